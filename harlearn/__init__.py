@@ -1,0 +1,1 @@
+"""Realized-volatility forecasting with scikit-learn estimators."""

@@ -1,0 +1,1 @@
+"""Argument checks and input containers that every layer shares."""

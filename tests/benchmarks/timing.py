@@ -1,0 +1,33 @@
+"""What every benchmark shares. Run one with ``python -m tests.benchmarks.NAME``."""
+
+import os
+import resource
+import sys
+import time
+from pathlib import Path
+
+
+def best_time(work, repeats=3):
+    """The shortest of several runs, in seconds."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def report(what, ours, peer_name, peer):
+    print(f"{what}: {ours:.4g} s; {peer_name}: {peer:.4g} s; ratio {peer / ours:.3g}", flush=True)
+
+
+def peak_gigabytes():
+    """The peak resident memory of this process."""
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
+
+
+def data_file(name):
+    if "HARLEARN_DATA" not in os.environ:
+        sys.exit(f"Set HARLEARN_DATA to the folder that holds {name}.")
+    return Path(os.environ["HARLEARN_DATA"]) / name
