@@ -1,5 +1,7 @@
 """Losses, tests of predictive accuracy, and scorers."""
 
+from harlearn.metrics._giacomini_white import GiacominiWhiteTest, giacomini_white
+from harlearn.metrics._inference import AccuracyTest
 from harlearn.metrics._losses import (
     daily_losses,
     mae,
@@ -9,7 +11,16 @@ from harlearn.metrics._losses import (
     qlike,
     realized_utility,
 )
+from harlearn.metrics._mincer_zarnowitz import MincerZarnowitzTest, mincer_zarnowitz
+from harlearn.metrics._multiple import (
+    ConfidenceSet,
+    model_confidence_set,
+    reality_check,
+    superior_predictive_ability,
+)
+from harlearn.metrics._pairwise import clark_west, diebold_mariano
 from harlearn.metrics._scorers import (
+    comparison_scorer,
     loss_scorer,
     mae_scorer,
     mse_scorer,
@@ -18,16 +29,28 @@ from harlearn.metrics._scorers import (
 )
 
 __all__ = [
+    "AccuracyTest",
+    "ConfidenceSet",
+    "GiacominiWhiteTest",
+    "MincerZarnowitzTest",
+    "clark_west",
+    "comparison_scorer",
     "daily_losses",
+    "diebold_mariano",
+    "giacomini_white",
     "loss_scorer",
     "mae",
     "mae_scorer",
+    "mincer_zarnowitz",
+    "model_confidence_set",
     "mse",
     "mse_scorer",
     "out_of_sample_r2",
     "pinball_loss",
     "qlike",
     "qlike_scorer",
+    "reality_check",
     "realized_utility",
+    "superior_predictive_ability",
     "utility_scorer",
 ]

@@ -6,15 +6,24 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from harlearn.metrics._inputs import Daily, aligned, as_daily
+from harlearn._utils.checks import check_int, check_option
+from harlearn.metrics._giacomini_white import giacomini_white
+from harlearn.metrics._inference import TooFewDaysError
+from harlearn.metrics._inputs import Daily, aligned, as_daily, check_time_order, horizon_of
 from harlearn.metrics._losses import (
     PERFECT_UTILITY,
     Loss,
     loss_values,
+    relative_loss,
     resolve_loss,
     scorable_days,
 )
+from harlearn.metrics._pairwise import clark_west, diebold_mariano
+
+_TESTS: dict[str, Any] = {"dm": diebold_mariano, "cw": clark_west, "gw": giacomini_white}
+_STATISTICS = ("relative_loss", "r2", *_TESTS)
 
 
 def scored_fold(estimator: Any, X: Any, y: Any, loss: Loss) -> list[Daily] | None:
@@ -71,6 +80,125 @@ def loss_scorer(loss: Loss) -> LossScorer:
     -3.0
     """
     return LossScorer(resolve_loss(loss))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ComparisonScorer:
+    """A fold's score against a benchmark's out-of-sample forecasts."""
+
+    benchmark: pd.Series
+    statistic: str
+    loss: Loss
+    horizon: int | None
+
+    def __repr__(self) -> str:
+        return (
+            f"comparison_scorer({self.benchmark.name!r}, statistic={self.statistic!r}, "
+            f"loss={self.loss!r})"
+        )
+
+    def __call__(self, estimator: Any, X: Any, y: Any = None) -> float:
+        if y is not None and not isinstance(y, pd.Series | pd.DataFrame):
+            if not isinstance(X, pd.Series | pd.DataFrame):
+                raise ValueError(
+                    "comparison_scorer finds the benchmark's forecasts by date: pass X or y as "
+                    "pandas objects, as make_xy returns them."
+                )
+            y = pd.Series(np.ravel(y), X.index)
+        horizon = self._horizon(y)
+        fold = scored_fold(estimator, X, y, self.loss)
+        if fold is None:
+            if self.statistic in _TESTS:
+                raise ValueError("This fold has no day with an outcome to test. Raise test_size.")
+            return 0.0 if self.statistic == "r2" else -1.0
+        outcome, forecast = fold
+        benchmark = as_daily(self.benchmark.reindex(outcome.index), "benchmark")
+        benchmark.refuse(
+            np.isnan(benchmark.values),
+            "it has no forecast for that day. Backtest it on the same data, with a first fold "
+            "that starts no later than the search's.",
+        )
+        if self.statistic not in _TESTS:
+            ratio = relative_loss(outcome, benchmark, forecast, self.loss)
+            return 1 - ratio if self.statistic == "r2" else -ratio
+        try:
+            test = _TESTS[self.statistic]
+            return test(outcome, benchmark, forecast, loss=self.loss, horizon=horizon).statistic
+        except TooFewDaysError as error:
+            raise ValueError(
+                f"The fold from {outcome.place(0)} is too short for statistic="
+                f"{self.statistic!r}. {error} Please raise test_size; if only the last fold is "
+                "short, trim the data so that it is whole."
+            ) from None
+
+    def _horizon(self, y: Any) -> int:
+        """Return the horizon, refusing a benchmark that forecasts something other than y."""
+        theirs, ours = self.benchmark.attrs, getattr(y, "attrs", {})
+        one_day = theirs.get("horizon") == 1
+        for key in ("horizon",) if one_day else ("horizon", "aggregate"):
+            if key in theirs and key in ours and theirs[key] != ours[key]:
+                raise ValueError(
+                    f"The benchmark has {key}={theirs[key]!r} and y has {key}={ours[key]!r}. "
+                    "Backtest the benchmark on the same target."
+                )
+        return horizon_of(y if "horizon" in ours else self.benchmark, self.horizon)
+
+
+def comparison_scorer(
+    benchmark: pd.Series,
+    statistic: str = "relative_loss",
+    *,
+    loss: Loss | None = None,
+    horizon: int | None = None,
+) -> ComparisonScorer:
+    """Make a scorer that measures each fold against a benchmark's forecasts.
+
+    Days are left out as in :func:`loss_scorer`. A search averages its folds' scores, so use
+    folds of a month or more: the ratio of two single days' losses is very noisy, and the test
+    statistics refuse folds of fewer than ``2 * horizon + 3`` days.
+
+    Parameters
+    ----------
+    benchmark : Series
+        Out-of-sample forecasts by origin date, such as ``backtest(...).forecasts["HAR"]``. It
+        must cover every test fold.
+    statistic : {"relative_loss", "r2", "dm", "cw", "gw"}, default="relative_loss"
+        Minus the ratio of the fold's mean loss to the benchmark's, so that -1 is a tie; one
+        less that ratio; or the statistic of :func:`diebold_mariano`, :func:`clark_west` or
+        :func:`giacomini_white`. Higher is better in each case.
+    loss : {"qlike", "mse", "mae", "utility"} or callable, optional
+        By default ``"mse"`` for ``"r2"`` and ``"cw"``, and ``"qlike"`` for the others.
+    horizon : int, optional
+        By default the one recorded on y or on the benchmark, or else 1.
+
+    Returns
+    -------
+    callable
+        ``scorer(estimator, X, y)``. It can be pickled if ``loss`` can.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from sklearn.dummy import DummyRegressor
+    >>> y = pd.Series([1.0, 3.0], pd.date_range("2024-01-01", periods=2))
+    >>> model = DummyRegressor().fit(y.to_frame(), y)
+    >>> comparison_scorer(pd.Series(1.0, y.index), "r2")(model, y.to_frame(), y)
+    0.5
+    """
+    check_option("statistic", statistic, _STATISTICS)
+    if isinstance(benchmark, pd.DataFrame) and benchmark.shape[1] == 1:
+        benchmark = benchmark.iloc[:, 0]
+    if not isinstance(benchmark, pd.Series):
+        raise TypeError(
+            "benchmark must be a Series of forecasts by date, such as "
+            f"backtest(...).forecasts['HAR']; got {type(benchmark).__name__}."
+        )
+    check_time_order(as_daily(benchmark, "benchmark"))
+    if loss is None:
+        loss = "mse" if statistic in ("r2", "cw") else "qlike"
+    if horizon is not None:
+        horizon = check_int("horizon", horizon)
+    return ComparisonScorer(benchmark.copy(), statistic, resolve_loss(loss), horizon)
 
 
 qlike_scorer = loss_scorer("qlike")

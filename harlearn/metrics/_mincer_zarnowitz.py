@@ -1,0 +1,98 @@
+"""The regression of outcomes on forecasts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from harlearn.metrics._inference import AccuracyTest, check_length, hac_lags, negligible
+from harlearn.metrics._inputs import aligned, horizon_of
+
+
+@dataclass(frozen=True)
+class MincerZarnowitzTest(AccuracyTest):
+    """The outcome of :func:`mincer_zarnowitz`, whose statistic is an unsigned Wald statistic.
+
+    Attributes
+    ----------
+    intercept, slope : float
+        0 and 1 for an unbiased forecast.
+    r2 : float
+        The squared correlation of outcomes and forecasts.
+    """
+
+    intercept: float
+    slope: float
+    r2: float
+
+
+def mincer_zarnowitz(
+    y: Any,
+    forecast: Any,
+    *,
+    weighted: bool = True,
+    horizon: int | None = None,
+    lags: int | None = None,
+) -> MincerZarnowitzTest:
+    r"""Test that a forecast is unbiased at every level (Mincer and Zarnowitz 1969).
+
+    In :math:`y_t = a + b f_t + e_t` the null is :math:`a = 0, b = 1`, tested by a Newey-West
+    Wald statistic against :math:`\chi^2_2`. It judges one forecast alone, and an unbiased one
+    can still be poor: to compare two, prefer :func:`diebold_mariano`.
+
+    Parameters
+    ----------
+    y, forecast : array-like of shape (n_days,)
+        Outcomes and forecasts on the same days, in time order and without NaN.
+    weighted : bool, default=True
+        Divide the regression by the forecast, which must be positive (Patton and Sheppard
+        2009). Errors grow with the variance, so that without this a few days decide the test
+        and it rejects too often.
+    horizon, lags : int, optional
+        As in :func:`diebold_mariano`, but no lags at horizon 1, where the errors of an
+        efficient forecast are uncorrelated.
+
+    Returns
+    -------
+    MincerZarnowitzTest
+        A small p-value says that the forecast is biased.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> variance, noise = np.random.default_rng(0).gamma(5, 1 / 5, (2, 2000))
+    >>> test = mincer_zarnowitz(variance * noise, 2 * variance)
+    >>> round(test.slope, 1), test.pvalue < 0.01
+    (0.5, True)
+    """
+    from scipy.special import chdtrc
+    from statsmodels.regression.linear_model import WLS
+
+    outcome, predicted = aligned(y=y, forecast=forecast, in_time_order=True)
+    n_days, horizon = len(outcome.values), horizon_of(y, horizon)
+    check_length(n_days, horizon)
+    lags = hac_lags(0 if lags is None and horizon == 1 else lags, n_days, horizon)
+    if weighted:
+        predicted.refuse(predicted.values <= 0, "pass positive variances, or weighted=False.")
+    if negligible(predicted.values - predicted.values[0], predicted.values):
+        raise ValueError(f"{predicted.name} is constant, so the regression has no slope.")
+    if negligible(outcome.values - predicted.values, outcome.values):
+        return MincerZarnowitzTest(0.0, 1.0, n_days, lags, 0.0, 1.0, 1.0)
+
+    unit = np.abs(predicted.values).mean()
+    level, errors = predicted.values / unit, (outcome.values - predicted.values) / unit
+    design = np.column_stack([np.ones(n_days), level])
+    model = WLS(errors, design, weights=level**-2 if weighted else 1.0)
+    fit = model.fit(cov_type="HAC", cov_kwds={"maxlags": lags})
+    wald = float(fit.params @ np.linalg.pinv(fit.cov_params()) @ fit.params)
+    return MincerZarnowitzTest(
+        statistic=wald,
+        pvalue=float(chdtrc(2, wald)),
+        n_days=n_days,
+        lags=lags,
+        intercept=float(fit.params[0] * unit),
+        slope=float(1 + fit.params[1]),
+        r2=float(np.corrcoef(level + errors, level)[0, 1] ** 2),
+    )
