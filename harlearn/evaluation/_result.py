@@ -2,14 +2,64 @@
 
 from __future__ import annotations
 
+import os
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
+
+from harlearn._utils.checks import check_option, day_label, listing
+from harlearn.evaluation import _intervals, _storage, _summary
+from harlearn.evaluation._export import export_table
+from harlearn.evaluation._intervals import MIN_DAYS, WINDOW
+from harlearn.evaluation._rows import by_asset, check_known, dates_between, refit_in_force
+from harlearn.evaluation._selections import Selections
+from harlearn.metrics._losses import Loss
+
+PathLike = str | os.PathLike[str]
+_NOT_SELECTIONS = ("statistics", "coefficients")
+_PERIODS = {"year": "Y", "quarter": "Q", "month": "M"}
 
 
 class BacktestResult:
-    """Out-of-sample forecasts of several models, with what each refit chose."""
+    """Out-of-sample forecasts of several models, with what each refit chose.
+
+    :func:`backtest` makes one; you can also wrap forecasts made elsewhere. In the methods,
+    ``loss`` is as in :func:`~harlearn.metrics.daily_losses`, ``benchmark`` is by default the
+    first model, and ``model`` may be left out if there is only one. Days with a missing outcome
+    are left out, and under QLIKE, with a warning, days with a zero outcome.
+
+    Parameters
+    ----------
+    forecasts : DataFrame
+        Origin dates by model names; for a panel, indexed by asset and date. A model that failed
+        on an asset has NaN for that asset.
+    actual : Series
+        What each row forecasts, on the same index.
+    horizon : int, default=1
+        The days that a target spans. It sets the lags of tests and the delay of intervals.
+    aggregate : {"mean", "last"}, default="mean"
+        Whether the target is the mean over those days or the value on the last.
+    historical_mean : Series, optional
+        The mean of the targets complete at each origin, for the out-of-sample R².
+    refits : dict, optional
+        ``{model: {name: table}}``, each table indexed by the folds' first origins:
+        ``"statistics"``, ``"coefficients"``, and tables for :class:`Selections`.
+    settings : dict, optional
+        How the run was made, in types that JSON has.
+    failures : DataFrame, optional
+        The asset, model and error of each run that failed.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> actual = pd.Series(np.random.default_rng(0).gamma(5, 1 / 5, 500))
+    >>> forecasts = pd.DataFrame({"high": 1.5, "right": 1.0}, actual.index)
+    >>> BacktestResult(forecasts, actual).summary()["mcs_pvalue"].to_dict()
+    {'high': 0.0, 'right': 1.0}
+    """
 
     def __init__(
         self,
@@ -23,9 +73,14 @@ class BacktestResult:
         settings: dict[str, Any] | None = None,
         failures: pd.DataFrame | None = None,
     ) -> None:
-        self.forecasts = forecasts
+        for name, series in (("actual", actual), ("historical_mean", historical_mean)):
+            if series is not None and not series.index.equals(forecasts.index):
+                raise ValueError(f"The dates of {name} are not aligned with those of forecasts.")
+        if forecasts.columns.has_duplicates:
+            raise ValueError(f"Each model needs its own name; got {listing(forecasts.columns)}.")
+        self.forecasts = forecasts.copy(deep=False)
         self.actual = actual.copy(deep=False)
-        self.actual.attrs = {"horizon": horizon, "aggregate": aggregate}
+        self.forecasts.attrs = self.actual.attrs = {"horizon": horizon, "aggregate": aggregate}
         self.horizon = horizon
         self.aggregate = aggregate
         self.historical_mean = historical_mean
@@ -33,9 +88,287 @@ class BacktestResult:
         self.settings = {} if settings is None else settings
         self._failures = failures
 
+    def __repr__(self) -> str:
+        dates = self.forecasts.index.get_level_values(-1)
+        assets = f" on {len(self.assets)} assets" if self.is_panel else ""
+        failed = f", {len(self.failures)} failed runs" if len(self.failures) else ""
+        return (
+            f"<BacktestResult of {listing(self.models)}{assets}: {len(dates)} forecasts from "
+            f"{day_label(dates.min())} to {day_label(dates.max())}, horizon {self.horizon}{failed}>"
+        )
+
     @cached_property
     def failures(self) -> pd.DataFrame:
         """The asset, model and error of each run that failed."""
         if self._failures is None:
             return pd.DataFrame(columns=["asset", "model", "error"])
         return self._failures
+
+    @property
+    def models(self) -> list[Any]:
+        """The names of the models."""
+        return list(self.forecasts.columns)
+
+    @property
+    def is_panel(self) -> bool:
+        """Whether the rows are indexed by asset and date."""
+        return self.forecasts.index.nlevels > 1
+
+    @property
+    def assets(self) -> list[Any]:
+        """The assets of a panel; otherwise empty."""
+        return list(self.forecasts.index.unique(level=0)) if self.is_panel else []
+
+    def losses(self, loss: Loss = "qlike") -> pd.DataFrame:
+        """Give each model's loss on each day; under QLIKE a non-positive forecast is an error."""
+        return _summary.daily_loss_table(self, loss)
+
+    def summary(
+        self,
+        benchmark: Any = None,
+        *,
+        loss: Loss = "qlike",
+        n_draws: int = 5000,
+        random_state: Any = 0,
+    ) -> pd.DataFrame:
+        """Compare the models, one a row.
+
+        The columns are the mean ``qlike``, ``mse`` and ``mae`` and their ratios to the
+        benchmark's; ``utility``; ``oos_r2`` against the historical mean; the mean in-sample
+        ``adjusted_r2``; the two-sided ``dm_pvalue`` against the benchmark and the
+        ``mcs_pvalue``, both under ``loss``; and ``n_filtered``, the uses of the insanity
+        filter. A model with a non-positive forecast gets a warning, and NaN under QLIKE.
+
+        In a panel, each figure is a mean over the ``n_assets`` that the models share, the tests
+        are of each day's mean loss over assets, and ``n_failed`` counts failed assets.
+        """
+        return _summary.summary_table(
+            self, self._benchmark(benchmark), loss, n_draws=n_draws, random_state=random_state
+        )
+
+    def pairwise(
+        self, test: str = "dm", *, loss: Loss | None = None, **options: Any
+    ) -> _summary.PairwiseTests:
+        """Run the ``"dm"``, ``"cw"`` or ``"gw"`` test, with its ``options``, on every pair.
+
+        The result has two tables, ``statistic`` and ``pvalue``. A positive statistic favours
+        the row's model over the column's. The default loss is the test's own.
+        """
+        if self.is_panel:
+            raise ValueError("pairwise() takes one asset: use .asset(name), or .improvement().")
+        return _summary.pairwise_tests(self, test, loss, options)
+
+    def subperiods(
+        self,
+        periods: str | Mapping[Any, tuple[Any, Any]] = "year",
+        benchmark: Any = None,
+        *,
+        loss: Loss = "qlike",
+    ) -> pd.DataFrame:
+        """Give each model's mean loss over the benchmark's, by period.
+
+        ``periods`` is ``"year"``, ``"quarter"``, ``"month"``, or ``{name: (start, end)}``. For a
+        period's full table, use ``between(start, end).summary()``.
+        """
+        benchmark = self._benchmark(benchmark)
+        losses = _summary.on_common_assets(self).losses(loss)
+        if isinstance(periods, str):
+            check_option("periods", periods, _PERIODS)
+            dates = losses.index.get_level_values(-1)
+            if not isinstance(dates, pd.DatetimeIndex):
+                raise ValueError("These origins are not dates: pass periods={name: (start, end)}.")
+            groups = losses.groupby(dates.tz_localize(None).to_period(_PERIODS[periods]))
+            parts = {str(period): part for period, part in groups}
+        else:
+            parts = {
+                name: losses[dates_between(losses.index, *span)] for name, span in periods.items()
+            }
+        ratios = {name: _summary.mean_ratios(part, benchmark) for name, part in parts.items()}
+        return pd.DataFrame(ratios).T.rename_axis("period")
+
+    def between(self, start: Any = None, end: Any = None) -> BacktestResult:
+        """Keep the origins from ``start`` to ``end``, both included; "2008" is a whole year."""
+        return self._take(dates_between(self.forecasts.index, start, end))
+
+    def select(self, models: Sequence[Any]) -> BacktestResult:
+        """Keep some of the models, in the order given."""
+        names = [self._model(name) for name in ([models] if isinstance(models, str) else models)]
+        return self._replace(
+            forecasts=self.forecasts[names],
+            refits={name: self.refits[name] for name in names if name in self.refits},
+            failures=self.failures[self.failures["model"].isin(names)],
+        )
+
+    def asset(self, name: Any) -> BacktestResult:
+        """Take one asset out of a panel, without the models that failed on it."""
+        check_known("asset", name, self.assets)
+
+        def own(table: Any) -> Any:
+            return None if table is None else table[table.index.isin([name], 0)].droplevel(0)
+
+        forecasts = own(self.forecasts).dropna(axis=1, how="all")
+        return self._replace(
+            forecasts=forecasts,
+            actual=own(self.actual),
+            historical_mean=own(self.historical_mean),
+            refits={
+                model: {kind: own(table) for kind, table in tables.items()}
+                for model, tables in self.refits.items()
+                if model in forecasts
+            },
+            settings={**self.settings, "target": name},
+            failures=self.failures[self.failures["asset"] == name],
+        )
+
+    def asset_losses(self, loss: Loss = "qlike") -> pd.DataFrame:
+        """Give each model's mean loss on each asset of a panel; NaN where it failed."""
+        if not self.is_panel:
+            raise ValueError("This needs a panel: run backtest(..., targets='all').")
+        return by_asset(self.losses(loss)).mean()
+
+    def loss_quartiles(self, loss: Loss = "qlike") -> pd.DataFrame:
+        """Give the quartiles and mean of the mean losses of the assets that the models share."""
+        means = _summary.on_common_assets(self).asset_losses(loss)
+        q1, median, q3 = (means.quantile(level) for level in (0.25, 0.5, 0.75))
+        columns = {"q1": q1, "median": median, "mean": means.mean(), "q3": q3}
+        return pd.DataFrame(columns).rename_axis("model")
+
+    def improvement(
+        self,
+        benchmark: Any = None,
+        *,
+        loss: Loss = "qlike",
+        significance: float = 0.05,
+        alternative: str = "greater",
+    ) -> pd.DataFrame:
+        """Give the shares of assets on which each model is better and worse than the benchmark.
+
+        Significance is by each asset's Diebold-Mariano test: one-sided in each direction, or
+        ``alternative="two-sided"``. ``loss="utility"`` adds the shares that gain and lose at
+        least a basis point a year. A row uses the assets that its model and the benchmark share.
+        """
+        return _summary.improvement_table(
+            self, self._benchmark(benchmark), loss, significance, alternative
+        )
+
+    def coefficients(self, model: Any = None) -> pd.DataFrame:
+        """Give a model's coefficients at each refit; NaN where a term was not in the model."""
+        model = self._model(model)
+        if "coefficients" not in self.refits.get(model, {}):
+            raise ValueError(f"The model {model!r} recorded no coefficients.")
+        return self.refits[model]["coefficients"]
+
+    def selections(self, model: Any = None, kind: str | None = None) -> Selections:
+        """Give what a model chose at each refit.
+
+        ``kind`` is ``"assets"``, ``"lags"``, ``"terms"`` or ``"factors"``, as the model has
+        them; by default its first. A panel's assets may refit on different days, so there each
+        origin has a row, with the choice then in force.
+        """
+        model = self._model(model)
+        kinds = [name for name in self.refits.get(model, {}) if name not in _NOT_SELECTIONS]
+        if not kinds:
+            raise ValueError(f"The model {model!r} recorded no selections.")
+        kind = kinds[0] if kind is None else kind
+        check_known("kind of selection", kind, kinds)
+        table = self.refits[model][kind]
+        if self.is_panel:
+            rows = refit_in_force(table.index, self.forecasts.index)
+            table = table.iloc[rows[rows >= 0]].set_axis(self.forecasts.index[rows >= 0])
+        return Selections(table, kind)
+
+    def quantiles(
+        self,
+        model: Any = None,
+        quantiles: Sequence[float] = (0.05, 0.5, 0.95),
+        *,
+        window: int = WINDOW,
+        min_days: int = MIN_DAYS,
+    ) -> pd.DataFrame:
+        """Give a model's quantile forecasts, one column a level.
+
+        Each is the forecast times a quantile of the model's ratios of outcome to forecast, over
+        the last ``window`` origins whose targets were complete. It is NaN until ``min_days``
+        positive ratios are known, and where the forecast is not positive.
+        """
+        return _intervals.quantile_forecasts(self, self._model(model), quantiles, window, min_days)
+
+    def intervals(
+        self,
+        model: Any = None,
+        coverage: float = 0.9,
+        *,
+        window: int = WINDOW,
+        min_days: int = MIN_DAYS,
+    ) -> pd.DataFrame:
+        """Give a model's ``forecast``, ``lower`` and ``upper``, from :meth:`quantiles`."""
+        levels = _intervals.band_levels(coverage)
+        band = self.quantiles(model, levels, window=window, min_days=min_days)
+        band.columns = pd.Index(["lower", "upper"])
+        band.insert(0, "forecast", self.forecasts[self._model(model)])
+        return band
+
+    def interval_summary(
+        self, coverage: float = 0.9, *, window: int = WINDOW, min_days: int = MIN_DAYS
+    ) -> pd.DataFrame:
+        """Judge each model's :meth:`intervals` on the ``n_days`` that have one.
+
+        The columns are the shares of outcomes inside (``coverage``), ``below`` and ``above``,
+        and the mean ``pinball`` loss of the two ends. A panel gives means over assets.
+        """
+        return _intervals.interval_table(self, coverage, window, min_days)
+
+    def to_csv(self, path: PathLike | None = None, **options: Any) -> str:
+        """Return ``summary(**options)`` as CSV, and write it to ``path`` if given."""
+        return export_table(self.summary(**options), path, format="csv")
+
+    def to_markdown(self, path: PathLike | None = None, **options: Any) -> str:
+        """Return ``summary(**options)`` as Markdown, and write it to ``path`` if given."""
+        return export_table(self.summary(**options), path, format="markdown")
+
+    def to_latex(self, path: PathLike | None = None, **options: Any) -> str:
+        """Return ``summary(**options)`` as LaTeX, and write it to ``path`` if given."""
+        return export_table(self.summary(**options), path, format="latex")
+
+    def save(self, path: PathLike) -> None:
+        """Write the whole result to one Parquet file, atomically and without pickle."""
+        _storage.save_result(self, path)
+
+    @classmethod
+    def load(cls, path: PathLike) -> BacktestResult:
+        """Read what :meth:`save` wrote; a damaged file or a newer format is an error."""
+        return cls(**_storage.load_arguments(path))
+
+    def _model(self, name: Any) -> Any:
+        if name is None and len(self.models) > 1:
+            raise ValueError(f"Say which model: {listing(self.models)}.")
+        return self._benchmark(name)
+
+    def _benchmark(self, name: Any) -> Any:
+        if name is None:
+            return self.models[0]
+        check_known("model", name, self.models)
+        return name
+
+    def _replace(self, **changes: Any) -> BacktestResult:
+        names = ("forecasts", "actual", "horizon", "aggregate", "historical_mean", "refits")
+        kept = {name: getattr(self, name) for name in (*names, "settings", "failures")}
+        return type(self)(**kept | changes)
+
+    def _take(self, rows: np.ndarray) -> BacktestResult:
+        """Keep the marked rows, and the refits that made their forecasts."""
+        forecasts = self.forecasts[rows]
+
+        def used(table: pd.DataFrame) -> pd.DataFrame:
+            positions = refit_in_force(table.index, forecasts.index)
+            return table.iloc[np.unique(positions[positions >= 0])]
+
+        return self._replace(
+            forecasts=forecasts,
+            actual=self.actual[rows],
+            historical_mean=None if self.historical_mean is None else self.historical_mean[rows],
+            refits={
+                model: {kind: used(table) for kind, table in tables.items()}
+                for model, tables in self.refits.items()
+            },
+        )

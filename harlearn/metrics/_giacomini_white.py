@@ -14,14 +14,13 @@ from harlearn.metrics._inference import (
     AccuracyTest,
     check_length,
     hac_lags,
-    long_run_covariance,
+    least_squares,
+    moment_test,
     sided_pvalue,
 )
 from harlearn.metrics._inputs import Daily, aligned, horizon_of
 from harlearn.metrics._losses import Loss
 from harlearn.metrics._pairwise import daily_gains
-
-_COLLINEAR = 1e-10
 
 
 @dataclass(frozen=True)
@@ -141,8 +140,6 @@ def giacomini_white(
     >>> test.pvalue < 0.01, test.df, test.choose()
     (True, 2, 'forecast')
     """
-    from scipy.special import chdtrc
-
     check_option("alternative", alternative, ALTERNATIVES)
     horizon = horizon_of(y, horizon)
     daily = daily_gains(y, benchmark, forecast, loss)
@@ -163,36 +160,20 @@ def giacomini_white(
     lags = hac_lags(0 if lags is None and conditional and horizon == 1 else lags, n_days, horizon)
 
     design = np.column_stack([np.ones(n_days), known])
-    scales = _column_scales(design)
-    design /= scales
-    coef = np.linalg.lstsq(design, gains, rcond=None)[0]
-    wald, df = _wald(design * gains[:, None], lags)
+    coef = least_squares(design, gains)
+    wald, df, pvalue = moment_test(design * gains[:, None], lags)
     # The sign is that of the whole sample's mean, so that it agrees with a table of losses.
     statistic = float(np.copysign(wald, daily.values.mean()))
     return GiacominiWhiteTest(
         statistic=statistic,
-        pvalue=sided_pvalue(chdtrc(df, wald), statistic, alternative) if df else 1.0,
+        pvalue=sided_pvalue(pvalue, statistic, alternative) if df else 1.0,
         n_days=n_days,
         lags=lags,
         df=df,
-        coef=tuple((coef / scales).tolist()),
+        coef=tuple(coef.tolist()),
         share_preferred=float(np.mean(design @ coef > 0)),
         _latest=latest,
     )
-
-
-def _column_scales(table: np.ndarray) -> np.ndarray:
-    largest = np.abs(table).max(axis=0)
-    return np.where(largest > 0, largest, 1.0)
-
-
-def _wald(moments: np.ndarray, lags: int) -> tuple[float, int]:
-    """Test that the columns have mean zero; those that repeat others count for nothing."""
-    moments = moments / _column_scales(moments)
-    variances, directions = np.linalg.eigh(long_run_covariance(moments, lags))
-    kept = variances > _COLLINEAR * variances.max()
-    means = moments.mean(axis=0) @ directions[:, kept]
-    return float(len(moments) * np.sum(means**2 / variances[kept])), int(kept.sum())
 
 
 def _read_instruments(instruments: Any, gains: Daily) -> np.ndarray:

@@ -13,6 +13,7 @@ ALTERNATIVES = ("two-sided", "greater", "less")
 
 # Two routes to the same forecast differ by rounding, which a studentised test would magnify.
 _ROUNDING = 1e-9
+_COLLINEAR = 1e-10
 
 
 @dataclass(frozen=True)
@@ -118,3 +119,29 @@ def mean_test(
     tail = stdtr(n_days - 1, -abs(statistic)) if small_sample else ndtr(-abs(statistic))
     pvalue = sided_pvalue(2 * tail, statistic, alternative)
     return AccuracyTest(float(statistic), pvalue, n_days, lags)
+
+
+def moment_test(moments: np.ndarray, lags: int) -> tuple[float, int, float]:
+    """Test that the columns have mean zero; those that repeat others count for nothing.
+
+    Returns the Wald statistic, its degrees of freedom and its p-value.
+    """
+    from scipy.special import chdtrc
+
+    moments = moments / _column_scales(moments)
+    variances, directions = np.linalg.eigh(long_run_covariance(moments, lags))
+    kept = variances > _COLLINEAR * variances.max()
+    means = moments.mean(axis=0) @ directions[:, kept]
+    wald, df = float(len(moments) * np.sum(means**2 / variances[kept])), int(kept.sum())
+    return wald, df, float(chdtrc(df, wald)) if df else 1.0
+
+
+def least_squares(design: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """Regress on columns whose units may differ by many orders of magnitude."""
+    scales = _column_scales(design)
+    return np.linalg.lstsq(design / scales, target, rcond=None)[0] / scales
+
+
+def _column_scales(table: np.ndarray) -> np.ndarray:
+    largest = np.abs(table).max(axis=0)
+    return np.where(largest > 0, largest, 1.0)

@@ -7,7 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from harlearn.metrics._inference import AccuracyTest, check_length, hac_lags, negligible
+from harlearn.metrics._inference import (
+    AccuracyTest,
+    check_length,
+    hac_lags,
+    least_squares,
+    moment_test,
+    negligible,
+)
 from harlearn.metrics._inputs import aligned, horizon_of
 
 
@@ -38,9 +45,10 @@ def mincer_zarnowitz(
 ) -> MincerZarnowitzTest:
     r"""Test that a forecast is unbiased at every level (Mincer and Zarnowitz 1969).
 
-    In :math:`y_t = a + b f_t + e_t` the null is :math:`a = 0, b = 1`, tested by a Newey-West
-    Wald statistic against :math:`\chi^2_2`. It judges one forecast alone, and an unbiased one
-    can still be poor: to compare two, prefer :func:`diebold_mariano`.
+    In :math:`y_t = a + b f_t + e_t` the null is :math:`a = 0, b = 1`, tested against
+    :math:`\chi^2_2` with the Newey-West variance of the errors under that null. It judges one
+    forecast alone, and an unbiased one can still be poor: to compare two, prefer
+    :func:`diebold_mariano`.
 
     Parameters
     ----------
@@ -48,8 +56,7 @@ def mincer_zarnowitz(
         Outcomes and forecasts on the same days, in time order and without NaN.
     weighted : bool, default=True
         Divide the regression by the forecast, which must be positive (Patton and Sheppard
-        2009). Errors grow with the variance, so that without this a few days decide the test
-        and it rejects too often.
+        2009). Errors grow with the variance, so that without this a few days decide the test.
     horizon, lags : int, optional
         As in :func:`diebold_mariano`, but no lags at horizon 1, where the errors of an
         efficient forecast are uncorrelated.
@@ -67,9 +74,6 @@ def mincer_zarnowitz(
     >>> round(test.slope, 1), test.pvalue < 0.01
     (0.5, True)
     """
-    from scipy.special import chdtrc
-    from statsmodels.regression.linear_model import WLS
-
     outcome, predicted = aligned(y=y, forecast=forecast, in_time_order=True)
     n_days, horizon = len(outcome.values), horizon_of(y, horizon)
     check_length(n_days, horizon)
@@ -81,18 +85,18 @@ def mincer_zarnowitz(
     if negligible(outcome.values - predicted.values, outcome.values):
         return MincerZarnowitzTest(0.0, 1.0, n_days, lags, 0.0, 1.0, 1.0)
 
-    unit = np.abs(predicted.values).mean()
-    level, errors = predicted.values / unit, (outcome.values - predicted.values) / unit
-    design = np.column_stack([np.ones(n_days), level])
-    model = WLS(errors, design, weights=level**-2 if weighted else 1.0)
-    fit = model.fit(cov_type="HAC", cov_kwds={"maxlags": lags})
-    wald = float(fit.params @ np.linalg.pinv(fit.cov_params()) @ fit.params)
+    weights = 1 / predicted.values if weighted else np.ones(n_days)
+    design = np.column_stack([weights, predicted.values * weights])
+    errors = (outcome.values - predicted.values) * weights
+    intercept, excess_slope = least_squares(design, errors)
+    # The variance is that under the null: fitted residuals understate it when targets overlap.
+    wald, _, pvalue = moment_test(design * errors[:, None], lags)
     return MincerZarnowitzTest(
         statistic=wald,
-        pvalue=float(chdtrc(2, wald)),
+        pvalue=pvalue,
         n_days=n_days,
         lags=lags,
-        intercept=float(fit.params[0] * unit),
-        slope=float(1 + fit.params[1]),
-        r2=float(np.corrcoef(level + errors, level)[0, 1] ** 2),
+        intercept=float(intercept),
+        slope=float(1 + excess_slope),
+        r2=float(np.corrcoef(outcome.values, predicted.values)[0, 1] ** 2),
     )

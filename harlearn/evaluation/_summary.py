@@ -1,0 +1,240 @@
+"""Tables that compare the models of a backtest."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from harlearn._utils.checks import check_option, check_share, listing, warn
+from harlearn.evaluation._rows import asset_rows, by_asset
+from harlearn.metrics import clark_west, diebold_mariano, giacomini_white, model_confidence_set
+from harlearn.metrics._inference import ALTERNATIVES, fewest_days, gain, mean_test
+from harlearn.metrics._inputs import Daily
+from harlearn.metrics._losses import (
+    PERFECT_UTILITY,
+    RATIO_LOSSES,
+    Loss,
+    loss_name,
+    loss_values,
+    resolve_loss,
+    scorable_days,
+)
+
+if TYPE_CHECKING:
+    from harlearn.evaluation._result import BacktestResult
+
+_PAIRWISE: dict[str, Any] = {"dm": diebold_mariano, "cw": clark_west, "gw": giacomini_white}
+_BASIS_POINT = 0.01
+
+
+class PairwiseTests(NamedTuple):
+    """Tests of each row's model against each column's, which is its benchmark."""
+
+    statistic: pd.DataFrame
+    pvalue: pd.DataFrame
+
+
+def daily_loss_table(result: BacktestResult, loss: Loss, unusable: Any = ()) -> pd.DataFrame:
+    """Compute every model's daily losses, and NaN for the ``unusable`` models."""
+    outcomes = result.actual.to_numpy(float)
+    keep = scorable_days(outcomes, loss)
+    if not keep.any():
+        raise ValueError(f"No day has an outcome that the {loss_name(loss)} loss can score.")
+    rows: Any = slice(None) if keep.all() else keep
+    index = result.forecasts.index[rows]
+    outcome = Daily(outcomes[rows], "The outcome", index)
+    values = np.full((len(index), len(result.models)), np.nan, order="F")
+    for column, model in enumerate(result.models):
+        if model not in unusable:
+            forecast = result.forecasts[model].to_numpy(float)[rows]
+            values[:, column] = loss_values(outcome, _named(forecast, model, index), loss)
+    table = pd.DataFrame(values, index, result.forecasts.columns, copy=False)
+    table.attrs = dict(result.actual.attrs)
+    return table
+
+
+def _named(forecast: np.ndarray, model: Any, index: pd.Index) -> Daily:
+    return Daily(forecast, f"The forecast of {model!r}", index)
+
+
+def failed_assets(result: BacktestResult) -> pd.DataFrame:
+    """Mark, by asset and model, the runs that made no forecast."""
+    return by_asset(result.forecasts).count() == 0
+
+
+def on_common_assets(result: BacktestResult) -> BacktestResult:
+    """Keep the assets that every working model has, so that the models face the same task."""
+    if not result.is_panel:
+        return result
+    failed = failed_assets(result)
+    partly = failed.loc[:, ~failed.all()].any(axis=1)
+    if len(result.failures) or failed.any(axis=None):
+        pairs = {*zip(result.failures["asset"], result.failures["model"], strict=True)}
+        pairs |= {(a, m) for m in failed for a in failed.index[failed[m]]}
+        warn(
+            f"Runs that failed: {listing(sorted(f'{m} on {a}' for a, m in pairs), most=4)}; see "
+            f".failures. The models are compared on the {(~partly).sum()} assets that they share."
+        )
+    if partly.all():
+        raise ValueError(
+            "No asset has forecasts from every model. See .failures, and compare fewer models "
+            "with .select(models)."
+        )
+    if not partly.any():
+        return result
+    return result._take(result.forecasts.index.isin(failed.index[~partly], level=0))
+
+
+def _non_positive_models(result: BacktestResult) -> list[Any]:
+    """Find the models that have no QLIKE; one of them must not void the whole table."""
+    models = []
+    for model, column in result.forecasts.items():
+        forecast = _named(column.to_numpy(float), model, column.index)
+        try:
+            forecast.refuse(forecast.values <= 0, "it has no QLIKE or utility.")
+        except ValueError as error:
+            warn(f"{error} Compare it by the mse loss, or keep its forecasts positive.")
+            models.append(model)
+    return models
+
+
+def mean_ratios(losses: pd.DataFrame, benchmark: Any) -> pd.Series:
+    """Divide each model's mean loss by the benchmark's; in a panel, average over assets."""
+    means = by_asset(losses).mean()
+    return means.div(means[benchmark], axis=0).mean()
+
+
+def _mean_losses(
+    result: BacktestResult, benchmark: Any, losses: list[Loss]
+) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
+    """Return each loss's means and ratios to the benchmark, and the daily losses by name."""
+    needs_positive = any(loss in RATIO_LOSSES for loss in losses)
+    unusable = _non_positive_models(result) if needs_positive else []
+    daily = {
+        loss_name(loss): daily_loss_table(result, loss, unusable if loss in RATIO_LOSSES else ())
+        for loss in losses
+    }
+    columns = {name: by_asset(table).mean().mean() for name, table in daily.items()}
+    columns |= {f"{name}_ratio": mean_ratios(table, benchmark) for name, table in daily.items()}
+    return pd.DataFrame(columns).rename_axis("model"), daily
+
+
+def summary_table(
+    whole: BacktestResult, benchmark: Any, loss: Loss, **bootstrap: Any
+) -> pd.DataFrame:
+    """Build :meth:`BacktestResult.summary`."""
+    result, loss = on_common_assets(whole), resolve_loss(loss)
+    losses: list[Loss] = ["qlike", "mse", "mae", "utility"]
+    if (result.actual < 0).any() and loss not in RATIO_LOSSES:
+        losses = ["mse", "mae"]  # The outcomes are not variances.
+    if loss not in losses:
+        losses.append(loss)
+    table, daily = _mean_losses(result, benchmark, losses)
+    if "utility" in table:
+        table["utility"] = PERFECT_UTILITY - table.pop("utility")
+        del table["utility_ratio"]
+    table["oos_r2"] = _out_of_sample_r2(result, daily["mse"])
+    statistics = [result.refits.get(model, {}).get("statistics", {}) for model in result.models]
+    table["adjusted_r2"] = [
+        one["adjusted_r2"].mean() if "adjusted_r2" in one else np.nan for one in statistics
+    ]
+    tested = _daily_average(daily[loss_name(loss)])
+    table[["dm_pvalue", "mcs_pvalue"]] = _pvalues(tested, benchmark, result.horizon, bootstrap)
+    table["n_filtered"] = [
+        int(one["n_filtered"].sum()) if "n_filtered" in one else 0 for one in statistics
+    ]
+    if whole.is_panel:
+        table["n_assets"] = (~failed_assets(result)).sum()
+        unrun = whole.failures[~whole.failures["asset"].isin(whole.assets)]["model"]
+        table["n_failed"] = failed_assets(whole).sum() + [(unrun == m).sum() for m in whole.models]
+    return table
+
+
+def _daily_average(losses: pd.DataFrame) -> pd.DataFrame:
+    """Average over assets, whose losses move together and are no independent evidence."""
+    losses = losses.loc[:, losses.notna().any()]
+    return losses.groupby(level=-1).mean() if losses.index.nlevels > 1 else losses
+
+
+def _out_of_sample_r2(result: BacktestResult, squared_errors: pd.DataFrame) -> Any:
+    if result.historical_mean is None:
+        return np.nan
+    naive = by_asset((result.actual - result.historical_mean) ** 2).mean()
+    return 1 - by_asset(squared_errors).mean().div(naive.where(naive > 0), axis=0).mean()
+
+
+def _pvalues(
+    losses: pd.DataFrame, benchmark: Any, horizon: int, bootstrap: dict[str, Any]
+) -> pd.DataFrame:
+    table = pd.DataFrame(np.nan, losses.columns, ["dm_pvalue", "mcs_pvalue"])
+    if len(losses) < fewest_days(horizon):
+        warn(f"{len(losses)} forecasts are too few for a test at horizon {horizon}: no p-values.")
+    elif not losses.empty:
+        table["mcs_pvalue"] = model_confidence_set(losses, horizon=horizon, **bootstrap).pvalues
+        if benchmark in losses:
+            reference = losses[benchmark].to_numpy()
+            table["dm_pvalue"] = [
+                np.nan
+                if model == benchmark
+                else mean_test(gain(reference, column.to_numpy()), horizon).pvalue
+                for model, column in losses.items()
+            ]
+    return table
+
+
+def pairwise_tests(
+    result: BacktestResult, test: str, loss: Loss | None, options: dict[str, Any]
+) -> PairwiseTests:
+    """Build :meth:`BacktestResult.pairwise`."""
+    check_option("test", test, _PAIRWISE)
+    if loss is None:
+        loss = "mse" if test == "cw" else "qlike"
+    keep = scorable_days(result.actual.to_numpy(float), loss)
+    actual, forecasts = result.actual[keep], result.forecasts[keep]
+    run = partial(_PAIRWISE[test], loss=loss, **{"horizon": result.horizon, **options})
+    values = np.full((2, len(result.models), len(result.models)), np.nan)
+    for row, model in enumerate(result.models):
+        for column, benchmark in enumerate(result.models):
+            if row != column:
+                outcome = run(actual, forecasts[benchmark], forecasts[model])
+                values[:, row, column] = outcome.statistic, outcome.pvalue
+    rows, columns = (forecasts.columns.rename(name) for name in ("model", "benchmark"))
+    return PairwiseTests(*(pd.DataFrame(one, rows, columns) for one in values))
+
+
+def improvement_table(
+    result: BacktestResult, benchmark: Any, loss: Loss, significance: float, alternative: str
+) -> pd.DataFrame:
+    """Build :meth:`BacktestResult.improvement`."""
+    check_share("significance", significance)
+    check_option("alternative", alternative, ALTERNATIVES[:2])
+    losses = result.losses(loss)
+    blocks = asset_rows(losses.index).values()
+    reference = losses[benchmark].to_numpy()
+    table = {}
+    for model in (model for model in result.models if model != benchmark):
+        own = losses[model].to_numpy()
+        gains = [gain(reference[rows], own[rows]) for rows in blocks]
+        gains = [one for one in gains if not np.isnan(one).any()]
+        means = pd.Series([one.mean() for one in gains], dtype=float)
+        pvalues = np.array([_two_sided_pvalue(one, result.horizon) for one in gains])
+        significant = pvalues < significance * (2 if alternative == "greater" else 1)
+        table[model] = {
+            "n_assets": len(gains),
+            "better": (means > 0).mean(),
+            "significantly_better": ((means > 0) & significant).mean(),
+            "worse": (means < 0).mean(),
+            "significantly_worse": ((means < 0) & significant).mean(),
+        }
+        if resolve_loss(loss) == "utility":
+            table[model]["better_by_1bp"] = (means >= _BASIS_POINT).mean()
+            table[model]["worse_by_1bp"] = (means <= -_BASIS_POINT).mean()
+    return pd.DataFrame.from_dict(table, orient="index").rename_axis("model")
+
+
+def _two_sided_pvalue(gains: np.ndarray, horizon: int) -> float:
+    """An asset with too few days to test shows no significant difference."""
+    return mean_test(gains, horizon).pvalue if len(gains) >= fewest_days(horizon) else 1.0
