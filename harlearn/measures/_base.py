@@ -1,0 +1,215 @@
+"""What every measure shares: input checks, the loop over blocks, and output names."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.exceptions import NotFittedError
+from sklearn.utils import Tags
+from sklearn.utils.validation import validate_data
+
+from harlearn._utils.checks import day_label, listing, warn
+from harlearn._utils.day_matrix import (
+    as_bars,
+    as_cube,
+    asset_names,
+    is_bar_matrix,
+    is_day_matrix,
+    is_tick_table,
+)
+from harlearn.measures._blocks import Block, cube_blocks, tick_blocks
+
+
+class Measure(TransformerMixin, BaseEstimator):
+    """A stateless transformer from intraday data to daily values.
+
+    A subclass names its ``_outputs`` and computes them for a block of days in ``_compute``.
+    """
+
+    _row_wise = True
+    # The data that the measure is meant for: "returns", "bars", "ticks" or "panel".
+    _form = "returns"
+    _outputs: tuple[str, ...] = ()
+    _always_prefix = False
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Check the parameters and note the assets; nothing is estimated.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (days, intervals)
+            Intraday log returns, one row a day.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            This transformer.
+        """
+        X = self._validate(X, reset=True)
+        self.assets_ = asset_names(X) if is_day_matrix(X) else None
+        self._check(self.assets_)
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """Compute the measure for each day and asset. No call to ``fit`` is needed.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (days, intervals)
+            Intraday log returns, one row a day. NaN marks an interval that a day lacks.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            One row a day; a frame for pandas input. A day with too few returns is NaN.
+        """
+        index = X.index if isinstance(X, pd.DataFrame) else None
+        X = self._validate(X, reset=False)
+        assets = asset_names(X) if is_day_matrix(X) else None
+        self._check_same_assets(assets)
+        self._check(assets)
+        outputs = self._names()
+        # Days last: the order in which pandas keeps columns.
+        out = np.empty((len(assets or [0]), len(outputs), len(X)))
+        for block in _blocks(X):
+            _refuse_infinity(block, index, assets)
+            # Stale and short days divide by zero; each measure says what comes of that.
+            with np.errstate(divide="ignore", invalid="ignore"):
+                results = self._compute(block, assets)
+            for position, result in enumerate(results):
+                out[block.assets, position, block.days] = block.unflatten(result).T
+        self._review(out)
+        values = out.reshape(-1, len(X)).T
+        if index is None:
+            return values
+        return pd.DataFrame(values, index=index, columns=self._columns(assets), copy=False)
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Name the output columns for the assets seen in ``fit``.
+
+        Parameters
+        ----------
+        input_features : array-like of str, optional
+            Only checked against the input seen in ``fit``.
+
+        Returns
+        -------
+        ndarray of str
+            Short names such as ``rv`` for one asset. For a panel, the assets' names if there
+            is one output, and ``ASSET:name`` otherwise.
+        """
+        if not hasattr(self, "assets_"):
+            raise NotFittedError(
+                f"Fit {type(self).__name__} first: names depend on the assets."
+            )
+        if input_features is not None and self.assets_ is None:
+            if len(input_features) != self.n_features_in_:
+                raise ValueError(
+                    "input_features should have length equal to the number of features "
+                    f"({self.n_features_in_}); got {len(input_features)}."
+                )
+            if list(getattr(self, "feature_names_in_", input_features)) != list(input_features):
+                raise ValueError("input_features is not equal to feature_names_in_.")
+        return np.array(self._columns(self.assets_), dtype=object)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.requires_fit = False
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def _names(self) -> Sequence[str]:
+        """The short names of the outputs."""
+        return self._outputs
+
+    def _check(self, assets: list[Any] | None) -> None:
+        """Refuse bad parameters."""
+
+    def _compute(self, block: Block, assets: list[Any] | None) -> Sequence[np.ndarray]:
+        """Return one flat array for each output."""
+        raise NotImplementedError
+
+    def _review(self, out: np.ndarray) -> None:
+        """Warn about the finished assets x outputs x days array, once for all blocks."""
+
+    def _columns(self, assets: list[Any] | None) -> list[str]:
+        names = list(self._names())
+        if assets is None or len(assets) == 1:
+            return names
+        if len(names) == 1 and not self._always_prefix:
+            return [str(asset) for asset in assets]
+        return [f"{asset}:{name}" for asset in assets for name in names]
+
+    def _validate(self, X: Any, reset: bool) -> Any:
+        _refuse_prices(X)
+        if not is_day_matrix(X):
+            return validate_data(
+                self, X, reset=reset, dtype=[np.float64, np.float32], ensure_all_finite=False
+            )
+        if 0 in X.shape:
+            raise ValueError(f"X must hold at least one day and interval; got shape {X.shape}.")
+        # Only the assets of labelled data must stay the same: trading hours may change.
+        if reset:
+            self.n_features_in_ = X.shape[1]
+            vars(self).pop("feature_names_in_", None)
+        return X
+
+    def _check_same_assets(self, assets: list[Any] | None) -> None:
+        seen = getattr(self, "assets_", assets)
+        if self._columns(seen) != self._columns(assets):
+            raise ValueError(
+                f"{type(self).__name__} was fitted on the assets {listing(seen or ['unnamed'])}, "
+                f"but X holds {listing(assets or ['unnamed'])}. Fit it again, or select those."
+            )
+
+
+def check_positive(name: str, value: Any) -> float:
+    """Return ``value`` as a float above zero."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not float(value) > 0:
+        raise ValueError(f"{name} must be a number above 0; got {value!r}.")
+    return float(value)
+
+
+def warn_if_negative(name: str, values: np.ndarray, cure: str) -> None:
+    """Say how often an estimate of a variance came out below zero."""
+    if count := np.count_nonzero(values < 0):
+        warn(f"{name} is negative on {count} of {values.size} days. {cure}")
+
+
+def _blocks(X: Any) -> Iterator[Block]:
+    if is_tick_table(X):
+        return tick_blocks(X)
+    if is_bar_matrix(X):
+        bars = as_bars(X)
+        return cube_blocks(bars[:, :, -1], bars)
+    return cube_blocks(as_cube(X).values)
+
+
+def _refuse_prices(X: Any) -> None:
+    index = getattr(X, "index", None)
+    if isinstance(index, pd.DatetimeIndex) and len(index) > 1:
+        first = index[:100]
+        if first.nunique() > first.normalize().nunique():
+            raise ValueError(
+                "X has several rows a day, but measures take one row of log returns a day. "
+                "Pass intraday_returns(prices)."
+            )
+
+
+def _refuse_infinity(block: Block, index: pd.Index | None, assets: list[Any] | None) -> None:
+    infinite = np.isinf(block.sums.fourth)
+    if infinite.any():
+        day, asset = np.argwhere(block.unflatten(infinite))[0]
+        day += block.days.start
+        whose = f" of {assets[block.assets.start + asset]!r}" if assets else ""
+        raise ValueError(
+            f"A return{whose} is infinite on {day_label(day if index is None else index[day])}. "
+            "Remove the zero price behind it, or mark the interval as missing with NaN."
+        )

@@ -1,0 +1,107 @@
+"""How each asset's intraday returns move with the market's."""
+
+from __future__ import annotations
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from harlearn._utils.checks import listing, suggestion
+from harlearn.measures._base import Measure
+from harlearn.measures._blocks import Block, TickBlock
+
+
+class _WithMarket(Measure):
+    _form = "panel"
+
+    def __init__(self, market: str | int | None = None) -> None:
+        self.market = market
+
+    def _check(self, assets: list[Any] | None) -> None:
+        self._position(assets)
+
+    def _position(self, assets: list[Any] | None) -> int:
+        names, market = assets or [0], self.market
+        if market in names:
+            return names.index(market)
+        if isinstance(market, Integral) and -len(names) <= market < len(names):
+            return int(market)
+        raise ValueError(
+            f"market must be one of the assets, {listing(names)}, or its position; "
+            f"got {market!r}.{suggestion(market, names)}"
+        )
+
+    def _parts(self, block: Block, assets: list[Any] | None) -> list[np.ndarray]:
+        """Sum the products where both rise, where both fall, and where they differ."""
+        if isinstance(block, TickBlock):
+            raise ValueError("Covariances need a common clock: use intraday_returns, not ticks.")
+        market = block.cube[block.days, self._position(assets), None].astype(float)
+        products = block.values * market
+        missing = np.isnan(products).all(axis=2)
+        together = products > 0
+        return [
+            block.flatten(np.where(missing, np.nan, np.where(part, products, 0).sum(axis=2)))
+            for part in (together & (market > 0), together & (market < 0), products < 0)
+        ]
+
+
+class RealizedCovariance(_WithMarket):
+    r"""Each asset's realized covariance with the market, ``rcov``.
+
+    .. math:: RC = \sum_i r_i m_i
+
+    The sum runs over the intervals that both have. The market's own value is its variance.
+
+    Parameters
+    ----------
+    market : str or int
+        The market's name or position among the assets.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from harlearn.measures import RealizedCovariance
+    >>> columns = pd.MultiIndex.from_product([["A", "SPY"], ["10:00:00", "10:30:00"]])
+    >>> returns = pd.DataFrame([[3.0, -1.0, 1.0, 2.0]], columns=columns)
+    >>> RealizedCovariance(market="SPY").fit_transform(returns)
+         A  SPY
+    0  1.0  5.0
+    """
+
+    _outputs = ("rcov",)
+
+    def _compute(self, block: Block, assets: list[Any] | None) -> list[np.ndarray]:
+        return [np.sum(self._parts(block, assets), axis=0)]
+
+
+class RealizedSemicovariance(_WithMarket):
+    r"""The covariance with the market split by sign (Bollerslev, Li, Patton, Quaedvlieg, 2020).
+
+    .. math::
+
+        P = \sum_i r_i^+ m_i^+, \qquad N = \sum_i r_i^- m_i^-, \qquad
+        M = \sum_i (r_i^+ m_i^- + r_i^- m_i^+)
+
+    The outputs are ``rcov_pos``, ``rcov_neg`` and ``rcov_mixed``, and add up to ``rcov``.
+
+    Parameters
+    ----------
+    market : str or int
+        The market's name or position among the assets.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from harlearn.measures import RealizedSemicovariance
+    >>> columns = pd.MultiIndex.from_product([["A", "SPY"], ["10:00:00", "10:30:00"]])
+    >>> returns = pd.DataFrame([[3.0, -1.0, 1.0, 2.0]], columns=columns)
+    >>> RealizedSemicovariance(market="SPY").fit_transform(returns).iloc[:, :3]
+       A:rcov_pos  A:rcov_neg  A:rcov_mixed
+    0         3.0         0.0          -2.0
+    """
+
+    _outputs = ("rcov_pos", "rcov_neg", "rcov_mixed")
+
+    def _compute(self, block: Block, assets: list[Any] | None) -> list[np.ndarray]:
+        return self._parts(block, assets)
