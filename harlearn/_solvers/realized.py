@@ -68,7 +68,7 @@ def power_sums_across_days(returns: np.ndarray, out: np.ndarray) -> None:
             for interval in range(intervals):
                 values = returns[asset, interval, start : start + width]
                 for day in range(width):
-                    value = np.float64(values[day])
+                    value: float = np.float64(values[day])
                     present = value == value
                     value = value if present else 0.0
                     square = value * value

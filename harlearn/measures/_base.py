@@ -106,9 +106,7 @@ class Measure(TransformerMixin, BaseEstimator):
             is one output, and ``ASSET:name`` otherwise.
         """
         if not hasattr(self, "assets_"):
-            raise NotFittedError(
-                f"Fit {type(self).__name__} first: names depend on the assets."
-            )
+            raise NotFittedError(f"Fit {type(self).__name__} first: names depend on the assets.")
         if input_features is not None and self.assets_ is None:
             if len(input_features) != self.n_features_in_:
                 raise ValueError(
@@ -158,7 +156,7 @@ class Measure(TransformerMixin, BaseEstimator):
         # Only the assets of labelled data must stay the same: trading hours may change.
         if reset:
             self.n_features_in_ = X.shape[1]
-            vars(self).pop("feature_names_in_", None)
+            self.__dict__.pop("feature_names_in_", None)
         return X
 
     def _check_same_assets(self, assets: list[Any] | None) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from harlearn.measures._variance import log_prices, subsampled_variance, sum_of_
 # The pilot estimates' 20 and 2 minutes, as shares of a day of 6.5 hours.
 _PILOT_SHARE, _NOISE_SHARE = 20 / 390, 2 / 390
 _PARZEN_CONSTANT = (144 / 0.269) ** 0.2
-_KERNELS = {
+_KERNELS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "parzen": lambda x: np.where(x <= 0.5, 1 - 6 * x**2 + 6 * x**3, 2 * (1 - x) ** 3),
     "bartlett": lambda x: 1 - x,
     "rectangular": np.ones_like,

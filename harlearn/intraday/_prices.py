@@ -1,0 +1,190 @@
+"""Any usual layout of prices as plain arrays, one set per asset."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from harlearn._utils.checks import listing, warn
+
+_UNNAMED = "asset"
+_SYMBOL_COLUMNS = ("symbol", "ticker", "asset")
+_ALIASES = {"ofr": "ask", "offer": "ask"}
+_FIELDS = ("open", "high", "low", "close", "price", "bid", "ask")
+
+
+@dataclass(frozen=True)
+class AssetPrices:
+    """One asset's valid prices. ``rows`` picks their time stamps from those of all assets."""
+
+    rows: np.ndarray | slice
+    last: np.ndarray
+    extras: dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Prices:
+    """Ascending time stamps and each asset's prices.
+
+    ``kind`` is "ohlc" for bars with an open, "ticks" for trades and quotes, and "close" for
+    what may be either.
+    """
+
+    index: pd.DatetimeIndex
+    assets: dict[Any, AssetPrices]
+    kind: str
+
+
+def split_prices(prices: Any) -> Prices:
+    """Find the times, assets and fields of a series or of a wide, two-level or long frame."""
+    frame = time_indexed(prices)
+    found = _columns_by_asset(frame)
+    fields = set.intersection(*(set(columns) for _, columns in found.values()))
+    kind = "ticks" if "close" not in fields else "ohlc" if "open" in fields else "close"
+    assets = {name: _valid_prices(name, frame.index, *found[name]) for name in found}
+    return Prices(frame.index, assets, kind)
+
+
+def time_indexed(prices: Any) -> pd.DataFrame:
+    """Return the prices as a frame with an ascending DatetimeIndex."""
+    if isinstance(prices, pd.Series):
+        prices = prices.to_frame("close" if prices.name is None else prices.name)
+    if not isinstance(prices, pd.DataFrame):
+        raise TypeError(
+            "prices must be a pandas DataFrame or Series indexed by time, as read_prices "
+            f"returns; got {type(prices).__name__}."
+        )
+    if prices.empty:
+        raise ValueError(f"prices is empty: its shape is {prices.shape}.")
+    if prices.index.nlevels > 1:
+        prices = prices.reset_index()
+    if not isinstance(prices.index, pd.DatetimeIndex):
+        times = prices.select_dtypes(["datetime", "datetimetz"]).columns
+        if len(times) != 1:
+            raise ValueError(
+                f"prices needs a DatetimeIndex or one column of times, but its index holds "
+                f"{prices.index.dtype}. Use read_prices, or pandas.to_datetime and set_index."
+            )
+        prices = prices.set_index(times[0])
+    stamps = prices.index.asi8
+    # NaT is the smallest integer, so in ascending stamps it can only come first.
+    if (stamps[1:] >= stamps[:-1]).all() and prices.index[0] is not pd.NaT:
+        return prices
+    if prices.index.hasnans:
+        row = np.flatnonzero(prices.index.isna())[0]
+        raise ValueError(f"Row {row} of prices has no time. Drop such rows or give them one.")
+    newest_first = (stamps[1:] <= stamps[:-1]).all()
+    return prices.iloc[::-1] if newest_first else prices.sort_index(kind="stable")
+
+
+def _field(label: Any) -> str:
+    name = str(label).strip().lower()
+    return _ALIASES.get(name, name)
+
+
+def _has_price(labels: Iterable[Any]) -> bool:
+    # "open" or "low" alone would not do: those are also ticker symbols.
+    fields = {_field(label) for label in labels}
+    return bool(fields & {"close", "price"}) or {"bid", "ask"} <= fields
+
+
+def _numbers(column: pd.Series) -> np.ndarray:
+    if column.dtype.kind not in "fiu":
+        raise ValueError(
+            f"Column {column.name!r} holds {column.dtype}, not prices. Convert or drop it, or "
+            "name the price column 'close' or 'price'."
+        )
+    return (
+        column.to_numpy(float) if column.dtype == float else column.to_numpy(float, na_value=np.nan)
+    )
+
+
+def _fields(frame: pd.DataFrame) -> dict[str, np.ndarray]:
+    if not _has_price(frame.columns):
+        raise ValueError(
+            f"No price among the columns {listing(frame.columns)}: name one 'close' or 'price', "
+            "or two 'bid' and 'ask'."
+        )
+    return {_field(c): _numbers(frame[c]) for c in frame.columns if _field(c) in _FIELDS}
+
+
+def _columns_by_asset(frame: pd.DataFrame) -> dict[Any, tuple[Any, dict[str, np.ndarray]]]:
+    """Map each asset to its rows and its fields."""
+    if frame.columns.has_duplicates:
+        repeated = frame.columns[frame.columns.duplicated()]
+        raise ValueError(f"prices has the column {listing(repeated)} twice. Drop or rename one.")
+    every_row = slice(None)
+    if frame.columns.nlevels == 2:
+        level = 1 if _has_price(frame.columns.unique(0)) else 0
+        return {
+            asset: (every_row, _fields(frame.xs(asset, axis=1, level=level)))
+            for asset in frame.columns.unique(level)
+        }
+    symbols = [c for c in frame.columns if _field(c) in _SYMBOL_COLUMNS]
+    if symbols and (_has_price(frame.columns) or frame[symbols[0]].dtype.kind != "f"):
+        return _split_long(frame[symbols[0]], _fields(frame))
+    if _has_price(frame.columns):
+        return {_UNNAMED: (every_row, _fields(frame))}
+    if frame.shape[1] > 1 and {"volume", "size"} & {_field(c) for c in frame.columns}:
+        _fields(frame)  # One asset's columns, not a panel: raises, asking which is the price.
+    return {asset: (every_row, {"close": _numbers(frame[asset])}) for asset in frame.columns}
+
+
+def _split_long(
+    symbols: pd.Series, fields: dict[str, np.ndarray]
+) -> dict[Any, tuple[Any, dict[str, np.ndarray]]]:
+    codes, names = pd.factorize(symbols, sort=True)
+    if codes.min() < 0:
+        time = symbols.index[codes.argmin()]
+        raise ValueError(f"The price at {time} has no {symbols.name}. Drop it or give it one.")
+    if len(names) == 1:
+        return {names[0]: (slice(None), fields)}
+    groups = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
+    return {
+        name: (rows, {field: values[rows] for field, values in fields.items()})
+        for name, rows in zip(names, groups, strict=True)
+    }
+
+
+def _valid_prices(
+    asset: Any, index: pd.DatetimeIndex, rows: Any, fields: dict[str, np.ndarray]
+) -> AssetPrices:
+    fields = {
+        name: _without_zeros(values, name if asset == _UNNAMED else f"{asset} {name}", index, rows)
+        for name, values in fields.items()
+    }
+    extras = {}
+    if "bid" in fields and "ask" in fields:
+        middle = (fields["bid"] + fields["ask"]) / 2
+        extras["spread"] = (fields["ask"] - fields["bid"]) / middle
+        fields.setdefault("price", middle)
+    last = fields.get("close", fields.get("price"))
+    assert last is not None
+    if "close" in fields:
+        for name in fields.keys() & {"open", "high", "low"}:
+            extras[name] = np.where(np.isnan(fields[name]), last, fields[name])
+    if not np.isnan(last.min()):
+        return AssetPrices(rows, last, extras)
+    kept = np.flatnonzero(~np.isnan(last))
+    rows = kept if isinstance(rows, slice) else rows[kept]
+    return AssetPrices(rows, last[kept], {name: values[kept] for name, values in extras.items()})
+
+
+def _without_zeros(values: np.ndarray, what: str, index: pd.DatetimeIndex, rows: Any) -> np.ndarray:
+    if values.min() > 0 and values.max() < np.inf:
+        return values
+    bad = (values < 0) | np.isinf(values)
+    if bad.any():
+        raise ValueError(
+            f"The {what} at {index[rows][bad.argmax()]} is {values[bad.argmax()]}, but log returns "
+            "need positive, finite prices. Pass prices, not returns, and remove bad ticks."
+        )
+    zero = values == 0
+    if not zero.any():
+        return values
+    warn(f"Skipped {zero.sum()} zeros in the {what}, the first at {index[rows][zero.argmax()]}.")
+    return np.where(zero, np.nan, values)
