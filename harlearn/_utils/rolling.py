@@ -1,0 +1,94 @@
+"""What passes between ``backtest`` and a model's fast path."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Folds(NamedTuple):
+    """Forward folds: fold i trains on rows start[i]:stop[i] and forecasts first[i]:end[i]."""
+
+    start: np.ndarray
+    stop: np.ndarray
+    first: np.ndarray
+    end: np.ndarray
+
+    def part(self, which: slice | np.ndarray) -> Folds:
+        """Keep some of the folds."""
+        return Folds(*(bound[which] for bound in self))
+
+    def origins(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return every forecast row, and the fold that it belongs to."""
+        sizes = self.end - self.first
+        fold = np.repeat(np.arange(len(sizes)), sizes)
+        return np.arange(len(fold)) + (self.end - sizes.cumsum())[fold], fold
+
+
+class Labelled(NamedTuple):
+    """One row per fold, with names: of the columns (numbers) or of the codes (selections)."""
+
+    values: np.ndarray
+    names: list[str]
+
+
+@dataclass
+class Rolled:
+    """The forecasts of consecutive folds, and what each refit chose."""
+
+    forecasts: np.ndarray
+    numbers: dict[str, Labelled] = field(default_factory=dict)
+    # Codes into the names, in the order chosen; -1 pads.
+    selections: dict[str, Labelled] = field(default_factory=dict)
+
+    @staticmethod
+    def join(parts: Sequence[Rolled]) -> Rolled:
+        """Put parts end to end, matching their terms and candidates by name."""
+        if len(parts) == 1:
+            return parts[0]
+        first = parts[0]
+        return Rolled(
+            np.concatenate([part.forecasts for part in parts]),
+            {key: _join_numbers([p.numbers[key] for p in parts]) for key in first.numbers},
+            {key: _join_codes([p.selections[key] for p in parts]) for key in first.selections},
+        )
+
+
+def statistics(adjusted_r2: np.ndarray | float, n_filtered: np.ndarray | int) -> Labelled:
+    """Pack the figures that every refit reports."""
+    return Labelled(np.column_stack([adjusted_r2, n_filtered]), ["adjusted_r2", "n_filtered"])
+
+
+def _union(parts: Sequence[Labelled]) -> tuple[list[str], list[np.ndarray]]:
+    """Return all the names, and where each part's names stand among them."""
+    position: dict[str, int] = {}
+    places: list[np.ndarray] = []
+    for number, part in enumerate(parts):
+        if number and part.names == parts[number - 1].names:
+            places.append(places[-1])
+        else:
+            codes = [position.setdefault(name, len(position)) for name in part.names]
+            places.append(np.array(codes, dtype=int))
+    return list(position), places
+
+
+def _join_numbers(parts: Sequence[Labelled]) -> Labelled:
+    names, places = _union(parts)
+    ends = np.cumsum([len(part.values) for part in parts])
+    values = np.full((ends[-1], len(names)), np.nan)
+    for part, place, end in zip(parts, places, ends, strict=True):
+        values[end - len(part.values) : end, place] = part.values
+    return Labelled(values, names)
+
+
+def _join_codes(parts: Sequence[Labelled]) -> Labelled:
+    names, places = _union(parts)
+    ends = np.cumsum([len(part.values) for part in parts])
+    codes = np.full((ends[-1], max(part.values.shape[1] for part in parts)), -1, np.int32)
+    for part, place, end in zip(parts, places, ends, strict=True):
+        rows, width = part.values.shape
+        codes[end - rows : end, :width] = np.append(place, -1)[part.values]
+    return Labelled(codes, names)

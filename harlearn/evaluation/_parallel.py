@@ -1,0 +1,134 @@
+"""Running a backtest's pieces: in turn, on local cores, or on a cluster, through joblib."""
+
+from __future__ import annotations
+
+import re
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
+from functools import cache
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+from joblib import Parallel, delayed, effective_n_jobs
+from threadpoolctl import ThreadpoolController
+
+from .._utils.checks import warn
+from .._utils.rolling import Rolled
+from ._checkpoint import Checkpoint
+from ._jobs import Piece, Task
+from ._routes import Route
+
+_MOST_PIECES_PER_JOB = 32
+_ATTEMPTS = 3
+# By name, because Dask is optional.
+_LOST_WORKER = {"TerminatedWorkerError", "KilledWorker", "CancelledError", "FutureCancelledError"}
+
+
+class Outcome(NamedTuple):
+    """A piece's forecasts, or the message of its failure; and the warnings it gave."""
+
+    piece: Piece
+    rolled: Rolled | str
+    warnings: list[tuple[str, type[Warning]]]
+
+
+def run_pieces(
+    routes: Sequence[Route],
+    tasks: Sequence[Task],
+    pieces: list[Piece],
+    n_jobs: int | None,
+    checkpoint: Checkpoint | None,
+) -> dict[Piece, Rolled | str]:
+    """Compute every piece that the checkpoint does not hold."""
+    done: dict[Piece, Rolled | str] = dict(checkpoint.load(pieces)) if checkpoint else {}
+    heard: dict[tuple[int, str], tuple[str, type[Warning]]] = {}
+    with _progress(pieces, done) as bar, warnings.catch_warnings():
+        for attempt in range(1, _ATTEMPTS + 1):
+            try:
+                for piece, rolled, said in _outcomes(routes, tasks, pieces, done, n_jobs):
+                    done[piece] = rolled
+                    if checkpoint and isinstance(rolled, Rolled):
+                        checkpoint.store(piece, rolled)
+                    for message, category in said:
+                        # Folds and assets repeat a warning with other counts and dates.
+                        kind = piece.model, re.sub(r"\d+|'[^']*'", "", message)
+                        heard.setdefault(kind, (message, category))
+                    if bar is not None:
+                        bar.update(piece.stop - piece.start)
+                break
+            except BaseException as error:
+                if type(error).__name__ not in _LOST_WORKER or attempt == _ATTEMPTS:
+                    raise
+    for (model, _), (message, category) in heard.items():
+        warn(f"Model {routes[model].name!r}: {message}", category)
+    return done
+
+
+def _outcomes(
+    routes: Sequence[Route],
+    tasks: Sequence[Task],
+    pieces: list[Piece],
+    done: dict[Piece, Rolled | str],
+    n_jobs: int | None,
+) -> Iterator[Outcome]:
+    left = [piece for piece in pieces if piece not in done]
+    workers = effective_n_jobs(n_jobs)
+    if workers == 1 or len(left) <= 1:
+        for piece in left:
+            yield _run(routes[piece.model], tasks[piece.task], piece)
+        return
+    size = min(_MOST_PIECES_PER_JOB, -(-len(tasks) // workers))
+    jobs = []
+    for (model, _), group in groupby(left, lambda piece: (piece.model, piece.start)):
+        work = [(tasks[piece.task], piece) for piece in group]
+        for first in range(0, len(work), size):
+            jobs.append(delayed(_run_job)(routes[model], work[first : first + size]))
+    parallel = Parallel(n_jobs, return_as="generator_unordered", batch_size=1)
+    for outcomes in parallel(jobs):
+        yield from outcomes
+
+
+def _run_job(route: Route, work: list[tuple[Task, Piece]]) -> list[Outcome]:
+    return [_run(route, task, piece) for task, piece in work]
+
+
+def _run(route: Route, task: Task, piece: Piece) -> Outcome:
+    folds = task.folds.part(slice(piece.start, piece.stop))
+    rolled: Rolled | str
+    # One BLAS thread: workers do not crowd each other, and sums round the same way everywhere.
+    with warnings.catch_warnings(record=True) as caught, _blas().limit(limits=1):
+        warnings.simplefilter("always", UserWarning)
+        try:
+            aimed = route if task.asset is None else route.aimed_at(task.asset)
+            rolled = aimed.roll(task.rows, task.y, task.attrs, folds)
+            if not np.isfinite(rolled.forecasts).all():
+                row = task.rows[folds.origins()[0][np.isfinite(rolled.forecasts).argmin()]]
+                index = getattr(route.data, "index", None)
+                where = f"row {row}" if index is None else index[row]
+                raise ValueError(f"The forecast at {where} is not finite. Check its inputs there.")
+        except Exception as error:
+            if task.asset is not None:
+                rolled = f"{type(error).__name__}: {error}"
+            elif type(error) is ValueError:
+                raise ValueError(f"Model {route.name!r}: {error}") from error
+            else:
+                error.add_note(f"This happened in the backtest of model {route.name!r}.")
+                raise
+    return Outcome(piece, rolled, list({(str(w.message), w.category): 0 for w in caught}))
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def _progress(pieces: list[Piece], done: dict[Piece, Rolled | str]) -> Any:
+    if len(pieces) < 2 or not (sys.stderr and sys.stderr.isatty()):
+        return nullcontext()
+    from tqdm import tqdm
+
+    total, initial = (sum(piece.stop - piece.start for piece in some) for some in (pieces, done))
+    return tqdm(total=total, initial=initial, unit=" refits", delay=1, leave=False)

@@ -1,0 +1,246 @@
+"""From a table to a model's terms: trading days, the series in use and their checks."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._utils.checks import check_option, listing, warn
+from .._utils.table import Table
+from ._columns import MEASURES, Columns
+from ._missing import LONGEST_CARRY
+from ._scales import SCALES
+from ._terms import Term, Terms
+from ._variants import DERIVED, LAG_RULES, VARIANTS, check_lags
+
+_SUFFIXES = {"leverage": "_neg_{}", "exponential": "_exp_{}", "lagged": "_lag_{}"}
+
+
+@dataclass(eq=False)
+class Design:
+    """A model's view of a table. Positions count the target's trading days."""
+
+    days: Table
+    rows: np.ndarray
+    column: int
+    terms: Terms
+    # The table rows of the zeros that count as missing, once per zero.
+    zeros: np.ndarray
+    # Whatever else a model prepares once for all windows.
+    extra: Any = None
+    # Sums that a penalised fit leaves for the next window to update.
+    grams: Any = None
+
+    @property
+    def target(self) -> np.ndarray:
+        """The target on its trading days."""
+        return self.days.values[:, self.column]
+
+    def positions(self, rows: np.ndarray) -> np.ndarray:
+        """Return the last trading day at or before each table row; -1 if there is none."""
+        return np.searchsorted(self.rows, rows, side="right") - 1
+
+    def warn_of_zeros(self, first_row: int = 0) -> None:
+        """Count, in one warning, the zeros from ``first_row`` on."""
+        if count := np.count_nonzero(self.zeros >= first_row):
+            warn(
+                f"{count} zero value(s) under a logarithm count as missing. Where zero is a true "
+                "value, use scale='level' or 'sqrt', or for an extra series exog_scale='level'."
+            )
+
+
+class DesignBuilder:
+    """Collects the series and terms of a model, for one target."""
+
+    def __init__(
+        self, table: Table, target: Any, scale: str, columns: Mapping[str, Any] | None = None
+    ) -> None:
+        check_option("scale", scale, SCALES)
+        self.scale = scale
+        self.column = Columns(table, columns).target(target)
+        values = table.values[:, self.column]
+        if scale != "level":
+            refuse_negative(table, table.labels[self.column], values, f"scale={scale!r}")
+        zero = (values == 0) if scale == "log" else np.zeros(len(values), dtype=bool)
+        self.rows = np.flatnonzero(~np.isnan(values) & ~zero)
+        if not len(self.rows):
+            raise ValueError(
+                f"The target {table.labels[self.column]!r} has no usable value in {len(table)} "
+                f"sample(s) from {table.day(0)} to {table.day(len(table) - 1)}."
+            )
+        self.days = table.take(self.rows)
+        self.columns = Columns(self.days, columns)
+        self.zeros = [np.flatnonzero(zero)]
+        self._start_terms()
+
+    def add_variant(
+        self,
+        variant: str,
+        lags: Sequence[int],
+        horizon: int,
+        variance: int | None = None,
+    ) -> None:
+        """Add a variant's terms: the target's, or as candidates those of column ``variance``."""
+        check_option("variant", variant, VARIANTS)
+        lags = check_lags("lags", lags)
+        variance = self.column if variance is None else variance
+        for block in VARIANTS[variant]:
+            days = LAG_RULES[block.lags](lags, horizon)
+            if days:
+                self.add_measure(block.measure, days, block.kind, variance, block.quarticity)
+
+    def add_measure(
+        self,
+        measure: str,
+        lags: Iterable[int],
+        kind: str,
+        variance: int,
+        quarticity: str | None = None,
+    ) -> None:
+        """Add terms in one measure of the asset whose variance is in column ``variance``."""
+        source = partner = self._measure(measure, variance, self._domain(kind))
+        suffix = _SUFFIXES.get(kind, "_{}")
+        if quarticity:
+            partner = self._measure(quarticity, variance, "non-negative")
+            suffix += "_q"
+        elif kind == "jump" and self.scale == "log":
+            partner = self._measure("rv", variance, "positive")
+        asset, label = self.columns.asset(variance), self._labels[source]
+        for lag in lags:
+            self._terms.append(Term(label + suffix.format(lag), kind, lag, source, partner, asset))
+
+    def add_column(
+        self,
+        column: int,
+        lags: Sequence[int] | None,
+        *,
+        kind: str = "variance",
+        required: bool = False,
+    ) -> None:
+        """Add a column's averages over ``lags``, or the column as it is."""
+        label, values = self.days.labels[column], self.days.values[:, column]
+        asset = self.columns.asset(column)
+        self.add_series(label, values, lags, kind=kind, required=required, asset=asset, key=column)
+
+    def add_series(
+        self,
+        label: str,
+        values: np.ndarray,
+        lags: Sequence[int] | None,
+        *,
+        kind: str = "variance",
+        required: bool = True,
+        asset: str = "",
+        key: Hashable = None,
+    ) -> None:
+        """Add the averages of a series that is given on the target's trading days."""
+        key = label if key is None else key
+        source = self._source(key, label, values, self._domain(kind), required)
+        for lag in lags or (1,):
+            name = label + _SUFFIXES.get(kind, "_{}").format(lag) if lags else label
+            self._terms.append(Term(name, kind, lag, source, source, asset))
+
+    def add_exog(self, exog: Any, lags: Sequence[int] | None, scale: str | None) -> None:
+        """Add the user's extra series: named ones, or as candidates all the unused columns."""
+        check_option("exog_scale", scale, (None, "level"))
+        lags = None if lags is None else check_lags("exog_lags", lags)
+        everything = isinstance(exog, str) and exog == "all"
+        if everything:
+            used = {self.column, *(key for key, _ in self._known)}
+            columns = [c for c in range(len(self.days.labels)) if c not in used]
+        else:
+            columns = self.columns.several("exog", exog)
+        kind = "plain" if scale == "level" else "variance"
+        for column in columns:
+            self.add_column(column, lags, kind=kind, required=not everything)
+
+    def take_terms(self) -> Terms:
+        """Compute the terms added so far, and start a new set."""
+        series = np.column_stack(self._series) if self._series else np.empty((len(self.rows), 0))
+        terms = Terms(series, self._labels, self._terms, self.scale)
+        broken = ~terms.holes.usable(0, len(series))
+        for source in sorted(self._required):
+            if broken[source]:
+                first, last = terms.holes.first_long_hole(source)
+                raise ValueError(
+                    f"Column {self._labels[source]!r} is missing from {self.days.day(first)} to "
+                    f"{self.days.day(last)}, and a series is carried for {LONGEST_CARRY} days at "
+                    "most. Fill the hole, cut those days, or leave the series out of the model."
+                )
+        self._start_terms()
+        return terms
+
+    def build(self, extra: Any = None) -> Design:
+        """Return the design that holds the terms added so far."""
+        terms = self.take_terms()
+        return Design(self.days, self.rows, self.column, terms, np.concatenate(self.zeros), extra)
+
+    def _start_terms(self) -> None:
+        self._terms: list[Term] = []
+        self._series: list[np.ndarray] = []
+        self._labels: list[str] = []
+        self._known: dict[tuple[Hashable, bool], int] = {}
+        self._required: set[int] = set()
+
+    def _domain(self, kind: str) -> str:
+        if kind in ("plain", "leverage") or self.scale == "level":
+            return "any"
+        return "positive" if self.scale == "log" and kind != "jump" else "non-negative"
+
+    def _measure(self, measure: str, variance: int, domain: str) -> int:
+        table, own = self.days, variance == self.column
+        column = variance if measure == "rv" else self.columns.measure(measure, variance)
+        if column is not None:
+            return self._source(column, table.labels[column], table.values[:, column], domain, own)
+        asset = self.columns.asset(variance)
+        prefix = "" if own and asset == table.labels[variance] else f"{asset}:"
+        for other, derive in DERIVED.get(measure, ()):
+            if (column := self.columns.measure(other, variance)) is not None:
+                values = derive(table.values[:, variance], table.values[:, column])
+                return self._source(prefix + measure, prefix + measure, values, domain, own)
+        accepted = [*MEASURES[measure], *(other for other, _ in DERIVED.get(measure, ()))]
+        raise ValueError(
+            f"This variant needs a column {' or '.join(repr(prefix + n) for n in accepted)}, but X "
+            f"has {len(table.labels)} feature(s): {listing(table.labels)}. Add it, or give its "
+            f"name with columns={{{measure!r}: ...}}."
+        )
+
+    def _source(
+        self, key: Hashable, label: str, values: np.ndarray, domain: str, required: bool
+    ) -> int:
+        if domain != "any":
+            refuse_negative(self.days, label, values, "this model")
+        if (key, domain == "positive") not in self._known:
+            if domain == "positive" and (zero := values == 0).any():
+                self.zeros.append(self.rows[zero])
+                values = np.where(zero, np.nan, values)
+            self._known[key, domain == "positive"] = len(self._series)
+            self._series.append(values)
+            self._labels.append(label)
+        source = self._known[key, domain == "positive"]
+        if required:
+            self._required.add(source)
+        return source
+
+
+def refuse_negative(table: Table, label: str, values: np.ndarray, needed_by: str) -> None:
+    """Name the first negative value of a series that must hold variances."""
+    negative = values < 0
+    if negative.any():
+        row = int(negative.argmax())
+        raise ValueError(
+            f"Negative values in data: {label!r} is {values[row]:.6g} on {table.day(row)}, but "
+            f"{needed_by} needs variances. Pass variances, not returns or logarithms, and set "
+            "faulty days to NaN. An extra series may be signed with exog_scale='level'."
+        )
+
+
+def har_design(estimator: Any, table: Table) -> Design:
+    """Build the terms that the parameters of ``HARFeatures`` or ``HARRegressor`` describe."""
+    builder = DesignBuilder(table, estimator.target, estimator.scale, estimator.columns)
+    builder.add_variant(estimator.variant, estimator.lags, estimator.horizon)
+    builder.add_exog(estimator.exog, estimator.exog_lags, estimator.exog_scale)
+    return builder.build()

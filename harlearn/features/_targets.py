@@ -1,0 +1,151 @@
+"""What is forecast: building y, checking a given y, and the rows that a fit may use."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import check_array, column_or_1d
+
+from .._utils.checks import check_int, check_option, warn
+from .._utils.table import Table, is_dated
+from ._averages import trailing_means
+from ._design import Design, refuse_negative
+
+AGGREGATES = ("mean", "last")
+
+
+@dataclass(frozen=True)
+class Window:
+    """The trading days ``start:stop`` of a fit; ``y`` covers all days, NaN where unknown."""
+
+    start: int
+    stop: int
+    y: np.ndarray
+    horizon: int
+
+    def rows(self, first: Any, least: int = 2) -> np.ndarray:
+        """Return the rows from ``first`` on whose targets end by the day after the window."""
+        first = int(first)
+        rows = np.arange(first, self.stop - (self.horizon - 1))
+        rows = rows[~np.isnan(self.y[rows])]
+        if len(rows) < least:
+            raise ValueError(
+                f"Too few days to fit: {self.stop - self.start} sample(s), of which "
+                f"{first - self.start} go to lags and {self.horizon - 1} to the horizon, leave "
+                f"{len(rows)} with a known target, and at least {least} are needed. Give more "
+                "days or a longer window, or use shorter lags."
+            )
+        return rows
+
+
+def check_horizon(horizon: Any, aggregate: Any) -> int:
+    """Check the two parameters that define the target, and return the horizon."""
+    check_option("aggregate", aggregate, AGGREGATES)
+    return check_int("horizon", horizon)
+
+
+def future_values(series: np.ndarray, horizon: int, aggregate: str) -> np.ndarray:
+    """Return what is forecast on each day of a series; NaN for the last ``horizon`` days."""
+    ahead = series if aggregate == "last" else trailing_means(series, [horizon])[horizon]
+    future = np.full(series.shape, np.nan)
+    future[: max(len(series) - horizon, 0)] = ahead[horizon:]
+    return future
+
+
+def future_on_own_days(series: np.ndarray, horizon: int, aggregate: str) -> np.ndarray:
+    """Like ``future_values``, for a series whose missing days are skipped."""
+    future, traded = np.full(len(series), np.nan), ~np.isnan(series)
+    if traded.any():
+        future[traded] = future_values(series[traded], horizon, aggregate)
+    return future
+
+
+def read_y(y: Any, table: Table, horizon: int, aggregate: str) -> np.ndarray:
+    """Check that ``y`` belongs to the table and the horizon, and return its values."""
+    attrs = getattr(y, "attrs", {})
+    made = attrs.get("horizon", horizon), attrs.get("aggregate", aggregate)
+    if made[0] != horizon or (made[1] != aggregate and horizon > 1):
+        raise ValueError(
+            f"y was made for horizon={made[0]} and aggregate={made[1]!r}, but the model has "
+            f"horizon={horizon} and aggregate={aggregate!r}. Give both the same values."
+        )
+    if isinstance(y, pd.Series) and y.dtype.kind == "f":
+        values = y.to_numpy(float, na_value=np.nan)
+    else:
+        values = check_array(y, dtype=float, ensure_2d=False, ensure_all_finite=False)
+        values = column_or_1d(values, warn=True)
+    if len(values) != len(table):
+        raise ValueError(
+            f"X and y have inconsistent numbers of samples: {len(table)} and {len(values)}. "
+            "Build both with harlearn.model_selection.make_xy."
+        )
+    if np.isinf(values).any():
+        day = table.day(int(np.isinf(values).argmax()))
+        raise ValueError(f"Input y contains infinity on {day}. Correct it, or set it to NaN.")
+    if np.isnan(values).all():
+        raise ValueError("Input y contains NaN only. Build it with make_xy, or pass y=None.")
+    index = getattr(y, "index", None)
+    if is_dated(index) and table.index is not None and is_dated(table.index):
+        _check_same_dates(table, index)
+    return values
+
+
+def aligned_y(design: Design, values: np.ndarray, dated: bool) -> np.ndarray:
+    """Put a given y on the design's trading days."""
+    y = values[design.rows]
+    known = ~np.isnan(y)
+    if dated and np.array_equal(y[known], design.target[known]) and len(np.unique(y[known])) > 1:
+        raise ValueError(
+            f"y equals the same day's {design.days.labels[design.column]!r}, but y[t] must be what "
+            "is forecast at the close of day t. Pass y=None, or build it with make_xy."
+        )
+    if design.terms.scale != "level":
+        refuse_negative(design.days, "y", y, f"scale={design.terms.scale!r}")
+    if design.terms.scale == "log" and (zero := y == 0).any():
+        # A zero that is also in X has been counted there.
+        if not len(design.zeros):
+            design.zeros = design.rows[zero]
+        y = np.where(zero, np.nan, y)
+    return y
+
+
+def training_window(
+    design: Design, table: Table, y: Any, horizon: int, aggregate: str = "mean"
+) -> Window:
+    """Return the window of a plain ``fit``: all of the design, with y given or built."""
+    check_horizon(horizon, aggregate)
+    if y is None:
+        values = future_values(design.target, horizon, aggregate)
+    else:
+        dated = is_dated(getattr(y, "index", None))
+        values = aligned_y(design, read_y(y, table, horizon, aggregate), dated)
+    design.warn_of_zeros()
+    warn_of_prices(design.days.labels[design.column], design.target)
+    return Window(0, len(design.rows), values, horizon)
+
+
+def warn_of_prices(label: str, series: np.ndarray) -> None:
+    """Warn if a series moves like a price; a realized variance moves some 30% a day."""
+    recent = series[-250:]
+    if len(recent) >= 50 and (recent > 0).all():
+        move = np.median(np.abs(np.diff(np.log(recent))))
+        if 0 < move < 0.03:
+            warn(
+                f"{label!r} moves by only {move:.1%} on a typical day, like a price and unlike a "
+                "variance. If it holds prices, turn them into variances with "
+                "harlearn.intraday.intraday_returns and harlearn.measures.RealizedVariance."
+            )
+
+
+def _check_same_dates(table: Table, dates: Any) -> None:
+    if not dates.equals(table.index):
+        differs = np.flatnonzero(dates.astype(str) != pd.Index(table.index).astype(str))
+        if len(differs):
+            raise ValueError(
+                f"X and y must have the same dates, but row {differs[0]} is "
+                f"{table.day(differs[0])} in X and {dates.astype(str)[differs[0]]} in y. "
+                "y is dated by the forecast's origin: build it with make_xy."
+            )

@@ -1,0 +1,68 @@
+"""The HAR variants, as data."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class Block(NamedTuple):
+    """Terms of one kind, made from one measure at some of the lags. 'rv' is the target."""
+
+    measure: str
+    lags: str = "all"
+    kind: str = "variance"
+    quarticity: str | None = None
+
+
+_HAR = Block("rv")
+VARIANTS = {
+    "har": (_HAR,),
+    "harq": (_HAR, Block("rv", "horizon", "quarticity", "rq")),
+    "harq-f": (_HAR, Block("rv", "all", "quarticity", "rq")),
+    "har-j": (_HAR, Block("jump", "first", "jump")),
+    "har-cj": (Block("continuous"), Block("jump", "all", "jump")),
+    "har-tcj": (Block("tcontinuous"), Block("tjump", "first", "jump")),
+    "char": (Block("bpv"),),
+    "charq": (Block("bpv"), Block("bpv", "horizon", "quarticity", "tpq")),
+    "shar": (Block("rs_pos", "first"), Block("rs_neg", "first"), Block("rv", "rest")),
+    "lhar": (_HAR, Block("ret", "all", "leverage")),
+    "hexp": (Block("rv", "centres", "exponential"),),
+    "ar": (Block("rv", "every", "lagged"),),
+}
+
+LAG_RULES: dict[str, Callable[[Sequence[int], int], Sequence[int]]] = {
+    "all": lambda lags, horizon: lags,
+    "first": lambda lags, horizon: lags[:1],
+    "rest": lambda lags, horizon: lags[1:],
+    "horizon": lambda lags, horizon: [horizon] if horizon in lags else lags[:1],
+    "every": lambda lags, horizon: range(1, lags[-1] + 1),
+    "centres": lambda lags, horizon: (1, 5, 25, 125),
+}
+
+# Measures that follow from the variance and another measure, if they have no column.
+Derivation = tuple[str, Callable[[np.ndarray, np.ndarray], np.ndarray]]
+DERIVED: dict[str, tuple[Derivation, ...]] = {
+    "jump": (
+        ("continuous", lambda rv, continuous: np.maximum(rv - continuous, 0)),
+        ("bpv", lambda rv, bpv: np.maximum(rv - bpv, 0)),
+    ),
+    "continuous": (("jump", np.subtract), ("bpv", np.minimum)),
+    "tjump": (("tcontinuous", lambda rv, continuous: np.maximum(rv - continuous, 0)),),
+    "tcontinuous": (("tjump", np.subtract),),
+}
+
+
+def check_lags(name: str, lags: Any) -> tuple[int, ...]:
+    """Return ``lags`` as a tuple of ascending day counts."""
+    days = tuple(lags) if np.iterable(lags) else ()
+    whole = all(isinstance(day, Integral) and not isinstance(day, bool) for day in days)
+    if not (days and whole and all(a < b for a, b in pairwise((0, *days)))):
+        raise ValueError(
+            f"{name} must be ascending whole numbers of days, such as (1, 5, 22); got {lags!r}."
+        )
+    return tuple(int(day) for day in days)

@@ -1,0 +1,87 @@
+"""Pairing each day with what is forecast on it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._utils.table import as_frame, as_table, check_order, take_rows
+from ..features._columns import Columns
+from ..features._targets import check_horizon, future_on_own_days
+
+
+def make_xy(
+    data: Any, target: Any = None, horizon: int = 1, aggregate: str = "mean"
+) -> tuple[Any, Any]:
+    r"""Build the ``X`` and ``y`` that scikit-learn's tools expect.
+
+    .. math:: y_t = \frac{1}{h} \sum_{j=1}^{h} RV_{t+j} \quad \text{or} \quad y_t = RV_{t+h}
+
+    Days on which the target is missing are dropped first, and then the last ``horizon`` days.
+
+    Parameters
+    ----------
+    data : DataFrame, Series or array
+        One row a day: daily measures, or the day matrix.
+    target : str, int, Series or array, optional
+        A column of ``data``, or the daily variances themselves. By default the only column,
+        ``rv``, or an array's first column.
+    horizon : int, default=1
+        The number of days ahead, :math:`h`.
+    aggregate : {"mean", "last"}, default="mean"
+        The mean over the next :math:`h` days, or the value on the last of them.
+
+    Returns
+    -------
+    X : DataFrame or ndarray
+        The rows of ``data`` that have a target.
+    y : Series
+        Dated by the forecast's origin. ``y.attrs`` records the horizon and the aggregate, so that a
+        model with others can refuse it.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from harlearn.model_selection import make_xy
+    >>> X, y = make_xy(pd.DataFrame({"rv": [1.0, 3.0, 2.0, 6.0]}), horizon=2)
+    >>> y.tolist(), y.attrs["horizon"]
+    ([2.5, 4.0], 2)
+    """
+    horizon = check_horizon(horizon, aggregate)
+    X = as_frame(data)
+    if not isinstance(X, pd.DataFrame):
+        X = np.asarray(X)
+    index = getattr(X, "index", None)
+    check_order(index)
+    if target is None or np.isscalar(target):
+        table = as_table(X)
+        column = Columns(table).target(target)
+        name = table.labels[column]
+        future = future_on_own_days(table.values[:, column], horizon, aggregate)
+    else:
+        name, future = _future_of_series(target, index, len(X), horizon, aggregate)
+    rows = np.flatnonzero(~np.isnan(future))
+    if not len(rows):
+        raise ValueError(
+            f"No day of the data has {horizon} later day(s) of the target {name!r}. "
+            "Give more days, and check that the target has the data's dates."
+        )
+    X = take_rows(X, rows)
+    y = pd.Series(future[rows], None if index is None else X.index, name=name)
+    y.attrs = {"horizon": horizon, "aggregate": aggregate}
+    return X, y
+
+
+def _future_of_series(
+    target: Any, index: pd.Index | None, length: int, horizon: int, aggregate: str
+) -> tuple[str, np.ndarray]:
+    own = as_table(target if hasattr(target, "to_numpy") else np.reshape(target, (len(target), -1)))
+    column = Columns(own).target(None)
+    future = future_on_own_days(own.values[:, column], horizon, aggregate)
+    if index is not None and own.index is not None:
+        future = pd.Series(future, own.index).reindex(index).to_numpy()
+    elif len(future) != length:
+        raise ValueError(f"target must have one value per row: {length}; got {len(future)}.")
+    return own.labels[column], future

@@ -1,0 +1,192 @@
+"""A backtest's folds on a model's trading days, and least squares on all of them at once."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._solvers.moments import Moments, regress, window_extremes, window_means, window_moments
+from .._utils.rolling import Folds, Labelled, Rolled, statistics
+from ..features._design import Design
+from ..features._scales import from_scale, to_scale
+from ..features._targets import Window
+from ..features._terms import Terms
+from ._fit import insane
+
+
+@dataclass
+class Schedule:
+    """Fold i trains on the trading days start[i]:stop[i]; ``fold`` gives each origin's fold."""
+
+    start: np.ndarray
+    stop: np.ndarray
+    origins: np.ndarray
+    fold: np.ndarray
+    y: np.ndarray
+    horizon: int
+
+    @staticmethod
+    def of(design: Design, y: np.ndarray, folds: Folds, horizon: int) -> Schedule:
+        """Translate folds of table rows."""
+        origins, fold = folds.origins()
+        if len(design.rows) == design.rows[-1] + 1 > origins[-1]:
+            return Schedule(folds.start, folds.stop, origins, fold, y, horizon)
+        start, stop = np.searchsorted(design.rows, [folds.start, folds.stop])
+        return Schedule(start, stop, design.positions(origins), fold, y, horizon)
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def window(self, number: int) -> Window:
+        """Return the training window of a fold."""
+        return Window(int(self.start[number]), int(self.stop[number]), self.y, self.horizon)
+
+    def tests(self, number: int) -> slice:
+        """Return where a fold's origins stand among all."""
+        return slice(*np.searchsorted(self.fold, [number, number + 1]))
+
+    def part(self, folds: np.ndarray) -> tuple[Schedule, np.ndarray]:
+        """Keep the folds marked True, and mark their origins."""
+        kept = folds[self.fold]
+        fold = (folds.cumsum() - 1)[self.fold[kept]]
+        start, stop = self.start[folds], self.stop[folds]
+        return Schedule(start, stop, self.origins[kept], fold, self.y, self.horizon), kept
+
+    def samples(self, first: np.ndarray, known: np.ndarray | None = None) -> Samples:
+        """Locate each fold's regression rows, from row ``first`` on, among the ``known`` rows."""
+        rows = np.flatnonzero(~np.isnan(self.y) if known is None else known & ~np.isnan(self.y))
+        low, high = np.searchsorted(rows, [first, self.stop - (self.horizon - 1)])
+        return Samples(rows, low, high)
+
+
+@dataclass
+class Samples:
+    """Fold i regresses on ``rows[low[i]:high[i]]``."""
+
+    rows: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+    @property
+    def count(self) -> np.ndarray:
+        """The rows of each regression."""
+        return self.high - self.low
+
+    def moments(self, x: np.ndarray, response: np.ndarray) -> Moments:
+        """Return the moments of the regressors, followed by the response."""
+        return window_moments(np.column_stack([x, response])[self.rows], self.low, self.high)
+
+
+@dataclass
+class RollingFit:
+    """One regression per fold. Folds that are not ``sound`` need a plain fit."""
+
+    coef: np.ndarray
+    intercept: np.ndarray
+    noise: np.ndarray
+    adjusted_r2: np.ndarray
+    sound: np.ndarray
+
+    @staticmethod
+    def of(moments: Moments) -> RollingFit:
+        """Regress the last column on the others."""
+        coef, squares, sound = regress(moments)
+        noise = squares / np.maximum(moments.count - len(coef) - 1, 1)
+        spread = np.where(sound, moments.cross[-1, -1], np.nan) / (moments.count - 1)
+        intercept = moments.mean[-1] - (moments.mean[:-1] * coef).sum(axis=0)
+        return RollingFit(coef.T, intercept, noise, 1 - noise / spread, sound)
+
+    def predict(self, x: np.ndarray, fold: np.ndarray) -> np.ndarray:
+        """Apply each row's own fold's coefficients."""
+        return self.intercept[fold] + np.einsum("ij,ij->i", x, self.coef[fold])
+
+
+def filtered(
+    forecasts: np.ndarray, rule: str | None, schedule: Schedule, samples: Samples
+) -> tuple[np.ndarray, np.ndarray]:
+    """Apply the insanity filter to every fold, and count its uses in each."""
+    replaced = insane(forecasts, rule, 0, 0) if rule != "range" else np.ones(len(forecasts), bool)
+    if replaced.any():
+        fold = schedule.fold
+        windows = schedule.y[samples.rows], samples.low, samples.high
+        low, high = (window_extremes(side, *windows)[fold] for side in (np.minimum, np.maximum))
+        replaced = insane(forecasts, rule, low, high)
+        forecasts = np.where(replaced, window_means(*windows)[fold], forecasts)
+    return forecasts, np.bincount(schedule.fold[replaced], minlength=len(schedule))
+
+
+def roll_least_squares(
+    terms: Terms,
+    schedule: Schedule,
+    bias_correction: bool,
+    insanity_filter: str | None,
+    plainly: Callable[[Schedule], Rolled],
+) -> Rolled:
+    """Run OLS on every usable term in all folds; awkward folds go to ``plainly``."""
+    forecasts, pending = np.empty(len(schedule.origins)), np.ones(len(schedule), dtype=bool)
+    figures = statistics(np.zeros(len(schedule)), np.zeros(len(schedule)))
+    coefficients = Labelled(
+        np.full((len(schedule), len(terms.names) + 1), np.nan), ["intercept", *terms.names]
+    )
+    values, response = terms.uncentred(), to_scale(schedule.y, terms.scale)
+    for folds, columns in same_terms(terms, schedule):
+        part, origins = schedule.part(folds)
+        x = values[:, columns]
+        known = ~np.isnan(x).any(axis=1) if terms.holes.any else None
+        samples = part.samples(terms.first_row(part.start, columns), known)
+        if samples.count.min() < len(columns) + 2:
+            continue
+        fit = RollingFit.of(samples.moments(x, response))
+        noise = fit.noise[part.fold] if bias_correction else 0.0
+        raw = from_scale(fit.predict(x[part.origins], part.fold), terms.scale, noise)
+        forecasts[origins], uses = filtered(raw, insanity_filter, part, samples)
+        figures.values[folds] = statistics(fit.adjusted_r2, uses).values
+        places = np.ix_(folds, np.append(0, columns + 1))
+        coefficients.values[places] = np.column_stack([fit.intercept, fit.coef])
+        pending[folds] = ~fit.sound
+    _centre_quarticity(terms, schedule, coefficients.values[:, 1:])
+    rolled = Rolled(forecasts, {"statistics": figures, "coefficients": coefficients})
+    return patched(rolled, schedule, pending, plainly)
+
+
+def patched(
+    rolled: Rolled, schedule: Schedule, pending: np.ndarray, plainly: Callable[[Schedule], Rolled]
+) -> Rolled:
+    """Replace the ``pending`` folds by plain fits."""
+    if not pending.any():
+        return rolled
+    part, origins = schedule.part(pending)
+    both = Rolled.join([rolled, plainly(part)])
+    both.forecasts[: len(origins)][origins] = both.forecasts[len(origins) :]
+    rows = np.where(pending, len(schedule) + pending.cumsum() - 1, np.arange(len(schedule)))
+    numbers, selections = (
+        {key: Labelled(table.values[rows], table.names) for key, table in tables.items()}
+        for tables in (both.numbers, both.selections)
+    )
+    return Rolled(both.forecasts[: len(origins)], numbers, selections)
+
+
+def same_terms(terms: Terms, schedule: Schedule) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Group the folds by the terms that they can use."""
+    if not terms.holes.any:
+        return [(np.ones(len(schedule), dtype=bool), np.arange(len(terms.names)))]
+    usable = terms.usable(schedule.start, schedule.stop)
+    run = np.append(0, (usable[1:] != usable[:-1]).any(axis=1).cumsum())
+    firsts = np.unique(run, return_index=True)[1]
+    return [(run == run[first], np.flatnonzero(usable[first])) for first in firsts]
+
+
+def _centre_quarticity(terms: Terms, schedule: Schedule, coef: np.ndarray) -> None:
+    """Move into each adjusted lag's coefficient what centring on the window would put there."""
+    if not len(terms.interactions):
+        return
+    for column, errors in zip(
+        terms.interactions, terms.daily_interactions(slice(None))[0].T, strict=True
+    ):
+        known = ~np.isnan(errors)
+        total = window_means(np.where(known, errors, 0), schedule.start, schedule.stop)
+        share = window_means(known.astype(float), schedule.start, schedule.stop)
+        same = (terms.sources == terms.sources[column]) & (terms.lags == terms.lags[column])
+        coef[:, same.argmax()] += coef[:, column] * total / share
