@@ -15,11 +15,10 @@ from harlearn.evaluation import _intervals, _storage, _summary
 from harlearn.evaluation._export import export_table
 from harlearn.evaluation._intervals import MIN_DAYS, WINDOW
 from harlearn.evaluation._rows import by_asset, check_known, dates_between, refit_in_force
-from harlearn.evaluation._selections import Selections
+from harlearn.evaluation._selections import Selections, selection_kinds
 from harlearn.metrics._losses import Loss
 
 PathLike = str | os.PathLike[str]
-_NOT_SELECTIONS = ("statistics", "coefficients")
 _PERIODS = {"year": "Y", "quarter": "Q", "month": "M"}
 
 
@@ -266,7 +265,7 @@ class BacktestResult:
         origin has a row, with the choice then in force.
         """
         model = self._model(model)
-        kinds = [name for name in self.refits.get(model, {}) if name not in _NOT_SELECTIONS]
+        kinds = selection_kinds(self.refits.get(model, {}))
         if not kinds:
             raise ValueError(f"The model {model!r} recorded no selections.")
         kind = kinds[0] if kind is None else kind

@@ -222,6 +222,15 @@ class Selections:
         return pd.DataFrame(shares, dates.rename(self.table.index.names[-1]), names)
 
 
+def selection_kinds(refits: Mapping[str, pd.DataFrame]) -> list[str]:
+    """Name those of a model's tables that hold choices rather than numbers."""
+    return [
+        name
+        for name, table in refits.items()
+        if not all(pd.api.types.is_numeric_dtype(dtype) for dtype in table.dtypes)
+    ]
+
+
 def _recode(codes: np.ndarray, items: pd.Index, categories: pd.Index) -> np.ndarray:
     """Turn positions in ``categories`` into positions in ``items``; -1 stays -1."""
     return np.append(items.get_indexer(categories), -1)[codes]

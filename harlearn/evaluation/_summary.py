@@ -141,7 +141,7 @@ def summary_table(
     table["adjusted_r2"] = [
         one["adjusted_r2"].mean() if "adjusted_r2" in one else np.nan for one in statistics
     ]
-    tested = _daily_average(daily[loss_name(loss)])
+    tested = daily_average(daily[loss_name(loss)]).dropna(axis=1, how="all")
     table[["dm_pvalue", "mcs_pvalue"]] = _pvalues(tested, benchmark, result.horizon, bootstrap)
     table["n_filtered"] = [
         int(one["n_filtered"].sum()) if "n_filtered" in one else 0 for one in statistics
@@ -153,9 +153,8 @@ def summary_table(
     return table
 
 
-def _daily_average(losses: pd.DataFrame) -> pd.DataFrame:
+def daily_average(losses: pd.DataFrame) -> pd.DataFrame:
     """Average over assets, whose losses move together and are no independent evidence."""
-    losses = losses.loc[:, losses.notna().any()]
     return losses.groupby(level=-1).mean() if losses.index.nlevels > 1 else losses
 
 

@@ -29,7 +29,7 @@ class AccuracyTest:
     n_days : int
         The number of forecasts used.
     lags : int
-        The lags of the Newey-West variance, or the mean block length of a bootstrap.
+        The lags of the Newey-West variance, or the block length of a bootstrap.
     """
 
     statistic: float

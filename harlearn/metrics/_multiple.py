@@ -1,4 +1,4 @@
-"""Comparisons of many models at once, by arch's stationary bootstrap."""
+"""Comparisons of many models at once, by arch's circular block bootstrap."""
 
 from __future__ import annotations
 
@@ -79,7 +79,8 @@ def model_confidence_set(
     horizon : int, optional
         By default the one in ``losses.attrs``, or else 1.
     block_size : int, optional
-        The bootstrap's mean block length; by default the lags of :func:`diebold_mariano`.
+        The block length of the circular bootstrap. By default
+        :math:`\lceil n^{1/3} \rceil + 3 (h - 1)`, and at most a quarter of the days.
     n_draws : int, default=5000
         Bootstrap samples.
     random_state : int, Generator, RandomState or None, default=0
@@ -245,10 +246,12 @@ def _columns(table: Any, role: str) -> tuple[pd.Index, dict[str, Any]]:
 def _bootstrap(n_days: int, horizon: int, block_size: int | None, n_draws: int) -> dict[str, Any]:
     check_length(n_days, horizon)
     if block_size is None:
-        block_size = min(hac_lags(None, n_days, horizon), n_days // 4)
-    elif check_int("block_size", block_size) > n_days:
-        raise ValueError(f"block_size must be at most the {n_days} days; got {block_size}.")
-    return {"block_size": int(block_size), "reps": check_int("n_draws", n_draws, 10)}
+        block_size = min(hac_lags(None, n_days, horizon) + horizon - 1, n_days // 4)
+    elif check_int("block_size", block_size) > n_days // 2:
+        raise ValueError(f"block_size must be at most half the {n_days} days; got {block_size}.")
+    # Fixed blocks give a steadier variance than random ones, and so truer sizes at long horizons.
+    reps = check_int("n_draws", n_draws, 10)
+    return {"bootstrap": "circular", "block_size": int(block_size), "reps": reps}
 
 
 def _relative_gains(y: Any, benchmark: Any, forecasts: Any, loss: Loss) -> np.ndarray:

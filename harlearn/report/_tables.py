@@ -1,0 +1,54 @@
+"""Headings and number formats for tables that people read."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+_GENERAL, _RATIO, _SHARE, _COUNT = "{:#.4g}", "{:.3f}", "{:.1%}", "{:,.0f}"
+_COLUMNS = {
+    "qlike": ("QLIKE", "{:.4f}"),
+    "mse": ("MSE", _GENERAL),
+    "mae": ("MAE", _GENERAL),
+    "qlike_ratio": ("QLIKE ratio", _RATIO),
+    "mse_ratio": ("MSE ratio", _RATIO),
+    "mae_ratio": ("MAE ratio", _RATIO),
+    "utility": ("utility", _RATIO),
+    "oos_r2": ("out-of-sample R2", _RATIO),
+    "adjusted_r2": ("adjusted R2", _RATIO),
+    "dm_pvalue": ("DM p", _RATIO),
+    "mcs_pvalue": ("MCS p", _RATIO),
+    "n_filtered": ("filtered", _COUNT),
+    "n_assets": ("assets", _COUNT),
+    "n_failed": ("failed", _COUNT),
+    "n_days": ("days", _COUNT),
+    "coverage": ("in band", _SHARE),
+    "below": ("below", _SHARE),
+    "above": ("above", _SHARE),
+    "better": ("better", _SHARE),
+    "worse": ("worse", _SHARE),
+    "significantly_better": ("significantly better", _SHARE),
+    "significantly_worse": ("significantly worse", _SHARE),
+    "better_by_1bp": ("better by 1 bp", _SHARE),
+    "worse_by_1bp": ("worse by 1 bp", _SHARE),
+}
+
+
+def readable(table: pd.DataFrame) -> pd.DataFrame:
+    """Spell a result's table as text, under plain headings."""
+    columns = {}
+    for name, column in table.items():
+        heading, pattern = _COLUMNS.get(str(name), (name, _GENERAL))
+        columns[heading] = [_spell(value, pattern, str(name)) for value in column]
+    return pd.DataFrame(columns, table.index)
+
+
+def _spell(value: Any, pattern: str, name: str) -> str:
+    if pd.isna(value):
+        return "-"
+    if name.endswith("_pvalue") and value < 0.001:
+        return "<0.001"
+    # A forecast near zero can make a loss run to dozens of digits.
+    huge = abs(value) >= 1e5 and pattern != _COUNT
+    return (_GENERAL if huge else pattern).format(value).removesuffix(".")
