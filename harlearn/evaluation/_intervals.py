@@ -32,9 +32,19 @@ def quantile_forecasts(
     for rows in asset_rows(result.forecasts.index).values():
         # The newest target that is complete at an origin is that of `horizon` days before.
         past = pd.Series(ratios[rows]).shift(result.horizon).rolling(window, min_periods=min_days)
-        for column, level in enumerate(levels):
+        for column, level in enumerate(_widened(levels, window, result.horizon)):
             values[rows, column] = past.quantile(level).to_numpy()
     return pd.DataFrame(values * forecast[:, None], result.forecasts.index, levels)
+
+
+def _widened(levels: list[float], window: int, horizon: int) -> np.ndarray:
+    """Move levels outward, since a new draw falls beyond a sample's quantiles too often.
+
+    It falls below the k-th of m independent draws with probability k / (m + 1). In the tails,
+    overlapping targets are worth about one independent draw in (horizon + 1) / 2.
+    """
+    draws = max(2 * window / (horizon + 1), 2)
+    return np.clip((np.array(levels) * (draws + 1) - 1) / (draws - 1), 0, 1)
 
 
 def band_levels(coverage: float) -> list[float]:

@@ -287,8 +287,9 @@ class BacktestResult:
         """Give a model's quantile forecasts, one column a level.
 
         Each is the forecast times a quantile of the model's ratios of outcome to forecast, over
-        the last ``window`` origins whose targets were complete. It is NaN until ``min_days``
-        positive ratios are known, and where the forecast is not positive.
+        the last ``window`` origins whose targets were complete. The levels are moved slightly
+        outward, because a new ratio falls beyond a sample's quantiles too often. The result is
+        NaN until ``min_days`` positive ratios are known, and where the forecast is not positive.
         """
         return _intervals.quantile_forecasts(self, self._model(model), quantiles, window, min_days)
 
