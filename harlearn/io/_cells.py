@@ -1,0 +1,54 @@
+"""What one cell of text holds."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+
+from harlearn.io._dates import STAMP, parse_clock, parse_date
+
+MISSING = frozenset(
+    {"", ".", "..", "...", "-", "--", "---", "\u2013", "\u2014", "?", "\\n", "#n/a n/a"}
+    | {"na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "<na>", "null", "none", "nil", "missing"}
+    | {"nd", "n/d", "n.d.", "#n/a", "#na", "#nv", "#n/d", "#div/0!", "#value!", "#ref!", "#num!"}
+    | {"#name?", "#null!"}
+)
+_INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\u200b\u200e\u200f\ufeff]")
+_PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x2212: ord("-")}
+_NUMBER = re.compile(
+    r"\(?[-+]?[$€£¥₹]? ?(\d+([.,'\u2019]\d+| \d{3})*\.?|[.,]\d+)(e[-+]?\d+)? ?[$€£¥₹%]?\)?"
+    r"|[-+]?inf(inity)?",
+    re.I,
+)
+
+
+def tidy(cell: str) -> str:
+    """Remove what a reader of the file would not see, and full-width forms."""
+    if not (cell.isascii() and cell.isprintable()):
+        cell = unicodedata.normalize("NFC", _INVISIBLE.sub("", cell).translate(_PLAIN))
+        cell = re.sub(r"\s", " ", cell)
+    cell = cell.strip()
+    return cell[1:-1].strip() if len(cell) > 1 and cell[0] == cell[-1] == '"' else cell
+
+
+def kind(cell: str) -> str:
+    """Class a tidy cell as "empty", "number", "clock", "date" or "text"."""
+    if cell.lower() in MISSING:
+        return "empty"
+    if _NUMBER.fullmatch(cell) and not re.fullmatch(r"\d+\.\d\d?\.\d+|\d{8} \d+", cell):
+        return "number"
+    if ":" in cell and parse_clock(cell) is not None:
+        return "clock"
+    stamp = STAMP.fullmatch(cell)
+    if stamp and (parse_date(stamp["date"], True) or parse_date(stamp["date"], False)):
+        return "date"
+    return "text"
+
+
+def usual_kind(cells: Iterable[str]) -> str:
+    """The commonest kind among the cells that are not empty; text loses a tie."""
+    counts = Counter(map(kind, cells))
+    del counts["empty"]
+    return max(counts, key=lambda name: (counts[name], name != "text"), default="empty")

@@ -1,0 +1,161 @@
+"""Files of daily measures as one frame."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from harlearn._utils.checks import listing, warn
+from harlearn.io._dates import DAY
+from harlearn.io._file_assets import file_assets
+from harlearn.io._files import File, find_files
+from harlearn.io._long import ASSET, FILE, ROW, Assets, spread, without_repeats
+from harlearn.io._names import MEASURE, named
+from harlearn.io._options import Options, as_list
+from harlearn.io._records import DayOrder, Records, labels_of
+from harlearn.io._sample import Sample
+from harlearn.io._times import UNREAD, local_clock
+
+_SAMPLE_SIZE = 1 << 23
+
+
+def load_daily(source: Any, options: Options) -> pd.DataFrame:
+    """Do the work of ``read_daily``."""
+    files, assets = find_files(source), Assets()
+    order, names = DayOrder(files), [file.name for file in files]
+    frames = [
+        _read_file(Records(file, options, False, order, _SAMPLE_SIZE), assets).assign(**{FILE: i})
+        for i, file in enumerate(files)
+    ]
+    plain = [i for i, frame in enumerate(frames) if ASSET not in frame]
+    # Files that share no column are parts of one wide table, whatever their names.
+    columns = [name for i in plain for name in frames[i].columns.drop([FILE, ROW])]
+    if len(columns) > len(set(columns)) or (plain and (assets.codes or options.files == "assets")):
+        spans = [(frames[i].index.min(), frames[i].index.max()) for i in plain]
+        labels = file_assets([names[i] for i in plain], spans, options.files)
+        if any(labels) or assets.codes:
+            for i, label in zip(plain, labels, strict=True):
+                frames[i][ASSET] = assets.code(label or names[i], names[i])
+
+    rows = without_repeats(pd.concat(frames), options.duplicates, names)
+    rows = rows.drop(columns=[FILE, ROW]).sort_index(kind="stable")
+    if ASSET in rows:
+        measures = list(rows.columns.drop(ASSET))
+        rows = spread(rows, list(assets.codes.values()), measures)
+        rows.columns = [
+            f"{asset}:{measure}" if len(measures) > 1 else asset
+            for asset in assets.codes
+            for measure in measures
+        ]
+    # The resolution is the one that this version of pandas gives to dates.
+    dates = pd.DatetimeIndex(rows.index.to_numpy().view("datetime64[ns]"), name="date")
+    return pd.DataFrame(rows.to_numpy(float), dates.as_unit(_date_unit()), list(rows.columns))
+
+
+def _date_unit() -> Any:
+    return pd.to_datetime(["2000-01-01"]).unit
+
+
+def _read_file(records: Records, assets: Assets) -> pd.DataFrame:
+    sample, free = records.sample, records.free_columns()
+    if not records.time.has_date:
+        raise ValueError(f"{records.name} has times of day but no dates. Read it with read_prices.")
+    asset, measure = _key_columns(records, free)
+    values = _value_columns(sample, [i for i in free if i not in (asset, measure)])
+    frames = []
+    for times, block in records.read([*values.values(), *{asset, measure} - {None}]):  # type: ignore[list-item]
+        columns = {name: records.numbers.parse(block, i) for name, i in values.items()}
+        if measure is not None:
+            [cells], labels = columns.values(), labels_of(block.columns[measure])
+            columns = {name: np.where(labels == name, cells, np.nan) for name in labels.categories}
+        if asset is not None:
+            columns[ASSET] = assets.of_column(block, asset)
+        frames.append(pd.DataFrame({**columns, ROW: block.rows}, local_clock(times)))
+    frame = pd.concat(frames)
+    clock = frame.index.to_numpy()
+    if _has_many_times_a_day(clock, frame.get(ASSET)):
+        raise ValueError(
+            f"{records.name} has several times a day, so it holds intraday data. Read it with "
+            "read_prices, and make daily measures with intraday_returns and RealizedVariance."
+        )
+    frame.index = clock - clock % DAY
+    return frame
+
+
+def _key_columns(records: Records, free: list[int]) -> tuple[int | None, int | None]:
+    """The columns of a long file that name the asset and the measure."""
+    sample = records.sample
+    asset = sample.asset_column(free)
+    texts = [i for i in sample.of_kind("text", among=free) if i != asset]
+    measure = next(iter(named(sample.keys, MEASURE, texts)), None)
+    if len(sample.of_kind("number", among=set(free) - {asset})) > 1:
+        measure = None
+    if asset is None and (texts := [i for i in texts if i != measure]):
+        days = records.parser.parse(sample.block).clock
+        keys = pd.DataFrame({i: labels_of(sample.block.columns[i]) for i in texts} | {"day": days})
+        keys = keys[days != UNREAD]
+        if measure is None and keys["day"].duplicated().mean() > 0.25:
+            unique = [i for i in texts if keys.duplicated(["day", i]).mean() < 0.05]
+            asset = min(unique, key=lambda i: keys[i].nunique(), default=None)
+    return asset, measure
+
+
+def _value_columns(sample: Sample, free: list[int]) -> dict[str, int]:
+    """The columns to return, by their names in the result."""
+    wanted = sample.options.columns
+    if isinstance(wanted, dict):
+        return {name: sample.find(column, "columns") for name, column in wanted.items()}
+    chosen = [sample.find(column, "columns") for column in as_list(wanted)]
+    if not chosen:
+        chosen = sample.of_kind("number", "empty", among=free)
+        for i in sample.of_kind("text", among=free):
+            if numbers := [cell for cell in sample.cells(i) if cell.lstrip("-+<>~")[:1].isdigit()]:
+                warn(
+                    f"{sample.file}: column {sample.labels[i]!r} is left out, since it mostly "
+                    f"holds text, although it has {numbers[0]!r}. List its markers in na_values=."
+                )
+    if not chosen:
+        raise ValueError(
+            f"{sample.file}: none of the columns {listing(sample.labels)} holds numbers. If one "
+            "should, name it with columns= to see the cell at fault."
+        )
+    labels = [sample.labels[i] for i in chosen]
+    if not any(sample.names) and len(chosen) == 1:
+        labels = ["rv"]
+    elif sample.groups is not None:
+        several = len(set(labels)) > 1
+        labels = [sample.groups[i] + f":{sample.labels[i]}" * several for i in chosen]
+    if len(set(labels)) < len(labels):
+        twice = next(label for label in labels if labels.count(label) > 1)
+        raise ValueError(
+            f"{sample.file} has two columns named {twice!r}. Rename one, or choose by position "
+            "with columns=."
+        )
+    return dict(zip(labels, chosen, strict=True))
+
+
+def _has_many_times_a_day(clock: np.ndarray, assets: Any) -> bool:
+    """Tell whether most rows share their day and asset with a row at another time."""
+    if not (clock % DAY).any():
+        return False
+    keys = pd.DataFrame({"asset": 0 if assets is None else np.asarray(assets), "time": clock})
+    keys = keys.drop_duplicates().assign(time=lambda rows: rows["time"] // DAY)
+    return bool(keys.duplicated(keep=False).mean() > 0.5)
+
+
+def holds_intraday(file: File, options: Options) -> bool:
+    """Do the work of ``is_intraday``, on the top of one file."""
+    records = Records(file, options, True, DayOrder(), 1 << 20)
+    if not records.time.has_date:
+        return True
+    # The order of day and month does not matter here, if it leaves the dates readable.
+    sample, clocks = records.sample, []
+    for records.dayfirst in (True, False):
+        clocks.append(local_clock(records.parser.parse(sample.block)))
+    clock = max(clocks, key=lambda times: np.count_nonzero(times != UNREAD))
+    dated = clock != UNREAD
+    asset = sample.asset_column(records.free_columns())
+    assets = None if asset is None else labels_of(sample.block.columns[asset]).codes[dated]
+    return _has_many_times_a_day(clock[dated], assets)

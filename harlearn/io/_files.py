@@ -1,0 +1,203 @@
+"""Finding files, and opening them whatever their compression and encoding."""
+
+from __future__ import annotations
+
+import bz2
+import codecs
+import glob
+import gzip
+import io
+import lzma
+import os
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import IO, Any
+
+import pyarrow as pa
+
+from harlearn._utils.checks import listing, suggestion
+
+_DATA_FILE = re.compile(
+    r"\.((csv|tsv|txt|dat|asc|prn)(\.(gz|bz2|xz|zst))?|zip|parquet|pq|xls[xmb]?|ods)$", re.I
+)
+_NOT_DATA = re.compile(r"[._]|~\$|(readme|license)\b", re.I)
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# A legacy code page gives itself away by its language's word for date or time.
+_CODE_PAGE_WORDS = {
+    "cp1251": "дата|время",
+    "gb18030": "日期|时间",
+    "cp932": "日付|日時|時刻",
+    "cp949": "날짜|일자|시간",
+    "cp950": "日期|時間",
+}
+_DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, OSError, pa.ArrowInvalid)
+
+codecs.register_error(
+    "harlearn-cp1252",
+    lambda error: (error.object[error.start : error.end].decode("cp1252", "replace"), error.end),  # type: ignore[attr-defined]
+)
+
+
+@dataclass(frozen=True)
+class File:
+    """A path, or the content of a file object."""
+
+    name: str
+    content: bytes | None = field(default=None, repr=False)
+
+    def raw(self) -> IO[bytes]:
+        """Open the bytes as they are stored."""
+        return open(self.name, "rb") if self.content is None else io.BytesIO(self.content)
+
+    def format(self) -> str:
+        """Tell "parquet", "workbook" and "text" apart by content, since endings often lie."""
+        with self.raw() as raw, self.naming_damage():
+            magic = raw.read(4)
+            if magic == b"PAR1":
+                return "parquet"
+            if magic == b"PK\x03\x04":
+                members = set(zipfile.ZipFile(raw).namelist())
+                return "workbook" if members & {"[Content_Types].xml", "mimetype"} else "text"
+            return "workbook" if magic == b"\xd0\xcf\x11\xe0" else "text"
+
+    @contextmanager
+    def naming_damage(self) -> Iterator[None]:
+        """Turn a decompressor's complaint into an error that names the file."""
+        try:
+            yield
+        except _DAMAGE as error:
+            if isinstance(error, OSError) and error.errno:
+                raise
+            raise ValueError(
+                f"{self.name} is damaged or cut short ({error}). Download or export it again."
+            ) from error
+
+    @contextmanager
+    def text(self, encoding: str | None) -> Iterator[IO[str]]:
+        """Open as text in which every line ends with a line feed."""
+        errors = "strict"
+        if encoding is None:
+            with self._decompressed() as stream:
+                encoding = self._encoding(stream.read(1 << 16))
+            # Western text, and UTF-8 with a stray Western letter, read alike this way.
+            errors = "harlearn-cp1252" if encoding.startswith("utf-8") else errors
+        with self._decompressed() as stream:
+            try:
+                yield io.TextIOWrapper(stream, encoding, errors)
+            except UnicodeError as error:
+                raise ValueError(
+                    f"{self.name} is not {encoding} text ({error}). Pass the right encoding=."
+                ) from None
+
+    @contextmanager
+    def _decompressed(self) -> Iterator[Any]:
+        with ExitStack() as stack:
+            stream: Any = stack.enter_context(self.raw())
+            stack.enter_context(self.naming_damage())
+            magic = stream.read(4)
+            stream.seek(0)
+            if magic.startswith(b"\x1f\x8b"):
+                stream = gzip.GzipFile(fileobj=stream)
+            elif re.match(rb"BZh\d", magic):
+                stream = bz2.BZ2File(stream)
+            elif magic == b"\xfd7zX":
+                stream = stack.enter_context(lzma.LZMAFile(stream))
+            elif magic == b"\x28\xb5\x2f\xfd":
+                stream = io.BufferedReader(pa.CompressedInputStream(stream, "zstd"))
+            elif magic == b"PK\x03\x04":
+                stream = self._only_member(zipfile.ZipFile(stream))
+            yield stack.enter_context(stream)
+
+    def _only_member(self, archive: zipfile.ZipFile) -> IO[bytes]:
+        files = [m for m in archive.infolist() if not m.is_dir()]
+        files = [m for m in files if not _NOT_DATA.match(Path(m.filename).name)]
+        tables = [m for m in files if _DATA_FILE.search(m.filename)] or files
+        if len(tables) != 1 or tables[0].flag_bits & 1:
+            raise ValueError(
+                f"{self.name} must hold one table without a password; it holds "
+                f"{listing(m.filename for m in tables) or 'none'}. Unpack it and read the folder."
+            )
+        return archive.open(tables[0])
+
+    def _encoding(self, start: bytes) -> str:
+        for mark, encoding in _BYTE_ORDER_MARKS.items():
+            if start.startswith(mark):
+                return encoding
+        for zeros, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
+            if zeros.count(0) > 0.4 * len(start):
+                return encoding
+        if len(re.findall(rb"[\x00-\x08]", start)) > 0.05 * len(start):
+            raise ValueError(f"{self.name} is not CSV, Parquet or Excel. Save it as one of those.")
+        text = codecs.getincrementaldecoder("utf-8")("surrogateescape").decode(start)
+        # Western words have isolated accents; other scripts have runs of high bytes.
+        foreign = [
+            run
+            for run in re.finditer(r"[^\x00-\x7f]+", text)
+            if len(run[0].encode(errors="surrogateescape")) > 2
+            and re.search(r"[\udc80-\udcff]", run[0])
+        ]
+        if not foreign:
+            return "utf-8"
+        for encoding, words in _CODE_PAGE_WORDS.items():
+            if re.search(words, start.decode(encoding, "replace"), re.I):
+                return encoding
+        row = text.count("\n", 0, foreign[0].start()) + 1
+        raise ValueError(
+            f"{self.name}, row {row}: the text is neither Unicode nor Western European. Name its "
+            "code page, as in encoding='cp1251', 'gbk', 'cp932' or 'cp949'."
+        )
+
+
+def find_files(source: Any) -> list[File]:
+    """List the files that a path, folder, pattern, file object or list of them stands for."""
+    if hasattr(source, "read"):
+        content = source.read()
+        content = content.encode() if isinstance(content, str) else content
+        return [File(str(getattr(source, "name", "the file")), content)]
+    if isinstance(source, str | os.PathLike):
+        return [File(str(path)) for path in _paths(Path(source).expanduser())]
+    if hasattr(source, "iloc") or isinstance(source, bytes) or not hasattr(source, "__iter__"):
+        raise TypeError(
+            "source must be a path, a folder, a pattern, an open file or a list of those; "
+            f"got {type(source).__name__}."
+        )
+    files = list(dict.fromkeys(file for item in source for file in find_files(item)))
+    if not files:
+        raise ValueError("source must name at least one file; got an empty list.")
+    return files
+
+
+def _paths(path: Path) -> list[Path]:
+    if path.is_file():
+        return [path]
+    if path.is_dir():
+        found = [
+            file
+            for file in sorted(path.rglob("*"))
+            if _DATA_FILE.search(file.name)
+            and file.is_file()
+            and not any(_NOT_DATA.match(part) for part in file.relative_to(path).parts)
+        ]
+        if not found:
+            raise FileNotFoundError(f"The folder {path} holds no CSV, Parquet or Excel file.")
+        return found
+    if path.exists():
+        raise ValueError(f"{path} is a pipe or a device. Save its content to a file first.")
+    matches = [Path(match) for match in sorted(glob.glob(str(path), recursive=True))]
+    if found := [match for match in matches if match.is_file()]:
+        return found
+    if folders := [match for match in matches if match.is_dir()]:
+        return [file for folder in folders for file in _paths(folder)]
+    neighbours = os.listdir(path.parent) if path.parent.is_dir() else []
+    raise FileNotFoundError(f"No file matches {path}.{suggestion(path.name, neighbours)}")

@@ -1,0 +1,108 @@
+"""Rows of many assets: their names, their repeats, and their spread into columns."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from harlearn._utils.checks import day_label, warn
+from harlearn.io._records import labels_of
+from harlearn.io._sheets import Block
+
+# Working columns, under names that no file's column can have.
+ASSET, FILE, ROW = "\0asset", "\0file", "\0row"
+
+
+class Assets:
+    """Numbers the assets in the order in which they are met."""
+
+    def __init__(self) -> None:
+        self.codes: dict[str, int] = {}
+        self.spellings: dict[str, str] = {}
+
+    def code(self, name: str, place: str) -> int:
+        """The number of one asset."""
+        if name not in self.codes:
+            twin = self.spellings.setdefault(name.casefold().rstrip("."), name)
+            if twin != name:
+                warn(
+                    f"{place}: {name!r} and {twin!r} are read as two assets. If they are one, "
+                    "spell them alike."
+                )
+            self.codes[name] = len(self.codes)
+        return self.codes[name]
+
+    def of_column(self, block: Block, i: int) -> np.ndarray:
+        """The number of each row's asset."""
+        labels = labels_of(block.columns[i])
+        firsts = pd.Series(labels.codes).drop_duplicates().index
+        codes = []
+        for name, position in zip(labels.categories, firsts, strict=True):
+            if not name:
+                raise ValueError(f"{block.place(position)}: the asset has no name. Fill it in.")
+            codes.append(self.code(name, block.place(position)))
+        return np.array(codes, np.int32)[labels.codes]
+
+
+def without_repeats(
+    rows: pd.DataFrame, duplicates: str, files: Sequence[str], zone: object = None
+) -> pd.DataFrame:
+    """Keep one row for each time and asset. Rows that disagree follow ``duplicates``."""
+    keys = [rows.index, *([rows[ASSET].to_numpy()] if ASSET in rows else [])]
+    index = pd.MultiIndex.from_arrays(keys) if len(keys) > 1 else rows.index
+    if index.is_unique:
+        return rows
+    if duplicates != "raise":
+        return rows[~index.duplicated(keep="first" if duplicates == "first" else "last")]
+    shared = index.duplicated(keep=False)
+    repeats = rows[shared]
+    values = repeats.drop(columns=[FILE, ROW])
+    groups = values.groupby([key[shared] for key in keys], sort=False)
+    # An empty cell contradicts nothing, so files with different columns can be joined.
+    merged = groups.transform("first")
+    clashes = (values != merged) & values.notna()
+    if clashes.to_numpy().any():
+        second, column = np.argwhere(clashes.to_numpy())[0]
+        numbers = groups.ngroup().to_numpy()
+        first = np.argmax((numbers == numbers[second]) & values.iloc[:, column].notna().to_numpy())
+        places = [
+            f"{files[repeats[FILE].iloc[i]]}, row {repeats[ROW].iloc[i]}" for i in (first, second)
+        ]
+        time = pd.Timestamp(repeats.index[second], tz=zone)
+        cure = " If each file is an asset, pass files='assets'." * (len(files) > 1)
+        raise ValueError(
+            f"{day_label(time)} has different values in {places[0]} and in {places[1]}. Keep one "
+            "with duplicates='first' or duplicates='last', or name the column that tells their "
+            f"assets apart with asset_column=.{cure}"
+        )
+    rows = rows.copy()
+    rows.loc[shared, merged.columns] = merged
+    return rows[~index.duplicated()]
+
+
+def spread(rows: pd.DataFrame, assets: Sequence[int], fields: Sequence[Hashable]) -> pd.DataFrame:
+    """Give each of ``assets`` its own ``fields``; columns are numbered, asset by asset.
+
+    ``rows`` are in time order. An asset's second tick at one time goes on a second row.
+    """
+    times = rows.index.to_numpy()
+    column = pd.Index(assets).get_indexer(rows[ASSET])
+    moment = np.cumsum(np.diff(times, prepend=times[:1]) != 0)
+    cell = pd.Series(moment * len(assets) + column)
+    repeat = (
+        np.zeros(len(rows), int) if cell.is_unique else cell.groupby(cell).cumcount().to_numpy()
+    )
+    depth = np.maximum.reduceat(repeat, np.flatnonzero(np.diff(moment, prepend=-1))) + 1
+    line = (np.cumsum(depth) - depth)[moment] + repeat
+    index = np.empty(depth.sum(), times.dtype)
+    index[line] = times
+    tables = []
+    for position, name in enumerate(fields):
+        values = rows[name].to_numpy()
+        table = np.full((len(index), len(assets)), np.nan, values.dtype)
+        table[line, column] = values
+        numbers = np.arange(len(assets)) * len(fields) + position
+        tables.append(pd.DataFrame(table, index, numbers, copy=False))
+    return tables[0] if len(tables) == 1 else pd.concat(tables, axis=1).sort_index(axis=1)

@@ -1,0 +1,248 @@
+"""Files of intraday prices as runs of sorted rows, and those runs as the final frame."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from harlearn._utils.checks import listing, suggestion
+from harlearn.io._dates import DAY, SECOND
+from harlearn.io._fields import ORDER, PRICES, TEXT_FIELDS, Fields, find_fields
+from harlearn.io._file_assets import file_assets
+from harlearn.io._files import find_files
+from harlearn.io._long import ASSET, FILE, ROW, Assets, spread, without_repeats
+from harlearn.io._options import Options, as_list
+from harlearn.io._records import DayOrder, Records, labels_of
+from harlearn.io._sheets import Block
+from harlearn.io._zones import Zones
+
+_SAMPLE_SIZE = 1 << 18
+
+
+@dataclass(eq=False)
+class PriceFile:
+    """One file, and what a pass over it has shown."""
+
+    number: int
+    records: Records
+    fields: Fields
+    in_utc: bool
+    first: int = np.iinfo(np.int64).max
+    last: int = np.iinfo(np.int64).min
+    # Steps forward in time less steps back; negative if the newest row comes first.
+    trend: int = 0
+    asset: int | None = None
+
+
+@dataclass(order=True)
+class Run:
+    """Rows in time order. Of rows at one time, those of the lower rank come first."""
+
+    rank: tuple[int, int]
+    rows: pd.DataFrame = field(compare=False)
+
+
+class PriceReader:
+    """Call ``scan`` on every file, then ``settle``; after that ``run`` and ``frames`` work."""
+
+    def __init__(self, source: Any, options: Options) -> None:
+        self.options, self.assets, self.zones = options, Assets(), Zones(options.tz)
+        files = find_files(source)
+        order = DayOrder(files)
+        self.files = []
+        for number, file in enumerate(files):
+            records = Records(file, options, True, order, _SAMPLE_SIZE)
+            titles = " ".join(records.labels[i] for i in records.time.positions).lower()
+            in_utc = "utc" in titles or "gmt" in titles
+            in_utc &= not any(sign in titles for sign in ("utc+", "utc-", "gmt+", "gmt-"))
+            self.files.append(PriceFile(number, records, find_fields(records), in_utc))
+            del records.sample
+        self.has_bars = all(_has_bars(file.fields) for file in self.files)
+
+    def scan(self, file: PriceFile, values: bool = True) -> Iterator[pd.DataFrame]:
+        """Yield a file's blocks in its own order, with or without their prices."""
+        fields, records = file.fields, file.records
+        columns = fields.columns if values else {}
+        keys = [] if fields.asset is None else [fields.asset]
+        previous = np.empty(0, np.int64)
+        for times, block in records.read([*columns.values(), *keys]):
+            if file.in_utc and times.offset is None:
+                times.offset = np.zeros_like(times.clock)
+            instants = self.zones.instants(times, block)
+            steps = np.diff(instants, prepend=previous if len(previous) else instants[0])
+            previous = instants[-1:]
+            file.trend += np.count_nonzero(steps > 0) - np.count_nonzero(steps < 0)
+            file.first = min(file.first, instants.min())
+            file.last = max(file.last, instants.max())
+            if not records.time.has_date and not keys:
+                _check_one_day(steps * (1 if file.trend >= 0 else -1), block)
+
+            data = {name: _parse(records, block, name, i) for name, i in columns.items()}
+            if fields.asset is not None:
+                data[ASSET] = self.assets.of_column(block, fields.asset)
+            if values and self.has_bars:
+                data |= {FILE: np.full(len(instants), file.number, np.int32), ROW: block.rows}
+            rows = pd.DataFrame(dict(enumerate(data.values())), instants, copy=False)
+            rows.columns = pd.Index(list(data), dtype=object, tupleize_cols=False)
+            yield rows
+
+    def settle(self) -> None:
+        """Fix the assets, the columns and the zone of the result."""
+        self.zone = self.zones.zone()
+        self.is_wide = self.files[0].fields.is_wide
+        for file in self.files:
+            if file.fields.is_wide != self.is_wide:
+                raise ValueError(
+                    f"Only one of {self.files[0].records.name} and {file.records.name} has its "
+                    "assets side by side. Read them separately."
+                )
+        labels = list(dict.fromkeys(name for file in self.files for name in file.fields.columns))
+        if self.is_wide:
+            names = list(dict.fromkeys(asset for asset, _ in labels))
+            present = {name for _, name in labels}
+        else:
+            self._name_files()
+            names, present = list(self.assets.codes), set(labels)
+        self.names = self._chosen(names)
+        self.fields = [name for name in ORDER if name in present]
+        prices = [name for name in self.fields if name in PRICES]
+        if len(self.names) > 1 and len(prices) == 1:
+            self.fields = prices
+
+    def _name_files(self) -> None:
+        plain = [file for file in self.files if file.fields.asset is None]
+        if not plain:
+            return
+        paths = [file.records.name for file in plain]
+        labels = file_assets(paths, [(file.first, file.last) for file in plain], self.options.files)
+        if not any(labels) and len(self.assets.codes) == 1:
+            labels = list(self.assets.codes) * len(plain)
+        for file, label, path in zip(plain, labels, paths, strict=True):
+            file.asset = self.assets.code(label, path)
+        for before in plain:
+            after = next(file for file in plain if file.asset == before.asset)
+            if _main_price(before.fields) != _main_price(after.fields):
+                raise ValueError(
+                    f"{after.records.name} has {listing(after.fields.columns)}, but "
+                    f"{before.records.name} has {listing(before.fields.columns)}. Read trades, "
+                    "quotes and bars separately."
+                )
+
+    def _chosen(self, names: list[str]) -> list[str]:
+        wanted = list(dict.fromkeys(map(str, as_list(self.options.assets))))
+        for name in wanted:
+            if name not in names:
+                raise ValueError(
+                    f"assets names {name!r}, but the source has "
+                    f"{listing(names) if any(names) else 'one asset without a name'}."
+                    f"{suggestion(name, names)}"
+                )
+        return wanted or names
+
+    def run(self, file: PriceFile, position: int, rows: pd.DataFrame) -> Run:
+        """Sort the block at ``position`` of a file, and keep the chosen assets."""
+        if not self.is_wide and len(self.assets.codes) > 1:
+            if file.asset is not None:
+                rows[ASSET] = np.int32(file.asset)
+            if len(self.names) < len(self.assets.codes):
+                rows = rows[rows[ASSET].isin([self.assets.codes[name] for name in self.names])]
+        if file.trend < 0:
+            rows, position = rows.iloc[::-1], -position
+        return Run((file.number, position), _sorted(rows))
+
+    def frames(self, runs: list[Run], most_cells: int | None = None) -> Iterator[pd.DataFrame]:
+        """Merge runs into the result; in pieces if it would have more than ``most_cells``."""
+        parts = [run.rows for run in sorted(runs) if len(run.rows)]
+        if not parts:
+            return
+        if self.is_wide:
+            parts = _joined_side_by_side(parts)
+        rows = _sorted(parts[0] if len(parts) == 1 else pd.concat(parts))
+        if self.has_bars:
+            if len(self.names) == 1:
+                rows = rows.drop(columns=ASSET, errors="ignore")
+            names = [file.records.name for file in self.files]
+            rows = without_repeats(rows, self.options.duplicates, names, self.zone)
+        times = rows.index.to_numpy()
+        step = len(rows)
+        if most_cells and len(self.names) > 1 and not self.is_wide:
+            step = max(most_cells // (len(self.names) * len(self.fields)), 1)
+        # Rows at one time stay together.
+        cuts = np.unique(np.searchsorted(times, times[::step])).tolist()
+        for start, stop in zip(cuts, [*cuts[1:], len(rows)], strict=True):
+            yield self._labelled(rows.iloc[start:stop])
+
+    def _labelled(self, rows: pd.DataFrame) -> pd.DataFrame:
+        pairs = [(name, field) for name in self.names for field in self.fields]
+        wanted = pd.Index(pairs if self.is_wide else self.fields, tupleize_cols=False)
+        if self.is_wide or len(self.names) == 1:
+            frame = rows.reindex(columns=wanted)
+        else:
+            rows = rows.reindex(columns=[*self.fields, ASSET])
+            frame = spread(rows, [self.assets.codes[name] for name in self.names], self.fields)
+        if len(self.names) == 1:
+            frame.columns = pd.Index(self.fields)
+        elif len(self.fields) == 1:
+            frame.columns = pd.Index(self.names)
+        else:
+            frame.columns = pd.MultiIndex.from_tuples(pairs, names=["asset", "field"])
+        index = pd.DatetimeIndex(frame.index.to_numpy().view("datetime64[ns]"), name="time")
+        frame.index = index if self.zone is None else index.tz_localize("UTC").tz_convert(self.zone)
+        return frame
+
+
+def load_prices(source: Any, options: Options) -> pd.DataFrame:
+    """Do the work of ``read_prices``, in one pass."""
+    reader = PriceReader(source, options)
+    blocks = [(file, *block) for file in reader.files for block in enumerate(reader.scan(file))]
+    reader.settle()
+    # The copy makes the frame writable, which views of Arrow's memory are not.
+    return next(reader.frames([reader.run(*block) for block in blocks])).copy()
+
+
+def _field(label: Any) -> str:
+    return label[1] if isinstance(label, tuple) else label
+
+
+def _has_bars(fields: Fields) -> bool:
+    return "close" in map(_field, fields.columns)
+
+
+def _main_price(fields: Fields) -> str:
+    return next(name for name in ("close", "price", "bid") if name in fields.columns)
+
+
+def _parse(records: Records, block: Block, label: Any, i: int) -> Any:
+    if _field(label) not in TEXT_FIELDS:
+        return records.numbers.parse(block, i)
+    labels = labels_of(block.columns[i])
+    return pd.Index(list(labels.categories)).array.take(labels.codes)
+
+
+def _sorted(rows: pd.DataFrame) -> pd.DataFrame:
+    times = rows.index.to_numpy()
+    return rows if (times[1:] >= times[:-1]).all() else rows.take(np.argsort(times, kind="stable"))
+
+
+def _joined_side_by_side(parts: list[pd.DataFrame]) -> list[pd.DataFrame]:
+    """Put wide files that hold different assets on shared rows."""
+    by_columns: dict[frozenset[Any], list[pd.DataFrame]] = {}
+    for part in parts:
+        by_columns.setdefault(frozenset(part.columns), []).append(part)
+    if len(by_columns) == 1 or sum(map(len, by_columns)) > len(frozenset().union(*by_columns)):
+        return parts
+    tables = [_sorted(pd.concat(group)) for group in by_columns.values()]
+    tables = [t.set_index(t.groupby(level=0).cumcount(), append=True) for t in tables]
+    return [pd.concat(tables, axis=1).sort_index().droplevel(1)]
+
+
+def _check_one_day(steps: np.ndarray, block: Block) -> None:
+    for position in np.flatnonzero(steps < -DAY // 24 - SECOND)[:1]:
+        raise ValueError(
+            f"{block.place(position)}: the time of day starts again, so the file holds more than "
+            "the one day that date= gives. Add a column of dates, or split the file by day."
+        )

@@ -1,0 +1,193 @@
+"""One file as blocks of dated rows."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from harlearn._utils.checks import warn
+from harlearn.io import _dates
+from harlearn.io._cells import kind, tidy
+from harlearn.io._files import File
+from harlearn.io._numbers import is_text
+from harlearn.io._options import Options
+from harlearn.io._sample import Sample
+from harlearn.io._sheets import Block, open_sheet
+from harlearn.io._time_columns import find_time_columns
+from harlearn.io._times import UNREAD, TimeParser, Times
+
+
+@dataclass
+class DayOrder:
+    """What the files of one source say together about day and month."""
+
+    files: list[File] = field(default_factory=list)
+    searched: bool = False
+    dayfirst: bool | None = None
+
+
+class Records:
+    """A file whose header and time columns are known. ``sample`` may be dropped after use."""
+
+    def __init__(
+        self, file: File, options: Options, intraday: bool, order: DayOrder, sample_size: int
+    ) -> None:
+        self.name, self.options, self.intraday, self.order = file.name, options, intraday, order
+        self.sheet = open_sheet(file, options)
+        self.sample = Sample(self.sheet, sample_size)
+        self.labels, self.numbers = self.sample.labels, self.sample.parser
+        self.time = find_time_columns(self.sample, intraday)
+        self.parser = TimeParser(self.time, self.numbers, options, self._dayfirst)
+        self.dayfirst = options.dayfirst
+        if options.date is not None and self.time.has_date:
+            raise ValueError(f"date= is for files without dates, but {self.name} has them.")
+
+    def free_columns(self) -> list[int]:
+        """The columns that are neither times nor filler."""
+        sample, used = self.sample, self.time.positions
+        return [i for i in sample.all if i not in used and not sample.is_filler(i)]
+
+    def read(self, columns: Sequence[int]) -> Iterator[tuple[Times, Block]]:
+        """Yield the rows that have a time. Notes may follow the table, but not interrupt it."""
+        note: ValueError | None = None
+        found = False
+        for block in self.sheet.blocks(list(dict.fromkeys([*self.time.positions, *columns]))):
+            block = _without_blank_rows(block)
+            if not len(block.rows):
+                continue
+            times = self.parser.parse(block)
+            dated = times.clock != UNREAD
+            if note and dated.any():
+                raise note
+            if not dated.all():
+                first_note = self._check_undated(block, dated)
+                note = note or first_note
+                block = block.where(dated)
+                offset = None if times.offset is None else times.offset[dated]
+                times = Times(times.clock[dated], offset, times.zone)
+            self._check_widths(block)
+            if len(block.rows):
+                found = True
+                yield times, block
+        if not found:
+            raise note or ValueError(f"{self.name} has no rows of data. Export it again.")
+
+    def _check_undated(self, block: Block, dated: np.ndarray) -> ValueError | None:
+        """Refuse faulty rows. For notes at the block's end, give the error in case data follows."""
+        last = np.flatnonzero(dated)[-1] if dated.any() else -1
+        note = None
+        for position in np.flatnonzero(~dated).tolist():
+            cells = {i: _cell(column, position) for i, column in block.columns.items()}
+            stamp = " ".join(cells[i] for i in self.time.positions).strip()
+            is_header = all(cell == self.labels[i] for i, cell in cells.items() if cell)
+            is_comment = cells.get(0, "").startswith("# ")
+            if is_header or is_comment or all(kind(cell) == "empty" for cell in cells.values()):
+                continue
+            fault = f"{stamp!r} is not a date or time" if stamp else "the date or time is missing"
+            error = ValueError(
+                f"{block.place(position)}: {fault}. Correct or delete the row, or give the "
+                "spelling with dayfirst= or time_format=."
+            )
+            if position < last or re.match(r"\d|[^\W\d]{3,9}\W{1,2}\d\d?\b", stamp):
+                raise error
+            note = note or error
+            if any(kind(cell) == "number" for cell in cells.values()):
+                warn(f"{block.place(position)} is below the table and has no date; it is left out.")
+        return note
+
+    def _check_widths(self, block: Block) -> None:
+        if block.ragged:
+            for position in np.flatnonzero(np.isin(block.rows, list(block.ragged)))[:1]:
+                raise ValueError(
+                    f"{block.place(position)} has {block.ragged[block.rows[position]]} cells, "
+                    f"where the table has {len(self.labels)}. Correct or delete the row."
+                )
+
+    def _dayfirst(self, texts: list[str]) -> bool:
+        if self.dayfirst is None and any(map(_dates.needs_order, texts)):
+            self.dayfirst = self._find_order()
+        return bool(self.dayfirst)
+
+    def _find_order(self) -> bool:
+        """Settle day and month by this file's dates, or else by those of all the files."""
+        places = self._unordered_dates()
+        dayfirst = _order_of(places, self.intraday)
+        if dayfirst is None and len(self.order.files) > 1:
+            if not self.order.searched:
+                self.order.searched, pooled = True, {}
+                for file in self.order.files:
+                    other = Records(file, self.options, self.intraday, DayOrder(), 1 << 16)
+                    pooled |= other._unordered_dates()
+                self.order.dayfirst = _order_of(pooled, self.intraday)
+            dayfirst = self.order.dayfirst
+        text, place = next(
+            (item for item in places.items() if len(set(re.findall(r"\d+", item[0]))) > 2),
+            next(iter(places.items())),
+        )
+        if _dates.may_start_with_year(places, bool(dayfirst)):
+            raise ValueError(
+                f"{place}: {text!r} may start or end with the year. Give the spelling, as in "
+                "time_format='%y/%m/%d'."
+            )
+        if dayfirst is None:
+            raise ValueError(
+                f"{place}: {text!r} may start with the day or with the month, and no other date "
+                "settles it. Pass dayfirst=True or dayfirst=False."
+            )
+        return dayfirst
+
+    def _unordered_dates(self) -> dict[str, str]:
+        """Dates such as 01/02/2024 with their places, up to the block that proves their order."""
+        places: dict[str, str] = {}
+        if self.time.date is None:
+            return places
+        for block in self.sheet.blocks([self.time.date]):
+            cells = block.columns[self.time.date].cast(pa.string())
+            starts = pc.utf8_slice_codeunits(pc.utf8_ltrim(cells, ' \t"'), 0, 14)
+            distinct = starts.fill_null("").dictionary_encode()
+            for position in np.sort(np.unique(distinct.indices, return_index=True)[1]).tolist():
+                stamp = _dates.STAMP.fullmatch(_cell(cells, position))
+                if stamp and _dates.needs_order(stamp["date"]):
+                    places.setdefault(stamp["date"], block.place(position))
+            if _dates.proven_order(places) is not None:
+                break
+        return places
+
+
+def _order_of(dates: dict[str, str], intraday: bool) -> bool | None:
+    proven = _dates.proven_order(dates)
+    return _dates.likely_order(dates, intraday) if proven is None else proven
+
+
+def _cell(column: pa.Array, position: int) -> str:
+    with suppress(OverflowError):
+        value = column[position].as_py()
+        return "" if value is None else tidy(str(value))
+    return ""
+
+
+def _without_blank_rows(block: Block) -> Block:
+    blank = np.ones(len(block.rows), bool)
+    for column in block.columns.values():
+        empty = pc.equal(column, "") if is_text(column) else column.is_null()
+        if not pc.any(empty).as_py():
+            return block
+        blank &= empty.to_numpy(zero_copy_only=False)
+    return block.where(~blank)
+
+
+def labels_of(column: pa.Array) -> pd.Categorical:
+    """A column as tidy text; "NA" stays a name."""
+    if pa.types.is_nested(column.type):
+        column = pc.binary_join(column.cast(pa.list_(pa.string())), " ")
+    distinct = column.cast(pa.string()).fill_null("").dictionary_encode()
+    names = np.array([tidy(name) for name in distinct.dictionary.to_pylist()], object)
+    codes, names = pd.factorize(names)
+    return pd.Categorical.from_codes(codes[distinct.indices.to_numpy()], names, validate=False)

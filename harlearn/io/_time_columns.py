@@ -1,0 +1,208 @@
+"""Finding the columns that hold the time, and how their numbers are to be read."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from harlearn._utils.checks import listing
+from harlearn.io._dates import STAMP, number_style, parse_clock
+from harlearn.io._names import CLOCK, TIME, TIME_PARTS, named
+from harlearn.io._numbers import is_text
+from harlearn.io._options import as_list
+from harlearn.io._sample import Sample
+
+
+@dataclass
+class TimeColumns:
+    """A date or a full stamp, a time of day, and columns such as year or hour.
+
+    A style says how numbers spell a date or a time of day. Text has none.
+    """
+
+    date: int | None = None
+    clock: int | None = None
+    parts: dict[str, int] = field(default_factory=dict)
+    date_style: str | None = None
+    clock_style: str | None = None
+
+    @property
+    def positions(self) -> list[int]:
+        """Every column in use, the date first."""
+        return [i for i in (self.date, *self.parts.values(), self.clock) if i is not None]
+
+    @property
+    def has_date(self) -> bool:
+        """Whether the file says which day it is."""
+        return self.date is not None or "year" in self.parts
+
+
+def find_time_columns(sample: Sample, intraday: bool) -> TimeColumns:
+    """Follow ``time_column`` if it is given, and else names and content."""
+    options = sample.options
+    chosen = [sample.find(column, "time_column") for column in as_list(options.time_column)]
+    found = _as_chosen(sample, chosen) if chosen else _search(sample, intraday)
+    if not found.positions:
+        raise ValueError(
+            f"{sample.file}: none of the columns {listing(sample.labels)} reads as dates or times. "
+            "Name the one that is with time_column=, and its spelling with time_format= or unit=."
+        )
+    if options.time_format is None:
+        if found.date is not None and sample.kinds[found.date] == "number":
+            found.date_style = _date_style(sample, found.date, alone=found.clock is None)
+        if found.clock is not None and sample.kinds[found.clock] == "number":
+            found.clock_style = _clock_style(sample, found.clock)
+    return found
+
+
+def _as_chosen(sample: Sample, chosen: list[int]) -> TimeColumns:
+    if len(chosen) > 2:
+        parts = list(TIME_PARTS)
+        if not (sample.numbers(chosen[0]) > 1000).any():
+            parts = parts[3:]
+        return TimeColumns(parts=dict(zip(parts, chosen, strict=False)))
+    if len(chosen) == 2:
+        return TimeColumns(*chosen)
+    [i] = chosen
+    lacks_date = sample.kinds[i] == "number" and sample.options.date is not None
+    return TimeColumns(clock=i) if sample.kinds[i] == "clock" or lacks_date else TimeColumns(i)
+
+
+def _search(sample: Sample, intraday: bool) -> TimeColumns:
+    numeric = sample.of_kind("number")
+    parts = {
+        part: columns[0]
+        for part, words in TIME_PARTS.items()
+        if (columns := named(sample.keys, words, numeric)) and sample.is_whole(columns[0])
+    }
+    found = TimeColumns()
+    if {"year", "month", "day"} <= parts.keys() and not sample.of_kind("date"):
+        found.parts = {part: parts[part] for part in ("year", "month", "day")}
+    else:
+        found.date = _date_column(sample, intraday)
+    if found.date is not None and _has_clock(sample, found.date):
+        return found
+    free = [i for i in sample.all if i not in found.positions]
+    if {"hour", "minute"} <= parts.keys():
+        found.parts |= {part: parts[part] for part in ("hour", "minute", "second") if part in parts}
+    elif clocks := sample.of_kind("clock"):
+        found.clock = (named(sample.keys, CLOCK, clocks) or clocks)[0]
+    elif clocks := named(sample.keys, CLOCK if found.has_date else TIME, set(free) & set(numeric)):
+        found.clock = clocks[0] if intraday or found.has_date else None
+    elif intraday and found.date is not None and not any(sample.names):
+        beside = [i for i in (found.date + 1, found.date - 1) if i in numeric]
+        found.clock = next((i for i in beside if _is_compact_clock(sample, i)), None)
+    return found
+
+
+def _date_column(sample: Sample, intraday: bool) -> int | None:
+    dated = sample.of_kind("date")
+    numeric = sample.of_kind("number")
+
+    def is_date_number(i: int) -> bool:
+        style = number_style(sample.numbers(i))
+        # Seconds since midnight are as large as spreadsheet dates, but span far more.
+        if sample.keys[i] in CLOCK and (style == "excel" or sample.options.date is not None):
+            return sample.options.date is None and not dated and _is_serial_time(sample, i)
+        return style is not None or sample.options.unit is not None
+
+    by_name = named(sample.keys, TIME, dated + numeric)
+    by_name = [i for i in by_name if i in dated or is_date_number(i)]
+    if sample.options.time_format is not None:
+        by_name = by_name or named(sample.keys, TIME, sample.all)
+    if candidates := by_name + [i for i in dated if i not in by_name]:
+        if sample.kinds[candidates[0]] == "date" and sample.of_kind("clock"):
+            return candidates[0]
+        timed = [i for i in candidates if intraday and _has_clock(sample, i)]
+        return (timed or candidates)[0]
+    # Of a bar's opening and closing times, the first is its usual stamp.
+    ordered = [i for i in numeric if _is_nameless_date(sample, i)]
+    return min(ordered, key=lambda i: np.nanmedian(sample.numbers(i)), default=None)
+
+
+def _is_serial_time(sample: Sample, i: int) -> bool:
+    """Tell whether numbers are days with fractions that fall on whole seconds."""
+    seconds = sample.numbers(i) * 86_400
+    on_seconds = np.nanmax(np.abs(seconds - np.round(seconds))) < 0.01
+    return sample.options.unit == "excel" or (bool(on_seconds) and not sample.is_whole(i))
+
+
+def _is_nameless_date(sample: Sample, i: int) -> bool:
+    values = sample.numbers(i)
+    style, steps = number_style(values), np.diff(values[np.isfinite(values)])
+    if style is None or not len(steps) or max((steps >= 0).mean(), (steps <= 0).mean()) < 0.9:
+        return False
+    if style == "excel":
+        daily = sample.is_whole(i) and 1 <= np.median(np.abs(steps)) <= 7
+        return i == 0 and (daily or _is_serial_time(sample, i))
+    # Trade numbers rise too, but seldom have twelve digits.
+    return style != "s" or i == 0
+
+
+def _has_clock(sample: Sample, i: int) -> bool:
+    """Tell whether a column of dates also holds times other than midnight."""
+    if sample.kinds[i] == "number":
+        values = sample.numbers(i)
+        style = number_style(values)
+        return not sample.is_whole(i) if style == "excel" else style != "digits8"
+    if not is_text(sample.block.columns[i]):
+        return any(re.search(r" (?!00:00:00)", cell) for cell in sample.cells(i))
+    stamps = filter(None, map(STAMP.fullmatch, sample.cells(i)))
+    return any(parse_clock(stamp["clock"] or "") for stamp in stamps)
+
+
+def _date_style(sample: Sample, i: int, alone: bool) -> str:
+    cells = sample.cells(i)
+    rounded = all(re.fullmatch(r"\d([.,]\d{1,5})?E\+\d+", cell, re.I) for cell in cells)
+    if rounded and is_text(sample.block.columns[i]):
+        raise ValueError(
+            f"{sample.file}: times such as {cells[0]!r} in column {sample.labels[i]!r} have lost "
+            "their last digits, as happens in a spreadsheet. Read the original file."
+        )
+    style = (alone and sample.options.unit) or number_style(sample.numbers(i))
+    if not style:
+        raise ValueError(
+            f"{sample.file}: numbers such as {cells[0]!r} in column {sample.labels[i]!r} do not "
+            "read as dates. Pass unit= or time_format=, or date= if they are times of day."
+        )
+    return style
+
+
+def _is_compact_clock(sample: Sample, i: int) -> bool:
+    return sample.is_whole(i) and _compact_style(sample, i) is not None
+
+
+def _compact_style(sample: Sample, i: int) -> str | None:
+    """ "digits4" for 930, "digits6" for 93000, "digits9" with milliseconds, and so on."""
+    values = sample.numbers(i)
+    values = values[np.isfinite(values)]
+    written = max(len(cell) if cell.isdigit() else 0 for cell in sample.cells(i))
+    length = max(written, len(str(int(values.max()))))
+    for digits in (4, 6, 9, 12, 15):
+        if length <= digits:
+            hhmmss = values // 10.0 ** (digits - 6) if digits > 4 else values * 100
+            valid = (hhmmss <= 240_000) & (hhmmss // 100 % 100 < 60) & (hhmmss % 100 < 60)
+            if valid.mean() > 0.98:
+                return f"digits{digits}"
+    return None
+
+
+def _clock_style(sample: Sample, i: int) -> str:
+    if sample.options.unit is not None:
+        return sample.options.unit
+    largest = np.nanmax(sample.numbers(i))
+    if largest <= 1 and not sample.is_whole(i):
+        return "excel"
+    compact, cells = _compact_style(sample, i), sample.cells(i)
+    units = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
+    unit = next((u for u, scale in units.items() if 2400 < largest / scale <= 86_400), None)
+    if compact and (unit is None or any(re.match(r"0\d", cell) for cell in cells)):
+        return compact
+    if unit and not compact:
+        return unit
+    raise ValueError(
+        f"{sample.file}: times of day such as {cells[0]!r} in column {sample.labels[i]!r} may be "
+        f"a clock's digits or a count since midnight. Pass time_format= or unit={unit or 's'!r}."
+    )

@@ -1,0 +1,271 @@
+"""Reading a block's time columns as nanoseconds."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from harlearn.io._cells import tidy
+from harlearn.io._dates import DAY, SECOND, STAMP, parse_clock, parse_date, parse_offset
+from harlearn.io._numbers import NumberParser, is_text
+from harlearn.io._options import Options
+from harlearn.io._sheets import Block
+from harlearn.io._time_columns import TimeColumns
+
+UNREAD = np.iinfo(np.int64).min
+
+_NANOSECONDS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1, "excel": DAY}
+_EPOCH = datetime.date(1970, 1, 1)
+_EXCEL_EPOCH = 25_569
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,9})?)?)?")
+
+
+@dataclass
+class Times:
+    """The clock as the file shows it, UNREAD where it shows none, and its lead over UTC."""
+
+    clock: np.ndarray
+    offset: np.ndarray | None = None
+    # A Parquet column's own zone; its clock is then that of UTC.
+    zone: str | None = None
+
+
+class TimeParser:
+    """``dayfirst`` is asked about a block's distinct dates before they are read."""
+
+    def __init__(
+        self,
+        columns: TimeColumns,
+        numbers: NumberParser,
+        options: Options,
+        dayfirst: Callable[[list[str]], bool],
+    ) -> None:
+        self.columns, self.numbers, self.options = columns, numbers, options
+        self.dayfirst = dayfirst
+
+    def parse(self, block: Block) -> Times:
+        """Combine the date, the time of day and the offset of each row."""
+        columns, spelling = self.columns, self.options.time_format
+        if spelling is not None:
+            return self._formatted(block, spelling)
+        parts = {name: self._whole(block, i) for name, i in columns.parts.items()}
+        if columns.date is not None:
+            times = self._stamps(block, columns.date)
+        elif "year" in parts:
+            digits = parts["year"] * 10_000 + parts["month"] * 100 + parts["day"]
+            times = Times(_from_digits(digits, 8))
+        else:
+            times = Times(np.full(len(block.rows), self._given_date(block.file)))
+        if "hour" in parts:
+            seconds = parts.get("minute", 0) * 60.0 + parts["hour"] * 3600.0
+            if "second" in parts:
+                seconds += self.numbers.parse(block, columns.parts["second"], strict=False)
+            times.clock = _add(times.clock, _within_day(_scaled(seconds, "s")))
+        elif columns.clock is not None:
+            if times.zone is not None:
+                times = Times(local_clock(times))
+            times.clock = _add(times.clock, self._clocks(block, columns.clock))
+        return times
+
+    def _given_date(self, file: str) -> int:
+        given = self.options.date
+        if given is None:
+            raise ValueError(
+                f"{file} has times of day but no dates. Give the day, as in date='2024-01-31', "
+                "or date='filename' if each file's name holds it."
+            )
+        text = str(given)
+        if given == "filename":
+            found = re.search(r"(?<!\d)(\d{4})[-_.]?(\d\d)[-_.]?(\d\d)(?!\d)", Path(file).name)
+            text = "".join(found.groups()) if found else Path(file).name
+        day = parse_date(text[:10], True)
+        if day is None or day != parse_date(text[:10], False):
+            raise ValueError(f"date needs a day written like 2024-01-31; got {text!r}.")
+        return (day - _EPOCH).days * DAY
+
+    def _formatted(self, block: Block, spelling: str) -> Times:
+        cells = [_trimmed(block.columns[i].cast(pa.string())) for i in self.columns.positions]
+        text = pc.binary_join_element_wise(*cells, " ").to_pandas()
+        if self.columns.clock is not None and not re.search("%[yY]", spelling):
+            # The format is that of the time of day alone.
+            clocks = cells[-1].to_pandas()
+            clocks = clocks.str.zfill(len(spelling)) if spelling.isalpha() else clocks
+            parsed = _strptime(clocks, spelling)
+            date = self.columns.date
+            days = self._given_date(block.file) if date is None else self._stamps(block, date).clock
+            return Times(_add(np.where(parsed == UNREAD, UNREAD, parsed % DAY), np.asarray(days)))
+        if not spelling.endswith("%z"):
+            return Times(_strptime(text, spelling))
+        zones = text.str.extract(r"(Z|[+-]\d\d:?\d\d)$")[0].fillna("")
+        offset = _each_distinct(pa.array(zones, pa.string()), parse_offset)
+        return Times(_add(_strptime(text, spelling), offset), offset)
+
+    def _whole(self, block: Block, i: int) -> np.ndarray:
+        return np.floor(self.numbers.parse(block, i, strict=False))
+
+    def _counts(self, block: Block, i: int) -> np.ndarray:
+        """Integers if possible, since floats cannot hold nanoseconds since 1970."""
+        column = block.columns[i]
+        with suppress(pa.ArrowInvalid):
+            column = _trimmed(column) if is_text(column) else column
+            column[:50].cast(pa.int64())
+            return column.cast(pa.int64()).to_numpy()
+        return self.numbers.parse(block, i, strict=False)
+
+    def _stamps(self, block: Block, i: int) -> Times:
+        column, style = block.columns[i], self.columns.date_style
+        if style is None and pa.types.is_temporal(column.type):
+            zone = getattr(column.type, "tz", None)
+            clock = _nanoseconds(column.cast(pa.timestamp("ns", zone)))
+            return Times(clock, None if zone is None else np.zeros_like(clock), zone)
+        if style is None:
+            return self._from_text(column.cast(pa.string()))
+        counts = self._counts(block, i)
+        if style.startswith("digits"):
+            return Times(_from_digits(counts, int(style[6:])))
+        if style == "excel":
+            return Times(_scaled(np.where(counts > 0, counts - _EXCEL_EPOCH, np.nan), style))
+        clock = _scaled(counts, style)
+        return Times(clock, np.zeros_like(clock))
+
+    def _from_text(self, cells: pa.Array) -> Times:
+        """Take the shortcuts that the first cell suggests, and the long way if any cell differs."""
+        first = STAMP.fullmatch(cells[0].as_py() or "")
+        if first and first["clock"] and " " not in first["date"]:
+            tail = len(first["zone"] or "")
+            head = pc.utf8_slice_codeunits(cells, 0, -tail) if tail else cells
+            clock = self._quickly(head, first)
+            zones = pc.utf8_slice_codeunits(cells, -tail) if tail else None
+            offset = None if zones is None else _each_distinct(zones, parse_offset)
+            if clock is not None and UNREAD not in clock and (not tail or UNREAD not in offset):  # type: ignore[operator]
+                return Times(clock, offset)
+        cells = _trimmed(cells)
+        if not pc.all(pc.string_is_ascii(cells)).as_py():
+            cells = pa.array([tidy(cell) for cell in cells.to_pylist()], pa.string())
+        parts = pc.extract_regex(cells, STAMP.pattern).flatten()
+        dates, clocks, zones = (part.fill_null("") for part in parts)
+        clocks = pc.if_else(pc.equal(clocks, ""), "00:00:00", clocks)
+        clock = _add(self._dates(dates), _clock_text(clocks))
+        if not pc.max(pc.binary_length(zones)).as_py():
+            return Times(clock)
+        offset = _each_distinct(zones, parse_offset)
+        return Times(np.where(offset == UNREAD, UNREAD, clock), offset)
+
+    def _quickly(self, cells: pa.Array, first: re.Match[str]) -> np.ndarray | None:
+        if _ISO.fullmatch(cells[0].as_py()):
+            with suppress(pa.ArrowInvalid):
+                return _nanoseconds(cells.cast(pa.timestamp("ns")))
+            return None
+        separator = first.string[first.end("date") : first.start("clock")]
+        halves = pc.split_pattern(cells, separator, max_splits=1)
+        if len(halves.values) != 2 * len(cells):
+            return None
+        dates, clocks = (pc.list_element(halves, half) for half in (0, 1))
+        return _add(self._dates(dates), _clock_text(clocks))
+
+    def _dates(self, cells: pa.Array) -> np.ndarray:
+        dayfirst = self.dayfirst([tidy(cell) for cell in cells.unique().to_pylist()])
+
+        def midnight(text: str) -> int | None:
+            day = parse_date(text, dayfirst)
+            return None if day is None else (day - _EPOCH).days * DAY
+
+        return _each_distinct(cells, midnight)
+
+    def _clocks(self, block: Block, i: int) -> np.ndarray:
+        style = self.columns.clock_style
+        if style is None:
+            return _clock_text(_trimmed(block.columns[i].cast(pa.string())))
+        counts = self._counts(block, i)
+        if style.startswith("digits"):
+            return _clock_digits(counts, int(style[6:]))
+        return _within_day(_scaled(counts, style))
+
+
+def local_clock(times: Times) -> np.ndarray:
+    """The times as a clock in their own zone shows them."""
+    if times.zone is None:
+        return times.clock
+    return pd.to_datetime(times.clock, utc=True).tz_convert(times.zone).tz_localize(None).asi8
+
+
+def _trimmed(cells: pa.Array) -> pa.Array:
+    return pc.utf8_trim(cells.fill_null(""), ' \t"')
+
+
+def _nanoseconds(stamps: pa.Array) -> np.ndarray:
+    return stamps.view(pa.int64()).fill_null(UNREAD).to_numpy()
+
+
+def _strptime(text: pd.Series, spelling: str) -> np.ndarray:
+    parsed = pd.DatetimeIndex(pd.to_datetime(text, format=spelling, errors="coerce", utc=True))
+    return parsed.as_unit("ns").asi8
+
+
+def _add(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.where((first == UNREAD) | (second == UNREAD), UNREAD, first + second)
+
+
+def _within_day(times: np.ndarray) -> np.ndarray:
+    return np.where((times >= 0) & (times <= DAY), times, UNREAD)
+
+
+def _each_distinct(cells: pa.Array, parse: Callable[[str], int | None]) -> np.ndarray:
+    distinct = cells.dictionary_encode()
+    parsed = [parse(tidy(str(cell))) for cell in distinct.dictionary.to_pylist()]
+    values = np.array([UNREAD if value is None else value for value in parsed], np.int64)
+    return values[distinct.indices.to_numpy()]
+
+
+def _clock_text(cells: pa.Array) -> np.ndarray:
+    lengths = {length.as_py() for length in pc.min_max(pc.binary_length(cells)).values()}
+    if len(lengths) == 1 and min(lengths) >= 6 and pc.all(pc.ascii_is_decimal(cells)).as_py():
+        return _clock_digits(cells.cast(pa.int64()).to_numpy(), min(lengths))
+    if min(lengths) >= 4:
+        with suppress(pa.ArrowInvalid):
+            prefix = pc.if_else(pc.equal(pc.find_substring(cells, ":"), 1), "T0", "T")
+            stamps = pc.binary_join_element_wise("1970-01-01", prefix, cells, "")
+            stamps[:50].cast(pa.timestamp("ns"))
+            return _nanoseconds(stamps.cast(pa.timestamp("ns")))
+    return _each_distinct(cells, parse_clock)
+
+
+def _scaled(counts: np.ndarray, unit: str) -> np.ndarray:
+    """Counts of a unit in nanoseconds. Fractions are rounded to what a float can tell."""
+    scale = _NANOSECONDS[unit]
+    valid = np.abs(counts) < 7e18 / scale
+    counts = np.where(valid, counts, 0)
+    if counts.dtype.kind == "i":
+        return np.where(valid, counts * scale, UNREAD)
+    whole = np.floor(counts)
+    step = 10**6 if unit == "excel" else 10**3 if counts.max(initial=0) > 1e8 else 1
+    fraction = np.round((counts - whole) * scale / step).astype(np.int64) * step
+    return np.where(valid, whole.astype(np.int64) * scale + fraction, UNREAD)
+
+
+def _clock_digits(counts: np.ndarray, digits: int) -> np.ndarray:
+    """Read HHMM, HHMMSS, or HHMMSS followed by a fraction of a second."""
+    per_second = 10 ** max(digits - 6, 0)
+    counts = counts * 100 if digits == 4 else counts
+    minutes, rest = np.divmod(counts, 100 * per_second)
+    seconds = _scaled(rest / per_second, "s")
+    times = _add(_scaled((minutes // 100 * 60 + minutes % 100) * 60, "s"), seconds)
+    return np.where((minutes % 100 < 60) & (seconds < 60 * SECOND), _within_day(times), UNREAD)
+
+
+def _from_digits(counts: np.ndarray, digits: int) -> np.ndarray:
+    """Read YYYYMMDD, followed by the hour, minute and second if there are more digits."""
+    days, clock = np.divmod(np.where(np.abs(counts) < 1e15, counts, 0), 10 ** (digits - 8))
+    codes, distinct = pd.factorize(days)
+    dates = [parse_date(str(int(day)), True) for day in distinct]
+    midnights = np.array([(d - _EPOCH).days * DAY if d else UNREAD for d in dates], np.int64)
+    return _add(midnights[codes], _clock_digits(clock * 10 ** (14 - digits), 6))
