@@ -12,6 +12,7 @@ import pandas as pd
 from harlearn._utils.checks import listing, warn
 
 _UNNAMED = "asset"
+_IN_CACHE = 2**16
 _SYMBOL_COLUMNS = ("symbol", "ticker", "asset")
 _ALIASES = {"ofr": "ask", "offer": "ask"}
 _FIELDS = ("open", "high", "low", "close", "price", "bid", "ask")
@@ -77,7 +78,7 @@ def time_indexed(prices: Any) -> pd.DataFrame:
     if prices.index.hasnans:
         row = np.flatnonzero(prices.index.isna())[0]
         raise ValueError(f"Row {row} of prices has no time. Drop such rows or give them one.")
-    newest_first = (stamps[1:] <= stamps[:-1]).all()
+    newest_first = prices.index.is_monotonic_decreasing
     return prices.iloc[::-1] if newest_first else prices.sort_index(kind="stable")
 
 
@@ -153,10 +154,10 @@ def _split_long(
 def _valid_prices(
     asset: Any, index: pd.DatetimeIndex, rows: Any, fields: dict[str, np.ndarray]
 ) -> AssetPrices:
-    fields = {
-        name: _without_zeros(values, name if asset == _UNNAMED else f"{asset} {name}", index, rows)
-        for name, values in fields.items()
-    }
+    flawed = [name for name, values in fields.items() if not _all_positive(values)]
+    for name in flawed:
+        what = name if asset == _UNNAMED else f"{asset} {name}"
+        fields[name] = _without_zeros(fields[name], what, index, rows)
     extras = {}
     if "bid" in fields and "ask" in fields:
         middle = (fields["bid"] + fields["ask"]) / 2
@@ -167,16 +168,20 @@ def _valid_prices(
     if "close" in fields:
         for name in fields.keys() & {"open", "high", "low"}:
             extras[name] = np.where(np.isnan(fields[name]), last, fields[name])
-    if not np.isnan(last.min()):
+    if not flawed:
         return AssetPrices(rows, last, extras)
     kept = np.flatnonzero(~np.isnan(last))
     rows = kept if isinstance(rows, slice) else rows[kept]
     return AssetPrices(rows, last[kept], {name: values[kept] for name, values in extras.items()})
 
 
+def _all_positive(values: np.ndarray) -> bool:
+    """Tell whether all values are positive and finite, reading them from memory only once."""
+    parts = (values[start : start + _IN_CACHE] for start in range(0, len(values), _IN_CACHE))
+    return all(part.min() > 0 and part.max() < np.inf for part in parts)
+
+
 def _without_zeros(values: np.ndarray, what: str, index: pd.DatetimeIndex, rows: Any) -> np.ndarray:
-    if values.min() > 0 and values.max() < np.inf:
-        return values
     bad = (values < 0) | np.isinf(values)
     if bad.any():
         raise ValueError(

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from numbers import Real
 from typing import Any, Self
 
@@ -75,18 +76,20 @@ class Measure(TransformerMixin, BaseEstimator):
         assets = asset_names(X) if is_day_matrix(X) else None
         self._check_same_assets(assets)
         self._check(assets)
-        outputs = self._names()
-        # Days last: the order in which pandas keeps columns.
-        out = np.empty((len(assets or [0]), len(outputs), len(X)))
-        for block in _blocks(X):
+        compute, blocks = self._computation(assets), list(_blocks(X))
+        # The output lies in memory as the input does, so that filling it needs no transposing.
+        shape = len(X), len(assets or [0]), len(self._names())
+        values = np.empty((len(X), shape[1] * shape[2]), order="F" if blocks[0].by_asset else "C")
+        out = values.reshape(shape)
+        while blocks:
+            block = blocks.pop(0)  # Its intermediate results go with it.
             _refuse_infinity(block, index, assets)
             # Stale and short days divide by zero; each measure says what comes of that.
             with np.errstate(divide="ignore", invalid="ignore"):
-                results = self._compute(block, assets)
+                results = compute(block)
             for position, result in enumerate(results):
-                out[block.assets, position, block.days] = block.unflatten(result).T
+                out[block.days, block.assets, position] = block.unflatten(result)
         self._review(out)
-        values = out.reshape(-1, len(X)).T
         if index is None:
             return values
         return pd.DataFrame(values, index=index, columns=self._columns(assets), copy=False)
@@ -134,8 +137,12 @@ class Measure(TransformerMixin, BaseEstimator):
         """Return one flat array for each output."""
         raise NotImplementedError
 
+    def _computation(self, assets: list[Any] | None) -> Callable[[Block], Sequence[np.ndarray]]:
+        """Return what to call on each block."""
+        return partial(self._compute, assets=assets)
+
     def _review(self, out: np.ndarray) -> None:
-        """Warn about the finished assets x outputs x days array, once for all blocks."""
+        """Warn about the finished days x assets x outputs array, once for all blocks."""
 
     def _columns(self, assets: list[Any] | None) -> list[str]:
         names = list(self._names())

@@ -34,17 +34,17 @@ class Block:
         self.cube, self.days, self.assets, self.bars = cube, days, assets, bars
         self.values = cube[days, assets]
         self.size = self.values.shape[0] * self.values.shape[1]
-        self._by_asset = _days_are_adjacent(cube)
+        self.by_asset = _days_are_adjacent(cube)
         self._results: dict[Any, np.ndarray] = {}
 
     def flatten(self, values: np.ndarray) -> np.ndarray:
         """Merge the leading days and assets axes, in the order of the results."""
-        ordered = values.swapaxes(0, 1) if self._by_asset else values
+        ordered = values.swapaxes(0, 1) if self.by_asset else values
         return ordered.reshape(self.size, *values.shape[2:])
 
     def unflatten(self, result: np.ndarray) -> np.ndarray:
         """Arrange a result as days x assets."""
-        return result.reshape(self.values.shape[:2], order="F" if self._by_asset else "C")
+        return result.reshape(self.values.shape[:2], order="F" if self.by_asset else "C")
 
     @cached_property
     def sums(self) -> Sums:
@@ -90,12 +90,18 @@ class Block:
         return groups
 
     def _fill_sums(self, out: np.ndarray) -> None:
-        from harlearn._solvers.realized import power_sums, power_sums_across_days
+        from harlearn._solvers.power_sums import sums_across_days, sums_along_rows
 
-        if self._by_asset:
-            power_sums_across_days(_for_kernel(self.values.transpose(1, 2, 0)), out)
-        else:
-            power_sums(_for_kernel(self.flatten(self.values)), out)
+        if self.by_asset:
+            sums_across_days(_for_kernel(self.values.transpose(1, 2, 0)), out)
+            return
+        returns = self.flatten(self.values)
+        sums_along_rows(_for_kernel(returns), out)
+        gapped = np.flatnonzero(np.isnan(out[1]))
+        if len(gapped):
+            again = np.empty((len(out), len(gapped)))
+            sums_across_days(_for_kernel(returns[gapped].T[None]), again)
+            out[:, gapped] = again
 
 
 class TickBlock(Block):
@@ -114,12 +120,12 @@ class TickBlock(Block):
         ]
 
     def _fill_sums(self, out: np.ndarray) -> None:
-        from harlearn._solvers.realized import power_sums
+        from harlearn._solvers.power_sums import sums_along_rows
 
         out[:] = 0
         one = np.empty((len(out), 1))
         for rows, returns in self.groups:
-            power_sums(returns, one)
+            sums_along_rows(returns, one)
             out[:, rows] = one
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -137,14 +137,19 @@ class RealizedMeasures(Measure):
         for output in self._plan():
             output.measure._check(assets)
 
-    def _compute(self, block: Block, assets: list[Any] | None) -> list[np.ndarray]:
+    def _computation(self, assets: list[Any] | None) -> Callable[[Block], list[np.ndarray]]:
         plan = self._plan()
-        results = {m: m._compute(block, assets) for m in {output.measure for output in plan}}
-        return [results[output.measure][output.position] for output in plan]
+        measures = {output.measure: output.measure._computation(assets) for output in plan}
+
+        def compute(block: Block) -> list[np.ndarray]:
+            results = {measure: each(block) for measure, each in measures.items()}
+            return [results[output.measure][output.position] for output in plan]
+
+        return compute
 
     def _review(self, out: np.ndarray) -> None:
         for column, output in enumerate(self._plan()):
-            output.measure._review(out[:, column : column + 1])
+            output.measure._review(out[:, :, column : column + 1])
 
 
 def _resolve(item: Any, known: dict[str, Measure]) -> list[_Output]:
