@@ -57,15 +57,15 @@ def sums_along_rows(returns: np.ndarray, out: np.ndarray) -> None:
                 first += 1
             total = np.float64(returns[row, first]) if first < stop else np.nan
             square = total * total
-            rises = square if total > 0 else 0.0
-            falls, fourth, pairs = square - rises, square * square, 0.0
+            rises, falls = (square, 0.0) if total > 0 else (0.0, square)
+            fourth, pairs = square * square, 0.0
             for i in range(stop - first - 1):
                 value = np.float64(returns[row, np.uintp(first + i + 1)])
                 square = value * value
                 total += value
-                rise = square if value > 0 else 0.0
-                rises += rise
-                falls += square - rise
+                rise, fall = max(value, 0.0), min(value, 0.0)
+                rises += rise * rise
+                falls += fall * fall
                 fourth += square * square
                 pairs += abs(value * returns[row, np.uintp(first + i)])
             out[0, row], out[1, row], out[2, row] = stop - first, total, rises
@@ -97,9 +97,9 @@ def sums_across_days(returns: np.ndarray, out: np.ndarray) -> None:
                         square = value * value
                         count += 1.0 if present else 0.0
                         total += value
-                        rise = square if value > 0 else 0.0
-                        rises += rise
-                        falls += square - rise
+                        rise, fall = max(value, 0.0), min(value, 0.0)
+                        rises += rise * rise
+                        falls += fall * fall
                         fourth += square * square
                         pairs += abs(value * previous)
                         previous = value if present else previous

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.exceptions import NotFittedError
-from sklearn.utils import Tags
+from sklearn.utils import Tags, check_array
 from sklearn.utils.validation import validate_data
 
 from harlearn._utils.checks import day_label, listing, warn
@@ -155,9 +155,10 @@ class Measure(TransformerMixin, BaseEstimator):
     def _validate(self, X: Any, reset: bool) -> Any:
         _refuse_prices(X)
         if not is_day_matrix(X):
-            return validate_data(
-                self, X, reset=reset, dtype=[np.float64, np.float32], ensure_all_finite=False
-            )
+            rules = {"dtype": [np.float64, np.float32], "ensure_all_finite": False}
+            if reset or hasattr(self, "assets_"):
+                return validate_data(self, X, reset=reset, **rules)
+            return check_array(X, **rules)
         if 0 in X.shape:
             raise ValueError(f"X must hold at least one day and interval; got shape {X.shape}.")
         # Only the assets of labelled data must stay the same: trading hours may change.

@@ -1,0 +1,212 @@
+"""From the files and flags of a command line to daily measures."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from harlearn.intraday._sampler import Located, Sampler
+from harlearn.intraday._sessions import parse_duration
+from harlearn.io import is_intraday, iter_prices, read_daily
+from harlearn.measures import RealizedMeasures, SubsampledVariance
+
+
+def _column(text: str) -> str | int:
+    """A column's name, or its position if it is a small number."""
+    return int(text) if text.isdecimal() and len(text) < 4 else text.strip()
+
+
+def _column_list(text: str) -> list[str | int]:
+    return [_column(part) for part in text.split(",")]
+
+
+def _column_choice(text: str) -> list[str | int] | dict[str, str | int]:
+    pairs = [part.split("=", 1) for part in text.split(",")]
+    if all(len(pair) == 1 for pair in pairs):
+        return _column_list(text)
+    if any(len(pair) == 1 for pair in pairs):
+        raise argparse.ArgumentTypeError(f"must be like A,B or like price=A,size=B; got {text!r}")
+    return {name.strip(): _column(column) for name, column in pairs}
+
+
+def _delimiter(text: str) -> str:
+    return "\t" if text in ("tab", r"\t") else text
+
+
+_Flags = dict[str, tuple[str, str, dict[str, Any]]]
+
+# Each keyword of the readers and of the sampler: its flag, its help, and how argparse reads it.
+_READING: _Flags = {
+    "time_column": ("--time-column", "the time, or DATE,TIME", {"type": _column_list}),
+    "asset_column": ("--asset-column", "the asset of each row", {"type": _column}),
+    "columns": ("--use-columns", "as in price=1,size=2, or A,B,C", {"type": _column_choice}),
+    "assets": ("--assets", "the assets to keep, as in A,B", {"type": lambda t: t.split(",")}),
+    "date": ("--date", "the day of a file without dates, or 'filename'", {}),
+    "tz": ("--tz", "the time zone of the file's times", {}),
+    "dayfirst": ("--dayfirst", "01/02 is 1 February", {"action": argparse.BooleanOptionalAction}),
+    "time_format": ("--time-format", "as in %%d.%%m.%%Y", {}),
+    "unit": ("--time-unit", "of numeric times", {"choices": ["s", "ms", "us", "ns", "excel"]}),
+    "decimal": ("--decimal", "the decimal mark", {}),
+    "delimiter": ("--delimiter", "the character between cells, or 'tab'", {"type": _delimiter}),
+    "encoding": ("--encoding", "as in cp1251", {}),
+    "sheet": ("--sheet", "the sheet of a workbook", {"type": _column}),
+    "skip_rows": ("--skip-rows", "rows to ignore at the top", {"type": int}),
+    "na_values": ("--na-values", "a missing-value marker; repeatable", {"action": "append"}),
+    "duplicates": ("--duplicates", "rows that clash", {"choices": ["raise", "first", "last"]}),
+    "files": ("--files-are", "what several files hold", {"choices": ["assets", "periods"]}),
+}
+_SAMPLING: _Flags = {
+    "every": ("--every", "the sampling interval (default: 5min)", {}),
+    "hours": ("--hours", "as in 09:30-16:00 (default: each day's first to last price)", {}),
+    "calendar": ("--calendar", "an exchange's days and hours, as in XNYS", {}),
+    "tz": ("--market-tz", "the market's time zone, if not the file's", {}),
+    "day_start": ("--day-start", "the day boundary of a 24-hour market, as in 17:00", {}),
+    "stamp": ("--stamp", "which end of a bar its time marks", {"choices": ["start", "end"]}),
+    "overnight": ("--overnight", "include overnight returns", {"action": "store_true"}),
+    "min_prices": ("--min-prices", "a day with fewer is missing (default: 5)", {"type": int}),
+    "max_gap": ("--max-gap", "a longer wait for a price is a halt (default: 30min)", {}),
+}
+_INTRADAY_ONLY = ("assets", "date", "tz")
+_MENTION = re.compile(
+    rf"(?<![\w/\\-])({'|'.join(_READING | _SAMPLING)})="
+    r"(\{[^}]*\}|\[[^\]]*\]|'[^']*'|True|False|(?=[ .,]))"
+)
+
+
+def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that say how to read files, and how to sample intraday ones."""
+    add_sampling_arguments(parser)
+    group = parser.add_argument_group("reading files", "Needed only where an error asks for one.")
+    _add_flags(group, _READING, "reading_")
+
+
+def add_sampling_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the flags of `intraday_returns`."""
+    _add_flags(parser.add_argument_group("sampling intraday prices"), _SAMPLING, "sampling_")
+
+
+def read_measures(
+    args: argparse.Namespace, files: Sequence[str], measures: Sequence[str] | None
+) -> pd.DataFrame:
+    """Read daily files as they are, and compute ``measures`` from intraday ones."""
+    options = _given(args, _READING, "reading_")
+    with _flags_in_errors():
+        if is_intraday(files, **options):
+            return daily_measures(args, files, measures)
+        idle = [_READING[name][0] for name in _INTRADAY_ONLY if name in options]
+        idle += [_SAMPLING[name][0] for name in _given(args, _SAMPLING, "sampling_")]
+        if idle:
+            raise ValueError(f"{files[0]} has one row a day; {idle[0]} is for intraday prices.")
+        return read_daily(files, **options)
+
+
+def daily_measures(
+    args: argparse.Namespace,
+    files: Sequence[str],
+    measures: Sequence[str] | None,
+    **settings: Any,
+) -> pd.DataFrame:
+    """Stream intraday files into measures; ``settings`` are those of `RealizedMeasures`."""
+    with _flags_in_errors():
+        sampling = _given(args, _SAMPLING, "sampling_")
+        every = parse_duration("every", sampling.pop("every", "5min"))
+        sampler = Sampler(**sampling)
+        plan = RealizedMeasures(measures, **settings)._plan()
+        for output in plan:
+            if output.measure._form != "panel":
+                output.measure._check(None)
+        compute = partial(_measure, sampler, every, [output.name for output in plan], settings)
+        chunks = _with_progress(iter_prices(files, **_given(args, _READING, "reading_")))
+        daily = pd.concat(sampler.stream(chunks, compute))
+    if daily.isna().all(axis=None):
+        raise ValueError(
+            f"No day of {files[0]} has enough prices that move. Check --hours, --every and "
+            "--min-prices."
+        )
+    return daily
+
+
+def _measure(
+    sampler: Sampler, every: int, names: list[str], settings: dict[str, Any], located: Located
+) -> pd.DataFrame:
+    """Compute each measure from the form of the data that it is meant for."""
+    several = RealizedMeasures(names, **settings)
+    forms: dict[str, list[Any]] = {}
+    for name, measure, _ in several._plan():
+        forms.setdefault("finer" if name == "rv_ss" else measure._form, []).append(name)
+    parts = []
+    for form, wanted in forms.items():
+        if form == "ticks":
+            data = sampler.tick_table(located)
+        elif form == "finer":
+            step = next(step for step in range(5, 0, -1) if every % step == 0)
+            data, wanted = _finer(sampler, located, every // step), [SubsampledVariance(step)]
+        else:
+            data = sampler.matrix(located, f"{every}s", bars=form == "bars")
+        parts.append(RealizedMeasures(wanted, **settings).transform(data))
+    return pd.concat(parts, axis=1)[several._columns(list(located.tracks))]
+
+
+def _finer(sampler: Sampler, located: Located, seconds: int) -> pd.DataFrame:
+    try:
+        return sampler.matrix(located, f"{seconds}s")
+    except ValueError as error:
+        raise ValueError(
+            f"rv_ss needs a price every {seconds} seconds. Choose a longer --every, or drop it."
+        ) from error
+
+
+def _with_progress(chunks: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+    from tqdm import tqdm
+
+    # disable=None shows the bar at a terminal only.
+    with tqdm(desc="Measuring", unit=" rows", unit_scale=True, leave=False, disable=None) as bar:
+        for chunk in chunks:
+            bar.set_postfix_str(f"at {chunk.index[-1].date()}", refresh=False)
+            bar.update(len(chunk))
+            yield chunk
+
+
+def _add_flags(group: Any, flags: _Flags, prefix: str) -> None:
+    for name, (flag, purpose, parsing) in flags.items():
+        takes_value = parsing.get("action", "append") == "append" and "choices" not in parsing
+        metavar = {"metavar": name.split("_")[-1].upper()} if takes_value else {}
+        group.add_argument(
+            flag, dest=prefix + name, default=None, help=purpose, **metavar, **parsing
+        )
+
+
+def _given(args: argparse.Namespace, flags: _Flags, prefix: str) -> dict[str, Any]:
+    values = {name: getattr(args, prefix + name) for name in flags}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+@contextmanager
+def _flags_in_errors() -> Iterator[None]:
+    """Respell the cures that errors offer: ``dayfirst=True`` becomes ``--dayfirst``."""
+    try:
+        yield
+    except ValueError as error:
+        message = _MENTION.sub(_as_flag, str(error))
+        if message == str(error):
+            raise
+        raise ValueError(message) from error
+
+
+def _as_flag(mention: re.Match[str]) -> str:
+    name, value = mention.groups()
+    flag = (_SAMPLING | _READING)[name][0]
+    if value in ("", "True", "False"):
+        return flag.replace("--", "--no-") if value == "False" else flag
+    if value[0] in "{[":
+        value = re.sub(r"['\"]", "", value[1:-1]).replace(": ", "=").replace(", ", ",")
+    else:
+        value = value[1:-1]
+    quoted = value if re.fullmatch(r"[\w=,:%/+-][\w=,.:%/+-]+|\w", value) else f"'{value}'"
+    return flag + ("=" if value.startswith("-") else " ") + quoted
