@@ -34,6 +34,10 @@ class Labelled(NamedTuple):
     values: np.ndarray
     names: list[str]
 
+    def chosen(self) -> list[str]:
+        """Name the items of a single fold's selection."""
+        return [self.names[code] for code in self.values[0]]
+
 
 @dataclass
 class Rolled:

@@ -149,3 +149,12 @@ def _check_same_dates(table: Table, dates: Any) -> None:
                 f"{table.day(differs[0])} in X and {dates.astype(str)[differs[0]]} in y. "
                 "y is dated by the forecast's origin: build it with make_xy."
             )
+
+
+def selector_horizon(horizon: int | None, aggregate: str | None, y: Any) -> tuple[int, str]:
+    """Return a selector's horizon and aggregate: its own, or else those that y records."""
+    attrs = getattr(y, "attrs", {})
+    aggregate = attrs.get("aggregate", "mean") if aggregate is None else aggregate
+    return check_horizon(
+        attrs.get("horizon", 1) if horizon is None else horizon, aggregate
+    ), aggregate

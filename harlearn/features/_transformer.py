@@ -75,6 +75,7 @@ class TermTransformer(DailyTransformer):
         -------
         self
         """
+        self._prepare(y)
         table = self._read(X, reset=True)
         design = self._design(table)
         terms, days = design.terms, len(design.rows)
@@ -105,6 +106,9 @@ class TermTransformer(DailyTransformer):
         values = design.terms.at(np.maximum(days, 0), 0, self._centres)[:, self._kept]
         unknown = np.isnan(values) | (days < 0)[:, None]
         return self._labelled(np.where(unknown, self._means, values), X)
+
+    def _prepare(self, y: Any) -> None:
+        """Settle what the design depends on, besides the data."""
 
     def _design(self, table: Table) -> Design:
         raise NotImplementedError

@@ -87,6 +87,7 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
         self.adjusted_r2_ = fit.adjusted_r2
         self._expose(design, fit)
         self._remember(table)
+        self._training, self._window = self._history, window
         return self
 
     def predict(self, X: Any) -> np.ndarray:
@@ -229,7 +230,7 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
 
     def _notes(self) -> list[str]:
         return [
-            f"Selected {kind}: {listing([chosen.names[c] for c in chosen.values[0]], 30) or 'none'}"
+            f"Selected {kind}: {listing(chosen.chosen(), 30) or 'none'}"
             for kind, chosen in self._fit.selections.items()
         ]
 

@@ -1,0 +1,74 @@
+"""Gram matrices of changing sets of rows, kept up by adding and removing rows."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+
+# Sums are redone once what has passed through them is this many times what is left.
+_MOST_CANCELLATION = 1e3
+
+
+@dataclass
+class Gram:
+    """Sums over the rows in ``member``, measured from ``origin``."""
+
+    member: np.ndarray
+    origin: np.ndarray
+    sums: np.ndarray
+    products: np.ndarray
+    largest: np.ndarray
+
+    @property
+    def mean(self) -> np.ndarray:
+        """The column means."""
+        return self.origin + self.sums / np.count_nonzero(self.member)
+
+    def covariance(self, columns: np.ndarray) -> np.ndarray:
+        """Return the covariance matrix of some columns, dividing by the number of rows."""
+        count = np.count_nonzero(self.member)
+        products, shift = self.products, self.sums[columns] / count
+        if len(columns) < len(products):
+            products = products[columns][:, columns]
+        return products / count - np.outer(shift, shift)
+
+
+class Grams:
+    """The Gram matrices of a window and of its folds, each updated from its predecessor."""
+
+    def __init__(self, z: np.ndarray) -> None:
+        # A column is never read on rows where it is missing, so any finite value will do.
+        self.z = np.where(np.isnan(z), 0.0, z)
+        self._latest: dict[Hashable, Gram] = {}
+
+    def of(self, key: Hashable, rows: np.ndarray, parent: Gram | None = None) -> Gram:
+        """Return the Gram of ``rows``, from the last one under ``key`` or else from ``parent``."""
+        member = np.zeros(len(self.z), dtype=bool)
+        member[rows] = True
+        near = self._latest.get(key, parent)
+        gram = None if near is None else self._updated(near, member)
+        self._latest[key] = gram = gram or self._summed(member)
+        return gram
+
+    def _summed(self, member: np.ndarray) -> Gram:
+        z = self.z[member]
+        # A typical row's own values: exact for a constant column, and unmoved by a spike.
+        origin = np.sort(z[np.linspace(0, len(z) - 1, 5).astype(int)], axis=0)[2]
+        z -= origin
+        products = z.T @ z
+        return Gram(member, origin, z.sum(axis=0), products, products.diagonal().copy())
+
+    def _updated(self, gram: Gram, member: np.ndarray) -> Gram | None:
+        changed, count = np.flatnonzero(member != gram.member), np.count_nonzero(member)
+        if len(changed) >= count:
+            return None
+        z = self.z[changed] - gram.origin
+        signed = np.where(member[changed, None], z, -z)
+        sums, products = gram.sums + signed.sum(axis=0), signed.T @ z
+        products += gram.products
+        largest = np.maximum(gram.largest, products.diagonal())
+        if (largest > _MOST_CANCELLATION * (products.diagonal() - sums**2 / count)).any():
+            return None
+        return Gram(member, gram.origin, sums, products, largest)

@@ -1,0 +1,141 @@
+"""Lasso and elastic-net paths on a Gram matrix, by an exact active-set method.
+
+Each step solves the problem on the terms in use, so collinearity does not slow it as it does
+coordinate descent.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .cholesky import add_scaled, backward, extend, forward, remove
+from .jit import kernel
+
+_TOLERANCE = 1e-10
+_LEAST_PIVOT = 1e-11
+_ADDED_AT_ONCE = 4
+
+
+@kernel
+def lasso_path(
+    gram: np.ndarray,
+    corr: np.ndarray,
+    weights: np.ndarray,
+    l1: np.ndarray,
+    l2: np.ndarray,
+    path: np.ndarray,
+) -> bool:
+    """Minimise ``b'Gb/2 - c'b + sum_j w_j (l1 |b_j| + l2 b_j^2 / 2)`` for each pair of penalties.
+
+    The data are standardised, and a weight of zero leaves a term unpenalised. Fills the rows of
+    ``path``, and returns whether all of them meet the optimality conditions.
+    """
+    width = len(corr)
+    factor = np.empty((width + 1, width + 1))
+    active, signs = np.empty(width, np.int64), np.zeros(width)
+    coef, goal, gradient = np.zeros(width), np.empty(width), np.empty(width)
+    size, converged = np.int64(0), True
+    for step in range(len(l1)):
+        if step and l2[step] != l2[step - 1]:
+            for a in range(size):
+                j = active[a]
+                _gather(gram[j], active, a, factor[a])
+                extend(factor, a, gram[j, j] + l2[step] * weights[j], 0.0)
+        optimal = False
+        for _ in range(100 + 20 * width):
+            for a in range(size):
+                j = active[a]
+                goal[a] = corr[j] - l1[step] * weights[j] * signs[j]
+            forward(factor, goal, size)
+            backward(factor, goal, size)
+            for a in range(size):
+                goal[a] -= coef[active[a]]
+            before = size
+            size, _ = _advance(factor, active, size, signs, weights, coef, goal, 1.0)
+            if size < before:
+                continue
+            for j in range(width):
+                gradient[j] = corr[j]
+            for a in range(size):
+                add_scaled(gradient, -coef[active[a]], gram[active[a]], width)
+            optimal = True
+            for added in range(_ADDED_AT_ONCE):
+                j = _worst(gradient, weights, l1[step], signs)
+                if j < 0:
+                    break
+                optimal, sign = False, np.sign(gradient[j])
+                diagonal = gram[j, j] + l2[step] * weights[j]
+                _gather(gram[j], active, size, factor[size])
+                independent = extend(factor, size, diagonal, _LEAST_PIVOT)
+                if not independent:
+                    if added:
+                        break
+                    # The terms in use span this one: trade it for one of them at the same fit.
+                    for a in range(size):
+                        goal[a] = -sign * factor[size, a]
+                    backward(factor, goal, size)
+                    size, moved = _advance(factor, active, size, signs, weights, coef, goal, np.inf)
+                    _gather(gram[j], active, size, factor[size])
+                    if moved == np.inf or not extend(factor, size, diagonal, 0.0):
+                        break
+                    coef[j] = sign * moved
+                active[size], signs[j] = j, sign
+                size += 1
+                if not independent:
+                    break
+            if optimal:
+                break
+        converged = converged and optimal
+        for j in range(width):
+            path[step, j] = coef[j]
+    return converged
+
+
+@kernel
+def _gather(row: np.ndarray, active: np.ndarray, size: int, out: np.ndarray) -> None:
+    for a in range(size):
+        out[a] = row[active[a]]
+
+
+@kernel
+def _worst(gradient: np.ndarray, weights: np.ndarray, l1: float, signs: np.ndarray) -> int:
+    """Return the unused term that most violates its optimality condition, or -1."""
+    worst, found = _TOLERANCE, -1
+    for j in range(len(gradient)):
+        violation = abs(gradient[j]) - l1 * weights[j]
+        # The margin gives a tie between twins to the first, whatever the rounding.
+        if signs[j] == 0 and violation > worst + _TOLERANCE / 100:
+            worst, found = violation, j
+    return found
+
+
+@kernel
+def _advance(
+    factor: np.ndarray,
+    active: np.ndarray,
+    size: int,
+    signs: np.ndarray,
+    weights: np.ndarray,
+    coef: np.ndarray,
+    direction: np.ndarray,
+    length: float,
+) -> tuple[int, float]:
+    """Move along ``direction`` until a penalised coefficient reaches zero, and drop that term.
+
+    Returns the number of terms left and the distance, which is at most ``length``.
+    """
+    blocking = -1
+    for a in range(size):
+        j = active[a]
+        if weights[j] > 0 and direction[a] * signs[j] < 0 and -coef[j] / direction[a] < length:
+            length, blocking = -coef[j] / direction[a], a
+    if length < np.inf:
+        for a in range(size):
+            coef[active[a]] += length * direction[a]
+    if blocking < 0:
+        return size, length
+    coef[active[blocking]] = signs[active[blocking]] = 0.0
+    remove(factor, size, blocking)
+    for a in range(blocking, size - 1):
+        active[a] = active[a + 1]
+    return size - 1, length

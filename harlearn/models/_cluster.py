@@ -1,0 +1,243 @@
+"""HAR whose components are clusters of lags, chosen by the group lasso."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._utils.checks import check_int, check_option
+from .._utils.table import Table
+from ..features._design import Design, DesignBuilder
+from ..features._sample import take_sample
+from ..features._scales import from_scale, to_scale
+from ..features._targets import Window
+from ..features._variants import VARIANTS
+from ..selection._cluster_group_lasso import select_clusters
+from ..selection._problem import LEAST_ROWS, Problem
+from ..selection._term_lasso import selection
+from ._base import BaseHAR
+from ._fit import Fit, linear_fit
+from ._summary import ModelSummary, summarise
+
+
+class _Cascade(NamedTuple):
+    """Lags count from 0 here, like the design's columns."""
+
+    labels: np.ndarray
+    selected: np.ndarray
+    components: list[np.ndarray]
+    alpha: float
+
+
+class ClusterHAR(BaseHAR):
+    r"""The cluster HAR of Yao, Izzeldin and Li (2019).
+
+    The last ``max_lag`` days are clustered, and the group lasso keeps or drops whole clusters.
+    With :math:`U_k` the union of the first :math:`k` clusters kept, OLS then fits
+
+    .. math:: y_t = \beta_0 + \sum_{j=1}^{5} \phi_j RV_{t-j+1}
+              + \sum_k \frac{\beta_k}{|U_k|} \sum_{j \in U_k} RV_{t-j+1} + e_t.
+
+    A component that the daily lags already span is dropped. If no cluster is kept, the model is
+    the daily lags alone. Selection happens inside each training window.
+
+    Parameters
+    ----------
+    target : str or int, optional
+        The column to forecast.
+    max_lag : int, default=100
+        The number of lags to cluster.
+    n_clusters : int or "stability", default=5
+        The number of clusters, or the bootstrap rule for it, which builds 100 more trees a fit.
+    daily_lags : int, default=5
+        The first lags, which also enter one by one.
+    horizon : int, default=1
+        The number of days ahead.
+    aggregate : {"mean", "last"}, default="mean"
+        Forecast the mean over those days, or the value on the last.
+    variant : {"har", "har-tcj", "har-j", "char"}, default="har"
+        "har-tcj" clusters the continuous part and adds the day's jump; see :class:`HARRegressor`.
+    scale : {"level", "log", "sqrt"}, default="level"
+        The scale of the selection and of the regression.
+    reselect_every : int, default=1
+        In ``backtest``, select at every this many refits, and refit only the OLS between.
+    max_clusters : int, optional
+        The most clusters that "stability" may choose.
+    cv : int or splitter, default=5
+        A number means contiguous blocks, with a gap of the horizon plus ``max_lag``.
+    rule : {"1se", "min", "bic"}, default="1se"
+        How the penalty is chosen. In levels, one crisis can make the standard error so large that
+        "1se" keeps nothing.
+    n_alphas : int, default=50
+        The penalties tried.
+    solver : {"gram", "group-lasso"}, default="gram"
+        harlearn's kernel, or the much slower group-lasso package.
+    bias_correction : bool, default=True
+        As in :class:`HARRegressor`.
+    insanity_filter : {"positive", "range", None}, default="positive"
+        As in :class:`HARRegressor`.
+    columns : dict, optional
+        Other names for the measures.
+    random_state : int or RandomState, default=0
+        Seeds the stability rule.
+
+    Attributes
+    ----------
+    clusters_ : list of list of int
+        The lags in each cluster; lag 1 is the origin's own day.
+    selected_lags_ : list of int
+        The lags in the clusters that were kept.
+    components_ : list of list of int
+        The lags that each component averages.
+    coef_ : ndarray
+        The slopes, in the order of ``term_names_``.
+    alpha_ : float
+        The chosen penalty.
+
+    Examples
+    --------
+    >>> from harlearn import ClusterHAR
+    >>> from harlearn.datasets import load_sp500
+    >>> model = ClusterHAR(scale="log").fit(load_sp500())
+    >>> len(model.clusters_), model.selected_lags_[:3]
+    (5, [1, 2, 3])
+    """
+
+    def __init__(
+        self,
+        target: str | int | None = None,
+        *,
+        max_lag: int = 100,
+        n_clusters: int | str = 5,
+        daily_lags: int = 5,
+        horizon: int = 1,
+        aggregate: str = "mean",
+        variant: str = "har",
+        scale: str = "level",
+        reselect_every: int = 1,
+        max_clusters: int | None = None,
+        cv: Any = 5,
+        rule: str = "1se",
+        n_alphas: int = 50,
+        solver: str = "gram",
+        bias_correction: bool = True,
+        insanity_filter: str | None = "positive",
+        columns: Mapping[str, str | int] | None = None,
+        random_state: Any = 0,
+    ) -> None:
+        self.target = target
+        self.max_lag = max_lag
+        self.n_clusters = n_clusters
+        self.daily_lags = daily_lags
+        self.horizon = horizon
+        self.aggregate = aggregate
+        self.variant = variant
+        self.scale = scale
+        self.reselect_every = reselect_every
+        self.max_clusters = max_clusters
+        self.cv = cv
+        self.rule = rule
+        self.n_alphas = n_alphas
+        self.solver = solver
+        self.bias_correction = bias_correction
+        self.insanity_filter = insanity_filter
+        self.columns = columns
+        self.random_state = random_state
+
+    def split_sample_summary(self, hac_lags: int | None = None) -> ModelSummary:
+        """Select on the first half of the fit's days, and estimate on the second.
+
+        The errors of :meth:`summary` ignore that the same days chose the components. These do not
+        have that fault (Cox 1975).
+
+        Parameters
+        ----------
+        hac_lags : int, optional
+            By default twice the horizon, and at least 5.
+
+        Returns
+        -------
+        ModelSummary
+        """
+        check_is_fitted(self, "_history")
+        design, window = self._design(self._training), self._window
+        half = window.stop // 2
+        # The first half ends a day early, so that its last target is not a second-half day.
+        first = self._fit_window(design, replace(window, stop=half - 1), None)
+        second = self._fit_window(design, replace(window, start=half), first)
+        notes = ["Selected on the first half of the days, and estimated on the second."]
+        return summarise(second, self._title(), self.horizon, hac_lags, notes + _describe(second))
+
+    def _design(self, table: Table) -> Design:
+        check_option("variant", self.variant, ("har", "har-tcj", "har-j", "char"))
+        check_int("daily_lags", self.daily_lags, 0)
+        builder = DesignBuilder(table, self.target, self.scale, self.columns)
+        main, *jumps = VARIANTS[self.variant]
+        lags = range(1, check_int("max_lag", self.max_lag) + 1)
+        builder.add_measure(main.measure, lags, "lagged", builder.column)
+        for block in jumps:
+            builder.add_measure(block.measure, [1], block.kind, builder.column)
+        return builder.build()
+
+    def _fit_window(self, design: Design, window: Window, kept: Fit | None) -> Fit:
+        cascade = self._select(design, window) if kept is None else kept.choice
+        daily, jumps = self._single_terms(design)
+        used = np.unique(np.concatenate([daily, *cascade.components, jumps]))
+        names = design.terms.names
+        components = [f"cluster_{k}" for k in range(1, len(cascade.components) + 1)]
+        names = [*(names[j] for j in daily), *components, *(names[j] for j in jumps)]
+        sample = take_sample(design, window, used, least=len(names) + 2)
+        sample.x, sample.names = self._combine(design, cascade, sample.rows), names
+        lags = selection([str(lag + 1) for lag in range(self.max_lag)], cascade.selected)
+        return linear_fit(sample, selections={"lags": lags}, choice=cascade)
+
+    def _select(self, design: Design, window: Window) -> _Cascade:
+        sample = take_sample(design, window, np.arange(self.max_lag), LEAST_ROWS)
+        problem = Problem.of_window(design, window, sample)
+        found = select_clusters(self, problem, self.horizon + self.max_lag)
+        unions = [
+            np.flatnonzero(np.isin(found.labels, found.selected[:count]))
+            for count in range(len(found.selected) + 1)
+        ]
+        # A union adds something only if its newest cluster reaches beyond the daily lags.
+        beyond = np.diff([np.count_nonzero(union >= self.daily_lags) for union in unions])
+        components = [union for union, new in zip(unions[1:], beyond, strict=True) if new]
+        return _Cascade(found.labels, unions[-1], components, found.tuned.alpha)
+
+    def _single_terms(self, design: Design) -> tuple[np.ndarray, np.ndarray]:
+        daily = np.arange(min(self.daily_lags, self.max_lag))
+        return daily, np.arange(self.max_lag, len(design.terms.names))
+
+    def _combine(self, design: Design, cascade: _Cascade, days: np.ndarray) -> np.ndarray:
+        values, (daily, jumps) = design.terms.values[days], self._single_terms(design)
+        means = [
+            from_scale(values[:, lags], self.scale).mean(axis=1) for lags in cascade.components
+        ]
+        components = (to_scale(mean, self.scale) for mean in means)
+        return np.column_stack([values[:, daily], *components, values[:, jumps]])
+
+    def _regressors(self, design: Design, fit: Fit, days: np.ndarray, start: int) -> np.ndarray:
+        return self._combine(design, fit.choice, days)
+
+    def _expose(self, design: Design, fit: Fit) -> None:
+        labels, selected, components, self.alpha_ = fit.choice
+        self.clusters_ = [(np.flatnonzero(labels == k) + 1).tolist() for k in np.unique(labels)]
+        self.selected_lags_ = (selected + 1).tolist()
+        self.components_ = [(lags + 1).tolist() for lags in components]
+
+    def _notes(self) -> list[str]:
+        caution = "These errors ignore the selection; split_sample_summary() allows for it."
+        return [*_describe(self._fit), caution]
+
+
+def _describe(fit: Fit) -> list[str]:
+    lines = []
+    for number, lags in enumerate(fit.choice.components, 1):
+        runs = np.split(lags + 1, np.flatnonzero(np.diff(lags) > 1) + 1)
+        spans = ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+        lines.append(f"cluster_{number} averages lags {spans}.")
+    return lines or ["No cluster beyond the daily lags was kept."]

@@ -1,0 +1,125 @@
+"""HAR augmented with the terms of every other asset."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from .._utils.rolling import Labelled
+from .._utils.table import Table
+from ..features._design import Design
+from ..selection._cross_section import cross_section_design
+from ..selection._term_lasso import Shrunk, chosen_assets
+from ._fit import Fit
+from ._penalised import PenalisedHAR
+
+
+class CrossSectionHAR(PenalisedHAR):
+    r"""Forecast one asset from the HAR terms of all, under a penalty (Katsouris 2020).
+
+    With :math:`X_j` the standardised terms of asset :math:`j`, and :math:`y` standardised,
+
+    .. math:: \min_b \frac{1}{2n} \Big\|y - b_0 - \sum_j X_j b_j\Big\|^2 + \alpha P(b).
+
+    There may be more terms than rows. An asset with a hole of over five days in the window is no
+    candidate there.
+
+    Parameters
+    ----------
+    target : str or int, optional
+        The asset to forecast, in a panel with one column per asset or columns such as ``AAPL:rv``.
+    penalty : {"lasso", "adaptive", "elasticnet", "priority"}, default="lasso"
+        - "lasso": :math:`P(b) = \sum |b|`.
+        - "adaptive": each :math:`|b|` is divided by the size of its OLS estimate, or of a ridge
+          estimate where there are under two rows a term.
+        - "elasticnet": :math:`P(b) = \sum \theta |b| + (1 - \theta) b^2 / 2`.
+        - "priority": the target's own terms are fitted first, by OLS, and the lasso fits the other
+          assets' to what is left. HAR is then nested, and the Clark-West test applies.
+    horizon : int, default=1
+        The number of days ahead.
+    aggregate : {"mean", "last"}, default="mean"
+        Forecast the mean over those days, or the value on the last.
+    variant : str, default="har"
+        The terms of each asset: any variant of :class:`HARRegressor`.
+    lags : sequence of int, default=(1, 5, 22)
+        The lengths of the averages.
+    scale : {"level", "log", "sqrt"}, default="level"
+        The scale of the regression.
+    l1_ratio : float or sequence of float, default=0.5
+        The elastic net's :math:`\theta`. The inner folds choose among several.
+    cv : int or splitter, default=10
+        A number means contiguous blocks, with a gap of the horizon plus the longest lag.
+    rule : {"min", "1se", "bic"}, default="min"
+        Take the best penalty, the strongest within one standard error of it, or use BIC.
+    n_alphas : int, default=100
+        The penalties tried, falling geometrically from the least that selects nothing.
+    bias_correction : bool, default=True
+        As in :class:`HARRegressor`.
+    insanity_filter : {"positive", "range", None}, default="positive"
+        As in :class:`HARRegressor`.
+    columns : dict, optional
+        Other names for the measures, such as ``{"rq": "RQ5"}`` for ``AAPL:RQ5``.
+
+    Attributes
+    ----------
+    selected_assets_ : list of str
+        The other assets that have a term in the model.
+    selected_terms_ : list of str
+        The terms with a coefficient.
+    coef_ : ndarray
+        The slopes of all the candidates, in the order of ``term_names_``.
+    alpha_ : float
+        The chosen penalty.
+
+    Examples
+    --------
+    >>> from harlearn import CrossSectionHAR
+    >>> from harlearn.datasets import simulate_variance_panel
+    >>> panel = simulate_variance_panel(400, 5, random_state=0).rv
+    >>> model = CrossSectionHAR("S0", penalty="priority", scale="log").fit(panel)
+    >>> model.selected_terms_[:3]
+    ['S0_1', 'S0_5', 'S0_22']
+    """
+
+    def __init__(
+        self,
+        target: str | int | None = None,
+        penalty: str = "lasso",
+        *,
+        horizon: int = 1,
+        aggregate: str = "mean",
+        variant: str = "har",
+        lags: Sequence[int] = (1, 5, 22),
+        scale: str = "level",
+        l1_ratio: float | Sequence[float] = 0.5,
+        cv: Any = 10,
+        rule: str = "min",
+        n_alphas: int = 100,
+        bias_correction: bool = True,
+        insanity_filter: str | None = "positive",
+        columns: Mapping[str, str | int] | None = None,
+    ) -> None:
+        self.target = target
+        self.penalty = penalty
+        self.horizon = horizon
+        self.aggregate = aggregate
+        self.variant = variant
+        self.lags = lags
+        self.scale = scale
+        self.l1_ratio = l1_ratio
+        self.cv = cv
+        self.rule = rule
+        self.n_alphas = n_alphas
+        self.bias_correction = bias_correction
+        self.insanity_filter = insanity_filter
+        self.columns = columns
+
+    def _design(self, table: Table) -> Design:
+        return cross_section_design(self, table, self.horizon)
+
+    def _selections(self, design: Design, found: Shrunk) -> dict[str, Labelled]:
+        return {"assets": chosen_assets(design, found.chosen), **super()._selections(design, found)}
+
+    def _expose(self, design: Design, fit: Fit) -> None:
+        super()._expose(design, fit)
+        self.selected_assets_ = fit.selections["assets"].chosen()

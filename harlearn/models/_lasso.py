@@ -1,0 +1,116 @@
+"""Lasso selection among a series' own lags or averages."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from .._utils.checks import check_int, check_option
+from .._utils.rolling import Labelled
+from .._utils.table import Table
+from ..features._design import Design, DesignBuilder
+from ..selection._term_lasso import Shrunk, selection
+from ._fit import Fit
+from ._penalised import PenalisedHAR
+
+
+class LassoHAR(PenalisedHAR):
+    r"""The adaptive lasso AR (Audrino and Knaus 2016) and HAR (Audrino, Huang and Okhrin 2016).
+
+    The candidates :math:`x_1, \dots, x_p` are the averages over 1 to :math:`p` days, or the
+    :math:`p` single days. On standardised data,
+
+    .. math:: \min_b \frac{1}{2n} \|y - b_0 - Xb\|^2 + \alpha \sum_j |b_j| / |b_j^{OLS}|.
+
+    Parameters
+    ----------
+    target : str or int, optional
+        The column to forecast.
+    penalty : {"adaptive", "lasso", "elasticnet"}, default="adaptive"
+        As in :class:`CrossSectionHAR`.
+    variant : {"har", "ar"}, default="har"
+        Choose among averages, or among single days.
+    max_lag : int, default=100
+        The number of candidates, :math:`p`.
+    horizon : int, default=1
+        The number of days ahead.
+    aggregate : {"mean", "last"}, default="mean"
+        Forecast the mean over those days, or the value on the last.
+    scale : {"level", "log", "sqrt"}, default="level"
+        The scale of the regression.
+    l1_ratio : float or sequence of float, default=0.5
+        The elastic net's mixing.
+    cv : int or splitter, default=5
+        A number means contiguous blocks, with a gap of the horizon plus ``max_lag``.
+    rule : {"1se", "min", "bic"}, default="1se"
+        How the penalty is chosen. The default is that of Yao, Izzeldin and Li (2019).
+    n_alphas : int, default=100
+        The penalties tried.
+    bias_correction : bool, default=True
+        As in :class:`HARRegressor`.
+    insanity_filter : {"positive", "range", None}, default="positive"
+        As in :class:`HARRegressor`.
+
+    Attributes
+    ----------
+    selected_lags_ : list of int
+        The lags, or lengths of averages, with a coefficient.
+    coef_ : ndarray of shape (max_lag,)
+        The slopes.
+    alpha_ : float
+        The chosen penalty.
+
+    Examples
+    --------
+    >>> from harlearn import LassoHAR
+    >>> from harlearn.datasets import load_sp500
+    >>> model = LassoHAR(variant="ar", max_lag=30, scale="log").fit(load_sp500())
+    >>> model.selected_lags_[:2]
+    [1, 2]
+    """
+
+    def __init__(
+        self,
+        target: str | int | None = None,
+        penalty: str = "adaptive",
+        *,
+        variant: str = "har",
+        max_lag: int = 100,
+        horizon: int = 1,
+        aggregate: str = "mean",
+        scale: str = "level",
+        l1_ratio: float | Sequence[float] = 0.5,
+        cv: Any = 5,
+        rule: str = "1se",
+        n_alphas: int = 100,
+        bias_correction: bool = True,
+        insanity_filter: str | None = "positive",
+    ) -> None:
+        self.target = target
+        self.penalty = penalty
+        self.variant = variant
+        self.max_lag = max_lag
+        self.horizon = horizon
+        self.aggregate = aggregate
+        self.scale = scale
+        self.l1_ratio = l1_ratio
+        self.cv = cv
+        self.rule = rule
+        self.n_alphas = n_alphas
+        self.bias_correction = bias_correction
+        self.insanity_filter = insanity_filter
+
+    def _design(self, table: Table) -> Design:
+        check_option("penalty", self.penalty, ("adaptive", "lasso", "elasticnet"))
+        check_option("variant", self.variant, ("har", "ar"))
+        builder = DesignBuilder(table, self.target, self.scale)
+        lags = range(1, check_int("max_lag", self.max_lag) + 1)
+        builder.add_variant(self.variant, lags, self.horizon)
+        return builder.build()
+
+    def _selections(self, design: Design, found: Shrunk) -> dict[str, Labelled]:
+        return {"lags": selection([str(lag) for lag in design.terms.lags], found.chosen)}
+
+    def _expose(self, design: Design, fit: Fit) -> None:
+        super()._expose(design, fit)
+        self.selected_lags_ = [int(lag) for lag in fit.selections["lags"].chosen()]

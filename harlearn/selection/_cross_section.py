@@ -1,0 +1,127 @@
+"""Selecting HAR terms from a whole cross-section of assets."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._utils.table import Table
+from ..features._design import Design, DesignBuilder
+from ..features._targets import selector_horizon, training_window
+from ..features._transformer import TermTransformer
+from ._term_lasso import chosen_assets, own_terms, selection, shrink_terms
+
+
+def cross_section_design(settings: Any, table: Table, horizon: int) -> Design:
+    """Build a variant's terms for the target, and then for every other asset."""
+    builder = DesignBuilder(table, settings.target, settings.scale, settings.columns)
+    others = [
+        column for column in builder.columns.assets(builder.column) if column != builder.column
+    ]
+    for column in builder.column, *others:
+        builder.add_variant(settings.variant, settings.lags, horizon, column)
+    return builder.build()
+
+
+class CrossSectionSelector(TermTransformer):
+    r"""Keep the HAR terms of a panel that a penalised regression uses.
+
+    This is the selection step of :class:`harlearn.CrossSectionHAR`:
+
+    .. math:: \min_b \frac{1}{2n} \Big\|y - b_0 - \sum_j X_j b_j\Big\|^2 + \alpha P(b),
+
+    with :math:`X_j` the standardised terms of asset :math:`j`. The output holds the target's own
+    terms and the other terms with :math:`b \ne 0`, for any regressor to follow.
+
+    Parameters
+    ----------
+    target : str or int, optional
+        The asset to forecast.
+    penalty : {"lasso", "adaptive", "elasticnet", "priority"}, default="lasso"
+        As in :class:`harlearn.CrossSectionHAR`, like the parameters from ``variant`` on.
+    horizon : int, optional
+        The number of days ahead. By default ``y.attrs`` gives it, or it is 1.
+    aggregate : {"mean", "last"}, optional
+        Likewise, or "mean".
+    variant : str, default="har"
+        The terms of each asset.
+    lags : sequence of int, default=(1, 5, 22)
+        The lengths of the averages.
+    scale : {"level", "log", "sqrt"}, default="level"
+        The scale of the terms and of the regression.
+    l1_ratio : float or sequence of float, default=0.5
+        The elastic net's mixing.
+    cv : int or splitter, default=10
+        The inner folds.
+    rule : {"min", "1se", "bic"}, default="min"
+        How the penalty is chosen.
+    n_alphas : int, default=100
+        The penalties tried.
+    columns : dict, optional
+        Other names for the measures.
+
+    Attributes
+    ----------
+    selected_terms_ : list of str
+        The terms with a coefficient.
+    selected_assets_ : list of str
+        The other assets that they belong to.
+    alpha_ : float
+        The chosen penalty.
+
+    Examples
+    --------
+    >>> from harlearn.datasets import simulate_variance_panel
+    >>> from harlearn.selection import CrossSectionSelector
+    >>> panel = simulate_variance_panel(300, 4, random_state=0).rv
+    >>> list(CrossSectionSelector("S0", scale="log").fit_transform(panel).columns[:3])
+    ['S0_1', 'S0_5', 'S0_22']
+    """
+
+    def __init__(
+        self,
+        target: str | int | None = None,
+        penalty: str = "lasso",
+        *,
+        horizon: int | None = None,
+        aggregate: str | None = None,
+        variant: str = "har",
+        lags: Sequence[int] = (1, 5, 22),
+        scale: str = "level",
+        l1_ratio: float | Sequence[float] = 0.5,
+        cv: Any = 10,
+        rule: str = "min",
+        n_alphas: int = 100,
+        columns: Mapping[str, str | int] | None = None,
+    ) -> None:
+        self.target = target
+        self.penalty = penalty
+        self.horizon = horizon
+        self.aggregate = aggregate
+        self.variant = variant
+        self.lags = lags
+        self.scale = scale
+        self.l1_ratio = l1_ratio
+        self.cv = cv
+        self.rule = rule
+        self.n_alphas = n_alphas
+        self.columns = columns
+
+    def _prepare(self, y: Any) -> None:
+        self._timing = selector_horizon(self.horizon, self.aggregate, y)
+
+    def _design(self, table: Table) -> Design:
+        return cross_section_design(self, table, self._timing[0])
+
+    def _choose(self, design: Design, table: Table, y: Any) -> np.ndarray:
+        found = shrink_terms(self, design, training_window(design, table, y, *self._timing))
+        terms, assets = (
+            selection(design.terms.names, found.chosen),
+            chosen_assets(design, found.chosen),
+        )
+        self._selections = {"terms": terms, "assets": assets}
+        self.selected_terms_, self.selected_assets_ = terms.chosen(), assets.chosen()
+        self.alpha_ = found.alpha
+        return np.union1d(np.flatnonzero(own_terms(design)), found.chosen)

@@ -1,0 +1,168 @@
+"""A window's standardised regression, and the choice of its penalty by time-ordered folds."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._solvers.grams import Gram, Grams
+from .._solvers.least_squares import CONSTANT, Solution
+from .._utils.checks import check_int, check_option
+from ..features._design import Design
+from ..features._sample import Sample
+from ..features._scales import to_scale
+from ..features._targets import Window
+from ..model_selection import HVBlockSplit
+from ._penalties import Penalty
+
+RULES = ("min", "1se", "bic")
+LEAST_ROWS = 4
+# Scores this close, as a share of the target's variance, are a tie: the simpler model wins.
+TIE = 1e-10
+
+
+class Tuned(NamedTuple):
+    """Standardised coefficients, and the penalty and strength that gave them."""
+
+    coef: np.ndarray
+    alpha: float
+    penalty: Any
+
+
+class Fold(NamedTuple):
+    """A fold's training moments, and its validation rows measured from the training means."""
+
+    gram: np.ndarray
+    corr: np.ndarray
+    x: np.ndarray
+    y: np.ndarray
+
+
+class Problem:
+    """The regression of the last column of ``grams`` on ``columns``, over ``rows``.
+
+    Terms and target are standardised once, on all the rows, so no penalty depends on units.
+    """
+
+    def __init__(self, grams: Grams, rows: np.ndarray, columns: np.ndarray) -> None:
+        self._grams, self.rows = grams, rows
+        self._columns = np.append(columns, grams.z.shape[1] - 1)
+        self._whole = grams.of("window", rows)
+        self._mean = self._whole.mean[self._columns]
+        covariance = self._whole.covariance(self._columns)
+        self._spread = np.sqrt(np.maximum(covariance.diagonal(), 0))
+        live = self._spread > CONSTANT * np.abs(self._mean)
+        self._inverse = np.divide(1, self._spread, out=np.zeros(len(live)), where=live)
+        self._scaling = np.outer(self._inverse, self._inverse)
+        self.gram, self.corr = self._standardised(covariance)
+
+    @staticmethod
+    def of_rows(x: np.ndarray, y: np.ndarray) -> Problem:
+        """Set up a regression from its rows."""
+        return Problem(Grams(np.column_stack([x, y])), np.arange(len(x)), np.arange(x.shape[1]))
+
+    @staticmethod
+    def of_window(design: Design, window: Window, sample: Sample) -> Problem:
+        """Set up a window's regression, by updating the last window's where the terms allow."""
+        if not design.terms.fixed:
+            return Problem.of_rows(sample.x, sample.response)
+        if design.grams is None or design.grams[0] is not window.y:
+            response = to_scale(window.y, design.terms.scale)
+            design.grams = window.y, Grams(np.column_stack([design.terms.values, response]))
+        return Problem(design.grams[1], sample.rows, sample.columns)
+
+    def terms(self) -> np.ndarray:
+        """Return the rows of the terms, in their own units."""
+        return self._grams.z[self.rows][:, self._columns[:-1]]
+
+    def folds(self, cv: Any) -> Iterator[Fold]:
+        """Yield the folds of a splitter."""
+        z = self._grams.z[self.rows]
+        z = z if len(self._columns) == z.shape[1] else z[:, self._columns]
+        for number, (train, test) in enumerate(cv.split(z)):
+            # Racine's every-centre form has hundreds of folds, each next to the one before.
+            gram: Gram = self._grams.of(min(number, 10), self.rows[train], self._whole)
+            held_out = (z[test] - gram.mean[self._columns]) * self._inverse
+            moments = self._standardised(gram.covariance(self._columns))
+            yield Fold(*moments, held_out[:, :-1], held_out[:, -1])
+
+    def tune(
+        self,
+        penalties: Sequence[Penalty],
+        cv: Any,
+        rule: str,
+        fixed: np.ndarray | None = None,
+        free: np.ndarray | None = None,
+    ) -> Tuned:
+        """Choose a penalty and its strength.
+
+        With ``fixed`` coefficients, only the terms ``free`` are fitted, to what those leave.
+        """
+        check_option("rule", rule, RULES)
+
+        def reduced(gram: np.ndarray, corr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            if fixed is None:
+                return gram, corr
+            return gram[free][:, free], (corr - gram @ fixed)[free]
+
+        def path(penalty: Penalty, moments: Any, alphas: np.ndarray) -> np.ndarray:
+            found = penalty.path(*reduced(*moments[:2]), alphas)
+            if fixed is None:
+                return found
+            full = np.tile(fixed, (len(alphas), 1))
+            full[:, free] = found
+            return full
+
+        whole = self.gram, self.corr
+        grids = [penalty.alphas(*reduced(*whole)) for penalty in penalties]
+        pairs = list(zip(penalties, grids, strict=True))
+        if rule == "bic":
+            scores = np.array([self._bic(path(penalty, whole, grid)) for penalty, grid in pairs])
+        else:
+            errors = np.array(
+                [
+                    [_errors(fold, path(p, fold, grid)) for p, grid in pairs]
+                    for fold in self.folds(cv)
+                ]
+            )
+            scores = errors.mean(axis=0)
+        best, step = divmod(int((scores <= scores.min() + TIE).argmax()), scores.shape[1])
+        if rule == "1se" and len(errors) > 1:
+            error = errors[:, best, step].std(ddof=1) / np.sqrt(len(errors))
+            step = int((scores[best] <= scores[best, step] + error).argmax())
+        coef = path(penalties[best], whole, grids[best][: step + 1])[-1]
+        return Tuned(coef, float(grids[best][step]), penalties[best])
+
+    def solution(self, coef: np.ndarray) -> Solution:
+        """Put standardised coefficients back in the data's units."""
+        slopes = coef * self._inverse[:-1] * self._spread[-1]
+        intercept = float(self._mean[-1] - self._mean[:-1] @ slopes)
+        return Solution(slopes, intercept, 1 + int(np.count_nonzero(slopes)))
+
+    def _standardised(self, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        gram = covariance[:-1, :-1] * self._scaling[:-1, :-1]
+        return gram, covariance[-1, :-1] * self._scaling[-1, :-1]
+
+    def _bic(self, path: np.ndarray) -> np.ndarray:
+        count, used = len(self.rows), np.count_nonzero(path, axis=1)
+        unexplained = 1 - 2 * path @ self.corr + ((path @ self.gram) * path).sum(axis=1)
+        bic = np.log(np.maximum(unexplained, TIE)) + used * np.log(count) / count
+        # Close to one term a row, the fit is perfect and the criterion meaningless.
+        return np.where((used <= count / 2) | (used == used[0]), bic, np.inf)
+
+
+def inner_split(cv: Any, gap: int, n_rows: int) -> Any:
+    """Turn a number of folds into contiguous blocks, with a gap of up to a fifth of the rows."""
+    if hasattr(cv, "split") and not isinstance(cv, str):
+        return cv
+    if not isinstance(cv, Integral):
+        raise ValueError(f"cv must be a number of folds or a splitter; got {cv!r}.")
+    return HVBlockSplit(min(check_int("cv", cv, 2), n_rows), min(gap, n_rows // 5))
+
+
+def _errors(fold: Fold, path: np.ndarray) -> np.ndarray:
+    residuals = path @ fold.x.T - fold.y
+    return np.einsum("ij,ij->i", residuals, residuals) / len(fold.y)
