@@ -46,21 +46,25 @@ class Table:
         """Spell a row for a message."""
         return day_label(row if self.index is None else self.index[row])
 
-    def take(self, rows: np.ndarray) -> Table:
+    def part(self, rows: np.ndarray) -> Table:
         """Keep the ascending ``rows``, without a copy if they are consecutive."""
+        kept = as_slice(rows)
+        return Table(
+            self.values[kept],
+            None if self.index is None else self.index[kept],
+            self.names,
+            None if self.intraday is None else self.intraday[kept],
+        )
+
+    def take(self, rows: np.ndarray) -> Table:
+        """Keep a target's trading days."""
         if len(rows) == len(self):
             return self
         key = rows.tobytes()
         # Targets with the same trading days then share one table, and the work done on it.
         known, taken = self._shared.get("take", (None, None))
         if known != key:
-            part = as_slice(rows)
-            taken = Table(
-                self.values[part],
-                None if self.index is None else self.index[part],
-                self.names,
-                None if self.intraday is None else self.intraday[part],
-            )
+            taken = self.part(rows)
             self._shared["take"] = key, taken
         return taken
 

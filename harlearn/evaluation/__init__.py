@@ -2,5 +2,6 @@
 
 from ._backtest import backtest
 from ._result import BacktestResult
+from ._return_factors import select_return_factors
 
-__all__ = ["BacktestResult", "backtest"]
+__all__ = ["BacktestResult", "backtest", "select_return_factors"]

@@ -3,15 +3,25 @@
 from ._base import ForecastInterval
 from ._cluster import ClusterHAR
 from ._cross_section import CrossSectionHAR
+from ._double_shrinkage import DoubleShrinkageHAR
+from ._double_shrinkage_study import double_shrinkage_models
+from ._factor_switch import FactorSwitchHAR
 from ._har import HARRegressor
 from ._lasso import LassoHAR
+from ._market import MarketHAR
+from ._multiplicative import MultiplicativeHAR
 from ._summary import ModelSummary
 
 __all__ = [
     "ClusterHAR",
     "CrossSectionHAR",
+    "DoubleShrinkageHAR",
+    "FactorSwitchHAR",
     "ForecastInterval",
     "HARRegressor",
     "LassoHAR",
+    "MarketHAR",
     "ModelSummary",
+    "MultiplicativeHAR",
+    "double_shrinkage_models",
 ]

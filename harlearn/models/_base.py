@@ -74,9 +74,7 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
         self
         """
         self._check_parameters()
-        table = self._read(X, reset=True)
-        design = self._design(table)
-        window = training_window(design, table, y, self.horizon, self.aggregate)
+        table, design, window = self._training_data(X, y)
         fit = self._fit_window(design, window, None)
         fitted = self._forecast_days(design, fit, fit.sample.rows, 0)[0]
         both = (fitted > 0) & (fit.sample.y > 0)
@@ -239,6 +237,12 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
         check_option("bias_correction", self.bias_correction, (True, False))
         check_option("insanity_filter", self.insanity_filter, FILTERS)
         check_int("reselect_every", self.reselect_every)
+
+    def _training_data(self, X: Any, y: Any) -> tuple[Table, Design, Window]:
+        """Return the daily table to remember, its design, and the window to fit."""
+        table = self._read(X, reset=True)
+        design = self._design(table)
+        return table, design, training_window(design, table, y, self.horizon, self.aggregate)
 
     def _design_to_predict(self, table: Table) -> Design:
         return self._design(table)

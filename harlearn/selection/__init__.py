@@ -1,7 +1,19 @@
 """Selectors and factor extractors, as transformers."""
 
+from ._assets import AssetSelector
 from ._cluster_group_lasso import ClusterGroupLasso
 from ._clustering import VariableClustering
 from ._cross_section import CrossSectionSelector
+from ._factors import FactorSelector
+from ._split import CommonVarianceSplit
+from ._volatility_factors import VolatilityFactors
 
-__all__ = ["ClusterGroupLasso", "CrossSectionSelector", "VariableClustering"]
+__all__ = [
+    "AssetSelector",
+    "ClusterGroupLasso",
+    "CommonVarianceSplit",
+    "CrossSectionSelector",
+    "FactorSelector",
+    "VariableClustering",
+    "VolatilityFactors",
+]

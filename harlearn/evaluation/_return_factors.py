@@ -1,0 +1,98 @@
+"""The factors that explain stocks' returns, to set beside those that explain their variances."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._utils.checks import check_int
+from .._utils.rolling import Labelled
+from .._utils.table import as_table
+from ..features._columns import Columns
+from ..features._common import universe
+from ..features._missing import Holes
+from ..selection._forward import forward_select
+from ._backtest import selection_table
+from ._jobs import forward_folds
+
+
+def select_return_factors(
+    returns: pd.DataFrame, factors: Sequence[str], *, cv: Any, selection_window: int = 252
+) -> pd.DataFrame:
+    r"""Choose, for each stock and fold, the factor whose return explains the stock's best.
+
+    On each training fold, OLS fits
+
+    .. math:: r_{i,t} = a + b \bar r_t + c f_{k,t} + e_t
+
+    for every factor :math:`k`, with :math:`\bar r_t` the stocks' mean return. The least squared
+    error over the fold's last rows wins. This is our reading of section 4.2 of Cinquetti, Hong,
+    Nolte and Nolte, which does not say whether the regressors are lagged.
+
+    Parameters
+    ----------
+    returns : DataFrame
+        Daily returns, one column per stock or factor.
+    factors : list of str
+        The factors' columns. A missing factor return counts as zero, for up to five days.
+    cv : splitter
+        The forward split of the volatility backtest.
+    selection_window : int, default=252
+        The rows that score a candidate.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by asset and each fold's first test date, like a panel result's selections. Stocks
+        with too few days for a fold are left out.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> from harlearn.evaluation import select_return_factors
+    >>> from harlearn.model_selection import RollingTimeSeriesSplit
+    >>> draws = np.random.default_rng(0).normal(size=(101, 5))
+    >>> returns = pd.DataFrame(draws, columns=["A", "B", "C", "size", "value"])
+    >>> returns["A"] += 2 * returns["value"]
+    >>> chosen = select_return_factors(returns, ["size", "value"], cv=RollingTimeSeriesSplit(100))
+    >>> chosen.loc["A", "1"].tolist()
+    ['value']
+    """
+    table = as_table(returns)
+    columns, span = Columns(table), check_int("selection_window", selection_window)
+    candidates = sorted(columns.several("factors", factors))
+    stocks = universe(columns, None, factors=factors)
+    if not candidates or not stocks:
+        raise ValueError(f"returns needs both stocks and factors; got factors={factors!r}.")
+    dates = pd.RangeIndex(len(table)) if table.index is None else table.index
+    # A common unit makes the kernel's relative margins fit returns of any size.
+    values = table.values / np.nanstd(table.values[:, stocks])
+    mean = pd.DataFrame(values[:, stocks]).mean(axis=1).to_numpy()
+    names, tables, refusal = [table.labels[column] for column in candidates], {}, None
+    for stock in stocks:
+        rows = np.flatnonzero(~np.isnan(values[:, stock]))
+        try:
+            folds = forward_folds(cv, len(rows))
+        except ValueError as error:
+            refusal = error
+            continue
+        own = values[rows][:, candidates]
+        found = forward_select(
+            mean[rows, None],
+            np.nan_to_num(own),
+            values[rows, stock],
+            np.arange(len(rows)),
+            np.column_stack([folds.start, folds.stop]),
+            Holes(own).usable(folds.start, folds.stop),
+            n_factors=1,
+            selection_window=span,
+            loss="squares",
+        )
+        chosen = Labelled(found.chosen, names)
+        tables[table.labels[stock]] = selection_table(chosen, dates[rows[folds.first]])
+    if not tables:
+        raise ValueError(f"No stock can be split into folds: {refusal}")
+    return pd.concat(tables, names=["asset", "date"])

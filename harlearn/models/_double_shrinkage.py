@@ -1,0 +1,326 @@
+"""HAR augmented with volatility factors of selected assets."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._solvers.least_squares import varies
+from .._utils.checks import check_option
+from .._utils.rolling import Rolled
+from .._utils.table import Table
+from ..features._design import Design, DesignBuilder
+from ..features._sample import Sample, take_sample
+from ..features._targets import Window, training_window
+from ..selection._assets import SELECTORS, Selected, asset_design, select_assets
+from ..selection._components import Decomposition, Extractor, FactorMemory, other_assets
+from ..selection._problem import LEAST_ROWS, inner_split
+from ..selection._returns import locate, read_returns, returns_table
+from ..selection._subsets import MOST_SUBSET_FACTORS, best_subset, leading_shares
+from ..selection._term_lasso import selection
+from ._base import BaseHAR
+from ._fit import Fit
+from ._methods import METHODS
+from ._rolling import Schedule
+
+_DECOMPOSITIONS = {"returns": ("pca", "spca"), "variances": ("pca", "spca", "pls", None)}
+
+
+@dataclass
+class _Source:
+    """Where the extra daily series come from: an extractor, or the assets' own variances."""
+
+    selected: Selected
+    labels: list[str]
+    extractor: Extractor | None
+    # The mean total variance of the assets, against which factors' shares are measured.
+    total: float
+
+    def daily(self, table: Table, columns: np.ndarray, factors: np.ndarray | None = None) -> Table:
+        """Return the target and the extra series, given the columns of ``labels``."""
+        if self.extractor is None:
+            return Table(table.values[:, columns], table.index, self.labels)
+        if factors is None:
+            factors = self.extractor.variances(table, columns[1:])
+        values = np.hstack([table.values[:, columns[:1]], factors])
+        return Table(values, table.index, [self.labels[0], *self.extractor.names])
+
+
+class _Factors(NamedTuple):
+    """The factors in use, by number from 0, as mixtures of the extra series."""
+
+    numbers: np.ndarray
+    mixing: np.ndarray
+
+
+class DoubleShrinkageHAR(BaseHAR):
+    r"""The two-step factor-augmented HAR of Cheng, Swanson and Yang (2020).
+
+    It takes the day matrix. :class:`~harlearn.selection.AssetSelector` picks the assets that help,
+    :class:`~harlearn.selection.VolatilityFactors` turns their intraday returns into daily factor
+    variances :math:`\Psi_t`, and with the target's truncated variance :math:`TRV`,
+
+    .. math:: y_t = a_0 + a_1 TRV_t + a_5 A_5(TRV)_t + a_{22} A_{22}(TRV)_t + \beta' \Psi_t + e_t.
+
+    If no asset or no factor is selected, the model is HAR.
+
+    Parameters
+    ----------
+    target : str or int, optional
+        The asset to forecast.
+    selector : {"lasso", "elasticnet", None}, default="lasso"
+        Step one. None keeps every asset.
+    decomposition : {"pca", "spca"}, default="pca"
+        Step two. With ``source="variances"`` also "pls", or None for the variances themselves.
+    max_factors : int, default=6
+        The number of factors to choose from.
+    factor_selection : {"subset", "share", "all"}, default="subset"
+        The best of all subsets by hv-block CV; or the first factors up to 90% of the variance,
+        each with at least 5%, as in the paper's 2019 version; or all.
+    source : {"returns", "variances"}, default="returns"
+        Decompose intraday returns, or as the paper's rivals do, the standardised daily variances.
+    loadings : {"daily", "fixed"}, default="daily"
+        Whether the returns' loadings change daily or stay fixed over the training window.
+    l1_bound : float, default=0.5
+        The sparse bound, as a share of its range.
+    method : {"ols", "nnls", "wls", "robust"}, default="ols"
+        As in :class:`HARRegressor`. The 2019 version uses "nnls".
+    horizon : int, default=1
+        The number of days ahead.
+    aggregate : {"mean", "last"}, default="mean"
+        Forecast the mean over those days, or the value on the last.
+    lags : sequence of int, default=(1, 5, 22)
+        The target's HAR terms.
+    scale : {"level", "log", "sqrt"}, default="level"
+        The scale of both regressions.
+    reselect_every : int, default=1
+        In ``backtest``, select the assets at every this many refits.
+    l1_ratio : float or sequence of float, optional
+        The elastic net's mixing; by default the best of 0.1, 0.2, ..., 1.
+    cv : int or splitter, default=5
+        A number means hv-blocks, with a gap of the horizon plus the longest lag.
+    rule : {"min", "1se", "bic"}, default="min"
+        How step one's penalty is chosen.
+    n_alphas : int, default=100
+        The penalties tried.
+    threshold : float, default=3.0
+        As in :class:`~harlearn.measures.TruncatedVariance`.
+    bias_correction : bool, default=True
+        As in :class:`HARRegressor`.
+    insanity_filter : {"positive", "range", None}, default="positive"
+        As in :class:`HARRegressor`.
+
+    Attributes
+    ----------
+    selected_assets_ : list of str
+        The assets that step one kept, besides the target.
+    selected_factors_ : list of str
+        The factors in the regression, such as ``factor_3``.
+    coef_ : ndarray
+        The slopes, in the order of ``term_names_``.
+
+    Examples
+    --------
+    >>> from harlearn import DoubleShrinkageHAR
+    >>> from harlearn.datasets import simulate_factor_panel
+    >>> panel = simulate_factor_panel(600, 8, n_drivers=2, random_state=0)
+    >>> model = DoubleShrinkageHAR(panel.target, scale="log").fit(panel.returns)
+    >>> set(panel.drivers) <= set(model.selected_assets_)
+    True
+    """
+
+    def __init__(
+        self,
+        target: str | int | None = None,
+        selector: str | None = "lasso",
+        decomposition: str | None = "pca",
+        *,
+        max_factors: int = 6,
+        factor_selection: str = "subset",
+        source: str = "returns",
+        loadings: str = "daily",
+        l1_bound: float = 0.5,
+        method: str = "ols",
+        horizon: int = 1,
+        aggregate: str = "mean",
+        lags: Sequence[int] = (1, 5, 22),
+        scale: str = "level",
+        reselect_every: int = 1,
+        l1_ratio: float | Sequence[float] | None = None,
+        cv: Any = 5,
+        rule: str = "min",
+        n_alphas: int = 100,
+        threshold: float = 3.0,
+        bias_correction: bool = True,
+        insanity_filter: str | None = "positive",
+    ) -> None:
+        self.target = target
+        self.selector = selector
+        self.decomposition = decomposition
+        self.max_factors = max_factors
+        self.factor_selection = factor_selection
+        self.source = source
+        self.loadings = loadings
+        self.l1_bound = l1_bound
+        self.method = method
+        self.horizon = horizon
+        self.aggregate = aggregate
+        self.lags = lags
+        self.scale = scale
+        self.reselect_every = reselect_every
+        self.l1_ratio = l1_ratio
+        self.cv = cv
+        self.rule = rule
+        self.n_alphas = n_alphas
+        self.threshold = threshold
+        self.bias_correction = bias_correction
+        self.insanity_filter = insanity_filter
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_option("selector", self.selector, (*SELECTORS, None))
+        check_option("source", self.source, _DECOMPOSITIONS)
+        check_option("decomposition", self.decomposition, _DECOMPOSITIONS[self.source])
+        check_option("factor_selection", self.factor_selection, ("subset", "share", "all"))
+        check_option("method", self.method, METHODS)
+        count = Decomposition.of(self, MOST_SUBSET_FACTORS + 1).count
+        if self.factor_selection == "subset" and count > MOST_SUBSET_FACTORS:
+            raise ValueError(
+                f"factor_selection='subset' tries every subset, so max_factors must be at most "
+                f"{MOST_SUBSET_FACTORS}; got {self.max_factors}."
+            )
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.positive_only = False
+        return tags
+
+    # From the day matrix to a small daily table: the target and the extra series.
+
+    def _table(self, X: Any) -> Table:
+        return returns_table(X, self.threshold)
+
+    def _design(self, table: Table) -> Design:
+        return asset_design(self, table)
+
+    def _design_to_predict(self, table: Table) -> Design:
+        builder = DesignBuilder(table, table.labels[0], self.scale)
+        builder.add_variant("har", self.lags, self.horizon)
+        builder.add_exog("all", None, None)
+        return builder.build()
+
+    def _training_data(self, X: Any, y: Any) -> tuple[Table, Design, Window]:
+        panel = read_returns(self, X, reset=True)
+        design = self._design(panel)
+        window = training_window(design, panel, y, self.horizon, self.aggregate)
+        self._source = self._choose_source(design, window, None)
+        self._assets = self._source.selected.record(design)
+        table = self._source.daily(panel, locate(panel, self._source.labels))
+        return table, replace(self._design_to_predict(table), extra=self._source), window
+
+    def _read(self, X: Any, *, reset: bool) -> Table:
+        panel = read_returns(self, X, reset=reset)
+        return self._source.daily(panel, locate(panel, self._source.labels))
+
+    def _choose_source(self, design: Design, window: Window, kept: _Source | None) -> _Source:
+        training = design.days.part(np.arange(window.start, window.stop))
+        if kept is not None:
+            selected = kept.selected
+        elif self.selector is None:
+            selected = Selected(other_assets(training, design.column))
+        else:
+            selected = select_assets(self, self.selector, design, window)
+        assets = selected.columns
+        labels = [design.days.labels[column] for column in (design.column, *assets)]
+        extractor = Extractor.fit(self, training, assets) if self.source == "returns" else None
+        return _Source(
+            selected, labels, extractor, np.nansum(training.values[:, assets]) / len(training)
+        )
+
+    # The forecasting regression, on that table.
+
+    def _fit_window(self, design: Design, window: Window, kept: Fit | None) -> Fit:
+        sample, own = take_sample(design, window, least=LEAST_ROWS), len(self.lags)
+        numbers, mixing, shares = self._candidates(design, window, sample)
+        if self.factor_selection == "all" or self.decomposition is None or not len(numbers):
+            chosen = np.arange(len(numbers))
+        elif self.factor_selection == "share":
+            chosen = leading_shares(shares)
+        else:
+            cv = inner_split(self.cv, self.horizon + max(self.lags), len(sample.rows))
+            chosen = best_subset(sample.x[:, :own], sample.x[:, own:] @ mixing, sample.response, cv)
+        factors = _Factors(numbers[chosen], mixing[:, chosen])
+        window.rows(sample.rows[0], own + len(chosen) + 2)
+        sample.x, selections = self._mixed(sample.x, factors), {}
+        if self.decomposition is not None:
+            names = [f"factor_{number + 1}" for number in range(self.max_factors)]
+            selections["factors"] = selection(names, factors.numbers)
+            sample.names = sample.names[:own] + selections["factors"].chosen()
+        fit = METHODS[self.method](sample, self.scale)
+        fit.selections, fit.choice = selections, factors
+        return fit
+
+    def _candidates(
+        self, design: Design, window: Window, sample: Sample
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the candidate factors' numbers, their mixing, and their shares of variance."""
+        own = len(self.lags)
+        extra, numbers = sample.x[:, own:], sample.columns[own:] - own
+        if self.source == "returns" or self.decomposition is None or not len(numbers):
+            days = design.days.values[window.start : window.stop, numbers + 1]
+            return numbers, np.eye(len(numbers)), np.nanmean(days, axis=0) / design.extra.total
+        spread = np.where(varies(extra), extra.std(axis=0), np.inf)
+        standard = (extra - extra.mean(axis=0)) / spread
+        correlation = standard.T @ standard / len(standard)
+        decomposition = Decomposition.of(self, len(numbers), len(standard) - 1)
+        if self.decomposition == "pls":
+            from sklearn.cross_decomposition import PLSRegression
+
+            pls = PLSRegression(decomposition.count).fit(standard, sample.response)
+            loadings = pls.x_rotations_
+        else:
+            loadings = decomposition.loadings(correlation[None])[0].T
+        shares = ((correlation @ loadings) * loadings).sum(axis=0) / np.trace(correlation)
+        # Beyond the rank of the data, a component is rounding noise.
+        real = np.flatnonzero(shares > 1e-12)
+        return real, (loadings / spread[:, None])[:, real], shares[real]
+
+    def _mixed(self, x: np.ndarray, factors: _Factors) -> np.ndarray:
+        return np.hstack([x[:, : len(self.lags)], x[:, len(self.lags) :] @ factors.mixing])
+
+    def _regressors(self, design: Design, fit: Fit, days: np.ndarray, start: int) -> np.ndarray:
+        return self._mixed(super()._regressors(design, fit, days, start), fit.choice)
+
+    def _expose(self, design: Design, fit: Fit) -> None:
+        self.selected_assets_ = self._assets.chosen()
+        self.selected_factors_ = fit.sample.names[len(self.lags) :]
+        fit.selections = {"assets": self._assets, **fit.selections}
+
+    # The fast path.
+
+    def _roll_schedule(self, design: Design, schedule: Schedule) -> Rolled:
+        memory, reports, source = FactorMemory(design.days), [], None
+        for number in range(len(schedule)):
+            window, origins = schedule.window(number), schedule.origins[schedule.tests(number)]
+            source = self._choose_source(
+                design, window, source if number % self.reselect_every else None
+            )
+            rows = np.arange(window.start, max(window.stop, origins[-1] + 1))
+            assets, factors = source.selected.columns, None
+            if source.extractor is not None:
+                factors = memory.variances(source.extractor, assets, rows)
+            table = source.daily(design.days.part(rows), np.append(design.column, assets), factors)
+            daily = replace(self._design_to_predict(table), extra=source)
+            inner = Window(0, window.stop - window.start, window.y[rows], self.horizon)
+            fit = self._fit_window(daily, inner, None)
+            fit.selections = {"assets": source.selected.record(design), **fit.selections}
+            reports.append(fit.report(*self._forecast_days(daily, fit, origins - window.start, 0)))
+        return Rolled.join(reports)
+
+    def _folds_per_piece(self) -> int | None:
+        # Without a selector, each day's factors serve every window, so the folds stay together.
+        reusable = self.selector is None and self.source == "returns" and self.loadings == "daily"
+        return None if reusable else super()._folds_per_piece()

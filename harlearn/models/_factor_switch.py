@@ -1,0 +1,193 @@
+"""Log HAR on common and idiosyncratic variance, and on factors that it keeps choosing anew."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._utils.checks import warn
+from .._utils.rolling import Labelled, Rolled, statistics
+from .._utils.table import Table
+from ..features._design import Design
+from ..features._sample import Sample
+from ..features._scales import from_scale
+from ..features._targets import Window
+from ..selection._factors import (
+    factor_design,
+    first_rows,
+    least_rows,
+    score_table,
+    select_in_window,
+    select_in_windows,
+)
+from ..selection._forward import term_columns
+from ..selection._split import stock_names
+from ._base import BaseHAR
+from ._fit import Fit, linear_fit
+from ._rolling import Schedule, filtered, patched, roll_least_squares
+
+
+class FactorSwitchHAR(BaseHAR):
+    r"""The factor-switching model of Cinquetti, Hong, Nolte and Nolte.
+
+    With :math:`CRV_t` the mean variance of the stocks present on day :math:`t`,
+    :math:`\xi_t = RV_t / CRV_t`, and :math:`FRV_k` the variance of factor :math:`k`,
+
+    .. math:: \log y_t = \beta_0 + \sum_{p} \Big[ a_p \log A_p(CRV)_t + b_p \log A_p(\xi)_t
+              + \sum_{k \in K^*} c_{k,p} \log A_p(FRV_k)_t \Big] + e_t.
+
+    Each fit builds :math:`K^*` by forward selection, scoring the candidates on its last rows. Only
+    rows whose targets are complete take part, so long horizons gain nothing from overlap.
+
+    Parameters
+    ----------
+    target : str or int, optional
+        The stock to forecast.
+    factors : list of str
+        The columns that hold factor variances. All other columns are the stock universe. A factor
+        with a hole of over five days in the window is no candidate there.
+    n_factors : int, default=1
+        How many factors to choose; 0 is the restricted model.
+    selection_window : int, default=252
+        The rows that score a candidate.
+    loss : {"qlike", "mse"}, default="qlike"
+        The score, on variances, with the plain exponential of the fit.
+    common : str, optional
+        A column that already holds the common variance.
+    horizon : int, default=1
+        The number of days ahead.
+    aggregate : {"mean", "last"}, default="mean"
+        Forecast the mean over those days, or as the paper seems to, the value on the last.
+    lags : sequence of int, default=(1, 5, 22)
+        The lengths of the averages.
+    bias_correction : bool, default=True
+        Add half the residual variance before exponentiating. False is the paper's form.
+    insanity_filter : {"positive", "range", None}, default="positive"
+        As in :class:`HARRegressor`.
+
+    Attributes
+    ----------
+    selected_factors_ : list of str
+        In the order chosen. Ties go to the first column.
+    scores_ : DataFrame
+        Every candidate's loss at each step; NaN where it was not a candidate.
+    coef_ : ndarray
+        The slopes, in the order of ``term_names_``; ``factor1_5`` is the first choice's weekly term.
+
+    Examples
+    --------
+    >>> from harlearn import FactorSwitchHAR
+    >>> from harlearn.datasets import simulate_variance_panel
+    >>> panel = simulate_variance_panel(600, 10, n_factors=5, random_state=0)
+    >>> model = FactorSwitchHAR("S0", factors=panel.factors).fit(panel.rv)
+    >>> model.selected_factors_ == [model.scores_[1].idxmin()]
+    True
+    """
+
+    def __init__(
+        self,
+        target: str | int | None = None,
+        factors: Sequence[str | int] | None = None,
+        *,
+        n_factors: int = 1,
+        selection_window: int = 252,
+        loss: str = "qlike",
+        common: str | int | None = None,
+        horizon: int = 1,
+        aggregate: str = "mean",
+        lags: Sequence[int] = (1, 5, 22),
+        bias_correction: bool = True,
+        insanity_filter: str | None = "positive",
+    ) -> None:
+        self.target = target
+        self.factors = factors
+        self.n_factors = n_factors
+        self.selection_window = selection_window
+        self.loss = loss
+        self.common = common
+        self.horizon = horizon
+        self.aggregate = aggregate
+        self.lags = lags
+        self.bias_correction = bias_correction
+        self.insanity_filter = insanity_filter
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        if self.n_factors and self.factors is None:
+            warn(
+                "FactorSwitchHAR has no factors to choose from, and so is the restricted model. "
+                "Name their columns in factors, or set n_factors=0."
+            )
+
+    def _targets(self, table: Table) -> list[str]:
+        return stock_names(table, factors=self.factors, common=self.common)
+
+    def _design(self, table: Table) -> Design:
+        return factor_design(self, table)
+
+    def _fit_window(self, design: Design, window: Window, kept: Fit | None) -> Fit:
+        rows, factors, scores = select_in_window(self, design, window)
+        columns, y = term_columns(factors.values[0], len(self.lags)), window.y[rows]
+        x = np.hstack([design.terms.values[rows], design.extra.values[rows[:, None], columns]])
+        sample = Sample(
+            rows, columns, self._names(design, factors.values.shape[1]), x, np.log(y), y
+        )
+        return linear_fit(
+            sample, selections={"factors": factors} if factors.names else {}, choice=scores
+        )
+
+    def _names(self, design: Design, count: int) -> list[str]:
+        slots = (f"factor{slot}_{lag}" for slot in range(1, count + 1) for lag in self.lags)
+        return [*design.terms.names, *slots]
+
+    def _regressors(self, design: Design, fit: Fit, days: np.ndarray, start: int) -> np.ndarray:
+        factors = design.extra.values[days[:, None], fit.sample.columns]
+        return np.hstack([design.terms.values[days], factors])
+
+    def _series_in_use(self, design: Design, fit: Fit) -> list[tuple[Any, np.ndarray]]:
+        return [(design.extra, fit.sample.columns)]
+
+    def _expose(self, design: Design, fit: Fit) -> None:
+        self.selected_factors_ = fit.selections["factors"].chosen() if fit.selections else []
+        self.scores_ = score_table(fit.choice, design.extra.labels)
+
+    def _roll_schedule(self, design: Design, schedule: Schedule) -> Rolled:
+        plainly = partial(self._roll_windows, design)
+        if not design.extra.labels:
+            rules = self.bias_correction, self.insanity_filter
+            return roll_least_squares(design.terms, schedule, *rules, plainly)
+        first, eligible = first_rows(design, schedule.start, schedule.stop)
+        samples = schedule.samples(first)
+        if samples.count.min() < least_rows(self, design):
+            return plainly(schedule)
+        bounds = np.column_stack([samples.low, samples.high])
+        found = select_in_windows(self, design, schedule.y, samples.rows, bounds, eligible)
+        fold, origins, steps = schedule.fold, schedule.origins, found.chosen.shape[1]
+        factors = design.extra.values[
+            origins[:, None], term_columns(found.chosen, len(self.lags))[fold]
+        ]
+        x = np.hstack([design.terms.values[origins], factors])
+        # Windows with fewer candidates than factors wanted are rare, and left to plain fits.
+        sound = found.sound & (found.chosen >= 0).all(axis=1)
+        fitted = np.where(
+            sound[fold], found.intercept[fold] + (x * found.coef[fold]).sum(axis=1), 0
+        )
+        noise = found.residual_squares / (samples.count - x.shape[1] - 1)
+        raw = from_scale(fitted, "log", noise[fold] if self.bias_correction else 0.0)
+        forecasts, uses = filtered(raw, self.insanity_filter, schedule, samples)
+        spread = np.where(sound, found.total_squares, np.nan) / (samples.count - 1)
+        coefficients = np.column_stack([found.intercept, found.coef])
+        numbers = {
+            "statistics": statistics(1 - noise / spread, uses),
+            "coefficients": Labelled(coefficients, ["intercept", *self._names(design, steps)]),
+        }
+        rolled = Rolled(
+            forecasts, numbers, {"factors": Labelled(found.chosen, design.extra.labels)}
+        )
+        return patched(rolled, schedule, ~sound, plainly)
+
+    def _folds_per_piece(self) -> int | None:
+        return None

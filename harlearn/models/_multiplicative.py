@@ -1,0 +1,188 @@
+"""Variance as a common factor times an own exposure."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._utils.checks import check_option
+from .._utils.table import Table
+from ..features._averages import trailing_means
+from ..features._common import Panel, common_variance, panel_of, universe
+from ..features._design import Design, DesignBuilder
+from ..features._missing import Holes
+from ..features._sample import Sample
+from ..features._scales import from_scale
+from ..features._targets import Window, future_values
+from ..features._variants import check_lags
+from ..selection._split import stock_names
+from ._base import BaseHAR
+from ._fit import Fit, linear_fit
+
+
+class _Factor(NamedTuple):
+    """The stocks' weights in the factor (None for equal ones), and the factor's own log HAR."""
+
+    weights: np.ndarray | None
+    fit: Fit
+
+
+class MultiplicativeHAR(BaseHAR):
+    r"""The multiplicative volatility factor model of Ding, Engle, Li and Zheng (2025), as we read it.
+
+    .. math:: RV_{i,t} = F_t \, e_{i,t}, \qquad \hat y_{i,t} = \hat F_t \, \hat e_{i,t},
+
+    with a log HAR for the factor :math:`F` and another for the exposure :math:`e`. Only the product
+    form is confirmed as the paper's; the rest is our reading.
+
+    Parameters
+    ----------
+    target : str or int, optional
+        The stock to forecast.
+    form : {"mean", "pc1"}, default="mean"
+        The factor is the stocks' mean variance, or their variances weighted by the first principal
+        component of the training window's levels, scaled to sum to one. "pc1" falls back to the mean
+        if it is not positive.
+    exposure : {"har", "mean"}, default="har"
+        Forecast the exposure by a log HAR, or by its mean over the window.
+    factors : list of str, optional
+        Columns that are not stocks, and so stay out of the factor.
+    horizon : int, default=1
+        The number of days ahead.
+    aggregate : {"mean", "last"}, default="mean"
+        Forecast the mean over those days, or the value on the last.
+    lags : sequence of int, default=(1, 5, 22)
+        The lengths of the averages.
+    bias_correction : bool, default=True
+        Add half of each regression's residual variance before exponentiating.
+    insanity_filter : {"positive", "range", None}, default="positive"
+        As in :class:`HARRegressor`.
+
+    Attributes
+    ----------
+    coef_ : ndarray
+        The slopes of the exposure's regression, which ``summary()`` describes.
+    factor_coef_ : ndarray
+        The slopes of the factor's regression.
+
+    Examples
+    --------
+    >>> from harlearn import MultiplicativeHAR
+    >>> from harlearn.datasets import simulate_variance_panel
+    >>> panel = simulate_variance_panel(300, 5, random_state=0).rv
+    >>> MultiplicativeHAR("S0", form="pc1").fit(panel).forecast() > 0
+    True
+    """
+
+    def __init__(
+        self,
+        target: str | int | None = None,
+        form: str = "mean",
+        *,
+        exposure: str = "har",
+        factors: Sequence[str | int] | None = None,
+        horizon: int = 1,
+        aggregate: str = "mean",
+        lags: Sequence[int] = (1, 5, 22),
+        bias_correction: bool = True,
+        insanity_filter: str | None = "positive",
+    ) -> None:
+        self.target = target
+        self.form = form
+        self.exposure = exposure
+        self.factors = factors
+        self.horizon = horizon
+        self.aggregate = aggregate
+        self.lags = lags
+        self.bias_correction = bias_correction
+        self.insanity_filter = insanity_filter
+
+    def _targets(self, table: Table) -> list[str]:
+        return stock_names(table, factors=self.factors)
+
+    def _design(self, table: Table) -> Design:
+        check_option("form", self.form, ("mean", "pc1"))
+        check_option("exposure", self.exposure, ("har", "mean"))
+        check_lags("lags", self.lags)
+        builder = DesignBuilder(table, self.target, "log")
+        common_variance(builder, None, factors=self.factors)
+        stocks = universe(builder.columns, builder.column, factors=self.factors)
+        return builder.build(panel_of(builder.days, stocks))
+
+    def _fit_window(self, design: Design, window: Window, kept: Fit | None) -> Fit:
+        start, stop = window.start, window.stop
+        weights = None
+        if self.form == "pc1":
+            key = "first component", id(design.extra), start, stop
+            weights = design.days.shared(key, lambda: _first_component(design.extra, start, stop))
+        factor = _factor(design.extra, weights, start, stop)
+        # The factor's own future is known only within the window.
+        shorter = Window(start, stop - 1, window.y, self.horizon)
+        rows = shorter.rows(start + max(self.lags) - 1, len(self.lags) + 2)
+        future, y = (
+            future_values(factor, self.horizon, self.aggregate)[rows - start],
+            window.y[rows],
+        )
+        none = np.arange(0)
+        x = self._har(factor)[rows - start]
+        names = [f"factor_{lag}" for lag in self.lags]
+        choice = _Factor(weights, linear_fit(Sample(rows, none, names, x, np.log(future), future)))
+        exposure = design.target[start:stop] / factor
+        if self.exposure == "mean":
+            fit = linear_fit(Sample(rows, none, [], x[:, :0], np.log(y / future), y), choice=choice)
+            fit.solution = fit.solution._replace(intercept=float(np.log(exposure.mean())))
+            return fit
+        x, names = self._har(exposure)[rows - start], [f"exposure_{lag}" for lag in self.lags]
+        return linear_fit(Sample(rows, none, names, x, np.log(y / future), y), choice=choice)
+
+    def _unfiltered(self, design: Design, fit: Fit, days: np.ndarray, start: int) -> np.ndarray:
+        first, end = max(start, days[0] - max(self.lags) + 1), days[-1] + 1
+        factor = _factor(design.extra, fit.choice.weights, first, end)
+
+        def forecast(part: Fit, series: np.ndarray) -> np.ndarray:
+            fitted = self._apply(part, self._har(series)[days - first])
+            return from_scale(fitted, "log", part.noise if self.bias_correction else 0.0)
+
+        if self.exposure == "mean":
+            return forecast(fit.choice.fit, factor) * np.exp(fit.solution.intercept)
+        return forecast(fit.choice.fit, factor) * forecast(fit, design.target[first:end] / factor)
+
+    def _har(self, series: np.ndarray) -> np.ndarray:
+        return np.log(np.column_stack(list(trailing_means(series, self.lags).values())))
+
+    def _expose(self, design: Design, fit: Fit) -> None:
+        self.factor_coef_ = fit.choice.fit.solution.coef
+
+    def _notes(self) -> list[str]:
+        slopes = ", ".join(f"{slope:.3f}" for slope in self.factor_coef_)
+        return [f"This is the exposure's regression. The factor's slopes are {slopes}."]
+
+
+def _first_component(panel: Panel, start: int, stop: int) -> np.ndarray | None:
+    """Return the stocks' weights, or None where they do not give a positive factor."""
+    from scipy.linalg import eigh
+
+    values = panel.values[start:stop]
+    usable = Holes(values).usable(0, len(values))
+    centred = np.nan_to_num(values[:, usable] - np.nanmean(values[:, usable], axis=0))
+    if not centred.any():
+        return None
+    last, weights = centred.shape[1] - 1, np.zeros(len(usable))
+    weights[usable] = eigh(centred.T @ centred, subset_by_index=[last, last])[1][:, 0]
+    return weights if (_weighted(values, weights) > 0).all() else None
+
+
+def _weighted(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Average the stocks present each day."""
+    present = ~np.isnan(values)
+    total = present @ weights
+    return np.where(present, values, 0) @ weights / np.where(total != 0, total, np.nan)
+
+
+def _factor(panel: Panel, weights: np.ndarray | None, start: int, stop: int) -> np.ndarray:
+    if weights is None:
+        return panel.mean[start:stop]
+    factor = _weighted(panel.values[start:stop], weights)
+    return np.where(factor > 0, factor, panel.mean[start:stop])

@@ -1,0 +1,212 @@
+"""Step one of double shrinkage: which other assets tell something about the target."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from .._utils.checks import check_int, check_option
+from .._utils.day_matrix import is_day_matrix
+from .._utils.rolling import Labelled
+from .._utils.table import Table, as_frame
+from ..features._design import Design, DesignBuilder
+from ..features._sample import take_sample
+from ..features._targets import Window, selector_horizon, training_window
+from ..features._transformer import DailyTransformer
+from ._penalties import ElasticNet
+from ._problem import LEAST_ROWS, Problem, inner_split
+from ._returns import locate, read_returns, returns_table
+from ._term_lasso import l1_ratios, selection
+
+SELECTORS = ("lasso", "elasticnet")
+
+
+class Selected(NamedTuple):
+    """The table columns of the assets chosen, and the penalty that chose them."""
+
+    columns: np.ndarray
+    alpha: float = np.nan
+    l1_ratio: float = np.nan
+
+    def record(self, design: Design) -> Labelled:
+        """Describe the choice among all the candidates."""
+        names = [design.days.labels[column] for column in design.extra]
+        return selection(names, np.searchsorted(design.extra, self.columns))
+
+
+def asset_design(settings: Any, table: Table) -> Design:
+    """Build the target's HAR terms and the others' daily values; ``extra`` lists those others."""
+    builder = DesignBuilder(table, settings.target, settings.scale)
+    builder.add_variant("har", settings.lags, 1)
+    others = [
+        column for column in builder.columns.assets(builder.column) if column != builder.column
+    ]
+    for column in others:
+        builder.add_column(column, None)
+    return builder.build(np.array(others, dtype=int))
+
+
+def select_assets(settings: Any, penalty: str, design: Design, window: Window) -> Selected:
+    """Run the penalised regression with the parameters of the selector or of the model."""
+    sample, own = take_sample(design, window, least=LEAST_ROWS), len(settings.lags)
+    count = check_int("n_alphas", settings.n_alphas)
+    weights, grid = (sample.columns >= own).astype(float), np.linspace(1, 1 / count, count)
+    mixing = np.linspace(0.1, 1, 10) if settings.l1_ratio is None else settings.l1_ratio
+    ratios = l1_ratios(mixing) if penalty == "elasticnet" else [1.0]
+    cv = inner_split(settings.cv, window.horizon + max(settings.lags), len(sample.rows))
+    penalties = [ElasticNet(weights, ratio, grid) for ratio in ratios]
+    tuned = Problem.of_window(design, window, sample).tune(penalties, cv, settings.rule)
+    chosen = sample.columns[weights * tuned.coef != 0] - own
+    return Selected(design.extra[chosen], tuned.alpha, tuned.penalty.l1_ratio)
+
+
+class AssetSelector(DailyTransformer):
+    r"""Keep the target, and the assets whose variance helps to forecast it.
+
+    With :math:`W_t` the target's HAR terms, which are not penalised, and :math:`\chi_t` the other
+    assets' standardised variances on day :math:`t` (Cheng, Swanson and Yang 2020),
+
+    .. math:: \min_{a, \phi} \frac{1}{2n} \sum_t (y_t - a' W_t - \phi' \chi_t)^2
+              + \alpha \sum_j \Big(\theta |\phi_j| + \frac{1 - \theta}{2} \phi_j^2\Big).
+
+    The input is a day matrix, whose truncated variances are used, or a daily panel. The output is
+    of the same kind, with the target first. Selecting no other asset is a valid outcome.
+
+    Parameters
+    ----------
+    target : str or int, optional
+        The asset to forecast.
+    penalty : {"lasso", "elasticnet"}, default="lasso"
+        The lasso has :math:`\theta = 1`.
+    horizon : int, optional
+        The number of days ahead. By default ``y.attrs`` gives it, or it is 1.
+    aggregate : {"mean", "last"}, optional
+        Likewise, or "mean".
+    lags : sequence of int, default=(1, 5, 22)
+        The target's HAR terms.
+    scale : {"level", "log", "sqrt"}, default="level"
+        The scale of the regression.
+    l1_ratio : float or sequence of float, optional
+        The elastic net's :math:`\theta`; by default the best of 0.1, 0.2, ..., 1.
+    cv : int or splitter, default=5
+        A number means hv-blocks, with a gap of the horizon plus the longest lag.
+    rule : {"min", "1se", "bic"}, default="min"
+        How the penalty is chosen.
+    n_alphas : int, default=100
+        The penalties tried, equally spaced below the least that selects nothing.
+    threshold : float, default=3.0
+        As in :class:`~harlearn.measures.TruncatedVariance`.
+
+    Attributes
+    ----------
+    selected_assets_ : list of str
+        The assets kept, besides the target.
+    alpha_ : float
+        The chosen penalty.
+    l1_ratio_ : float
+        The chosen mixing value.
+
+    Examples
+    --------
+    >>> from harlearn.datasets import simulate_factor_panel
+    >>> from harlearn.selection import AssetSelector
+    >>> panel = simulate_factor_panel(600, 8, n_drivers=2, random_state=0)
+    >>> selector = AssetSelector(panel.target, scale="log").fit(panel.returns)
+    >>> set(panel.drivers) <= set(selector.selected_assets_)
+    True
+    """
+
+    def __init__(
+        self,
+        target: str | int | None = None,
+        penalty: str = "lasso",
+        *,
+        horizon: int | None = None,
+        aggregate: str | None = None,
+        lags: Sequence[int] = (1, 5, 22),
+        scale: str = "level",
+        l1_ratio: float | Sequence[float] | None = None,
+        cv: Any = 5,
+        rule: str = "min",
+        n_alphas: int = 100,
+        threshold: float = 3.0,
+    ) -> None:
+        self.target = target
+        self.penalty = penalty
+        self.horizon = horizon
+        self.aggregate = aggregate
+        self.lags = lags
+        self.scale = scale
+        self.l1_ratio = l1_ratio
+        self.cv = cv
+        self.rule = rule
+        self.n_alphas = n_alphas
+        self.threshold = threshold
+
+    def fit(self, X: Any, y: Any = None) -> AssetSelector:
+        """Choose the assets.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            The day matrix, or a daily panel. An array is a daily panel.
+        y : Series or array of shape (n_days,), optional
+            What is forecast at each close. By default it is built from the target.
+
+        Returns
+        -------
+        self
+        """
+        check_option("penalty", self.penalty, SELECTORS)
+        intraday = is_day_matrix(X)
+        table = read_returns(self, X, reset=True) if intraday else self._read(X, reset=True)
+        design = asset_design(self, table)
+        window = training_window(
+            design, table, y, *selector_horizon(self.horizon, self.aggregate, y)
+        )
+        found = select_assets(self, self.penalty, design, window)
+        self._selections = {"assets": found.record(design)}
+        self.selected_assets_ = self._selections["assets"].chosen()
+        self.alpha_, self.l1_ratio_ = found.alpha, found.l1_ratio
+        self._columns = np.append(design.column, found.columns)
+        self._assets = self._names_out = [table.labels[column] for column in self._columns]
+        if intraday:
+            self._names_out = [":".join(map(str, pair)) for pair in X.columns[self._places(X)]]
+        self._remember(table.part(np.arange(0)))
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """Keep the columns of the target and of the selected assets.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            Data of the kind that was fitted.
+
+        Returns
+        -------
+        DataFrame or ndarray
+        """
+        check_is_fitted(self)
+        if is_day_matrix(X):
+            kept = X.iloc[:, self._places(X)]
+        else:
+            values = self._read(X, reset=False).values[:, self._columns]
+            if not isinstance(as_frame(X), pd.DataFrame):
+                return values
+            kept = self._labelled(values, X)
+        kept.attrs = {"target": self._assets[0]}
+        return kept
+
+    def _places(self, X: pd.DataFrame) -> np.ndarray:
+        """Find the kept assets' columns in a day matrix."""
+        codes, assets = pd.factorize(X.columns.get_level_values(0))
+        kept = locate(Table(np.empty((0, len(assets))), names=list(assets)), self._assets)
+        return np.concatenate([np.flatnonzero(codes == asset) for asset in kept])
+
+    def _table(self, X: Any) -> Table:
+        return returns_table(X, self.threshold) if is_day_matrix(X) else super()._table(X)

@@ -1,0 +1,84 @@
+"""Forward selection of factors by their recent in-sample loss, on one window or many."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._utils.table import as_slice
+
+LOSSES = ("qlike", "mse")
+
+
+class Forward(NamedTuple):
+    """Per window: the factors in order (-1 for none) and their regression; the last one's scores."""
+
+    chosen: np.ndarray
+    intercept: np.ndarray
+    coef: np.ndarray
+    residual_squares: np.ndarray
+    total_squares: np.ndarray
+    sound: np.ndarray
+    scores: np.ndarray
+
+
+def forward_select(
+    x: np.ndarray,
+    candidates: np.ndarray,
+    response: np.ndarray,
+    rows: np.ndarray,
+    bounds: np.ndarray,
+    eligible: np.ndarray,
+    *,
+    n_factors: int,
+    selection_window: int,
+    loss: str,
+) -> Forward:
+    """Add factors to the regression of ``response`` on ``x``, in the windows ``rows[low:high]``.
+
+    ``candidates`` holds each factor's terms side by side. For "qlike" and "mse" the response is a
+    log variance; for "squares" the residuals themselves are scored.
+    """
+    from .._solvers import factor_scores
+
+    codes = {"qlike": factor_scores.QLIKE, "mse": factor_scores.LEVEL_SQUARES}
+    count, first = eligible.shape[1], bounds.min()
+    used = as_slice(rows[first : bounds.max()])
+    parts = candidates[used], np.ones((bounds.max() - first, 1)), x[used], response[used, None]
+    z = np.empty((len(parts[1]), sum(part.shape[1] for part in parts)))
+    np.concatenate(parts, axis=1, out=z)
+    # Measuring from each column's first value keeps the sums small, whatever the units.
+    missing, constant = np.isnan(z), candidates.shape[1]
+    origin = np.nan_to_num(z[missing.argmin(axis=0), np.arange(z.shape[1])])
+    origin[constant] = 0
+    z -= origin
+    z[missing] = 0
+    lags = constant // max(count, 1)
+    chosen = np.full((len(bounds), n_factors), -1)
+    coef = np.zeros((len(bounds), 1 + x.shape[1] + n_factors * lags))
+    figures, scores = np.empty((len(bounds), 3)), np.full((n_factors, count), np.nan)
+    settings = np.array(
+        [lags, selection_window, codes.get(loss, factor_scores.SQUARES), len(bounds) == 1]
+    )
+    single = np.ascontiguousarray(z.astype(np.float32).T)
+    windows, eligible = np.ascontiguousarray(bounds - first), np.array(eligible, order="C")
+    factor_scores.select_factors(
+        z, single, windows, eligible, settings, chosen, coef, figures, scores
+    )
+    slopes = coef[:, 1:]
+    origins = np.hstack(
+        [np.tile(origin[constant + 1 : -1], (len(bounds), 1)), origin[term_columns(chosen, lags)]]
+    )
+    intercept = origin[-1] + coef[:, 0] - (slopes * origins).sum(axis=1)
+    if loss == "mse":
+        # The kernel's score is relative to the mean squared outcome.
+        scores *= np.mean(np.exp(2 * response[rows[slice(*bounds[-1])][-selection_window:]]))
+    sound = (figures[:, 2] > 0) & (figures[:, 1] > 0)
+    return Forward(chosen, intercept, slopes, figures[:, 0], figures[:, 1], sound, scores)
+
+
+def term_columns(chosen: np.ndarray, lags: int) -> np.ndarray:
+    """Return the candidates' columns of the factors chosen; the first factor's stand for none."""
+    columns = np.maximum(chosen, 0)[..., None] * lags + np.arange(lags)
+    return columns.reshape(*chosen.shape[:-1], chosen.shape[-1] * lags)

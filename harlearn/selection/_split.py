@@ -1,0 +1,120 @@
+"""The common and idiosyncratic parts of a stock's variance."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._utils.table import Table
+from ..features._columns import Columns
+from ..features._common import panel_of, universe
+from ..features._transformer import DailyTransformer
+
+
+class SplitTransformer(DailyTransformer):
+    """A transformer that gives the split, followed by some of the factor columns."""
+
+    factors: Any
+    common: Any
+
+    def transform(self, X: Any) -> Any:
+        """Return the idiosyncratic ratio, the common variance and the factors of each day.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n_days, n_series)
+            Daily variances with the columns of the fit.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            The ratio is NaN on a day when the target is missing.
+        """
+        check_is_fitted(self)
+        table = self._read(X, reset=False)
+        common = panel_of(table, self._universe).mean
+        ratio = table.values[:, self._column] / common
+        return self._labelled(np.column_stack([ratio, common, table.values[:, self._factors]]), X)
+
+    def _settle(self, table: Table, factors: list[int]) -> None:
+        columns = Columns(table)
+        self._column, self._factors = columns.target(self.target), factors
+        self._universe = columns.several("common", self.common) or universe(
+            columns, self._column, factors=self.factors
+        )
+        panel_of(table, self._universe)
+        self._names_out = ["idiosyncratic", "common", *(table.labels[f] for f in factors)]
+        self._remember(table.part(np.arange(0)))
+
+    def _targets(self, table: Table) -> list[str]:
+        return stock_names(table, factors=self.factors, common=self.common)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.positive_only = True
+        return tags
+
+
+def stock_names(table: Table, **others: Any) -> list[str]:
+    """Name the assets that no argument gives another role."""
+    columns = Columns(table)
+    return [columns.asset(column) for column in universe(columns, None, **others)]
+
+
+class CommonVarianceSplit(SplitTransformer):
+    r"""Split a stock's variance into a common and an idiosyncratic part.
+
+    .. math:: CRV_t = \frac{1}{N_t} \sum_i RV_{i,t}, \qquad \xi_t = RV_t / CRV_t,
+
+    over the :math:`N_t` stocks that have a positive variance that day. The output columns are
+    ``idiosyncratic``, ``common``, and the factors unchanged.
+
+    Parameters
+    ----------
+    target : str or int, optional
+        The stock.
+    factors : list of str, optional
+        Columns that hold factor variances, and so are not stocks.
+    common : str, optional
+        A column that already holds the common variance.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from harlearn.selection import CommonVarianceSplit
+    >>> CommonVarianceSplit("A").fit_transform(pd.DataFrame({"A": [1.0], "B": [3.0]}))
+       idiosyncratic  common
+    0            0.5     2.0
+    """
+
+    def __init__(
+        self,
+        target: str | int | None = None,
+        factors: Sequence[str | int] | None = None,
+        *,
+        common: str | int | None = None,
+    ) -> None:
+        self.target = target
+        self.factors = factors
+        self.common = common
+
+    def fit(self, X: Any, y: Any = None) -> CommonVarianceSplit:
+        """Find the columns.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n_days, n_series)
+            Daily variances.
+        y : ignored
+
+        Returns
+        -------
+        self
+        """
+        table = self._read(X, reset=True)
+        self._settle(table, Columns(table).several("factors", self.factors))
+        return self
