@@ -253,7 +253,7 @@ def _warn_of_odd_hours(located: Located) -> None:
         span = times[-1] - times[0]
         thin_ends += times[-5] - times[4] < 0.6 * span
         split += span > 23 * hour and np.diff(times).max() > 6 * hour
-    if split > len(busy) / 2:
+    if split > len(busy) / 3:  # The first and last dates of a week are not split.
         warn("Trading seems to run across midnight. Pass tz, the market's time zone, or hours.")
     elif thin_ends > len(busy) / 2:
         warn(

@@ -161,9 +161,17 @@ def test_covariances():
 
 def test_stochastic_volatility():
     sim = simulate_sv2f(500, 390, random_state=0)
-    result = m.RealizedMeasures(["rv", "bpv", "medrv", m.TruncatedVariance(5)]).transform(
-        sim.returns
-    )
+    result = m.RealizedMeasures(["rv", "bpv", "medrv"]).transform(sim.returns)
     ratios = result.div(sim.variance, axis=0)
-    assert ratios.mean().tolist() == pytest.approx([1] * 4, abs=0.025)
+    assert ratios.mean().tolist() == pytest.approx([1] * 3, abs=0.025)
     assert (ratios.std() < 0.15).all()
+
+
+def test_one_bound_for_the_day_cuts_into_its_volatile_hours():
+    sim = simulate_sv2f(500, 390, random_state=0)
+    shares = [
+        (m.TruncatedVariance(threshold).transform(sim.returns)["trv"] / sim.variance).mean()
+        for threshold in (3, 5, 10)
+    ]
+    assert shares[0] < 0.9 < shares[1] < shares[2]
+    assert shares[2] == pytest.approx(1, abs=0.025)

@@ -1,0 +1,142 @@
+import functools
+import io
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from harlearn import HARRegressor
+from harlearn import measures as m
+from harlearn.cli import _reading, main
+from harlearn.intraday import intraday_bars, intraday_returns, intraday_ticks
+from harlearn.io import iter_prices, read_daily
+
+
+@pytest.fixture(scope="module")
+def prices():
+    days = pd.bdate_range("2024-01-02", periods=70).to_numpy()
+    minutes = pd.timedelta_range("09:30:00", "11:30:00", freq="1min").to_numpy()
+    times = pd.DatetimeIndex((days[:, None] + minutes).ravel(), name="time")
+    steps = np.random.default_rng(0).normal(0, 1e-3, (len(times), 2))
+    return pd.DataFrame(100 * np.exp(steps.cumsum(axis=0)), times, ["AAA", "BBB"])
+
+
+@pytest.fixture
+def one(prices, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(_reading, "iter_prices", functools.partial(iter_prices, chunk_size=9000))
+    prices["AAA"].rename("price").to_csv("one.csv")
+    return prices["AAA"]
+
+
+@pytest.fixture
+def run(capsys):
+    def run(line):
+        status = main(line.split())
+        return status, *capsys.readouterr()
+
+    return run
+
+
+def table(text):
+    return pd.read_csv(io.StringIO(text), index_col="date", parse_dates=True)
+
+
+def test_default_measures_go_to_the_screen(one, run):
+    status, out, err = run("measure one.csv")
+    expected = m.RealizedMeasures().transform(intraday_returns(one))
+    assert (status, err, list(table(out))) == (0, "", list(expected))
+    assert list(table(out).index) == list(expected.index)
+    assert_allclose(table(out), expected, rtol=1e-8)
+
+
+def test_each_measure_gets_its_form_of_a_folder_of_assets(prices, one, run, tmp_path):
+    (tmp_path / "assets").mkdir()
+    for asset in prices:
+        prices[asset].rename("price").to_csv(f"assets/{asset}.csv")
+    flags = "--every 10min --hours 09:30-11:00 --overnight --market BBB --threshold 2"
+    _, out, _ = run(f"measure assets --measures rk,trv wv rv_ss rcov {flags}")
+    options = {"hours": "09:30-11:00", "overnight": True}
+    expected = {
+        "rk": m.RealizedKernel().transform(intraday_ticks(prices, **options)),
+        "trv": m.TruncatedVariance(2).transform(intraday_returns(prices, "10min", **options)),
+        "wv": m.WickVariance(2).transform(intraday_bars(prices, "10min", **options)),
+        "rv_ss": m.SubsampledVariance().transform(intraday_returns(prices, "2min", **options)),
+        "rcov": m.RealizedCovariance(1).transform(intraday_returns(prices, "10min", **options)),
+    }
+    assert list(table(out)) == [f"{asset}:{name}" for asset in prices for name in expected]
+    for name, values in expected.items():
+        assert_allclose(table(out)[[f"AAA:{name}", f"BBB:{name}"]], values, rtol=1e-8)
+
+
+def test_output_files(one, run, tmp_path):
+    expected = m.RealizedVariance().transform(intraday_returns(one))["rv"]
+    for name in ("out.csv", "out.parquet", "out.json"):
+        assert run(f"measure one.csv --measures rv -o {name}") == (0, "", "")
+    assert_allclose(read_daily("out.csv")["rv"], expected)
+    assert_allclose(read_daily("out.parquet")["rv"], expected)
+    first = json.loads((tmp_path / "out.json").read_text())[0]
+    assert first == {"date": "2024-01-02", "rv": pytest.approx(expected.iloc[0])}
+
+
+def test_asset_names_stay_text(prices, one, run):
+    prices.rename(columns={"AAA": "=1+1"}).to_csv("named.csv")
+    assert run("measure named.csv --measures rv")[1].startswith("date,'=1+1:rv,BBB:rv\n")
+
+
+def test_forecast_takes_intraday_files(one, run):
+    status, out, _ = run("forecast one.csv --models harq --every 10min --format csv")
+    daily = m.RealizedMeasures().transform(intraday_returns(one, "10min"))
+    assert status == 0
+    expected = HARRegressor(variant="harq").fit(daily).forecast()
+    assert_allclose(pd.read_csv(io.StringIO(out))["variance"], expected, rtol=1e-6)
+
+
+def test_a_progress_bar_shows_at_a_terminal(one, run, monkeypatch):
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    assert "Measuring" in run("measure one.csv")[2]
+
+
+def test_errors_name_flags_that_settle_them(one, run):
+    day = one.loc["2024-01-02"]
+    expected = m.RealizedVariance().transform(intraday_returns(day))["rv"].item()
+    for time_format, columns, hint, cure in [
+        ("%H:%M:%S", ["price"], "--date 2024-01-31", "--date 2024-01-02"),
+        ("%d/%m/%Y %H:%M", ["price"], "--dayfirst or --no-dayfirst", "--dayfirst"),
+        ("%Y-%m-%d %H:%M", None, "--use-columns price=", "--use-columns price=2"),
+    ]:
+        frame = day.to_frame("price").set_axis(day.index.strftime(time_format))
+        if columns is None:
+            frame.insert(0, "other", day.to_numpy()[::-1] * 3)
+        frame.to_csv("odd.csv", header=columns is not None)
+        status, _, err = run("measure odd.csv")
+        assert (status, err.count("\n")) == (1, 1)
+        assert hint in err
+        result = table(run(f"measure odd.csv {cure}")[1])
+        assert result.loc["2024-01-02", "rv"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("measure one.csv -o one.csv", "would overwrite"),
+        ("measure one.csv -o out.xlsx", "must end in .csv"),
+        ("measure one.csv --format parquet", "name a file with --output"),
+        ("measure missing.csv --measures med_rv", "Did you mean 'medrv'"),
+        ("measure missing.csv", "missing.csv"),
+        ("measure one.csv --every 10s", "Pass --every 1min or longer"),
+        ("measure one.csv --every 1min --measures rv_ss", "rv_ss needs a price every 12 seconds"),
+        ("measure one.csv --hours 20:00-21:00", "falls in the trading hours"),
+        ("measure one.csv --min-prices 1000", "No day of one.csv has enough prices"),
+        ("measure one.csv --measures rcov", "market must be one of"),
+        ("measure daily.csv", "one row a day"),
+        ("forecast daily.csv --every 1min", "--every is for intraday prices"),
+    ],
+)
+def test_bad_input_is_one_line(line, message, one, run):
+    one.resample("D").last().dropna().rename("close").to_csv("daily.csv")
+    status, out, err = run(line)
+    assert (status, out, err.count("\n")) == (1, "", 1)
+    assert message in err
