@@ -1,0 +1,8 @@
+"""``python -m harlearn``."""
+
+import sys
+
+from harlearn.cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,94 @@
+"""The entry point, which turns errors and warnings into single lines."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+import harlearn
+from harlearn.cli import _compare, _forecast, _measure
+
+_COMMANDS: dict[str, tuple[Any, str]] = {
+    "forecast": (_forecast, "forecast variance and volatility from the last day of the data"),
+    "compare": (_compare, "backtest several models and say which did best"),
+    "measure": (_measure, "turn intraday prices into daily realized measures"),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        _tell("error", f"{message.rstrip('.')}. See '{self.prog} --help'.")
+        self.exit(2)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the ``harlearn`` command.
+
+    Parameters
+    ----------
+    argv : list of str, optional
+        The arguments; by default the process's own.
+
+    Returns
+    -------
+    int
+        The exit status: 0 on success, 1 for bad input, 2 for bad arguments.
+
+    Examples
+    --------
+    >>> main(["forecast", "--dataset", "sp500", "--models", "har", "--format", "csv"])
+    target,model,origin,horizon,variance,lower,upper,volatility,...
+    rv,har,2018-12-31,1,...
+    0
+    """
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        args = _parser().parse_args(argv)
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    told: set[str] = set()
+
+    def show_once(message: Any, *details: Any, **more: Any) -> None:
+        if str(message) not in told:
+            told.add(str(message))
+            _tell("warning", message)
+
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = show_once
+            _COMMANDS[args.command][0].run(args)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader has all that it wants, as `head` does; keep the exit's own flush quiet.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except KeyboardInterrupt:
+        _tell("error", "Interrupted.")
+        return 130
+    except Exception as error:
+        if args.traceback:
+            raise
+        unexpected = f"{type(error).__name__}: {error}. Rerun with --traceback for the details."
+        _tell("error", error if isinstance(error, ValueError | OSError) else unexpected)
+        return 1
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="harlearn", description="Forecast realized volatility.")
+    parser.add_argument("--version", action="version", version=f"harlearn {harlearn.__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, (module, purpose) in _COMMANDS.items():
+        command = commands.add_parser(name, help=purpose, description=purpose.capitalize() + ".")
+        module.add_arguments(command)
+        command.add_argument("--traceback", action="store_true", help="show an error in full")
+    return parser
+
+
+def _tell(kind: str, message: Any) -> None:
+    print(f"harlearn: {kind}: {' '.join(str(message).split())}", file=sys.stderr)

@@ -1,0 +1,70 @@
+"""The names that ``--models`` takes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import harlearn
+from harlearn._utils.checks import check_option
+
+_LOG = "log-"
+
+
+class Entry(NamedTuple):
+    """A class of ``harlearn``, its settings, and the measures that it needs besides ``rv``."""
+
+    estimator: str
+    settings: Mapping[str, Any] = {}
+    measures: tuple[str, ...] = ()
+
+
+def _variant(variant: str, *measures: str) -> Entry:
+    return Entry("HARRegressor", {"variant": variant}, measures)
+
+
+MODELS = {
+    "har": _variant("har"),
+    "log-har": Entry("HARRegressor", {"scale": "log"}),
+    "harq": _variant("harq", "rq"),
+    "harq-f": _variant("harq-f", "rq"),
+    "har-j": _variant("har-j", "bpv"),
+    "har-cj": _variant("har-cj", "continuous", "jump"),
+    "har-tcj": _variant("har-tcj", "tcontinuous", "tjump"),
+    "char": _variant("char", "bpv"),
+    "charq": _variant("charq", "bpv", "tpq"),
+    "shar": _variant("shar", "rs_pos", "rs_neg"),
+    "lhar": _variant("lhar", "ret"),
+    "hexp": _variant("hexp"),
+    "cluster": Entry("ClusterHAR"),
+    "cluster-tcj": Entry("ClusterHAR", {"variant": "har-tcj"}, ("tcontinuous", "tjump")),
+    "lasso-ar": Entry("LassoHAR", {"variant": "ar"}),
+    "lasso-har": Entry("LassoHAR"),
+    "cross-section": Entry("CrossSectionHAR"),
+}
+
+
+def checked_name(text: str) -> str:
+    """Return a model's name in lower case; ``log-`` may precede a name of the table."""
+    name = text.lower().replace("_", "-")
+    if name.removeprefix(_LOG) not in MODELS:
+        check_option("Each name in --models", name, MODELS)
+    return name
+
+
+def entry(name: str) -> Entry:
+    """Look up a name that has been checked."""
+    if name in MODELS:
+        return MODELS[name]
+    plain = MODELS[name.removeprefix(_LOG)]
+    if "scale" not in getattr(harlearn, plain.estimator)().get_params():
+        raise ValueError(f"There is no {name}: {name.removeprefix(_LOG)} has only one scale.")
+    return plain._replace(settings={**plain.settings, "scale": "log"})
+
+
+def build(name: str, **options: Any) -> Any:
+    """Make the named model, with those of the options that it has."""
+    chosen = entry(name)
+    model = getattr(harlearn, chosen.estimator)(**chosen.settings)
+    known = model.get_params(deep=False)
+    return model.set_params(**{key: value for key, value in options.items() if key in known})
