@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING, Any
 
-from harlearn.cli._options import add_shared_arguments, check_destinations, positive
+from harlearn.cli._options import add_shared_arguments, check_destinations, positive, reclaim_files
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,14 +50,15 @@ def run(args: argparse.Namespace) -> None:
     from harlearn.model_selection import RollingTimeSeriesSplit
     from harlearn.report import write_report
 
+    reclaim_files(args)
     check_destinations(args, "output", "report", "save")
     study = Study.of(args, default=_ALWAYS, if_possible=_IF_POSSIBLE)
     benchmark = study.names[0] if args.benchmark is None else checked_name(args.benchmark)
     check_known("compared model", benchmark, study.names)
     window = _window(study)
     result = backtest(
-        {name: study.model(name, study.single_target) for name in study.names},
-        study.X,
+        {name: study.contestant(name) for name in study.names},
+        study.data.X,
         cv=RollingTimeSeriesSplit(window, test_size=args.refit_every, expanding=args.expanding),
         targets=list(study.variances) if study.is_panel else None,
         n_jobs=args.jobs,
@@ -117,17 +118,15 @@ def _show(study: Study, result: BacktestResult, benchmark: str, window: int) -> 
         "summary": records(table),
         "failures": records(result.failures.set_index("asset")),
     }
+    scored = list(table[args.loss].dropna().index)
     if not result.is_panel:
         units = study.units()
         latest = latest_forecasts(study, None if args.expanding else window, units)
         blocks += forecast_blocks(study, latest, units)
         document |= {"units": units.name, "forecasts": records(latest)}
         table = table.join(latest.droplevel("target"))
-    elif (
-        len(result.models) > 1
-        and table["qlike" if args.loss == "utility" else args.loss].notna().all()
-    ):
-        shares = result.improvement(benchmark, loss=args.loss)
+    elif len(scored) > 1 and benchmark in scored:
+        shares = result.select(scored).improvement(benchmark, loss=args.loss)
         blocks += [f"Shares of the assets, against {benchmark}:", text_table(readable(shares))]
         document["improvement"] = records(shares)
     emit(args, [*blocks, paragraph(verdict)], table, document)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from harlearn.cli._options import add_shared_arguments, check_destinations
+from harlearn.cli._options import add_shared_arguments, check_destinations, reclaim_files
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,8 +18,9 @@ def run(args: argparse.Namespace) -> None:
     from harlearn.cli._output import emit, records
     from harlearn.cli._study import Study
 
+    reclaim_files(args)
     check_destinations(args, "output")
-    study = Study.of(args, default=["log-har"])
+    study = Study.of(args, default=["auto"])
     units = study.units()
     table = latest_forecasts(study, args.window, units)
     document = {

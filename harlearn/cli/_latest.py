@@ -24,11 +24,13 @@ def latest_forecasts(study: Study, window: int | None, units: Units) -> pd.DataF
     """
 
     def attempt(target: str, name: str) -> tuple[Any, ...] | str:
-        days = study.variances[target].dropna().index[-(window or 0) :]
+        days = study.variances[target].dropna().index
         if days.empty:
             return f"{name} on {target}: The column is empty."
+        # A new listing's model may learn from the other assets' earlier days.
+        start = days[-window] if window and window < len(days) else None
         try:
-            band = study.forecast(name, target, days)
+            band = study.forecast(name, target, start, days[-1])
         except ValueError as error:
             return f"{name} on {target}: {error}"
         return (target, name, days[-1], study.args.horizon, *band)

@@ -12,11 +12,17 @@ _LOG = "log-"
 
 
 class Entry(NamedTuple):
-    """A class of ``harlearn``, its settings, and the measures that it needs besides ``rv``."""
+    """A class of ``harlearn`` and its settings.
+
+    Besides ``rv``, it reads ``measures``, and ``optional`` ones if they are there. It ``needs``
+    intraday "returns", "factors" or neither.
+    """
 
     estimator: str
     settings: Mapping[str, Any] = {}
     measures: tuple[str, ...] = ()
+    optional: tuple[str, ...] = ()
+    needs: str | None = None
 
 
 def _variant(variant: str, *measures: str) -> Entry:
@@ -36,11 +42,19 @@ MODELS = {
     "shar": _variant("shar", "rs_pos", "rs_neg"),
     "lhar": _variant("lhar", "ret"),
     "hexp": _variant("hexp"),
+    "ar": _variant("ar"),
     "cluster": Entry("ClusterHAR"),
     "cluster-tcj": Entry("ClusterHAR", {"variant": "har-tcj"}, ("tcontinuous", "tjump")),
     "lasso-ar": Entry("LassoHAR", {"variant": "ar"}),
     "lasso-har": Entry("LassoHAR"),
     "cross-section": Entry("CrossSectionHAR"),
+    "double-shrinkage": Entry("DoubleShrinkageHAR", needs="returns"),
+    "factor-switch": Entry("FactorSwitchHAR", needs="factors"),
+    "market-har": Entry("MarketHAR"),
+    "mvf": Entry("MultiplicativeHAR"),
+    "mvf-pc1": Entry("MultiplicativeHAR", {"form": "pc1"}),
+    "pooled": Entry("PooledHAR"),
+    "auto": Entry("AutoHAR", optional=("rq", "rs_neg", "bpv", "ret")),
 }
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import os
+import re
 from pathlib import Path
 
 from harlearn.cli._models import MODELS
@@ -60,7 +61,9 @@ def add_shared_arguments(parser: argparse.ArgumentParser, *, models: str, window
         help=f"{', '.join(MODELS)} (default: {models})",
     )
     add("--window", type=positive, metavar="DAYS", help=f"days in a fit (default: {window})")
-    add("--factors", metavar="FILE", help="the factor variances for factor-switch")
+    add("--factors", metavar="FILE", help="the factors' daily variances, for factor-switch")
+    add("--n-factors", type=positive, metavar="N", help="factors to choose (default: 1)")
+    add("--market", metavar="NAME", help="the market for market-har (default: the assets' mean)")
     add("--jobs", type=int, metavar="N", help="parallel workers; -1 for every core")
     add = parser.add_argument_group("output").add_argument
     add("--coverage", type=_share, default=0.9, help="that of the band (default: 0.9)")
@@ -78,6 +81,12 @@ def add_shared_arguments(parser: argparse.ArgumentParser, *, models: str, window
     add("--format", choices=["table", "csv", "json"], help="default: by the ending of --output")
     add("--output", "-o", metavar="FILE", help="write here rather than to the screen")
     add_reading_arguments(parser)
+
+
+def reclaim_files(args: argparse.Namespace) -> None:
+    """Take FILE back from ``--models har FILE``, where argparse gives it to the option."""
+    while args.models and len(args.models) > 1 and re.search(r"[./\\]", args.models[-1]):
+        args.files = [args.models.pop(), *args.files]
 
 
 def check_destinations(args: argparse.Namespace, *options: str) -> None:

@@ -10,16 +10,18 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from sklearn.pipeline import make_pipeline
 
 from harlearn._utils.checks import listing, suggestion
 from harlearn._utils.table import as_table
 from harlearn.cli import _models
+from harlearn.cli._data import Data, read_data
 from harlearn.cli._options import comma_list
-from harlearn.cli._reading import read_measures
 from harlearn.cli._units import Units
 from harlearn.features._columns import Columns
 
 _DATASETS = {"sp500": "S&P 500", "nasdaq": "NASDAQ Composite"}
+_MODEL_OPTIONS = ("horizon", "aggregate", "market", "n_factors")
 
 
 @dataclass
@@ -28,7 +30,7 @@ class Study:
 
     args: argparse.Namespace
     names: list[str]
-    X: pd.DataFrame
+    data: Data
     variances: pd.DataFrame
     is_panel: bool
     options: dict[str, Any]
@@ -40,11 +42,19 @@ class Study:
         """Read the data. Without ``--models``, add those of ``if_possible`` that it suits."""
         asked = list(dict.fromkeys(map(_models.checked_name, comma_list(args.models))))
         names, extras = (asked, []) if asked else (list(default), list(if_possible))
+        if args.factors is not None and not asked:
+            names.append("factor-switch")
+        _check_mix(args, names)
         columns = _column_names(args.columns)
-        X = _read(args, [*names, *extras])
-        variances, is_panel = _targets(X, args.target, columns)
-        options = {"horizon": args.horizon, "aggregate": args.aggregate, "columns": columns}
-        study = cls(args, names, X, variances, is_panel, options)
+        entries = [_models.entry(name) for name in [*names, *extras]]
+        measures = dict.fromkeys(
+            ["rv", *(name for one in entries for name in one.measures + one.optional)]
+        )
+        data = read_data(args, list(measures), any(one.needs == "returns" for one in entries))
+        options = {name: getattr(args, name) for name in _MODEL_OPTIONS}
+        options |= {"columns": columns, "factors": data.factors}
+        given = {name: value for name, value in options.items() if value is not None}
+        study = cls(args, names, data, *_targets(data.daily, args.target, columns), given)
         study.names += filter(study._suits, extras)
         return study
 
@@ -55,47 +65,62 @@ class Study:
             return f"{_DATASETS[self.args.dataset]}, range-based variance"
         first, *others = (Path(name).name for name in self.args.files)
         files = f"{first} and {len(others)} more" if others else first
-        return files if self.is_panel else f"{self.single_target} in {files}"
+        truncated = ", truncated variance" if self.data.X.columns.nlevels > 1 else ""
+        return (files if self.is_panel else f"{self.single_target} in {files}") + truncated
 
     @property
     def single_target(self) -> str | None:
         """The target, unless there are several."""
         return None if self.is_panel else self.variances.columns[0]
 
-    def model(self, name: str, target: str | None) -> Any:
-        """Make a model."""
-        return _models.build(name, target=target, **self.options)
+    def contestant(self, name: str) -> Any:
+        """Make a model that a backtest can fit on ``data.X``."""
+        model, X = self._model(name, self.single_target)
+        return model if X is self.data.X else make_pipeline(self.data.to_daily, model)
 
-    def forecast(self, name: str, target: str, days: pd.Index) -> tuple[float, float, float]:
-        """Fit a model on some days, and forecast with a band from the last."""
-        model = self.model(name, target).fit(self.X.loc[days[0] : days[-1]])
-        return model.forecast(coverage=self.args.coverage)
+    def forecast(self, name: str, target: str, start: Any, end: Any) -> tuple[float, float, float]:
+        """Fit a model on the days from ``start`` to ``end``, and forecast with a band."""
+        model, X = self._model(name, target)
+        return model.fit(X.loc[start:end]).forecast(coverage=self.args.coverage)
 
     def units(self) -> Units:
         """Say how to annualise."""
         known = self.args.units or ("decimal" if self.args.dataset else None)
         return Units.of(self.variances, known, self.args.days_per_year)
 
+    def _model(self, name: str, target: str | None) -> tuple[Any, pd.DataFrame]:
+        """Make a model, and choose its data: one that knows nothing of factors sees none."""
+        model = _models.build(name, target=target, **self.options)
+        takes_all = _models.entry(name).needs or (self.data.factors and hasattr(model, "factors"))
+        return model, self.data.X if takes_all else self.data.daily
+
     def _suits(self, name: str) -> bool:
         """The model is the judge of which columns it can use, and of how many days it needs."""
-        target = self.variances.count().idxmax()
+        model, X = self._model(name, self.variances.count().idxmax())
         try:
             with warnings.catch_warnings(action="ignore"):
-                self.model(name, target).fit(self.X)
+                model.fit(X)
         except ValueError:
             return False
         return True
 
 
-def _read(args: argparse.Namespace, names: list[str]) -> pd.DataFrame:
-    if bool(args.files) == bool(args.dataset):
-        raise ValueError("Give either FILE or --dataset; to try it out, use --dataset sp500.")
-    if args.dataset:
-        from harlearn import datasets
-
-        return getattr(datasets, f"load_{args.dataset}")()
-    measures = [measure for name in names for measure in _models.entry(name).measures]
-    return read_measures(args, args.files, list(dict.fromkeys(["rv", *measures])))
+def _check_mix(args: argparse.Namespace, names: list[str]) -> None:
+    """Refuse models and options that do not go together."""
+    entries = {name: _models.entry(name) for name in names}
+    needs = {one.needs for one in entries.values()}
+    if "factors" in needs and args.factors is None:
+        raise ValueError("factor-switch needs the factors' daily variances: add --factors FILE.")
+    if "factors" not in needs and (args.factors or args.n_factors):
+        raise ValueError("--factors and --n-factors are for factor-switch: add it to --models.")
+    if args.market and not any("market" in _models.build(name).get_params() for name in names):
+        raise ValueError("--market is for market-har: add it to --models.")
+    others = [name for name, one in entries.items() if one.measures or one.needs == "factors"]
+    if "returns" in needs and others:
+        raise ValueError(
+            "With double-shrinkage every model gets only the truncated variances, which is too "
+            f"little for {listing(others)}. Run them apart."
+        )
 
 
 def _column_names(words: list[str] | None) -> dict[str, str] | None:

@@ -32,7 +32,7 @@ class Units:
         if days_per_year is None:
             days = variances.dropna(how="all").index
             # Markets with a Sunday session, or a Sunday to Thursday week, do not trade daily.
-            weekends = hasattr(days, "dayofweek") and (days.dayofweek >= 5).mean() > 0.25
+            weekends = hasattr(days, "day_of_week") and (days.day_of_week >= 5).mean() > 0.25
             days_per_year = 365 if weekends else 252
         if name is not None:
             return cls(name, days_per_year, guessed=False)

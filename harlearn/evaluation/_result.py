@@ -138,8 +138,9 @@ class BacktestResult:
         ``mcs_pvalue``, both under ``loss``; and ``n_filtered``, the uses of the insanity
         filter. A model with a non-positive forecast gets a warning, and NaN under QLIKE.
 
-        In a panel, each figure is a mean over the ``n_assets`` that the models share, the tests
-        are of each day's mean loss over assets, and ``n_failed`` counts failed assets.
+        In a panel, each figure is a mean over the ``n_assets`` that the models share, and
+        ``n_failed`` counts failed assets. The tests are of each day's mean over assets, of losses
+        divided by the benchmark's mean loss on that asset.
         """
         return _summary.summary_table(
             self, self._benchmark(benchmark), loss, n_draws=n_draws, random_state=random_state

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from harlearn._utils.checks import check_int, listing
 
-Groups = Mapping[Any, Any] | pd.Series
+Groups: TypeAlias = Mapping[Any, Any] | pd.Series
 UNGROUPED = "(other)"
 
 

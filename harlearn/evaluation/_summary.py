@@ -141,7 +141,7 @@ def summary_table(
     table["adjusted_r2"] = [
         one["adjusted_r2"].mean() if "adjusted_r2" in one else np.nan for one in statistics
     ]
-    tested = daily_average(daily[loss_name(loss)]).dropna(axis=1, how="all")
+    tested = daily_average(daily[loss_name(loss)], benchmark).dropna(axis=1, how="all")
     table[["dm_pvalue", "mcs_pvalue"]] = _pvalues(tested, benchmark, result.horizon, bootstrap)
     table["n_filtered"] = [
         int(one["n_filtered"].sum()) if "n_filtered" in one else 0 for one in statistics
@@ -153,9 +153,15 @@ def summary_table(
     return table
 
 
-def daily_average(losses: pd.DataFrame) -> pd.DataFrame:
-    """Average over assets, whose losses move together and are no independent evidence."""
-    return losses.groupby(level=-1).mean() if losses.index.nlevels > 1 else losses
+def daily_average(losses: pd.DataFrame, benchmark: Any) -> pd.DataFrame:
+    """Average a panel over its assets, which move together and are no independent evidence.
+
+    Each asset's losses are first divided by the benchmark's mean, as in the summary's ratios.
+    """
+    if losses.index.nlevels == 1:
+        return losses
+    scale = by_asset(losses[benchmark]).transform("mean").abs()
+    return losses.div(scale.where(scale > 0, 1.0), axis=0).groupby(level=-1).mean()
 
 
 def _out_of_sample_r2(result: BacktestResult, squared_errors: pd.DataFrame) -> Any:

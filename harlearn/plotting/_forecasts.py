@@ -92,7 +92,7 @@ def plot_cumulative_loss(
     r"""Plot each model's cumulative gain, :math:`\sum_{s \le t} L(y_s, b_s) - L(y_s, f_s)`.
 
     A line rises while its model beats the benchmark. A steady climb is a better sign than one
-    jump. A panel shows the mean over assets.
+    jump. A panel shows the mean over assets, each in units of the benchmark's mean loss.
 
     Parameters
     ----------
@@ -119,12 +119,13 @@ def plot_cumulative_loss(
     array([1., 4.])
     """
     benchmark = result._benchmark(benchmark)
-    losses = daily_average(on_common_assets(result).losses(loss))
+    losses = daily_average(on_common_assets(result).losses(loss), benchmark)
     gains = losses.drop(columns=benchmark).rsub(losses[benchmark], axis=0).cumsum()
     ax = axes(ax)
     legend(ax, draw_lines(ax, gains, linewidth=1.2), gains.columns)
     ax.axhline(0, color=GREY, linewidth=0.8)
-    ax.set_ylabel(text(f"cumulative {loss_label(loss)} gain\nover {benchmark}"))
+    kind = "relative " if result.is_panel else ""
+    ax.set_ylabel(text(f"cumulative {kind}{loss_label(loss)} gain\nover {benchmark}"))
     return ax
 
 
@@ -208,7 +209,7 @@ def plot_confidence_set(
     2
     """
     if isinstance(result, BacktestResult):
-        losses = daily_average(on_common_assets(result).losses(loss))
+        losses = daily_average(on_common_assets(result).losses(loss), result.models[0])
         result = model_confidence_set(losses.dropna(axis=1, how="all"), horizon=result.horizon)
     if isinstance(result, pd.Series):
         result = ConfidenceSet(result, 0.1)

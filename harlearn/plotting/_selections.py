@@ -48,8 +48,9 @@ def plot_selections(selections: Selections, *, top: int = 100, ax: Axes | None =
     ax, rows = axes(ax), np.arange(chosen.shape[1])
     if len(rows):
         values = chosen.to_numpy().T
-        style = {"cmap": "Blues", "vmin": 0, "vmax": values.max() or 1, "rasterized": True}
+        style: dict[str, Any] = {"cmap": "Blues", "vmin": 0, "vmax": values.max() or 1}
         mesh = ax.pcolormesh(dates(chosen.index), rows, values, shading="nearest", **style)
+        mesh.set_rasterized(True)
         if selections.table.index.nlevels > 1:
             ax.figure.colorbar(mesh, ax=ax, label="share of assets")
         ticks = rows[:: -(-len(rows) // _MOST_TICKS)]

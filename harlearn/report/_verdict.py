@@ -96,10 +96,10 @@ def _against_benchmark(
 
 def _confidence_set(pvalues: pd.Series) -> list[str]:
     kept = list(pvalues.index[pvalues >= _SET_LEVEL])
-    level = f"At {1 - _SET_LEVEL:.0%} confidence"
+    level = f"The {1 - _SET_LEVEL:.0%} confidence set for the best model holds"
     if len(kept) == 1:
-        return [f"{level}, {kept[0]} is better than every other model."]
-    return [f"{level}, the data cannot choose among {_and(kept)}."] if kept else []
+        return [f"{level} only {kept[0]}."]
+    return [f"{level} {_and(kept)}: the data cannot choose among them."] if kept else []
 
 
 def _and(names: list[Any]) -> str:

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from harlearn.evaluation._export import export_table
+from harlearn.report import export_table
 from tests.evaluation.results import HOSTILE, single
 
 

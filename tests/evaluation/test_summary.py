@@ -149,6 +149,16 @@ def test_panel_figures_are_means_over_assets():
     pd.testing.assert_frame_equal(panel.asset("A").summary(**QUICK), each.loc["A"])
 
 
+def test_an_assets_units_do_not_weigh_in_a_panels_tests():
+    parts = panel_parts()
+    plain = stacked(parts).summary(loss="mse", **QUICK)
+    parts["A"].forecasts *= 1e4
+    parts["A"].actual *= 1e4
+    scaled = stacked(parts).summary(loss="mse", **QUICK)
+    columns = ["mse_ratio", "dm_pvalue", "mcs_pvalue"]
+    pd.testing.assert_frame_equal(scaled[columns], plain[columns], atol=0)
+
+
 def test_copies_of_an_asset_are_no_new_evidence():
     one = single()
     copies = stacked(dict.fromkeys("ABCD", one)).summary(**QUICK)

@@ -82,5 +82,7 @@ def test_size_with_overlapping_targets(name, horizon):
 
 @pytest.mark.parametrize("name", BOOTSTRAPPED)
 def test_size_and_power_of_the_bootstraps(name):
-    assert 0.03 <= rejection_rate(name, 400, 500, n_draws=100) <= 0.08
+    # The confidence set also takes its variances from the draws, and so needs more of them.
+    n_draws = 100 if name.startswith("Confidence") else 40
+    assert 0.03 <= rejection_rate(name, 400, 500, n_draws=n_draws) <= 0.08
     assert rejection_rate(name, 10, 500, edge=1.0, n_draws=100) > 0.8

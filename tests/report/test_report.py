@@ -47,7 +47,7 @@ def test_the_verdict_follows_the_evidence():
     clear = verdict(result)
     assert f"good has the lowest QLIKE, {1 - means['good'] / means['HAR']:.1%} below" in clear
     assert "unlikely to be luck" in clear
-    assert "good is better than every other model" in clear
+    assert "holds only good" in clear
     assert verdict(result, "good", loss="utility").startswith("No model beats good")
     assert "nothing to compare" in verdict(result.select(["HAR"]))
 

@@ -1,0 +1,84 @@
+"""The data that a command line names."""
+
+from __future__ import annotations
+
+import argparse
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from harlearn._utils.checks import day_label, listing, warn
+from harlearn.cli._reading import _READING, _SAMPLING, _flags_in_errors, _given, read_measures
+
+# The flags that describe how a file is spelt, and so hold for the factors' file too.
+_SPELLING = ("dayfirst", "time_format", "decimal", "delimiter", "encoding", "na_values")
+
+
+@dataclass
+class Data:
+    """The assets' daily measures, and ``X``, which may hold more for the models that need it.
+
+    ``to_daily`` is then the stateless transformer that turns ``X`` into ``daily``.
+    """
+
+    daily: pd.DataFrame
+    X: pd.DataFrame
+    to_daily: Any = None
+    factors: list[str] | None = None
+
+
+def read_data(args: argparse.Namespace, measures: list[str], needs_returns: bool) -> Data:
+    """Read the files or the sample; intraday prices become ``measures``, or the day matrix."""
+    if bool(args.files) == bool(args.dataset):
+        raise ValueError("Give either FILE or --dataset; to try it out, use --dataset sp500.")
+    if needs_returns:
+        return _day_matrix(args)
+    if args.dataset:
+        from harlearn import datasets
+
+        daily = getattr(datasets, f"load_{args.dataset}")()
+    else:
+        daily = read_measures(args, args.files, measures)
+    return Data(daily, daily) if args.factors is None else _with_factors(args, daily)
+
+
+def _day_matrix(args: argparse.Namespace) -> Data:
+    from harlearn.intraday import intraday_returns
+    from harlearn.io import is_intraday, read_prices
+    from harlearn.measures import TruncatedVariance
+
+    reading = _given(args, _READING, "reading_")
+    with _flags_in_errors():
+        if args.dataset or not is_intraday(args.files, **reading):
+            raise ValueError("double-shrinkage needs a panel of intraday prices, not daily data.")
+        prices = read_prices(args.files, **reading)
+        returns = intraday_returns(prices, **_given(args, _SAMPLING, "sampling_"))
+    return Data(TruncatedVariance().fit_transform(returns), returns, TruncatedVariance())
+
+
+def _with_factors(args: argparse.Namespace, daily: pd.DataFrame) -> Data:
+    from sklearn.preprocessing import FunctionTransformer
+
+    from harlearn.io import read_daily
+
+    flags = {name: _READING[name] for name in _SPELLING}
+    with _flags_in_errors():
+        factors = read_daily(args.factors, **_given(args, flags, "reading_"))
+    taken = {str(name).lower().removesuffix(":rv") for name in daily}
+    if clashes := [name for name in factors if str(name).lower().removesuffix(":rv") in taken]:
+        raise ValueError(f"{args.factors} and the data both have {listing(clashes)}. Rename one.")
+    if (factors < 0).any(axis=None):
+        name = (factors < 0).any().idxmax()
+        raise ValueError(
+            f"--factors takes variances, not returns, but {name!r} in {args.factors} is negative "
+            f"on {day_label((factors[name] < 0).idxmax())}."
+        )
+    absent = daily.index.difference(factors.index)
+    if len(absent) == len(daily):
+        raise ValueError(f"{args.factors} has none of the data's dates.")
+    if len(absent):
+        warn(f"{args.factors} lacks {len(absent)} of the data's days, from {day_label(absent[0])}.")
+    names = list(factors)
+    without_factors = FunctionTransformer(pd.DataFrame.drop, kw_args={"columns": names})
+    return Data(daily, daily.join(factors), without_factors, names)
