@@ -49,7 +49,7 @@ def sums_along_rows(returns: np.ndarray, out: np.ndarray) -> None:
     for offset in range(part):
         for row in range(offset, rows, part):
             for byte in range(0, min(row_bytes, _READ_AHEAD), _CACHE_LINE):
-                _prefetch(address + row * row_bytes + byte + _READ_AHEAD)
+                _prefetch(address + row * row_bytes + byte + _READ_AHEAD)  # type: ignore
             first, stop = 0, n
             while first < stop and np.isnan(returns[row, stop - 1]):
                 stop -= 1

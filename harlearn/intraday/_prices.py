@@ -52,6 +52,8 @@ def split_prices(prices: Any) -> Prices:
 
 def time_indexed(prices: Any) -> pd.DataFrame:
     """Return the prices as a frame with an ascending DatetimeIndex."""
+    if hasattr(prices, "to_pandas"):  # polars and Arrow
+        prices = prices.to_pandas()
     if isinstance(prices, pd.Series):
         prices = prices.to_frame("close" if prices.name is None else prices.name)
     if not isinstance(prices, pd.DataFrame):
@@ -130,7 +132,8 @@ def _columns_by_asset(frame: pd.DataFrame) -> dict[Any, tuple[Any, dict[str, np.
         return _split_long(frame[symbols[0]], _fields(frame))
     if _has_price(frame.columns):
         return {_UNNAMED: (every_row, _fields(frame))}
-    if frame.shape[1] > 1 and {"volume", "size"} & {_field(c) for c in frame.columns}:
+    names = {_field(column) for column in frame.columns}
+    if len(names) > 1 and (names & {"volume", "size"} or {"high", "low"} <= names):
         _fields(frame)  # One asset's columns, not a panel: raises, asking which is the price.
     return {asset: (every_row, {"close": _numbers(frame[asset])}) for asset in frame.columns}
 

@@ -65,14 +65,15 @@ class RealizedRange(_FromBars):
 
     Examples
     --------
-    >>> import numpy as np, pandas as pd
+    >>> import pandas as pd
     >>> from harlearn.intraday import intraday_bars
     >>> from harlearn.measures import RealizedRange
-    >>> times = pd.date_range("2024-01-02 09:30", "2024-01-02 16:00", freq="1s")
-    >>> steps = np.random.default_rng(0).normal(0, len(times) ** -0.5, len(times))
-    >>> bars = intraday_bars(pd.Series(np.exp(steps.cumsum()), times))
-    >>> print(round(RealizedRange(steps=300).fit_transform(bars)["rr"].item()))
-    1
+    >>> times = pd.date_range("2024-01-02 09:30", periods=6, freq="1min")
+    >>> prices = pd.Series([100, 110, 104, 90, 95, 101], times)
+    >>> RealizedRange().fit_transform(intraday_bars(prices)).round(4)
+                    rr
+    date
+    2024-01-02  0.0145
     """
 
     _outputs = ("rr",)

@@ -83,7 +83,7 @@ class Measure(TransformerMixin, BaseEstimator):
         out = values.reshape(shape)
         while blocks:
             block = blocks.pop(0)  # Its intermediate results go with it.
-            _refuse_infinity(block, index, assets)
+            refuse_infinity(block, index, assets)
             # Stale and short days divide by zero; each measure says what comes of that.
             with np.errstate(divide="ignore", invalid="ignore"):
                 results = compute(block)
@@ -201,7 +201,7 @@ def _blocks(X: Any) -> Iterator[Block]:
 def _refuse_prices(X: Any) -> None:
     index = getattr(X, "index", None)
     if isinstance(index, pd.DatetimeIndex) and len(index) > 1:
-        first = index[:100]
+        first = index[:100].tz_localize(None)
         if first.nunique() > first.normalize().nunique():
             raise ValueError(
                 "X has several rows a day, but measures take one row of log returns a day. "
@@ -209,7 +209,8 @@ def _refuse_prices(X: Any) -> None:
             )
 
 
-def _refuse_infinity(block: Block, index: pd.Index | None, assets: list[Any] | None) -> None:
+def refuse_infinity(block: Block, index: pd.Index | None, assets: list[Any] | None) -> None:
+    """Name the first asset and day of the block that has an infinite return."""
     infinite = np.isinf(block.sums.fourth)
     if infinite.any():
         day, asset = np.argwhere(block.unflatten(infinite))[0]

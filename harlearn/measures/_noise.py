@@ -186,12 +186,9 @@ class TwoScaleVariance(_NoiseRobust):
 
     Examples
     --------
-    >>> import numpy as np
     >>> from harlearn.measures import TwoScaleVariance
-    >>> rng = np.random.default_rng(0)
-    >>> prices = rng.normal(0, 0.01, (50, 10_000)).cumsum(1) + rng.normal(0, 0.02, (50, 10_000))
-    >>> print(TwoScaleVariance().fit_transform(np.diff(prices)).mean().round(1))
-    1.0
+    >>> TwoScaleVariance(step=2).fit_transform([[2.0, 0.0, 2.0, 0.0]])
+    array([[4.8]])
     """
 
     _outputs = ("tsrv",)
@@ -238,12 +235,9 @@ class PreAveragedVariance(_PreAveraged):
 
     Examples
     --------
-    >>> import numpy as np
     >>> from harlearn.measures import PreAveragedVariance
-    >>> rng = np.random.default_rng(0)
-    >>> prices = rng.normal(0, 0.01, (50, 10_000)).cumsum(1) + rng.normal(0, 0.02, (50, 10_000))
-    >>> print(PreAveragedVariance().fit_transform(np.diff(prices)).mean().round(1))
-    1.0
+    >>> PreAveragedVariance().fit_transform([[1.0, 1.0, -1.0, -1.0]])
+    array([[4.]])
     """
 
     _outputs, _position = ("prv",), 0
@@ -266,12 +260,11 @@ class PreAveragedBipower(_PreAveraged):
 
     Examples
     --------
-    >>> import numpy as np
+    A jump of 10 adds 100 to the quadratic variation, but far less here:
+
     >>> from harlearn.measures import PreAveragedBipower
-    >>> rng = np.random.default_rng(0)
-    >>> prices = rng.normal(0, 0.01, (50, 10_000)).cumsum(1) + rng.normal(0, 0.02, (50, 10_000))
-    >>> print(PreAveragedBipower().fit_transform(np.diff(prices)).mean().round(1))
-    1.0
+    >>> PreAveragedBipower().fit_transform([[10.0, 1.0, -1.0, -1.0]]).round(1)
+    array([[34.6]])
     """
 
     _outputs, _position = ("pbv",), 1

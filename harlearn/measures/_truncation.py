@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from harlearn._utils.checks import check_int, check_option, check_share
-from harlearn.measures._base import Measure, check_positive
+from harlearn.measures._base import Measure, check_positive, refuse_infinity
 from harlearn.measures._blocks import Block, cube_blocks
 from harlearn.measures._multipower import median_power
 
@@ -23,6 +23,7 @@ def truncate(
     measure._check(None)
     variance, cutoff = np.empty((2, *cube.shape[:2]))
     for block in cube_blocks(cube):
+        refuse_infinity(block, None, None)
         for whole, part in zip((variance, cutoff), measure._truncate(block), strict=True):
             whole[block.days, block.assets] = block.unflatten(part)
     return variance, cutoff

@@ -2,6 +2,7 @@ import datetime
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
@@ -85,6 +86,7 @@ def test_every_layout_gives_the_same_matrix():
         quotes,
         long,
         long.reset_index().sample(frac=1, random_state=0),
+        pl.from_pandas(long.reset_index()),
         long.set_index("symbol", append=True),
         wide.iloc[::-1],
         wide.astype("Float64"),
@@ -325,6 +327,7 @@ def test_warnings():
         (lambda p: p.at_time("16:00"), "one row a day"),
         (lambda p: p.asfreq("15min").dropna(), "15min apart.*every='15min'"),
         (lambda p: pd.DataFrame({"px": p, "volume": 1}), "No price among the columns"),
+        (lambda p: pd.DataFrame({"High": p, "Low": p, "Last": p}), "No price among the columns"),
         (lambda p: pd.concat([p, p], axis=1), "'price' twice"),
     ],
 )
