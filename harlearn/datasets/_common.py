@@ -30,7 +30,7 @@ def check_non_negative(**values: float) -> None:
 
 def business_days(n_days: int) -> pd.DatetimeIndex:
     """Weekdays from 3 January 2000, without a ``freq``, like real trading dates."""
-    days = np.busday_offset("2000-01-03", np.arange(n_days))
+    days = np.busday_offset(np.datetime64("2000-01-03"), np.arange(n_days))
     return pd.DatetimeIndex(days.astype("datetime64[us]"), name="date")
 
 

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
+from functools import lru_cache
 
 from harlearn.io._dates import STAMP, parse_clock, parse_date
 
@@ -15,6 +16,7 @@ MISSING = frozenset(
     | {"nd", "n/d", "n.d.", "#n/a", "#na", "#nv", "#n/d", "#div/0!", "#value!", "#ref!", "#num!"}
     | {"#name?", "#null!"}
 )
+TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|average|mean):?", re.I)
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\u200b\u200e\u200f\ufeff]")
 _PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x2212: ord("-")}
 _NUMBER = re.compile(
@@ -33,6 +35,7 @@ def tidy(cell: str) -> str:
     return cell[1:-1].strip() if len(cell) > 1 and cell[0] == cell[-1] == '"' else cell
 
 
+@lru_cache(maxsize=1 << 12)
 def kind(cell: str) -> str:
     """Class a tidy cell as "empty", "number", "clock", "date" or "text"."""
     if cell.lower() in MISSING:

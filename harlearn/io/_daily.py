@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -64,8 +65,9 @@ def _read_file(records: Records, assets: Assets) -> pd.DataFrame:
         raise ValueError(f"{records.name} has times of day but no dates. Read it with read_prices.")
     asset, measure = _key_columns(records, free)
     values = _value_columns(sample, [i for i in free if i not in (asset, measure)])
+    keys = [i for i in (asset, measure) if i is not None]
     frames = []
-    for times, block in records.read([*values.values(), *{asset, measure} - {None}]):  # type: ignore[list-item]
+    for times, block in records.read([*values.values(), *keys]):
         columns = {name: records.numbers.parse(block, i) for name, i in values.items()}
         if measure is not None:
             [cells], labels = columns.values(), labels_of(block.columns[measure])
@@ -99,13 +101,13 @@ def _key_columns(records: Records, free: list[int]) -> tuple[int | None, int | N
         if measure is None and keys["day"].duplicated().mean() > 0.25:
             unique = [i for i in texts if keys.duplicated(["day", i]).mean() < 0.05]
             asset = min(unique, key=lambda i: keys[i].nunique(), default=None)
-    return asset, measure
+    return (measure, None) if asset is None else (asset, measure)
 
 
 def _value_columns(sample: Sample, free: list[int]) -> dict[str, int]:
     """The columns to return, by their names in the result."""
     wanted = sample.options.columns
-    if isinstance(wanted, dict):
+    if isinstance(wanted, Mapping):
         return {name: sample.find(column, "columns") for name, column in wanted.items()}
     chosen = [sample.find(column, "columns") for column in as_list(wanted)]
     if not chosen:

@@ -145,6 +145,7 @@ def number_style(values: np.ndarray) -> str | None:
         if np.mean(valid) > 0.8 and middle % 1 == 0:
             return f"digits{digits}"
     for unit, scale in {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}.items():
-        if 1e8 < middle / scale < 4e9:
+        # Smaller numbers could be a clock's digits, up to 24:00:00.000.
+        if 2.4e8 < middle / scale < 4e9:
             return unit
     return "excel" if 10_000 < middle < 70_000 else None

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harlearn._utils.checks import check_option, listing
+from harlearn._utils.checks import check_option, listing, warn
+from harlearn.io._dates import DAY
 from harlearn.io._names import FIELDS, key, named
 from harlearn.io._options import as_list
 from harlearn.io._records import Records, labels_of
@@ -20,8 +21,7 @@ from harlearn.io._times import UNREAD
 BAR = ("open", "high", "low", "close")
 PRICES = (*BAR, "price", "bid", "ask")
 TEXT_FIELDS = ("exchange", "condition")
-ORDER = (*BAR, "volume", "price", "size", "bid", "ask", "bid_size", "ask_size", *TEXT_FIELDS)
-ORDER += ("correction",)  # type: ignore[assignment]
+ORDER = tuple(FIELDS)
 
 
 @dataclass
@@ -30,6 +30,8 @@ class Fields:
 
     columns: dict[Any, int] = field(default_factory=dict)
     asset: int | None = None
+    # TAQ keeps the share class apart from the symbol.
+    suffix: int | None = None
 
     @property
     def is_wide(self) -> bool:
@@ -54,6 +56,9 @@ def find_fields(records: Records) -> Fields:
 
     numeric = sample.of_kind("number", "empty", among=free)
     found = _by_name(sample, sample.keys, [i for i in free if i not in given.values()], given)
+    if not given and "price" in found and len(numeric) > 4 * len(found):
+        # Among many unknown names, MID or LAST is one more ticker.
+        found = {} if re.fullmatch("[A-Z]{1,4}", sample.names[found["price"]]) else found
     times = records.parser.parse(sample.block).clock
     if not _has_price(found):
         order = _time_order(sample, times, asset)
@@ -62,11 +67,24 @@ def find_fields(records: Records) -> Fields:
         else:
             _check_all_are_prices(sample, numeric, order)
             found = _side_by_side(sample, numeric, asset)
-    fields = Fields(found, asset)
+    suffixes = named(sample.keys, ["symsuffix"], free if asset is not None else [])
+    fields = Fields(found, asset, *suffixes[:1])
     if asset is None and not fields.is_wide:
         texts = [i for i in sample.of_kind("text", among=free) if i not in found.values()]
         fields.asset = next((i for i in texts if _separates(sample, i, found, times)), None)
+    _check_has_clock(sample, times, fields.asset)
     return fields
+
+
+def _check_has_clock(sample: Sample, times: np.ndarray, asset: int | None) -> None:
+    order = _time_order(sample, times, asset)
+    if not (times[order] % DAY).any() and np.sum(np.diff(times[order]) == 0) > len(order) / 2:
+        assets = [] if asset is None else labels_of(sample.block.columns[asset]).categories
+        if len(assets) < len(order) / 2:
+            raise ValueError(
+                f"{sample.file} has several rows a day, but none of {listing(sample.labels)} reads "
+                "as the time of day. Name both columns, as in time_column=['date', 'time']."
+            )
 
 
 def _has_price(found: Mapping[str, int]) -> bool:
@@ -80,8 +98,10 @@ def _by_name(
     found = {}
     for name, words in FIELDS.items():
         # A price column full of text is a fault to report, not a column to pass over.
-        anything = name in (*TEXT_FIELDS, "close", "price")
-        columns = named(keys, words, numeric) or named(keys, words, free if anything else [])
+        columns = named(keys, words, numeric) or named(keys, words, free)
+        if columns and columns[0] not in numeric and name not in (*TEXT_FIELDS, *PRICES):
+            warn(f"{sample.file}: column {sample.names[columns[0]]!r} holds text; it is left out.")
+            continue
         if columns:
             found[name] = columns[0]
             twins = [i for i in columns if sample.names[i] == sample.names[columns[0]]]
@@ -109,7 +129,7 @@ def _settle_price(sample: Sample, found: dict[str, int]) -> None:
 
     def changes(name: str) -> int:
         values = sample.numbers(found[name])
-        return np.count_nonzero(np.diff(values[np.isfinite(values)]))
+        return int(np.count_nonzero(np.diff(values[np.isfinite(values)])))
 
     i = found["price"]
     if {"bid", "ask"} <= found.keys() and (
@@ -139,12 +159,13 @@ def _grouped(sample: Sample, free: list[int]) -> dict[Any, int]:
                 pairs[i] = (known[0][0], known[0][1])
         if len(pairs) <= len(free) / 2:
             return {}
-    if sum(key(a) in words for a, _ in pairs.values()) > sum(
-        key(b) in words for _, b in pairs.values()
-    ):
-        pairs = {i: (b, a) for i, (a, b) in pairs.items()}
+    swapped = {i: (second, first) for i, (first, second) in pairs.items()}
+    return max(_by_asset(sample, pairs), _by_asset(sample, swapped), key=len)
+
+
+def _by_asset(sample: Sample, pairs: dict[int, tuple[str, str]]) -> dict[Any, int]:
     keys = [key(pairs[i][1]) if i in pairs else "" for i in sample.all]
-    columns = {}
+    columns: dict[Any, int] = {}
     for asset in dict.fromkeys(asset for asset, _ in pairs.values()):
         found = _by_name(sample, keys, [i for i in pairs if pairs[i][0] == asset], {})
         if _has_price(found):
@@ -173,7 +194,8 @@ def _which_price(sample: Sample, columns: list[int]) -> ValueError:
 
 def _check_all_are_prices(sample: Sample, columns: list[int], order: np.ndarray) -> None:
     """Refuse to take for assets what may be sizes or counters."""
-    if not columns or (len(columns) > 1 and not any(sample.names)):
+    bar_parts = sum(sample.keys[i] in BAR for i in columns)
+    if not columns or (len(columns) > 1 and not any(sample.names)) or bar_parts == len(columns) > 2:
         raise _which_price(sample, columns)
     for i in columns:
         values = sample.numbers(i)[order]

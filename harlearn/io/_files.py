@@ -43,10 +43,12 @@ _CODE_PAGE_WORDS = {
 }
 _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, OSError, pa.ArrowInvalid)
 
-codecs.register_error(
-    "harlearn-cp1252",
-    lambda error: (error.object[error.start : error.end].decode("cp1252", "replace"), error.end),  # type: ignore[attr-defined]
-)
+
+def _as_western(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("harlearn-cp1252", _as_western)
 
 
 @dataclass(frozen=True)

@@ -31,6 +31,7 @@ def find_header(rows: Rows, file: str) -> Header | None:
     """Describe the table at the top of a file; None if no rows hold times and numbers."""
     rows = [[tidy(cell) for cell in row] for row in rows]
     body = [row for row in rows if sum(kind(cell) != "text" for cell in row[:20] + row[-5:]) > 1]
+    body = body or [row for row in rows if len(row) > 1]
     body = [row for row in body if any(kind(cell) not in ("text", "empty") for cell in row)]
     if not body:
         return None
@@ -87,7 +88,7 @@ def _first_data_row(rows: Rows, kinds: list[str], anchor: int) -> int | None:
 
     def is_faulty_data(row: list[str]) -> bool:
         # Such a row must reach the parser, which names the fault, and not pass for a header.
-        if len(row) <= anchor:
+        if len(row) <= anchor or key(row[anchor]) in TIME:
             return False
         if kind(row[anchor]) == kinds[anchor]:
             return True
@@ -105,12 +106,12 @@ def _first_data_row(rows: Rows, kinds: list[str], anchor: int) -> int | None:
 
 
 def _rows_just_above(rows: Rows) -> Rows:
-    """The last run of rows without a blank one; titles and notes usually end with one."""
+    """The rows from the last blank one above the names; titles and notes end with one."""
     run: Rows = []
     for row in reversed(rows):
         if any(row):
             run.insert(0, [row[0].lstrip("# "), *row[1:]])
-        elif run:
+        elif any(sum(map(bool, names)) > 1 for names in run):
             break
     return run
 
@@ -135,6 +136,10 @@ def _merit(row: list[str], anchor: int, values: list[int]) -> tuple[float, ...]:
     )
 
 
+def _or_left(left: str, cell: str) -> str:
+    return cell or left
+
+
 def _two_levels(above: Rows, best: int, values: list[int]) -> tuple[list[str], list[str] | None]:
     """Where names repeat, find the row that tells their assets apart."""
     names = above[best]
@@ -142,7 +147,7 @@ def _two_levels(above: Rows, best: int, values: list[int]) -> tuple[list[str], l
         return names, None
     for position, row in enumerate(above):
         # A merged cell leaves blanks to its right.
-        spread = list(accumulate(row, lambda left, cell: cell or left))
+        spread = list(accumulate(row, _or_left))
         if len({(spread[i], names[i]) for i in values}) == len(values):
             if position > best and not any(is_known(names[i]) for i in values):
                 return row, names

@@ -6,6 +6,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from harlearn._utils.checks import day_label, warn
 from harlearn.io._records import labels_of
@@ -34,9 +35,14 @@ class Assets:
             self.codes[name] = len(self.codes)
         return self.codes[name]
 
-    def of_column(self, block: Block, i: int) -> np.ndarray:
+    def of_column(self, block: Block, i: int, suffix: int | None = None) -> np.ndarray:
         """The number of each row's asset."""
-        labels = labels_of(block.columns[i])
+        column = block.columns[i]
+        if suffix is not None:
+            parts = (pc.utf8_trim_whitespace(block.columns[j].cast("string")) for j in (i, suffix))
+            joined = pc.binary_join_element_wise(*parts, ".", null_handling="replace")
+            column = pc.utf8_rtrim(joined, ".")
+        labels = labels_of(column)
         firsts = pd.Series(labels.codes).drop_duplicates().index
         codes = []
         for name, position in zip(labels.categories, firsts, strict=True):
@@ -54,16 +60,14 @@ def without_repeats(
     index = pd.MultiIndex.from_arrays(keys) if len(keys) > 1 else rows.index
     if index.is_unique:
         return rows
-    if duplicates != "raise":
-        return rows[~index.duplicated(keep="first" if duplicates == "first" else "last")]
     shared = index.duplicated(keep=False)
     repeats = rows[shared]
     values = repeats.drop(columns=[FILE, ROW])
     groups = values.groupby([key[shared] for key in keys], sort=False)
     # An empty cell contradicts nothing, so files with different columns can be joined.
-    merged = groups.transform("first")
+    merged = groups.transform("last" if duplicates == "last" else "first")
     clashes = (values != merged) & values.notna()
-    if clashes.to_numpy().any():
+    if duplicates == "raise" and clashes.to_numpy().any():
         second, column = np.argwhere(clashes.to_numpy())[0]
         numbers = groups.ngroup().to_numpy()
         first = np.argmax((numbers == numbers[second]) & values.iloc[:, column].notna().to_numpy())

@@ -43,6 +43,7 @@ ASSET = _keys(
     "pair code ts_code stock_id asset_id ativo тикер 代码"
 )
 MEASURE = _keys("measure variable field metric")
+# In the order of the result's columns.
 FIELDS = {
     "open": _keys("open open_price px_open abe abertura apertura ouverture eröffnung 开盘 始値"),
     "high": _keys("high high_price px_high max máxima máximo hoch 最高 高値"),
@@ -51,16 +52,16 @@ FIELDS = {
         "close close_price closing_price close/last adj_close adjusted_close fechamento cierre "
         "clôture schluss schlusskurs 收盘 收盘价 終値 종가"
     ),
+    "volume": _keys("volume vol tick_volume tickvol volumen объем 成交量 出来高"),
     "price": _keys(
         "price trade_price last last_price px_last ltp prc últ último preço precio prix preis "
         "kurs цена 价格 mid mid_price midquote"
     ),
+    "size": _keys("size trade_size qty quantity shares"),
     "bid": _keys("bid bid_price best_bid best_bid_price bid_px bid_px_00 bid_close"),
     "ask": _keys("ask ask_price best_ask best_ask_price ask_px ask_px_00 ofr offer ask_close"),
     "bid_size": _keys("bid_size bidsiz bid_qty best_bid_qty bid_volume bid_sz_00"),
     "ask_size": _keys("ask_size asksiz ofrsiz ask_qty best_ask_qty ask_volume ask_sz_00"),
-    "size": _keys("size trade_size qty quantity shares"),
-    "volume": _keys("volume vol tick_volume tickvol volumen объем 成交量 出来高"),
     "exchange": _keys("exchange ex exch venue"),
     "condition": _keys("condition cond conditions sale_condition tr_scond qu_cond"),
     "correction": _keys("correction corr tr_corr"),

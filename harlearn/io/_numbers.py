@@ -21,7 +21,7 @@ def _proof_of(mark: str) -> str:
     """Match numbers in which ``mark`` can only be the decimal mark."""
     own, other = re.escape(mark), re.escape(_OTHER_MARK[mark])
     return (
-        rf"^[^{own}]*{own}(\d\d?|\d{{4,}}|\d+[eE].*)\D*$|^\D*0?{own}\d|(\d{{4}}|\d\D\d{{3}}){own}\d+\D*$"
+        rf"^[^{own}]*{own}(\d\d?|\d{{4,}}|\d+[eE].*)\D*$|^\D*0?{own}\d|(\d{{4}}|\d[^\d{own}]\d{{3}}){own}\d+\D*$"
         rf"|^[^{own}]*\d{other}\d{{2,3}}{other}\d{{3}}\D*$"
     )
 
@@ -37,11 +37,17 @@ def is_text(column: pa.Array) -> bool:
     return pa.types.is_string(column.type)
 
 
-def has(column: pa.Array, pattern: str) -> bool:
+def _has(column: pa.Array, pattern: str) -> bool:
     """Tell whether any cell matches; the first few usually settle it."""
     return any(
         pc.any(pc.match_substring_regex(part, pattern)).as_py() for part in (column[:200], column)
     )
+
+
+def _may_have_marks(column: pa.Array) -> bool:
+    """Look for a point or comma among the raw bytes, which is far quicker than any pattern."""
+    characters = np.frombuffer(column.buffers()[2] or b"", np.uint8)
+    return bool((characters == ord(".")).any() or (characters == ord(",")).any())
 
 
 class NumberParser:
@@ -114,7 +120,7 @@ class NumberParser:
         if mark := self.decimal or self._proven_mark(block, i):
             return mark
         column = block.columns[i]
-        if not has(column, r"\d[.,]\d"):
+        if not (_may_have_marks(column) and _has(column, r"\d[.,]\d")):
             return "."
         proven = {self._proven_mark(block, other) for other in block.columns} - {None}
         if len(proven) == 1:
@@ -129,7 +135,7 @@ class NumberParser:
 
     def _proven_mark(self, block: Block, i: int) -> str | None:
         column = block.columns[i]
-        if i not in self.marks and is_text(column):
+        if i not in self.marks and is_text(column) and _may_have_marks(column):
             for part in (column[:200], column):
                 # Dates and times have points and commas too.
                 other = pc.match_substring_regex(part, r":|[a-df-zA-DF-Z]|\d\.\d\d?\.\d")
@@ -140,7 +146,5 @@ class NumberParser:
                 }
                 if any(votes.values()):
                     self.marks[i] = max(votes, key=votes.__getitem__)
-                    break
-                if not has(column, "[.,]"):
                     break
         return self.marks.get(i)

@@ -33,8 +33,9 @@ class PriceFile:
     in_utc: bool
     first: int = np.iinfo(np.int64).max
     last: int = np.iinfo(np.int64).min
-    # Steps forward in time less steps back; negative if the newest row comes first.
+    # Steps forward in time less steps back.
     trend: int = 0
+    newest_first: bool = False
     asset: int | None = None
 
 
@@ -67,7 +68,7 @@ class PriceReader:
         """Yield a file's blocks in its own order, with or without their prices."""
         fields, records = file.fields, file.records
         columns = fields.columns if values else {}
-        keys = [] if fields.asset is None else [fields.asset]
+        keys = [i for i in (fields.asset, fields.suffix) if i is not None]
         previous = np.empty(0, np.int64)
         for times, block in records.read([*columns.values(), *keys]):
             if file.in_utc and times.offset is None:
@@ -75,7 +76,7 @@ class PriceReader:
             instants = self.zones.instants(times, block)
             steps = np.diff(instants, prepend=previous if len(previous) else instants[0])
             previous = instants[-1:]
-            file.trend += np.count_nonzero(steps > 0) - np.count_nonzero(steps < 0)
+            file.trend += int(np.sign(steps).sum())
             file.first = min(file.first, instants.min())
             file.last = max(file.last, instants.max())
             if not records.time.has_date and not keys:
@@ -83,7 +84,7 @@ class PriceReader:
 
             data = {name: _parse(records, block, name, i) for name, i in columns.items()}
             if fields.asset is not None:
-                data[ASSET] = self.assets.of_column(block, fields.asset)
+                data[ASSET] = self.assets.of_column(block, fields.asset, fields.suffix)
             if values and self.has_bars:
                 data |= {FILE: np.full(len(instants), file.number, np.int32), ROW: block.rows}
             rows = pd.DataFrame(dict(enumerate(data.values())), instants, copy=False)
@@ -95,6 +96,7 @@ class PriceReader:
         self.zone = self.zones.zone()
         self.is_wide = self.files[0].fields.is_wide
         for file in self.files:
+            file.newest_first = file.trend < 0
             if file.fields.is_wide != self.is_wide:
                 raise ValueError(
                     f"Only one of {self.files[0].records.name} and {file.records.name} has its "
@@ -123,8 +125,9 @@ class PriceReader:
             labels = list(self.assets.codes) * len(plain)
         for file, label, path in zip(plain, labels, paths, strict=True):
             file.asset = self.assets.code(label, path)
+        firsts: dict[int | None, PriceFile] = {}
         for before in plain:
-            after = next(file for file in plain if file.asset == before.asset)
+            after = firsts.setdefault(before.asset, before)
             if _main_price(before.fields) != _main_price(after.fields):
                 raise ValueError(
                     f"{after.records.name} has {listing(after.fields.columns)}, but "
@@ -150,7 +153,7 @@ class PriceReader:
                 rows[ASSET] = np.int32(file.asset)
             if len(self.names) < len(self.assets.codes):
                 rows = rows[rows[ASSET].isin([self.assets.codes[name] for name in self.names])]
-        if file.trend < 0:
+        if file.newest_first:
             rows, position = rows.iloc[::-1], -position
         return Run((file.number, position), _sorted(rows))
 
@@ -169,7 +172,7 @@ class PriceReader:
             rows = without_repeats(rows, self.options.duplicates, names, self.zone)
         times = rows.index.to_numpy()
         step = len(rows)
-        if most_cells and len(self.names) > 1 and not self.is_wide:
+        if most_cells:
             step = max(most_cells // (len(self.names) * len(self.fields)), 1)
         # Rows at one time stay together.
         cuts = np.unique(np.searchsorted(times, times[::step])).tolist()

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from harlearn._utils.checks import warn
 from harlearn.io import _dates
-from harlearn.io._cells import kind, tidy
+from harlearn.io._cells import TOTAL, kind, tidy
 from harlearn.io._files import File
 from harlearn.io._numbers import is_text
 from harlearn.io._options import Options
@@ -22,6 +22,8 @@ from harlearn.io._sample import Sample
 from harlearn.io._sheets import Block, open_sheet
 from harlearn.io._time_columns import find_time_columns
 from harlearn.io._times import UNREAD, TimeParser, Times
+
+_LIKE_A_DATE = re.compile(r"\d|[^\W\d]{3,9}\W{1,2}\d\d?\b")
 
 
 @dataclass
@@ -95,7 +97,8 @@ class Records:
                 f"{block.place(position)}: {fault}. Correct or delete the row, or give the "
                 "spelling with dayfirst= or time_format=."
             )
-            if position < last or re.match(r"\d|[^\W\d]{3,9}\W{1,2}\d\d?\b", stamp):
+            is_total = any(map(TOTAL.fullmatch, cells.values()))
+            if position < last or (_LIKE_A_DATE.match(stamp) and not is_total):
                 raise error
             note = note or error
             if any(kind(cell) == "number" for cell in cells.values()):
@@ -121,7 +124,8 @@ class Records:
         dayfirst = _order_of(places, self.intraday)
         if dayfirst is None and len(self.order.files) > 1:
             if not self.order.searched:
-                self.order.searched, pooled = True, {}
+                self.order.searched = True
+                pooled: dict[str, str] = {}
                 for file in self.order.files:
                     other = Records(file, self.options, self.intraday, DayOrder(), 1 << 16)
                     pooled |= other._unordered_dates()

@@ -11,13 +11,22 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from harlearn._utils.checks import listing, suggestion
-from harlearn.io._cells import MISSING, tidy, usual_kind
+from harlearn.io._cells import MISSING, TOTAL, tidy, usual_kind
 from harlearn.io._names import ASSET, key, named
 from harlearn.io._numbers import NumberParser, is_text
 from harlearn.io._options import Column
-from harlearn.io._sheets import Sheet
+from harlearn.io._sheets import Block, Sheet
 
 _MARKERS = pa.array(sorted(MISSING))
+
+
+def _without_totals(block: Block) -> Block:
+    """Sums of times and prices would mislead the rules that look at sizes."""
+    keep = np.ones(len(block.rows), bool)
+    for column in filter(is_text, list(block.columns.values())[:3]):
+        last = column[-3:].to_pylist()
+        keep[-len(last) :] &= [not TOTAL.fullmatch(cell.strip()) for cell in last]
+    return block if keep.all() or not keep.any() else block.where(keep)
 
 
 class Sample:
@@ -29,7 +38,7 @@ class Sample:
         self.all = range(len(self.names))
         self.keys = [key(name) for name in self.names]
         self.labels = [name or f"column_{i}" for i, name in enumerate(self.names)]
-        self.block = next(sheet.blocks(self.all, size))
+        self.block = _without_totals(next(sheet.blocks(self.all, size)))
         self.parser = NumberParser(self.options, self.labels)
         self.kinds = [self._kind(i) for i in self.all]
 

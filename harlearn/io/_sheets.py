@@ -26,6 +26,8 @@ from harlearn.io._options import Options
 # Characters of text in a block. A Parquet block has a cell for every eight of them.
 BLOCK_SIZE = 1 << 23
 _HEAD_ROWS = 150
+# A spreadsheet that expects another delimiter saves each line as one cell, then empty ones.
+_WRAPPED_LINE = re.compile(r'^(?:"((?:[^"\n]|"")*)"[,;]*|([^,;\n]*),+|([^;\n]*);+)$', re.M)
 
 
 @dataclass(frozen=True)
@@ -99,8 +101,11 @@ class TextSheet(Sheet):
             raise ValueError(f"{file.name} is empty. Download or export it again.")
         if re.match(r'[\[{]\s*["\[{]|<(!doctype|html|\?xml)', start, re.I):
             raise ValueError(f"{file.name} is JSON, HTML or XML. Save its table as CSV.")
-        self.delimiter = options.delimiter or _find_delimiter(lines[options.skip_rows :])
-        header = self._header_of(_split("".join(lines), self.delimiter, strict=False))
+        filled = [line.strip() for line in lines[options.skip_rows :] if line.strip()]
+        self.is_wrapped = all(map(_WRAPPED_LINE.fullmatch, filled))
+        text = self._unwrapped("".join(lines))
+        self.delimiter = options.delimiter or _find_delimiter(text.split("\n")[options.skip_rows :])
+        header = self._header_of(_split(text, self.delimiter, strict=False))
         if header is None:
             raise self._no_table("If it should have, pass delimiter= or skip_rows=.")
         self.header = header
@@ -117,9 +122,14 @@ class TextSheet(Sheet):
                     if text.count('"') % 2 == 0:
                         break
                     text += stream.readline()
-                block = self._parse(text, row, columns)
+                block = self._parse(self._unwrapped(text), row, columns)
                 row += len(block.rows)
                 yield block
+
+    def _unwrapped(self, text: str) -> str:
+        if not self.is_wrapped:
+            return text
+        return _WRAPPED_LINE.sub(lambda line: "".join(line.groups("")).replace('""', '"'), text)
 
     def _parse(self, text: str, first_row: int, columns: Sequence[int]) -> Block:
         data = _squeezed(text, self.delimiter).encode()
@@ -138,7 +148,10 @@ class TextSheet(Sheet):
                 ),
             )
             # Arrow lets a stray quote swallow the lines after it.
-            if b'"' not in data or len(table) == data.count(b"\n") + (not data.endswith(b"\n")):
+            if b'"' not in data or (
+                len(table) == data.count(b"\n") + (not data.endswith(b"\n"))
+                and data.count(b'"') % 2 == 0
+            ):
                 arrays = {i: _one_array(table[names[i]]) for i in columns}
                 return Block(self.file.name, arrays, first_row + np.arange(len(table)))
         try:
@@ -185,6 +198,7 @@ def _split(text: str, delimiter: str, strict: bool) -> Rows:
 
 def _find_delimiter(lines: list[str]) -> str:
     """The delimiter that splits the most lines into times and numbers; commas may be decimal."""
+    top = next((line for line in lines if line.strip()), "")
     lines = [line[:2000] for line in lines if re.search(r"\d", line)][-25:]
 
     def lines_split(delimiter: str) -> int:
@@ -192,7 +206,11 @@ def _find_delimiter(lines: list[str]) -> str:
         return sum(sum(kind(tidy(cell)) != "text" for cell in row[:30]) > 1 for row in rows)
 
     counts = {delimiter: lines_split(delimiter) for delimiter in "\t;|, "}
-    return next(d for d, count in counts.items() if count >= 0.7 * max(counts.values()))
+    best = next(d for d, count in counts.items() if count >= 0.7 * max(counts.values()))
+    if lines and (best == " " or not counts[best]) and not re.search(r"\d", top):
+        # The times may be spelt in a way that only time_format explains.
+        return next((d for d in "\t;|," if top.count(d) == lines[-1].count(d) > 0), best)
+    return best
 
 
 class WorkbookSheet(Sheet):
@@ -259,6 +277,8 @@ class ParquetSheet(Sheet):
         super().__init__(file, options)
         with self._open() as parquet:
             self.stored = parquet.schema_arrow.names
+            described = (parquet.schema_arrow.pandas_metadata or {}).get("columns", [])
+            self.periods = {c["field_name"] for c in described if c["numpy_type"] == "period[D]"}
             if not parquet.metadata.num_rows:
                 raise self._no_table("Export it again.")
         levels = [_levels(name) for name in self.stored]
@@ -283,7 +303,10 @@ class ParquetSheet(Sheet):
         with self._open() as parquet:
             names = [self.stored[i] for i in columns]
             for batch in parquet.iter_batches(n_rows, columns=names, use_threads=False):
-                arrays = {i: _plain(batch[self.stored[i]]) for i in columns}
+                arrays = {
+                    i: _plain(batch[name], name in self.periods)
+                    for i, name in zip(columns, names, strict=True)
+                }
                 yield Block(self.file.name, arrays, row + np.arange(len(batch)))
                 row += len(batch)
 
@@ -297,8 +320,10 @@ def _levels(name: str) -> tuple[str, str]:
     return "", "" if name.startswith("__index_level_") else tidy(name)
 
 
-def _plain(column: pa.Array) -> pa.Array:
-    """Give every kind of text the one form that CSV has."""
+def _plain(column: pa.Array, counts_days: bool) -> pa.Array:
+    """Give every kind of text the one form that CSV has, and daily periods that of dates."""
+    if counts_days:
+        return getattr(column, "storage", column).cast(pa.int32()).cast(pa.date32())
     if pa.types.is_dictionary(column.type):
         column = column.dictionary_decode()
     if re.search("^(large_)?(string|binary)|^null|^bool|^time[36]", str(column.type)):

@@ -49,12 +49,26 @@ def find_time_columns(sample: Sample, intraday: bool) -> TimeColumns:
             f"{sample.file}: none of the columns {listing(sample.labels)} reads as dates or times. "
             "Name the one that is with time_column=, and its spelling with time_format= or unit=."
         )
+    if not chosen and found.date is not None:
+        _check_one_calendar(sample, found.date)
     if options.time_format is None:
         if found.date is not None and sample.kinds[found.date] == "number":
             found.date_style = _date_style(sample, found.date, alone=found.clock is None)
         if found.clock is not None and sample.kinds[found.clock] == "number":
             found.clock_style = _clock_style(sample, found.clock)
     return found
+
+
+def _check_one_calendar(sample: Sample, date: int) -> None:
+    """Refuse series that stand side by side, each with dates of its own."""
+    columns, stems = sample.block.columns, [key.rstrip("0123456789") for key in sample.keys]
+    for i in sample.of_kind(sample.kinds[date]):
+        is_twin = stems[i] == stems[date] and (sample.kinds[i] == "date" or stems[i] in TIME)
+        if is_twin and abs(i - date) > 1 and not columns[i].equals(columns[date]):
+            raise ValueError(
+                f"{sample.file} has different dates in columns {date} and {i}, counted from 0. "
+                "Read each series on its own, with time_column= and columns=."
+            )
 
 
 def _as_chosen(sample: Sample, chosen: list[int]) -> TimeColumns:
@@ -64,7 +78,7 @@ def _as_chosen(sample: Sample, chosen: list[int]) -> TimeColumns:
             parts = parts[3:]
         return TimeColumns(parts=dict(zip(parts, chosen, strict=False)))
     if len(chosen) == 2:
-        return TimeColumns(*chosen)
+        return TimeColumns(chosen[0], chosen[1])
     [i] = chosen
     lacks_date = sample.kinds[i] == "number" and sample.options.date is not None
     return TimeColumns(clock=i) if sample.kinds[i] == "clock" or lacks_date else TimeColumns(i)
@@ -84,13 +98,17 @@ def _search(sample: Sample, intraday: bool) -> TimeColumns:
         found.date = _date_column(sample, intraday)
     if found.date is not None and _has_clock(sample, found.date):
         return found
-    free = [i for i in sample.all if i not in found.positions]
+    # Unreadable text under a name such as "time" is a fault to report, not to pass over.
+    free = set(numeric + sample.of_kind("text") * intraday) - set(found.positions)
     if {"hour", "minute"} <= parts.keys():
         found.parts |= {part: parts[part] for part in ("hour", "minute", "second") if part in parts}
     elif clocks := sample.of_kind("clock"):
         found.clock = (named(sample.keys, CLOCK, clocks) or clocks)[0]
-    elif clocks := named(sample.keys, CLOCK if found.has_date else TIME, set(free) & set(numeric)):
-        found.clock = clocks[0] if intraday or found.has_date else None
+    elif clocks := named(sample.keys, CLOCK if found.has_date else TIME, sorted(free)):
+        is_clock = found.has_date or sample.keys[clocks[0]] in CLOCK or sample.options.date
+        found.clock = clocks[0] if is_clock and (intraday or found.has_date) else None
+    elif not found.has_date and sample.options.date is not None and 0 in numeric:
+        found.clock = 0
     elif intraday and found.date is not None and not any(sample.names):
         beside = [i for i in (found.date + 1, found.date - 1) if i in numeric]
         found.clock = next((i for i in beside if _is_compact_clock(sample, i)), None)
@@ -110,7 +128,7 @@ def _date_column(sample: Sample, intraday: bool) -> int | None:
 
     by_name = named(sample.keys, TIME, dated + numeric)
     by_name = [i for i in by_name if i in dated or is_date_number(i)]
-    if sample.options.time_format is not None:
+    if sample.options.time_format is not None and sample.options.date is None:
         by_name = by_name or named(sample.keys, TIME, sample.all)
     if candidates := by_name + [i for i in dated if i not in by_name]:
         if sample.kinds[candidates[0]] == "date" and sample.of_kind("clock"):
@@ -118,7 +136,8 @@ def _date_column(sample: Sample, intraday: bool) -> int | None:
         timed = [i for i in candidates if intraday and _has_clock(sample, i)]
         return (timed or candidates)[0]
     # Of a bar's opening and closing times, the first is its usual stamp.
-    ordered = [i for i in numeric if _is_nameless_date(sample, i)]
+    unnamed = [i for i in numeric if not (intraday and sample.keys[i] in CLOCK)]
+    ordered = [i for i in unnamed if sample.options.date is None and _is_nameless_date(sample, i)]
     return min(ordered, key=lambda i: np.nanmedian(sample.numbers(i)), default=None)
 
 
@@ -175,17 +194,16 @@ def _is_compact_clock(sample: Sample, i: int) -> bool:
 
 
 def _compact_style(sample: Sample, i: int) -> str | None:
-    """ "digits4" for 930, "digits6" for 93000, "digits9" with milliseconds, and so on."""
+    """The style of a clock's digits: "digits4" for 930, "digits6" for 93000, and so on."""
     values = sample.numbers(i)
     values = values[np.isfinite(values)]
     written = max(len(cell) if cell.isdigit() else 0 for cell in sample.cells(i))
-    length = max(written, len(str(int(values.max()))))
+    length = max(written, len(str(int(values.max(initial=0)))))
     for digits in (4, 6, 9, 12, 15):
         if length <= digits:
             hhmmss = values // 10.0 ** (digits - 6) if digits > 4 else values * 100
             valid = (hhmmss <= 240_000) & (hhmmss // 100 % 100 < 60) & (hhmmss % 100 < 60)
-            if valid.mean() > 0.98:
-                return f"digits{digits}"
+            return f"digits{digits}" if valid.all() else None
     return None
 
 

@@ -144,10 +144,12 @@ class TimeParser:
             tail = len(first["zone"] or "")
             head = pc.utf8_slice_codeunits(cells, 0, -tail) if tail else cells
             clock = self._quickly(head, first)
-            zones = pc.utf8_slice_codeunits(cells, -tail) if tail else None
-            offset = None if zones is None else _each_distinct(zones, parse_offset)
-            if clock is not None and UNREAD not in clock and (not tail or UNREAD not in offset):  # type: ignore[operator]
-                return Times(clock, offset)
+            if clock is not None and UNREAD not in clock:
+                if not tail:
+                    return Times(clock)
+                offset = _each_distinct(pc.utf8_slice_codeunits(cells, -tail), parse_offset)
+                if UNREAD not in offset:
+                    return Times(clock, offset)
         cells = _trimmed(cells)
         if not pc.all(pc.string_is_ascii(cells)).as_py():
             cells = pa.array([tidy(cell) for cell in cells.to_pylist()], pa.string())
@@ -155,8 +157,10 @@ class TimeParser:
         dates, clocks, zones = (part.fill_null("") for part in parts)
         clocks = pc.if_else(pc.equal(clocks, ""), "00:00:00", clocks)
         clock = _add(self._dates(dates), _clock_text(clocks))
-        if not pc.max(pc.binary_length(zones)).as_py():
-            return Times(clock)
+        zoned = pc.binary_length(zones).to_numpy() > 0
+        # Of times with and without an offset, the rarer kind is at fault.
+        if 2 * zoned.sum() <= np.count_nonzero(clock != UNREAD):
+            return Times(np.where(zoned, UNREAD, clock))
         offset = _each_distinct(zones, parse_offset)
         return Times(np.where(offset == UNREAD, UNREAD, clock), offset)
 
