@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING, Any
 
+from harlearn._utils.checks import warn
 from harlearn.cli._options import add_shared_arguments, check_destinations, positive, reclaim_files
 
 if TYPE_CHECKING:
@@ -120,11 +121,15 @@ def _show(study: Study, result: BacktestResult, benchmark: str, window: int) -> 
     }
     scored = list(table[args.loss].dropna().index)
     if not result.is_panel:
-        units = study.units()
-        latest = latest_forecasts(study, None if args.expanding else window, units)
-        blocks += forecast_blocks(study, latest, units)
-        document |= {"units": units.name, "forecasts": records(latest)}
-        table = table.join(latest.droplevel("target"))
+        try:
+            units = study.units()
+            latest = latest_forecasts(study, None if args.expanding else window, units)
+        except ValueError as error:  # The finished comparison must not be lost with it.
+            warn(f"No forecast from the last day is shown. {error}")
+        else:
+            blocks += forecast_blocks(study, latest, units)
+            document |= {"units": units.name, "forecasts": records(latest)}
+            table = table.join(latest.droplevel("target"))
     elif len(scored) > 1 and benchmark in scored:
         shares = result.select(scored).improvement(benchmark, loss=args.loss)
         blocks += [f"Shares of the assets, against {benchmark}:", text_table(readable(shares))]

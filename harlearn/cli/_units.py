@@ -36,7 +36,7 @@ class Units:
             days_per_year = 365 if weekends else 252
         if name is not None:
             return cls(name, days_per_year, guessed=False)
-        medians = variances.where(variances > 0).median().dropna()
+        medians = variances.where(variances != 0).median().dropna()
         fits = {unit: medians.between(*bounds) for unit, bounds in _PLAUSIBLE.items()}
         likely = [unit for unit, fit in fits.items() if fit.any()]
         if len(likely) == 1 and fits[likely[0]].mean() >= 0.5:

@@ -128,8 +128,11 @@ def summary_table(
     """Build :meth:`BacktestResult.summary`."""
     result, loss = on_common_assets(whole), resolve_loss(loss)
     losses: list[Loss] = ["qlike", "mse", "mae", "utility"]
-    if (result.actual < 0).any() and loss not in RATIO_LOSSES:
-        losses = ["mse", "mae"]  # The outcomes are not variances.
+    outcome = Daily(result.actual.to_numpy(float), "The outcome", result.actual.index)
+    if loss in RATIO_LOSSES:
+        outcome.refuse(outcome.values < 0, f"the {loss} loss needs variances. Use the mse loss.")
+    elif (outcome.values < 0).any():
+        losses = ["mse", "mae"]
     if loss not in losses:
         losses.append(loss)
     table, daily = _mean_losses(result, benchmark, losses)

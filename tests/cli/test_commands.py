@@ -115,6 +115,14 @@ def test_the_volatility_is_the_same_in_either_unit(run, tmp_path):
     assert volatility(100, "--units", "decimal")[0] == pytest.approx(10 * decimal)
 
 
+def test_logarithms_are_compared_although_they_have_no_band(run, tmp_path):
+    np.log(read("one.csv")["rv"]).to_csv(path := tmp_path / "logs.csv")
+    out, warnings = run("compare --models har,ar --loss mse --refit-every 50", path)
+    assert "MSE ratio" in out
+    assert "No forecast from the last day" in warnings[-1]
+    assert "qlike loss needs variances" in run("compare --models har", path, status=1)[1][0]
+
+
 def test_a_market_that_never_closes_has_365_days(run, tmp_path):
     rv = read("one.csv")["rv"]
     rv.set_axis(pd.date_range("2020-01-01", periods=len(rv))).to_csv(path := tmp_path / "coin.csv")
