@@ -1,6 +1,7 @@
 """Realized-volatility forecasting with scikit-learn estimators."""
 
 from .models import (
+    AutoHAR,
     ClusterHAR,
     CrossSectionHAR,
     DoubleShrinkageHAR,
@@ -9,12 +10,14 @@ from .models import (
     LassoHAR,
     MarketHAR,
     MultiplicativeHAR,
+    PooledHAR,
     double_shrinkage_models,
 )
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "AutoHAR",
     "ClusterHAR",
     "CrossSectionHAR",
     "DoubleShrinkageHAR",
@@ -23,5 +26,6 @@ __all__ = [
     "LassoHAR",
     "MarketHAR",
     "MultiplicativeHAR",
+    "PooledHAR",
     "double_shrinkage_models",
 ]

@@ -193,7 +193,8 @@ def _as_dates(values: pd.Series | pd.Index) -> pd.DatetimeIndex | None:
 def _column_names(frame: pd.DataFrame) -> list[Any]:
     names = list(frame.columns)
     if frame.columns.nlevels > 1:
-        if frame.columns.nlevels > 2 or str(names[0][1])[:1].isdigit():
+        last = str(names[-1][1])
+        if frame.columns.nlevels > 2 or last[:1].isdigit() or last == "ticks":
             raise ValueError(
                 "X holds intraday data, but daily measures are needed. Put a measure first, as in "
                 "make_pipeline(RealizedVariance(), HARRegressor())."

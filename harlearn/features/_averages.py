@@ -1,4 +1,4 @@
-"""Backward averages of daily series, down the first axis. NaN may only lead a column."""
+"""Backward averages of daily series, down the first axis. NaN may lead or end a column."""
 
 from __future__ import annotations
 
@@ -30,9 +30,9 @@ def lagged(values: np.ndarray, lag: int) -> np.ndarray:
     return values[np.maximum(np.arange(len(values)) - (lag - 1), 0)]
 
 
-def expanding_mean(values: np.ndarray) -> np.ndarray:
-    """Average all the days so far."""
-    filled, days = _filled_and_counted(values)
+def expanding_mean(values: np.ndarray, skip_missing: bool = False) -> np.ndarray:
+    """Average all the days so far; with ``skip_missing``, NaN may stand anywhere."""
+    filled, days = _filled_and_counted(values, skip_missing)
     return filled.cumsum(axis=0) / days
 
 
@@ -47,9 +47,11 @@ def exponential_mean(values: np.ndarray, centre: float) -> np.ndarray:
     return total / (1 - decay ** np.minimum(days, _EXPONENTIAL_MEMORY))
 
 
-def _filled_and_counted(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _filled_and_counted(
+    values: np.ndarray, anywhere: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the values with zero for NaN, and the days observed so far (NaN for none)."""
-    if not np.isnan(values[0]).any():
+    if not np.isnan(values if anywhere else values[0]).any():
         return values, np.arange(1.0, len(values) + 1).reshape(-1, *[1] * (values.ndim - 1))
     known = ~np.isnan(values)
     return np.where(known, values, 0.0), np.where(known, known.cumsum(axis=0), np.nan)

@@ -51,7 +51,7 @@ def future_values(series: np.ndarray, horizon: int, aggregate: str) -> np.ndarra
     """Return what is forecast on each day of a series; NaN for the last ``horizon`` days."""
     ahead = series if aggregate == "last" else trailing_means(series, [horizon])[horizon]
     future = np.full(series.shape, np.nan)
-    future[: max(len(series) - horizon, 0)] = ahead[horizon:]
+    future[: max(len(series) - horizon, 0)] = np.where(np.isnan(series), np.nan, ahead)[horizon:]
     return future
 
 

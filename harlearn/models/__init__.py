@@ -1,5 +1,6 @@
 """The forecasting models; ``harlearn`` re-exports them."""
 
+from ._auto import AutoHAR
 from ._base import ForecastInterval
 from ._cluster import ClusterHAR
 from ._cross_section import CrossSectionHAR
@@ -10,9 +11,11 @@ from ._har import HARRegressor
 from ._lasso import LassoHAR
 from ._market import MarketHAR
 from ._multiplicative import MultiplicativeHAR
+from ._pooled import PooledHAR
 from ._summary import ModelSummary
 
 __all__ = [
+    "AutoHAR",
     "ClusterHAR",
     "CrossSectionHAR",
     "DoubleShrinkageHAR",
@@ -23,5 +26,6 @@ __all__ = [
     "MarketHAR",
     "ModelSummary",
     "MultiplicativeHAR",
+    "PooledHAR",
     "double_shrinkage_models",
 ]

@@ -76,9 +76,9 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
         self._check_parameters()
         table, design, window = self._training_data(X, y)
         fit = self._fit_window(design, window, None)
-        fitted = self._forecast_days(design, fit, fit.sample.rows, 0)[0]
-        both = (fitted > 0) & (fit.sample.y > 0)
-        self._fit, self._ratios = fit, fit.sample.y[both] / fitted[both]
+        outcomes, fitted = self._outcomes_and_fits(design, fit)
+        both = (fitted > 0) & (outcomes > 0)
+        self._fit, self._ratios = fit, outcomes[both] / fitted[both]
         self._target_label = table.labels[design.column]
         self.coef_, self.intercept_ = fit.solution.coef, fit.solution.intercept
         self.term_names_ = list(fit.sample.names)
@@ -222,6 +222,10 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
 
     def _apply(self, fit: Fit, x: np.ndarray) -> np.ndarray:
         return fit.solution.intercept + x @ fit.solution.coef
+
+    def _outcomes_and_fits(self, design: Design, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
+        """Return the past outcomes and forecasts whose ratios make the quantiles."""
+        return fit.sample.y, self._forecast_days(design, fit, fit.sample.rows, 0)[0]
 
     def _expose(self, design: Design, fit: Fit) -> None:
         """Set the model's own fitted attributes."""

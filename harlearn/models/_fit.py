@@ -21,13 +21,20 @@ class Fit:
     sample: Sample
     solution: Solution
     residuals: np.ndarray
-    # How it was estimated: "ols", "wls", "robust", "nnls", "penalised" or "estimator".
+    # How it was estimated: "ols", "wls", "robust", "nnls", or one without standard errors.
     method: str = "ols"
     weights: np.ndarray | None = None
     # For each kind of thing chosen, one row of codes into the candidates.
     selections: dict[str, Labelled] = field(default_factory=dict)
+    # Further tables for a backtest to keep, one row each.
+    numbers: dict[str, Labelled] = field(default_factory=dict)
     # What else the model chose on this window.
     choice: Any = None
+
+    @property
+    def n_obs(self) -> int:
+        """The rows of the regression."""
+        return len(self.residuals)
 
     @property
     def noise(self) -> float:
@@ -38,7 +45,7 @@ class Fit:
     @property
     def adjusted_r2(self) -> float:
         """The adjusted R² in the model's scale."""
-        if self.method == "estimator" or np.ptp(self.sample.response) == 0:
+        if self.method in ("estimator", "combined") or np.ptp(self.sample.response) == 0:
             return np.nan
         return 1 - self.noise / float(np.var(self.sample.response, ddof=1))
 
@@ -48,7 +55,7 @@ class Fit:
         numbers = {"statistics": statistics(self.adjusted_r2, int(filtered.sum()))}
         if not np.isnan(coef).all():
             numbers["coefficients"] = Labelled(coef[None], ["intercept", *self.sample.names])
-        return Rolled(forecasts, numbers, dict(self.selections))
+        return Rolled(forecasts, numbers | self.numbers, dict(self.selections))
 
 
 def linear_fit(sample: Sample, solution: Solution | None = None, **details: Any) -> Fit:

@@ -59,9 +59,9 @@ class SplitTransformer(DailyTransformer):
         return tags
 
 
-def stock_names(table: Table, **others: Any) -> list[str]:
+def stock_names(table: Table, names: Any = None, **others: Any) -> list[str]:
     """Name the assets that no argument gives another role."""
-    columns = Columns(table)
+    columns = Columns(table, names)
     return [columns.asset(column) for column in universe(columns, None, **others)]
 
 
