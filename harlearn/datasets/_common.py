@@ -8,6 +8,8 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from harlearn._utils.day_matrix import day_columns
+
 Seed = int | np.random.Generator | np.random.RandomState | None
 
 # Daily variance at an annual volatility of 16%.
@@ -41,7 +43,7 @@ def day_matrix(returns: np.ndarray, assets: Sequence[str]) -> pd.DataFrame:
     times = [f"{end // 3600:02}:{end // 60 % 60:02}:{end % 60:02}" for end in ends]
     if len(set(times)) < n_intervals:
         raise ValueError(f"n_intervals must be at most 23400, one a second; got {n_intervals}.")
-    columns = pd.MultiIndex.from_product([assets, times], names=["asset", "time"])
+    columns = day_columns(assets, times)
     return pd.DataFrame(returns.reshape(n_days, -1), business_days(n_days), columns, copy=False)
 
 

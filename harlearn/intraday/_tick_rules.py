@@ -127,7 +127,7 @@ def keep_hours(ticks: Ticks) -> None:
 def drop_zeros(ticks: Ticks) -> None:
     """P2; missing, negative and infinite prices go too."""
     prices = np.array([ticks.numbers(name) for name in ticks.prices])
-    ticks.keep(((prices > 0) & (prices < np.inf)).all(axis=0))
+    ticks.keep((prices.min(axis=0) > 0) & (prices.max(axis=0) < np.inf))
 
 
 def keep_exchange(ticks: Ticks, exchange: Any) -> None:
