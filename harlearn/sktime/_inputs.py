@@ -1,0 +1,140 @@
+"""From sktime's y and X to the one frame that a harlearn model reads."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.pipeline import Pipeline
+
+from .._utils.checks import day_label, listing
+from .._utils.day_matrix import is_day_matrix
+from .._utils.table import Table, as_table
+from ..features._columns import MEASURES, Columns
+from ..features._history import HistoryMixin, _warn_of_hole
+from ..measures._base import Measure
+from ..models import DoubleShrinkageHAR
+from ..selection import VolatilityFactors
+
+
+@dataclass(frozen=True)
+class Days:
+    """The daily variance ``y``, named as the model knows it, and ``X`` on the same days.
+
+    Daily measures in ``X`` include ``y`` as a column; intraday data are as they were given.
+    """
+
+    y: pd.Series
+    X: pd.DataFrame
+    intraday: bool
+
+    @staticmethod
+    def of(estimator: Any, y: pd.DataFrame, X: pd.DataFrame | None) -> Days:
+        """Read the data of a fit. Only the rows of X that y has are ever looked at."""
+        first, series = steps_of(estimator)[0], _series(y)
+        X = None if X is None else X.loc[y.index]
+        needs_returns = isinstance(first, Measure | DoubleShrinkageHAR | VolatilityFactors)
+        if needs_returns and X is None:
+            raise ValueError(
+                f"{type(first).__name__} works on intraday returns. Pass the day matrix as X, and "
+                "the daily variance to forecast as y."
+            )
+        daily_only = getattr(type(first), "_table", None) is HistoryMixin._table
+        if X is not None and (needs_returns or (is_day_matrix(X) and not daily_only)):
+            return Days(series, X.copy(), True)
+        measures = _measures(X, y.index)
+        series.name = _label(series, measures, getattr(first, "target", None))
+        return Days(series, _with_target(measures, series), False)
+
+    def joined(self, y: pd.DataFrame, X: pd.DataFrame | None) -> Days:
+        """Take in more days; those that are already known are replaced."""
+        series = _series(y).rename(self.y.name)
+        if series.index.inferred_type != self.y.index.inferred_type:
+            raise ValueError(
+                f"The forecaster was fitted on an index of {self.y.index.dtype}, but y has one of "
+                f"{series.index.dtype}. Index both the same way."
+            )
+        frame = self._same_columns(series, None if X is None else X.loc[y.index])
+        if y.index[0] > self.y.index[-1]:
+            _warn_of_hole(self.y.index, y.index[0])
+        kept = ~self.y.index.isin(y.index)
+        joined = pd.concat([self.y[kept], series]), pd.concat([self.X[kept], frame])
+        return Days(joined[0].sort_index(), joined[1].sort_index(), self.intraday)
+
+    def traded(self, first: Any, last: Any) -> Days:
+        """Keep the days from ``first`` to ``last`` on which y is known."""
+        y, X = self.y.loc[first:last], self.X.loc[first:last]
+        known = y.notna().to_numpy()
+        return Days(y, X, self.intraday) if known.all() else Days(y[known], X[known], self.intraday)
+
+    def _same_columns(self, y: pd.Series, X: pd.DataFrame | None) -> pd.DataFrame:
+        if self.intraday and X is not None:
+            return X
+        frame = _with_target(_measures(X, y.index), y)
+        absent, extra = (
+            [name for name in one.columns if name not in other.columns]
+            for one, other in ((self.X, frame), (frame, self.X))
+        )
+        if absent:
+            raise ValueError(
+                f"The forecaster was fitted with X, but the update from {day_label(y.index[0])} "
+                f"lacks {listing(absent, 4)}. Pass X for the new days too."
+            )
+        if extra:
+            raise ValueError(f"X has {listing(extra)}, which the fit had not. Call fit again.")
+        return frame[self.X.columns]
+
+
+def steps_of(estimator: Any) -> list[Any]:
+    """List the estimators that run one after another: a Pipeline's steps, or just the one."""
+    if not isinstance(estimator, Pipeline):
+        return [estimator]
+    active = [step for _, step in estimator.steps if step not in (None, "passthrough")]
+    return [inner for step in active for inner in steps_of(step)]
+
+
+def _series(y: pd.DataFrame) -> pd.Series:
+    if not y.index.is_unique:
+        repeated = day_label(y.index[y.index.duplicated()][0])
+        raise ValueError(f"y must have one row a day, but {repeated} is repeated. Drop one.")
+    # sktime numbers the column of a series that has no name.
+    name = y.columns[0] if isinstance(y.columns[0], str) else None
+    values = as_table(y.set_axis([name or "y"], axis=1)).values[:, 0]
+    return pd.Series(values, y.index, name=name, copy=True)
+
+
+def _measures(X: pd.DataFrame | None, index: pd.Index) -> pd.DataFrame:
+    if X is None or not X.shape[1]:
+        return pd.DataFrame(index=index)
+    table = as_table(X)
+    return pd.DataFrame(table.values, index, table.labels, copy=True)
+
+
+def _with_target(measures: pd.DataFrame, y: pd.Series) -> pd.DataFrame:
+    """Put y in the place of the column that has its name, or else first."""
+    if y.name in measures.columns:
+        measures[y.name] = y
+        return measures
+    return pd.concat([y, measures], axis=1)
+
+
+def _label(y: pd.Series, measures: pd.DataFrame, target: Any) -> str:
+    """Name the column that holds y: that of X if X has it too, so that it is not there twice."""
+    labels, values = list(measures.columns), measures.to_numpy(float)
+    columns = Columns(Table(values, names=labels))
+    if y.name is not None:
+        for name in (y.name, f"{y.name}:rv"):
+            if (column := columns.find(name)) is not None:
+                return labels[column]
+    for label, series in zip(labels, values.T, strict=True):
+        if np.array_equal(series, y, equal_nan=True):
+            return label
+    if y.name is not None:
+        return str(y.name)
+    if isinstance(target, str) and columns.find(target) is None:
+        return target
+    # Beside "rv" the other columns are one asset's measures; beside "y" they are other assets.
+    one_asset = not labels or any(label.lower() in MEASURES for label in labels)
+    return "rv" if one_asset and columns.find("rv") is None else "y"
