@@ -41,7 +41,7 @@ def select_factors(
     candidate, the rows to score on, the loss, and whether to score every candidate exactly.
 
     Fills ``chosen``; ``coef`` (constant, other regressors, chosen terms); ``figures`` (residual and
-    total sums of squares, and whether the coefficients are sound); and the last window's ``scores``.
+    total sums of squares, and whether the fit is sound); and the last window's ``scores``.
     """
     lags, span, loss, exact = settings[0], settings[1], settings[2], settings[3]
     count, width, steps = eligible.shape[1], z.shape[1], chosen.shape[1]

@@ -12,7 +12,7 @@ from .cholesky import add_scaled, backward, dot, extend, forward
 from .jit import kernel
 
 _TOLERANCE = 1e-10
-_MOST_SWEEPS = 20_000
+_MOST_SWEEPS = 200_000
 _MEMORY = 6
 
 

@@ -87,7 +87,8 @@ def lasso_path(
                 break
         converged = converged and optimal
         for j in range(width):
-            path[step, j] = coef[j]
+            # On the very point of entering, a term holds only rounding noise.
+            path[step, j] = coef[j] if abs(coef[j]) > _TOLERANCE / 10 else 0.0
     return converged
 
 

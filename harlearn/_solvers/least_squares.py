@@ -38,7 +38,8 @@ def least_squares(
     """Minimise the weighted squared error. Constant columns get zero; twins share their slope."""
     x_mean, y_mean = np.zeros(x.shape[1]), 0.0
     if intercept:
-        x_mean, y_mean = np.average(x, 0, weights), float(np.average(y, 0, weights))
+        shares = np.full(len(y), 1 / len(y)) if weights is None else weights / weights.sum()
+        x_mean, y_mean = shares @ x, float(shares @ y)
     live = varies(x) if intercept else x.any(axis=0)
     a, b = x[:, live] - x_mean[live], y - y_mean
     if weights is not None:

@@ -56,7 +56,7 @@ def common_horizon(
             if value != attrs[key] and (key == "horizon" or attrs["horizon"] > 1):
                 raise ValueError(
                     f"A backtest compares forecasts of one thing, but {claims[0][0]} has "
-                    f"{key}={attrs[key]!r} and {who} has {key}={value!r}. Run one backtest for each."
+                    f"{key}={attrs[key]!r} and {who} has {key}={value!r}. Run one backtest each."
                 )
     attrs["horizon"] = check_horizon(**attrs)
     return attrs

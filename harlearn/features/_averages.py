@@ -44,7 +44,7 @@ def exponential_mean(values: np.ndarray, centre: float) -> np.ndarray:
     filled, days = _filled_and_counted(values)
     total = lfilter([1 - decay], [1, -decay], filled, axis=0)
     total[_EXPONENTIAL_MEMORY:] -= decay**_EXPONENTIAL_MEMORY * total[:-_EXPONENTIAL_MEMORY]
-    return total / (1 - decay ** np.minimum(days, _EXPONENTIAL_MEMORY))
+    return total / -np.expm1(np.log(decay) * np.minimum(days, _EXPONENTIAL_MEMORY))
 
 
 def _filled_and_counted(

@@ -97,13 +97,16 @@ class Terms:
         if centres is not None:
             values[:, self.interactions] -= centres[1]
             values[:, self.interactions] *= self._errors[rows] - centres[0]
-        for centre in np.unique(self.lags[self._exponential]) if self.has_offset else ():
-            columns = self._exponential[self.lags[self._exponential] == centre]
-            series = self._since(start, rows, self.sources[columns])
+        if not self.has_offset:
+            return values
+        # Every asset has the same centres of mass, in the same order.
+        by_centre = self._exponential.reshape(-1, len(set(self.lags[self._exponential]))).T
+        series = self._since(start, rows, self.sources[by_centre[0]])
+        level = to_scale(expanding_mean(series)[rows - start], self.scale)
+        for columns in by_centre:
+            centre = self.lags[columns[0]]
             average = to_scale(exponential_mean(series, centre)[rows - start], self.scale)
-            values[:, columns] = average - to_scale(
-                expanding_mean(series)[rows - start], self.scale
-            )
+            values[:, columns] = average - level
         return values
 
     def offset(self, rows: np.ndarray, start: int) -> np.ndarray | float:
@@ -123,6 +126,8 @@ class Terms:
         """Return series from ``start`` to the last of ``rows``, with nothing carried in."""
         days = np.arange(start, rows.max() + 1)
         series = self.holes.carried[as_slice(days), sources]
+        if not self.holes.any:
+            return series
         return np.where(days[:, None] < self.holes.first_seen(start)[sources], np.nan, series)
 
     def _error(self, variance: np.ndarray, quarticity: np.ndarray) -> np.ndarray:

@@ -147,7 +147,7 @@ class Ensemble:
         return self._solved(own, self.table.shared(key, lambda: self._pooled(member, first, end)))
 
     def _solved(self, own: Moments, pooled: np.ndarray | float) -> _Regression:
-        """Take slopes from the blended moments, and the intercept and noise from the target's own."""
+        """Take slopes from the blended moments; intercept and noise from the target's own."""
         share = _POOLED_SHARE if np.ndim(pooled) else 0.0
         blend = ((1 - share) * own.cross + share * pooled * own.count).transpose(2, 0, 1)
         width = blend.shape[1] - 1

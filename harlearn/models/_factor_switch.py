@@ -75,7 +75,7 @@ class FactorSwitchHAR(BaseHAR):
     scores_ : DataFrame
         Every candidate's loss at each step; NaN where it was not a candidate.
     coef_ : ndarray
-        The slopes, in the order of ``term_names_``; ``factor1_5`` is the first choice's weekly term.
+        The slopes, in the order of ``term_names_``; ``factor1_5`` belongs to the first choice.
 
     Examples
     --------

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import partial
 
+from sklearn.utils import Tags
+
 from .._utils.rolling import Rolled
 from .._utils.table import Table
 from ..features._common import common_variance
@@ -85,6 +87,11 @@ class MarketHAR(BaseHAR):
         self.scale = scale
         self.bias_correction = bias_correction
         self.insanity_filter = insanity_filter
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.positive_only |= self.market is None
+        return tags
 
     def _targets(self, table: Table) -> list[str]:
         return stock_names(table, factors=self.factors, market=self.market)

@@ -30,7 +30,7 @@ class _Factor(NamedTuple):
 
 
 class MultiplicativeHAR(BaseHAR):
-    r"""The multiplicative volatility factor model of Ding, Engle, Li and Zheng (2025), as we read it.
+    r"""The multiplicative volatility factor model of Ding, Engle, Li and Zheng (2025).
 
     .. math:: RV_{i,t} = F_t \, e_{i,t}, \qquad \hat y_{i,t} = \hat F_t \, \hat e_{i,t},
 
@@ -43,8 +43,8 @@ class MultiplicativeHAR(BaseHAR):
         The stock to forecast.
     form : {"mean", "pc1"}, default="mean"
         The factor is the stocks' mean variance, or their variances weighted by the first principal
-        component of the training window's levels, scaled to sum to one. "pc1" falls back to the mean
-        if it is not positive.
+        component of the training window's levels, scaled to sum to one. "pc1" falls back to the
+        mean if it is not positive.
     exposure : {"har", "mean"}, default="har"
         Forecast the exposure by a log HAR, or by its mean over the window.
     factors : list of str, optional
@@ -119,7 +119,7 @@ class MultiplicativeHAR(BaseHAR):
             weights = design.days.shared(key, lambda: _first_component(design.extra, start, stop))
         factor = _factor(design.extra, weights, start, stop)
         # The factor's own future is known only within the window.
-        shorter = Window(start, stop - 1, window.y, self.horizon)
+        shorter = Window(start, stop, window.y, self.horizon + 1)
         rows = shorter.rows(start + max(self.lags) - 1, len(self.lags) + 2)
         future, y = (
             future_values(factor, self.horizon, self.aggregate)[rows - start],

@@ -68,8 +68,8 @@ class PooledHAR(BaseHAR):
               + \sum_c d_c [g(E_c(Gl_i)_t) - g(LR_{i,t})] + e_{i,t},
 
     where :math:`Gl_{i,t}` is :math:`LR_{i,t}` times the assets' mean of :math:`RV / LR`. Outside
-    levels there is also one intercept. The coefficients come from the whole panel, so a newly listed
-    asset gets a forecast from its first day. The paper's HExpGl is ``scale="level"`` with
+    levels there is also one intercept. The coefficients come from the whole panel, so a newly
+    listed asset gets a forecast from its first day. The paper's HExpGl is ``scale="level"`` with
     ``common_lags=(5,)``.
 
     Parameters
@@ -194,8 +194,8 @@ class PooledHAR(BaseHAR):
         count, free = round(sums[0, 0]), slice(int(self.scale == "level"), len(sums) - 1)
         if count <= len(sums) or not window.stop:
             raise ValueError(
-                f"Too few days to fit: {window.stop} sample(s) of the target, and {count} rows with "
-                f"a known target in all the assets. At least {len(sums) + 1} rows are needed."
+                f"Too few days to fit: {window.stop} sample(s) of the target, and {count} rows "
+                f"with a known target in all the assets. At least {len(sums) + 1} are needed."
             )
         size = np.sqrt(sums.diagonal()[free])
         size = np.where(size > 0, size, np.inf)

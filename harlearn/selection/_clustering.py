@@ -108,7 +108,7 @@ class VariableClustering(BaseEstimator):
     Parameters
     ----------
     n_clusters : int or "stability", default=5
-        "stability" takes the number whose partition resampling disturbs least; the smallest on ties.
+        "stability" takes the number whose partition resampling disturbs least; on ties the fewest.
     max_clusters : int, optional
         The most clusters that "stability" may choose.
     n_resamples : int, default=100

@@ -12,7 +12,7 @@ LOSSES = ("qlike", "mse")
 
 
 class Forward(NamedTuple):
-    """Per window: the factors in order (-1 for none) and their regression; the last one's scores."""
+    """Per window: the factors in order (-1 for none) and their fit; the last window's scores."""
 
     chosen: np.ndarray
     intercept: np.ndarray

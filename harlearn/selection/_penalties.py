@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -85,16 +84,21 @@ class GroupLasso:
         root = np.sqrt(values[kept])
         x, y = vectors[:, kept].T * root[:, None], corr @ vectors[:, kept] / root
         x, y = (np.concatenate([half, -half]) * np.sqrt(len(root)) for half in (x, y))
-        model = group_lasso.GroupLasso(
-            self.labels, l1_reg=0, n_iter=20_000, tol=1e-9, fit_intercept=False, random_state=0
-        ).set_params(warm_start=True, supress_warning=True)
         path = np.zeros((len(alphas), len(corr)))
         nothing = self.alphas(gram, corr)[0] / self.grid[0]
         for step in np.flatnonzero(alphas < nothing * (1 - 1e-12)):
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", FutureWarning)
-                model.set_params(group_reg=PACKAGE_PENALTY * alphas[step]).fit(x, y)
-            path[step] = model.coef_.ravel()
+            # No warm start: it would inherit the tiny step size with which a converged fit ends.
+            model = group_lasso.GroupLasso(
+                self.labels,
+                group_reg=PACKAGE_PENALTY * alphas[step],
+                l1_reg=0,
+                n_iter=20_000,
+                tol=1e-10,
+                fit_intercept=False,
+                random_state=0,
+                supress_warning=True,
+            )
+            path[step] = model.fit(x, y).coef_.ravel()
         return path
 
 

@@ -55,7 +55,7 @@ class SplitTransformer(DailyTransformer):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.positive_only = True
+        tags.input_tags.positive_only = tags.target_tags.positive_only = True
         return tags
 
 

@@ -3,7 +3,9 @@
 import os
 import resource
 import sys
+import threading
 import time
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -25,6 +27,26 @@ def peak_gigabytes():
     """The peak resident memory of this process."""
     unit = 1 if sys.platform == "darwin" else 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
+
+
+@contextmanager
+def memory_watch():
+    """Sample the gigabytes of this process and its workers, counting shared pages once (Linux)."""
+    import psutil
+
+    samples, done = [], threading.Event()
+
+    def watch():
+        while not done.wait(0.5):
+            with suppress(psutil.Error):
+                family = [psutil.Process(), *psutil.Process().children(recursive=True)]
+                samples.append(sum(member.memory_full_info().pss for member in family) / 1e9)
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield samples
+    finally:
+        done.set()
 
 
 def data_file(name):

@@ -1,0 +1,39 @@
+import pytest
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from harlearn.features import HARFeatures
+from harlearn.models import HARRegressor
+
+from .cases import MODELS, TRANSFORMERS
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+# A forecast depends on the rows before it, so neither holds for a model with memory.
+ROW_ORDER = dict.fromkeys(
+    ["check_methods_subset_invariance", "check_methods_sample_order_invariance"],
+    "rows are days, and a row's forecast uses the days before it",
+)
+SHORT = {"lags": (1,), "max_lag": 2, "n_alphas": 5, "daily_lags": 1, "cv": 2}
+
+
+def short(kind):
+    model = kind()
+    return model.set_params(**{k: v for k, v in SHORT.items() if k in model.get_params()})
+
+
+def has_memory(model):
+    name = type(model).__name__
+    longest = max(getattr(model, "lags", None) or [getattr(model, "max_lag", 1)])
+    return longest > 1 or name in ("AutoHAR", "PooledHAR")
+
+
+@parametrize_with_checks(
+    [
+        *map(short, MODELS + TRANSFORMERS),
+        HARRegressor(lags=(1, 2), scale="log", exog="all"),
+        HARFeatures(lags=(1, 2)),
+    ],
+    expected_failed_checks=lambda model: ROW_ORDER if has_memory(model) else {},
+)
+def test_scikit_learn_checks(estimator, check):
+    check(estimator)

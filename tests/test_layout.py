@@ -1,0 +1,79 @@
+"""The package's layers, its public names, and what importing it costs."""
+
+import ast
+import importlib
+import inspect
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import harlearn
+
+ROOT = Path(harlearn.__file__).parent
+LAYERS = [
+    *("_utils", "_solvers", "io", "intraday", "measures", "features", "model_selection"),
+    *("metrics", "selection", "models", "evaluation", "datasets"),
+    *("plotting", "report", "sktime", "cli"),
+]
+PUBLIC = [layer for layer in LAYERS if not layer.startswith("_") and layer != "cli"]
+
+
+def imported_layers(path):
+    package = ["harlearn", *path.relative_to(ROOT).parts[:-1]]
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            names = [alias.name.split(".") for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            base = package[: len(package) - node.level + 1] if node.level else []
+            base = [*base, *(node.module.split(".") if node.module else [])]
+            names = [[*base, alias.name] for alias in node.names]
+        else:
+            continue
+        for name in names:
+            if name[0] == "harlearn" and name[1:2] != ["__version__"]:
+                yield name[1] if name[1:] and name[1] in LAYERS else "models"
+
+
+def test_every_subpackage_is_a_layer():
+    assert {path.parent.name for path in ROOT.glob("*/__init__.py")} == set(LAYERS)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_point_only_up(layer):
+    allowed = set(LAYERS[: LAYERS.index(layer) + 1])
+    for path in (ROOT / layer).rglob("*.py"):
+        assert set(imported_layers(path)) <= allowed, path
+
+
+@pytest.mark.parametrize("layer", PUBLIC)
+def test_nothing_is_public_by_accident(layer):
+    module = importlib.import_module(f"harlearn.{layer}")
+    assert {name for name in vars(module) if not name.startswith("_")} == set(module.__all__)
+
+
+@pytest.mark.parametrize("layer", PUBLIC)
+def test_public_names_have_an_example(layer):
+    module = importlib.import_module(f"harlearn.{layer}")
+    members = {name: getattr(module, name) for name in module.__all__}
+    defined = {n: m for n, m in members.items() if inspect.isclass(m) or inspect.isfunction(m)}
+    assert [name for name, member in defined.items() if ">>>" not in (member.__doc__ or "")] == []
+
+
+def test_plain_har_loads_nothing_heavy():
+    script = """
+import sys
+import numpy as np
+from harlearn import HARRegressor
+from harlearn.evaluation import backtest
+from harlearn.model_selection import RollingTimeSeriesSplit
+X = np.random.default_rng(0).lognormal(size=(200, 1))
+backtest({"HAR": HARRegressor().fit(X)}, X, cv=RollingTimeSeriesSplit(100))
+heavy = {"numba", "arch", "statsmodels", "matplotlib", "exchange_calendars", "sktime", "dask"}
+print(sorted(heavy & set(sys.modules)))
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
+    assert done.stdout.strip() == "[]"
