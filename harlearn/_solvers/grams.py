@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .jit import kernel
+
 # Sums are redone once what has passed through them is this many times what is left.
 _MOST_CANCELLATION = 1e3
 
@@ -26,13 +28,36 @@ class Gram:
         """The column means."""
         return self.origin + self.sums / np.count_nonzero(self.member)
 
-    def covariance(self, columns: np.ndarray) -> np.ndarray:
-        """Return the covariance matrix of some columns, dividing by the number of rows."""
+    @property
+    def variance(self) -> np.ndarray:
+        """The column variances, dividing by the number of rows."""
         count = np.count_nonzero(self.member)
-        products, shift = self.products, self.sums[columns] / count
-        if len(columns) < len(products):
-            products = products[columns][:, columns]
-        return products / count - np.outer(shift, shift)
+        return np.maximum(self.products.diagonal() / count - (self.sums / count) ** 2, 0)
+
+    def scaled(self, columns: np.ndarray, factors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the covariances of scaled columns: among all but the last, and with the last."""
+        count = np.count_nonzero(self.member)
+        gram, corr = np.empty((len(columns) - 1,) * 2), np.empty(len(columns) - 1)
+        shift = self.sums[columns] / count * factors
+        _scale(self.products, columns, factors / np.sqrt(count), shift, gram, corr)
+        return gram, corr
+
+
+@kernel
+def _scale(
+    products: np.ndarray,
+    columns: np.ndarray,
+    factors: np.ndarray,
+    shift: np.ndarray,
+    gram: np.ndarray,
+    corr: np.ndarray,
+) -> None:
+    # One pass; NumPy would take five, which on wide panels costs as much as the lasso itself.
+    for i in range(len(corr)):
+        row, factor, own = products[columns[i]], factors[i], shift[i]
+        for j in range(len(corr)):
+            gram[i, j] = row[columns[j]] * (factor * factors[j]) - own * shift[j]
+        corr[i] = row[columns[-1]] * (factor * factors[-1]) - own * shift[-1]
 
 
 class Grams:

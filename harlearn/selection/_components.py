@@ -44,10 +44,14 @@ class Decomposition:
 
     def variances(self, block: np.ndarray, loadings: np.ndarray | None) -> np.ndarray:
         """Return each day's component variances, under its own loadings unless some are given."""
+        from .._solvers.eigenvalues import leading_eigenvalues
+
         if loadings is None and self.l1_bound is None:
             # Both Gram matrices have the same non-zero eigenvalues.
             narrow = block if block.shape[1] <= block.shape[2] else block.transpose(0, 2, 1)
-            return np.linalg.eigvalsh(gram_matrices(narrow))[:, ::-1][:, : self.count]
+            found = np.zeros((len(block), self.count))
+            leading_eigenvalues(gram_matrices(narrow), found)
+            return found
         scores = (self.loadings(gram_matrices(block)) if loadings is None else loadings) @ block
         return np.einsum("dki,dki->dk", scores, scores)
 
@@ -87,6 +91,7 @@ class Extractor:
         found = np.concatenate([self.decomposition.variances(b, self.loadings) for b in blocks])
         own = table.values[:, assets]
         found[found < _NEGLIGIBLE * np.nansum(own, axis=1, keepdims=True)] = 0
+        found[np.nansum(own, axis=1) == 0] = 0
         found[np.isnan(own).all(axis=1)] = np.nan
         return found
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -11,6 +12,9 @@ from sklearn.exceptions import ConvergenceWarning
 from .._utils.checks import warn
 
 _RIDGE = 0.1
+# The group-lasso package's ``group_reg`` per unit of alpha.
+PACKAGE_PENALTY = 0.5
+_MOST_RESTARTS = 500
 
 
 class Penalty(Protocol):
@@ -84,26 +88,22 @@ class GroupLasso:
         root = np.sqrt(values[kept])
         x, y = vectors[:, kept].T * root[:, None], corr @ vectors[:, kept] / root
         x, y = (np.concatenate([half, -half]) * np.sqrt(len(root)) for half in (x, y))
+        model = group_lasso.GroupLasso(
+            self.labels, l1_reg=0, n_iter=100, tol=0, fit_intercept=False, random_state=0
+        ).set_params(warm_start=True, supress_warning=True)
         path = np.zeros((len(alphas), len(corr)))
         nothing = self.alphas(gram, corr)[0] / self.grid[0]
         for step in np.flatnonzero(alphas < nothing * (1 - 1e-12)):
-            # No warm start: it would inherit the tiny step size with which a converged fit ends.
-            model = group_lasso.GroupLasso(
-                self.labels,
-                group_reg=PACKAGE_PENALTY * alphas[step],
-                l1_reg=0,
-                n_iter=20_000,
-                tol=1e-10,
-                fit_intercept=False,
-                random_state=0,
-                supress_warning=True,
-            )
-            path[step] = model.fit(x, y).coef_.ravel()
+            model.set_params(group_reg=PACKAGE_PENALTY * alphas[step])
+            # Left to run, the package's step size collapses before it converges. So restart it.
+            for _ in range(_MOST_RESTARTS):
+                before = path[step].copy()
+                with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+                    path[step] = model.fit(x, y, lipschitz=1.5 * values[-1]).coef_.ravel()
+                if settled := np.abs(path[step] - before).max() < 1e-8:
+                    break
+            _check_convergence(settled)
         return path
-
-
-# The group-lasso package's ``group_reg`` per unit of alpha.
-PACKAGE_PENALTY = 0.5
 
 
 def solve(gram: np.ndarray, corr: np.ndarray) -> np.ndarray:

@@ -4,19 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .._solvers.grams import Gram, Grams
 from .._solvers.least_squares import CONSTANT, Solution
 from .._utils.checks import check_int, check_option
+from .._utils.table import as_slice
 from ..features._design import Design
 from ..features._sample import Sample
 from ..features._scales import to_scale
 from ..features._targets import Window
 from ..model_selection import HVBlockSplit
 from ._penalties import Penalty
+
+if TYPE_CHECKING:
+    from .._solvers.grams import Grams
 
 RULES = ("min", "1se", "bic")
 LEAST_ROWS = 4
@@ -52,21 +55,23 @@ class Problem:
         self._columns = np.append(columns, grams.z.shape[1] - 1)
         self._whole = grams.of("window", rows)
         self._mean = self._whole.mean[self._columns]
-        covariance = self._whole.covariance(self._columns)
-        self._spread = np.sqrt(np.maximum(covariance.diagonal(), 0))
+        self._spread = np.sqrt(self._whole.variance[self._columns])
         live = self._spread > CONSTANT * np.abs(self._mean)
         self._inverse = np.divide(1, self._spread, out=np.zeros(len(live)), where=live)
-        self._scaling = np.outer(self._inverse, self._inverse)
-        self.gram, self.corr = self._standardised(covariance)
+        self.gram, self.corr = self._whole.scaled(self._columns, self._inverse)
 
     @staticmethod
     def of_rows(x: np.ndarray, y: np.ndarray) -> Problem:
         """Set up a regression from its rows."""
+        from .._solvers.grams import Grams
+
         return Problem(Grams(np.column_stack([x, y])), np.arange(len(x)), np.arange(x.shape[1]))
 
     @staticmethod
     def of_window(design: Design, window: Window, sample: Sample) -> Problem:
         """Set up a window's regression, by updating the last window's where the terms allow."""
+        from .._solvers.grams import Grams
+
         if not design.terms.fixed:
             return Problem.of_rows(sample.x, sample.response)
         if design.grams is None or design.grams[0] is not window.y:
@@ -80,13 +85,13 @@ class Problem:
 
     def folds(self, cv: Any) -> Iterator[Fold]:
         """Yield the folds of a splitter."""
-        z = self._grams.z[self.rows]
+        z = self._grams.z[as_slice(self.rows)]
         z = z if len(self._columns) == z.shape[1] else z[:, self._columns]
         for number, (train, test) in enumerate(cv.split(z)):
             # Racine's every-centre form has hundreds of folds, each next to the one before.
-            gram: Gram = self._grams.of(min(number, 10), self.rows[train], self._whole)
+            gram = self._grams.of(min(number, 10), self.rows[train], self._whole)
             held_out = (z[test] - gram.mean[self._columns]) * self._inverse
-            moments = self._standardised(gram.covariance(self._columns))
+            moments = gram.scaled(self._columns, self._inverse)
             yield Fold(*moments, held_out[:, :-1], held_out[:, -1])
 
     def tune(
@@ -142,10 +147,6 @@ class Problem:
         intercept = float(self._mean[-1] - self._mean[:-1] @ slopes)
         return Solution(slopes, intercept, 1 + int(np.count_nonzero(slopes)))
 
-    def _standardised(self, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        gram = covariance[:-1, :-1] * self._scaling[:-1, :-1]
-        return gram, covariance[-1, :-1] * self._scaling[-1, :-1]
-
     def _bic(self, path: np.ndarray) -> np.ndarray:
         count, used = len(self.rows), np.count_nonzero(path, axis=1)
         unexplained = 1 - 2 * path @ self.corr + ((path @ self.gram) * path).sum(axis=1)
@@ -164,5 +165,6 @@ def inner_split(cv: Any, gap: int, n_rows: int) -> Any:
 
 
 def _errors(fold: Fold, path: np.ndarray) -> np.ndarray:
-    residuals = path @ fold.x.T - fold.y
+    used = np.flatnonzero(path.any(axis=0))
+    residuals = path[:, used] @ fold.x[:, used].T - fold.y
     return np.einsum("ij,ij->i", residuals, residuals) / len(fold.y)

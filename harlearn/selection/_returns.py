@@ -16,7 +16,8 @@ from .._utils.day_matrix import as_cube, is_day_matrix
 from .._utils.table import Table, check_order
 from ..measures._truncation import truncate
 
-_VALUES_PER_BLOCK = 2**18
+# One batch of the eigenvalue kernel, which also stays in the processor's cache.
+_DAYS_PER_BLOCK = 32
 
 
 @dataclass(frozen=True)
@@ -37,9 +38,8 @@ class Returns:
         """Yield truncated returns, (days, assets, intervals), a few days at a time."""
         from .._solvers.components import truncated_returns
 
-        size = max(_VALUES_PER_BLOCK // (len(assets) * self.cube.shape[2]), 1)
-        for first in range(0, len(self), size):
-            days = np.array(self.days[first : first + size])
+        for first in range(0, len(self), _DAYS_PER_BLOCK):
+            days = np.array(self.days[first : first + _DAYS_PER_BLOCK])
             block = np.empty((len(days), len(assets), self.cube.shape[2]))
             truncated_returns(self.cube, self.cutoff, days, np.array(assets), block)
             yield block

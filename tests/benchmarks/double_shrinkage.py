@@ -32,8 +32,17 @@ def loop_of_scikit_learn(cube, own, variance, start):
     return [PCA(6).fit(day[assets].T).explained_variance_ for day in cube[start : start + WINDOW]]
 
 
+def simulate(n_days):
+    """A panel whose target follows its drivers so closely that about 50 assets are selected."""
+    panel = simulate_factor_panel(n_days, 381, 78, n_drivers=45, random_state=0)
+    wanted = panel.variance[panel.drivers].mean(axis=1).shift().bfill()
+    stretch = np.sqrt(wanted / panel.variance[panel.target]).to_numpy()
+    panel.returns.iloc[:, :78] *= stretch[:, None]
+    return panel
+
+
 def main(refits=2265):
-    panel = simulate_factor_panel(WINDOW + refits + 1, 381, 78, n_drivers=50, random_state=0)
+    panel = simulate(WINDOW + refits + 1)
     returns, cv = panel.returns, RollingTimeSeriesSplit(WINDOW)
     results = []
 

@@ -89,7 +89,7 @@ def test_updated_grams_equal_fresh_ones_even_after_a_spike():
     for start in range(0, 140, 3):
         gram, rows = grams.of("window", np.arange(start, start + 50)), z[start : start + 50]
         spread = np.append(rows.std(axis=0)[:3], 1)
-        found = gram.covariance(np.arange(4))
+        found = gram.scaled(np.array([0, 1, 2, 3, 0]), np.ones(5))[0]
         assert_allclose(
             (found - np.cov(rows.T, bias=True)) / np.outer(spread, spread), 0, atol=1e-11
         )
