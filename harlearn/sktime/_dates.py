@@ -94,12 +94,12 @@ def _following(days: pd.Index, count: int, calendar: str | None) -> pd.Index:
         return _following(days[-_RECENT:].to_timestamp(), count, calendar).to_period(days.freq)
     if not isinstance(days, pd.DatetimeIndex):
         return days[[-1] * count] + np.arange(1, count + 1)
-    # A few days in a row do not show that a market trades at weekends.
-    freq = days.freq or (pd.infer_freq(days) if len(days) > 7 else None)
-    if calendar is None and freq is not None:
-        return pd.date_range(days[-1], periods=count + 1, freq=freq, unit=days.unit)[1:]
     local = days[-_RECENT:].tz_localize(None)
     dates = local.to_numpy().astype("M8[D]")
+    # A freq is inferred only for other than daily rows: Monday to Thursday would pass for "D".
+    daily = len(dates) < 3 or np.diff(dates).min() == np.timedelta64(1, "D")
+    if calendar is None and (freq := days.freq or (None if daily else pd.infer_freq(days))):
+        return pd.date_range(days[-1], periods=count + 1, freq=freq, unit=days.unit)[1:]
     if calendar is None:
         ahead = np.busday_offset(dates[-1], np.arange(1, count + 1), "backward", _week(dates))
     else:
@@ -115,7 +115,7 @@ def _week(dates: np.ndarray) -> list[bool]:
     """Mark the days of the week, from Monday, on which the market is usually open."""
     span = np.arange(dates[0], dates[-1] + 1)
     traded, elapsed = (
-        np.bincount(pd.DatetimeIndex(some).dayofweek, minlength=7) for some in (dates, span)
+        np.bincount(pd.DatetimeIndex(some).day_of_week, minlength=7) for some in (dates, span)
     )
     return np.where(elapsed > 0, 2 * traded >= traded.max(), np.arange(7) < 5).tolist()
 

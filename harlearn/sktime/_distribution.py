@@ -67,7 +67,7 @@ class ScenarioDistribution(BaseDistribution):
 
     def _each(self, formula: Callable[[np.ndarray, float], Any], x: Any = None) -> pd.DataFrame:
         """Apply a formula to each cell's scenarios and its value of ``x``."""
-        # Rows pair by position, as in sktime's metrics: without a calendar a label may be a holiday.
+        # Rows with other labels pair by position, as in sktime's metrics: ours may be holidays.
         part = self
         if isinstance(x, pd.DataFrame) and x.index.isin(self.index).all():
             part = self.loc[x.index, :]
@@ -79,7 +79,7 @@ class ScenarioDistribution(BaseDistribution):
         at, values = np.broadcast_to(np.asarray(x, float), part.shape), np.empty(part.shape)
         for cell in np.ndindex(part.shape):
             points = part.scenarios[cell]
-            values[cell] = formula(points[~np.isnan(points)], at[cell])
+            values[cell] = formula(points[~np.isnan(points)], float(at[cell]))
         return pd.DataFrame(values, part.index, part.columns)
 
 

@@ -75,6 +75,9 @@ class HARForecaster(BaseForecaster):
         "requires-fh-in-fit": False,
     }
 
+    _training: Days
+    _fh: ForecastingHorizon | None
+
     def __init__(
         self,
         estimator: Any = None,
@@ -143,6 +146,7 @@ class HARForecaster(BaseForecaster):
         self, y: pd.DataFrame, X: pd.DataFrame | None = None, update_params: bool = True
     ) -> Self:
         try:
+            y, X = self._placed(y, X)
             self._take(self._days.joined(y, X), y.index[-1], refit=update_params)
         finally:
             # sktime moves the cutoff first, even if the update is then refused.
@@ -187,24 +191,45 @@ class HARForecaster(BaseForecaster):
         reset_forecaster: bool = True,
     ) -> Any:
         # sktime's version shifts dates by their freq, and skips the days between two windows.
-        if self._is_vectorized:
-            return super()._predict_moving_cutoff(y, cv, X, update_params, reset_forecaster)
-        walker = deepcopy(self) if reset_forecaster else self
-        if not y.index.is_unique:
-            walker._days.joined(y, X)
-        walker._coming, predictions, cutoffs, seen = y.index, [], [], 0
+        walker, fh = deepcopy(self) if reset_forecaster else self, cv.get_fh()
+        y, X = self._placed(y, X)
+        y = self._as_given(y) if self._y_metadata["mtype"] == "pd.Series" else y
+        times = y.index.get_level_values(-1)
+        predictions, cutoffs, seen = [], [], np.zeros(len(y), dtype=bool)
+        walker._expect(times.unique().sort_values())
         try:
             for window, _ in cv.split(y):
-                walker._check_fh(cv.get_fh())
                 if len(window):
-                    new, seen = y.iloc[min(seen, window[-1]) : window[-1] + 1], window[-1] + 1
-                    walker._update_y_X(new, None if X is None else X.loc[new.index])
-                    walker._update(new, X, update_params)
-                predictions.append(self._as_given(walker._predict(walker.fh, None)))
+                    last = times[window].max()
+                    new, seen = (~seen & (times < last)) | (times == last), times <= last
+                    prediction = walker.update_predict_single(y[new], fh, X, update_params)
+                else:
+                    prediction = walker.predict(fh)
+                predictions.append(prediction)
                 cutoffs.append(walker.cutoff)
         finally:
-            walker._coming = None
+            walker._expect(None)
         return _format_moving_cutoff_predictions(predictions, cutoffs)
+
+    def _update_predict_single(
+        self, y: pd.DataFrame, fh: ForecastingHorizon, X: Any = None, update_params: bool = True
+    ) -> pd.DataFrame:
+        # Going through update() again would forget that y was a Series or an array.
+        return self._update(y, X, update_params)._predict(fh, None)
+
+    def _expect(self, days: pd.Index | None) -> None:
+        """Say which later days are known to be trading days."""
+        for part in self.forecasters_.to_numpy().ravel() if self._is_vectorized else [self]:
+            part._coming = days
+
+    def _placed(self, y: pd.DataFrame, X: Any) -> tuple[pd.DataFrame, Any]:
+        """Let the rows of an array follow the cutoff; sktime numbers each array from 0."""
+        if self._y_metadata["mtype"] != "np.ndarray" or self._is_vectorized:
+            return y, X
+        index = self._dates(self._days.y.loc[: self._origin[0]].index).resolve(
+            ForecastingHorizon(len(y))
+        )[1]
+        return y.set_axis(index), None if X is None else X.iloc[: len(y)].set_axis(index)
 
     # Forecasting. X is not read: all of it that was known at the cutoff has been seen.
 

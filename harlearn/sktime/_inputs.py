@@ -51,7 +51,7 @@ class Days:
     def joined(self, y: pd.DataFrame, X: pd.DataFrame | None) -> Days:
         """Take in more days; those that are already known are replaced."""
         series = _series(y).rename(self.y.name)
-        if series.index.inferred_type != self.y.index.inferred_type:
+        if _kind(series.index) != _kind(self.y.index):
             raise ValueError(
                 f"The forecaster was fitted on an index of {self.y.index.dtype}, but y has one of "
                 f"{series.index.dtype}. Index both the same way."
@@ -93,6 +93,10 @@ def steps_of(estimator: Any) -> list[Any]:
         return [estimator]
     active = [step for _, step in estimator.steps if step not in (None, "passthrough")]
     return [inner for step in active for inner in steps_of(step)]
+
+
+def _kind(index: pd.Index) -> tuple[str, str]:
+    return index.inferred_type, str(getattr(index, "tz", None))
 
 
 def _series(y: pd.DataFrame) -> pd.Series:

@@ -1,0 +1,41 @@
+from importlib.util import find_spec
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from harlearn.datasets import load_sp500
+
+HAS_SKTIME = find_spec("sktime") is not None
+collect_ignore = (
+    []
+    if HAS_SKTIME
+    else [
+        path.name for path in Path(__file__).parent.glob("test_*.py") if path.stem != "test_import"
+    ]
+)
+
+
+def pytest_configure(config):
+    # The doctests are collected after this folder, and importing their package would fail.
+    if not HAS_SKTIME:
+        package = Path(find_spec("harlearn").origin).parent / "sktime"
+        config.option.ignore = [*(config.option.ignore or []), str(package)]
+
+
+@pytest.fixture(scope="session")
+def sp500():
+    """160 real trading days up to 2018-01-19, so that the last ones span three holidays."""
+    daily = load_sp500().loc[:"2018-01-19"].iloc[-160:]
+    assert pd.infer_freq(daily.index[-8:]) is None
+    return daily
+
+
+@pytest.fixture
+def y(sp500):
+    return sp500["rv"].copy()
+
+
+@pytest.fixture
+def X(sp500):
+    return sp500[["ret"]].copy()
