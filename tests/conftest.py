@@ -3,8 +3,6 @@ from pathlib import Path
 
 import pytest
 
-os.environ.setdefault("MPLBACKEND", "Agg")
-
 
 @pytest.fixture(scope="session")
 def data_dir():

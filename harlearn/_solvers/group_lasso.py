@@ -145,4 +145,4 @@ def _extrapolate(past: np.ndarray, trial: np.ndarray) -> bool:
         trial[j] = past[_MEMORY, j]
         for k in range(1, used):
             trial[j] += mix[k] / total * (past[_MEMORY - k, j] - past[_MEMORY, j])
-    return used > 1
+    return bool(used > 1)

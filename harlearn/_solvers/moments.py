@@ -21,7 +21,7 @@ _LEAST_PIVOT = 1e-5
 class Moments(NamedTuple):
     """Per window: the row count, the column means, and the centred sums of products."""
 
-    count: np.ndarray
+    rows: np.ndarray
     mean: np.ndarray
     cross: np.ndarray
 
@@ -75,7 +75,7 @@ def regress(moments: Moments) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     reduced = moments.cross.copy()
     slopes = len(reduced) - 1
     total = np.einsum("iiw->iw", moments.cross)
-    sound = (total > moments.count * (1e3 * CONSTANT * moments.mean) ** 2).all(axis=0)
+    sound = (total > moments.rows * (1e3 * CONSTANT * moments.mean) ** 2).all(axis=0)
     for j in range(slopes):
         sound &= reduced[j, j] > _LEAST_PIVOT * total[j]
         row = np.where(sound, reduced[j, j + 1 :], 0) / np.where(sound, reduced[j, j], 1)

@@ -31,7 +31,19 @@ _BASIS_POINT = 0.01
 
 
 class PairwiseTests(NamedTuple):
-    """Tests of each row's model against each column's, which is its benchmark."""
+    """Tests of each row's model against each column's, which is its benchmark.
+
+    Examples
+    --------
+    >>> from harlearn import HARRegressor
+    >>> from harlearn.datasets import load_sp500
+    >>> from harlearn.evaluation import backtest
+    >>> from harlearn.model_selection import RollingTimeSeriesSplit
+    >>> models = {"HAR": HARRegressor(), "log": HARRegressor(scale="log")}
+    >>> tests = backtest(models, load_sp500(), cv=RollingTimeSeriesSplit()).pairwise()
+    >>> bool(tests.statistic.loc["log", "HAR"] > 0)
+    True
+    """
 
     statistic: pd.DataFrame
     pvalue: pd.DataFrame

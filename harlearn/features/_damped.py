@@ -99,7 +99,7 @@ def weekday_terms(table: Table) -> dict[str, np.ndarray]:
     """Contrast the origin's weekday with Friday; all zero for data without dates."""
     if not isinstance(table.index, pd.DatetimeIndex | pd.PeriodIndex):
         return dict.fromkeys(_WEEKDAYS, np.zeros(len(table)))
-    day = np.asarray(table.index.dayofweek)
+    day = np.asarray(table.index.day_of_week)
     numbers = dict(zip(_WEEKDAYS, (0, 1, 2, 3, 5, 6), strict=True))
     return {
         name: (day == number) - (number < 4) * (day == 4) * 1.0 for name, number in numbers.items()

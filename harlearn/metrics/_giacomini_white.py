@@ -35,6 +35,14 @@ class GiacominiWhiteTest(AccuracyTest):
         The regression of the daily gain over the benchmark on a constant and the instruments.
     share_preferred : float
         The share of days on which that regression prefers the forecast.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from harlearn.metrics import giacomini_white
+    >>> y = np.random.default_rng(0).lognormal(size=500)
+    >>> giacomini_white(y, benchmark=2 * y, forecast=np.sqrt(y)).choose()
+    'forecast'
     """
 
     df: int

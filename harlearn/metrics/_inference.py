@@ -30,6 +30,15 @@ class AccuracyTest:
         The number of forecasts used.
     lags : int
         The lags of the Newey-West variance, or the block length of a bootstrap.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from harlearn.metrics import diebold_mariano
+    >>> y = np.random.default_rng(0).lognormal(size=500)
+    >>> test = diebold_mariano(y, benchmark=2 * y, forecast=np.sqrt(y))
+    >>> test.statistic > 0, test.pvalue < 0.05
+    (True, True)
     """
 
     statistic: float

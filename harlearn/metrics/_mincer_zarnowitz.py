@@ -28,6 +28,14 @@ class MincerZarnowitzTest(AccuracyTest):
         0 and 1 for an unbiased forecast.
     r2 : float
         The squared correlation of outcomes and forecasts.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from harlearn.metrics import mincer_zarnowitz
+    >>> y = np.random.default_rng(0).lognormal(size=500)
+    >>> round(mincer_zarnowitz(y, forecast=y / 2 + 1).slope, 6)
+    2.0
     """
 
     intercept: float

@@ -33,6 +33,14 @@ class ConfidenceSet:
         One for each model, in the order given; the last model standing has 1.
     significance : float
         Models with a p-value below it are excluded.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> from harlearn.metrics import model_confidence_set
+    >>> losses = np.random.default_rng(0).lognormal(size=(500, 2)) + [0, 1]
+    >>> model_confidence_set(pd.DataFrame(losses, columns=["good", "bad"])).included
+    ['good']
     """
 
     pvalues: pd.Series

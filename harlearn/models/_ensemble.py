@@ -106,7 +106,7 @@ class Ensemble:
             earlier = self._regress(member, z, start, cut)
             held_out = _moments(z, cut, complete)
             loss = _squared_error(held_out, earlier.intercept, earlier.coef)
-            losses.append(np.where(earlier.usable & (held_out.count > 0), loss, np.nan))
+            losses.append(np.where(earlier.usable & (held_out.rows > 0), loss, np.nan))
         usable, loss = np.array([fit.usable for fit in fits]), np.array(losses)
         scored = (~usable | (loss > 0)).all(axis=0)
         weights = np.where(usable, np.where(scored, 1 / np.where(loss > 0, loss, 1), 1), 0)
@@ -149,16 +149,16 @@ class Ensemble:
     def _solved(self, own: Moments, pooled: np.ndarray | float) -> _Regression:
         """Take slopes from the blended moments; intercept and noise from the target's own."""
         share = _POOLED_SHARE if np.ndim(pooled) else 0.0
-        blend = ((1 - share) * own.cross + share * pooled * own.count).transpose(2, 0, 1)
+        blend = ((1 - share) * own.cross + share * pooled * own.rows).transpose(2, 0, 1)
         width = blend.shape[1] - 1
         coef = np.linalg.solve(
             blend[:, :-1, :-1] + _RIDGE * self.horizon * np.eye(width), blend[:, :-1, -1:]
         )[..., 0]
         intercept = own.mean[-1] - (own.mean[:-1].T * coef).sum(axis=1)
         noise = (
-            _squared_error(own, intercept, coef) * own.count / np.maximum(own.count - width - 1, 1)
+            _squared_error(own, intercept, coef) * own.rows / np.maximum(own.rows - width - 1, 1)
         )
-        return _Regression(intercept, coef, noise, own.count >= _ROWS_PER_TERM * (width + 1))
+        return _Regression(intercept, coef, noise, own.rows >= _ROWS_PER_TERM * (width + 1))
 
     def _pooled(self, member: Member, first: np.ndarray, end: np.ndarray) -> np.ndarray:
         """Return the panel's covariances, each asset measured from its own means."""
@@ -168,7 +168,7 @@ class Ensemble:
             asset, response = self._other(column)
             if all(term in asset.terms for term in member.terms):
                 moments = _moments(self._matrix(asset, member, response), first, end)
-                total, count = total + moments.cross, count + moments.count
+                total, count = total + moments.cross, count + moments.rows
         return total / np.maximum(count, 1)
 
     def _other(self, column: int) -> tuple[AssetTerms, np.ndarray]:
@@ -198,4 +198,4 @@ def _squared_error(moments: Moments, intercept: np.ndarray, coef: np.ndarray) ->
     contrast = np.vstack([-coef.T, np.ones(len(coef))])
     spread = ((moments.cross * contrast).sum(axis=1) * contrast).sum(axis=0)
     bias = (moments.mean * contrast).sum(axis=0) - intercept
-    return spread / np.maximum(moments.count, 1) + bias**2
+    return spread / np.maximum(moments.rows, 1) + bias**2

@@ -92,7 +92,7 @@ def fit_estimator(estimator: Any, sample: Sample, scale: str) -> Fit:
     model = Unitless(fitted, x_origin, x_unit, y_origin, y_unit)
     predicted = model.predict(x)
     solution = Solution(np.full(x.shape[1], np.nan), np.nan, 1)
-    if np.shape(getattr(fitted, "coef_", None)) == x_unit.shape:
+    if np.asarray(getattr(fitted, "coef_", None)).shape == x_unit.shape:
         coef = fitted.coef_ * y_unit / x_unit
         rest = predicted - x @ coef
         if np.ptp(rest) <= 1e-8 * y_unit:

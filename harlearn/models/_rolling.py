@@ -93,8 +93,8 @@ class RollingFit:
     def of(moments: Moments) -> RollingFit:
         """Regress the last column on the others."""
         coef, squares, sound = regress(moments)
-        noise = squares / np.maximum(moments.count - len(coef) - 1, 1)
-        spread = np.where(sound, moments.cross[-1, -1], np.nan) / (moments.count - 1)
+        noise = squares / np.maximum(moments.rows - len(coef) - 1, 1)
+        spread = np.where(sound, moments.cross[-1, -1], np.nan) / (moments.rows - 1)
         intercept = moments.mean[-1] - (moments.mean[:-1] * coef).sum(axis=0)
         return RollingFit(coef.T, intercept, noise, 1 - noise / spread, sound)
 

@@ -1,8 +1,8 @@
 """harlearn's models, measures and loss as sktime objects. This needs the ``sktime`` extra."""
 
-from importlib.util import find_spec
+from importlib.util import find_spec as _find_spec
 
-if find_spec("sktime") is None:
+if _find_spec("sktime") is None:
     raise ImportError(
         'harlearn.sktime needs sktime. In a clone of harlearn, run: pip install ".[sktime]"',
         name="sktime",

@@ -16,13 +16,6 @@ collect_ignore = (
 )
 
 
-def pytest_configure(config):
-    # The doctests are collected after this folder, and importing their package would fail.
-    if not HAS_SKTIME:
-        package = Path(find_spec("harlearn").origin).parent / "sktime"
-        config.option.ignore = [*(config.option.ignore or []), str(package)]
-
-
 @pytest.fixture(scope="session")
 def sp500():
     """160 real trading days up to 2018-01-19, so that the last ones span three holidays."""
