@@ -7,16 +7,23 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from .._utils.checks import listing
+from .._utils.checks import listing, warn
 from .._utils.rolling import Folds
 from .._utils.table import Table
 from ..features._columns import Columns
 from ..features._history import HistoryMixin
-from ..features._targets import check_horizon, future_on_own_days, read_y, warn_of_prices
+from ..features._targets import (
+    check_horizon,
+    check_shifted,
+    future_on_own_days,
+    read_y,
+    warn_of_odd_values,
+)
 from ..model_selection import RollingTimeSeriesSplit
 from ..models._base import BaseHAR
-from ._routes import Route, default_table
+from ._routes import Route, target_table
 
 
 @dataclass(eq=False)
@@ -44,13 +51,20 @@ def common_horizon(
     routes: Sequence[Route], y: Any, horizon: int | None, aggregate: str | None
 ) -> dict[str, Any]:
     """Find the horizon and aggregate on which the models, y and the arguments agree."""
-    models = [(f"model {r.name!r}", model) for r in routes for model in r.parts(BaseHAR)]
+    parts = [(f"model {r.name!r}", part) for r in routes for part in r.parts(HistoryMixin)]
+    # A transformer's horizon of 1 is only its default.
+    models = [(w, p) for w, p in parts if isinstance(p, BaseHAR) or getattr(p, "horizon", 1) != 1]
     attrs: dict[str, Any] = {}
     for key, given, default in ("horizon", horizon, 1), ("aggregate", aggregate, "mean"):
-        claims = [(who, getattr(model, key)) for who, model in models]
+        claims = [(who, getattr(model, key, None)) for who, model in models]
         claims += [("y", getattr(y, "attrs", {}).get(key)), ("backtest", given)]
         claims = [claim for claim in claims if claim[1] is not None]
         attrs[key] = claims[0][1] if claims else default
+        if key == "horizon" and y is not None and not claims:
+            warn(
+                "Nothing says how far ahead y looks, so it is taken to be one day. If it is more, "
+                "the forecasts look ahead: pass horizon, or build y with make_xy."
+            )
         for who, value in claims:
             # Over one day, the mean is the last value.
             if value != attrs[key] and (key == "horizon" or attrs["horizon"] > 1):
@@ -71,7 +85,7 @@ class Targets:
             if (source := route.target_source()) is not None:
                 self.sources.append((route.name, *source))
         if not self.sources:
-            self.sources.append((None, HistoryMixin(), default_table(X)))
+            self.sources.append((None, HistoryMixin(), target_table(HistoryMixin(), X)))
 
     def assets(self, targets: Any) -> list[str]:
         """Resolve the ``targets`` argument to asset names."""
@@ -103,7 +117,7 @@ class Targets:
                     f"({listing([label, other_label])}). Give them the same target, or pass the y "
                     "that all should forecast, built with make_xy."
                 )
-        warn_of_prices(label, values[~np.isnan(values)])
+        warn_of_odd_values(table, column)
         return label, values
 
 
@@ -114,10 +128,13 @@ def built_task(asset: str | None, series: np.ndarray, attrs: dict[str, Any], cv:
     return Task(asset, rows, future[rows], attrs, forward_folds(cv, len(rows)))
 
 
-def given_task(y: Any, days: Table, attrs: dict[str, Any], cv: Any) -> Task:
+def given_task(y: Any, X: Any, days: Table, attrs: dict[str, Any], cv: Any) -> Task:
     """Make the task of a user's y, without the days before its first and after its last value."""
     values = read_y(y, days, **attrs)
     known = np.flatnonzero(~np.isnan(values))
+    if isinstance(X, pd.DataFrame) and X.columns.nlevels == 1:
+        for column in np.flatnonzero(X.iloc[known[0]].to_numpy() == values[known[0]]):
+            check_shifted(values, X.iloc[:, column].to_numpy(), X.columns[column], refuse=True)
     rows = np.arange(known[0], known[-1] + 1)
     return Task(None, rows, values[rows], attrs, forward_folds(cv, len(rows)))
 

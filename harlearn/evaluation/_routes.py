@@ -12,7 +12,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
 from .._utils.rolling import Folds, Rolled
-from .._utils.table import Table, as_table, take_rows
+from .._utils.table import Table, take_rows
 from ..features._history import HistoryMixin
 from ..models._base import BaseHAR
 
@@ -73,15 +73,18 @@ class Route:
         parts = self.parts(HistoryMixin)
         if not parts:
             return None
-        return parts[0], self.data if self.is_fast else parts[0]._table(self.data)
+        return parts[0], self.data if self.is_fast else target_table(parts[0], self.data)
 
     def folds_per_piece(self) -> int | None:
         """Say how many folds make one piece of work; None for all."""
         return self.estimator._folds_per_piece() if self.is_fast else _PLAIN_FOLDS_PER_PIECE
 
     def aimed_at(self, asset: str) -> Route:
-        """Return this route with every nested ``target`` set to an asset."""
-        names = [key for key in self.estimator.get_params() if key.split("__")[-1] == "target"]
+        """Return this route with an asset for its first ``target``, and for those like it."""
+        found = self.estimator.get_params()
+        names = [key for key in found if key.split("__")[-1] == "target"]
+        # A later step may have a target of its own, among the columns that an earlier one makes.
+        names = [key for key in names if found[key] == found[names[0]]]
         estimator = clone(self.estimator).set_params(**dict.fromkeys(names, asset))
         return replace(self, estimator=estimator)
 
@@ -104,20 +107,21 @@ class Route:
     ) -> Rolled:
         model = clone(self.estimator, safe=False)
         final = model.steps[-1][1] if isinstance(model, Pipeline) else model
-        complete = stop - (attrs["horizon"] - 1)
-        if complete <= start:
+        overlap, train = attrs["horizon"] - 1, np.arange(start, stop)
+        # Days without a target may be holidays, which do not count towards the horizon.
+        complete = train[~np.isnan(y[train])]
+        complete = complete[: max(len(complete) - overlap, 0)]
+        if not len(complete):
             raise ValueError(
                 f"A training fold of {stop - start} days has no complete target at "
                 f"horizon={attrs['horizon']}. Lengthen the window."
             )
         if isinstance(final, BaseHAR):
             # The model skips the last rows itself, but an earlier step may not: hide the future.
-            train = np.arange(start, stop)
-            known = y[np.minimum(train, complete - 1)]
+            known = np.where(train <= complete[-1], y[train], np.nan)
+            known[len(train) - overlap :] = y[complete[-1]]
         else:
-            stop = complete
-            train = start + np.flatnonzero(~np.isnan(y[start:stop]))
-            known = y[train]
+            train, known, stop = complete, y[complete], complete[-1] + 1
         X = take_rows(self.data, rows[train])
         target = pd.Series(known, X.index if hasattr(X, "iloc") else None)
         target.attrs = attrs
@@ -137,10 +141,10 @@ class Route:
         return report
 
 
-def default_table(X: Any) -> Table:
-    """Read the target's table when no model says what its target is."""
+def target_table(part: HistoryMixin, X: Any) -> Table:
+    """Read the daily series in which an estimator finds its target."""
     try:
-        return as_table(X)
+        return part._table(X)
     except ValueError as error:
         raise ValueError(f"Pass y, built with make_xy: X does not give it. {error}") from error
 
@@ -160,9 +164,12 @@ def _run_once(step: Any, X: Any) -> Any:
     output = step.fit_transform(X)
     if trusted:
         return output
-    # A stateless step may still look across rows, say to subtract the mean of all of them.
-    for rows in np.array_split(np.arange(len(X)), min(7, len(X))):
-        apart, together = step.transform(take_rows(X, rows)), take_rows(output, rows)
-        if not pd.DataFrame(np.asarray(apart)).equals(pd.DataFrame(np.asarray(together))):
-            return None
-    return output
+    # A stateless step may still look across rows, say to fill a hole from the next day.
+    together = pd.DataFrame(np.asarray(output))
+    try:
+        apart = [
+            np.asarray(step.transform(take_rows(X, row))) for row in np.arange(len(X))[:, None]
+        ]
+        return output if pd.DataFrame(np.concatenate(apart)).equals(together) else None
+    except (ValueError, IndexError):
+        return None

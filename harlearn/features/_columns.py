@@ -26,6 +26,9 @@ MEASURES = {
 }
 _MEASURE_NAMES = {name for names in MEASURES.values() for name in names}
 _VARIANCE_NAME = re.compile(r"(rv|bpv|rk|trv|medrv|minrv)[ _]?(\d+(min|m|s)?)?(_?ss)?", re.I)
+_ONE_ASSETS_COLUMN = re.compile(
+    r"(med|min|tr|t)?(rv|rq|rk|rj|rs|bpv|tpq|qpq)\w*|open|high|low|close|price|volume"
+)
 
 
 class Columns:
@@ -118,6 +121,11 @@ class Columns:
             parts = [label.rpartition(":") for label in labels]
             owners = {asset for asset, colon, last in parts if colon and last == suffix}
             others = _MEASURE_NAMES - {"rv"} if "rv" in labels else set()
+            described = {label for label in labels if _ONE_ASSETS_COLUMN.fullmatch(label)}
+            if 2 * len(described) > len(labels) and any(map(_VARIANCE_NAME.fullmatch, described)):
+                # Such a table describes one asset, and at most its variances are targets.
+                variances = set(filter(_VARIANCE_NAME.fullmatch, described))
+                others |= described - (variances if target is None else set())
             others = others | {str(v).lower() for k, v in self.given.items() if k != "rv"}
             return [
                 column
@@ -126,7 +134,7 @@ class Columns:
                 and labels[column] not in others
             ]
 
-        assets = self.table.shared(("assets", suffix, str(self.given)), listed)
+        assets = self.table.shared(("assets", suffix, str(self.given), target is None), listed)
         return assets if target is None or target in assets else sorted([*assets, target])
 
     def is_one_asset(self, target: int) -> bool:

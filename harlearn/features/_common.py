@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._utils.checks import warn
 from .._utils.table import Table
 from ._columns import Columns
 from ._design import DesignBuilder, refuse_negative
@@ -45,7 +46,13 @@ def common_variance(builder: DesignBuilder, common: Any, **others: Any) -> np.nd
     """Return the column ``common``, or the mean variance of the assets present each day."""
     if common is not None:
         return builder.days.values[:, builder.columns.named("common", common)]
-    panel = panel_of(builder.days, universe(builder.columns, builder.column, **others))
+    assets = universe(builder.columns, builder.column, **others)
+    if len(assets) == 1:
+        warn(
+            f"X holds no other asset than {builder.columns.asset(builder.column)!r}, so the common "
+            "variance is just its own. Pass a panel with one column per asset."
+        )
+    panel = panel_of(builder.days, assets)
     if builder.scale == "log":
         builder.zeros.append(builder.rows[panel.zeros])
     return panel.mean

@@ -14,6 +14,10 @@ from ._columns import Columns
 
 # Markets close for this many weekdays without notice, so it takes more to reveal a hole.
 _ORDINARY_CLOSURE = 2
+_RENUMBERED = (
+    "X's index restarts at 0, like that of the fit, but holds other days. Index X by date, or "
+    "keep its original row numbers."
+)
 
 
 class HistoryMixin:
@@ -48,37 +52,59 @@ class HistoryMixin:
         # A copy, so that later edits to the user's frame do not reach the model.
         self._history = Table(table.values.copy(), table.index, table.names)
 
-    def _after_history(self, X: Any, *, keep_later: bool = False) -> tuple[Table, np.ndarray]:
+    def _after_history(self, X: Any) -> tuple[Table, np.ndarray]:
         """Return the remembered days before X followed by X, and the rows that X has there."""
         check_is_fitted(self, "_history")
-        return join(self._history, self._read(X, reset=False), keep_later)
+        return join(self._history, self._read(X, reset=False))
 
 
-def join(history: Table, new: Table, keep_later: bool = False) -> tuple[Table, np.ndarray]:
-    """Put ``new`` after the days of ``history`` that precede it.
-
-    With ``keep_later``, remembered days beyond the end of ``new`` are kept too.
-    """
+def join(history: Table, new: Table) -> tuple[Table, np.ndarray]:
+    """Put ``new`` after the days of ``history`` that precede it, and say where it stands."""
     index = None
     if history.index is not None and new.index is not None:
-        before, after = _place_by_index(history.index, new.index, keep_later)
-        index = history.index[:before].append(new.index).append(history.index[after:])
+        before = _place_by_index(history.index, new.index)
+        if _renumbered(history, new):
+            warn(f"{_RENUMBERED} It is forecast without the model's history.")
+        elif before < len(history) and history.index[before] != new.index[0]:
+            _warn_of_look_ahead(history.index, new.index)
+        index = history.index[:before].append(new.index)
     else:
-        shared = min(len(history), len(new))
-        restarts = _same_rows(history.values[:shared], new.values[:shared])
-        before = 0 if restarts else len(history)
-        after = shared if restarts and keep_later else len(history)
-    values = np.concatenate([history.values[:before], new.values, history.values[after:]])
+        before = 0 if _starts_alike(history, new, len(new)) else len(history)
+    values = np.concatenate([history.values[:before], new.values])
     return Table(values, index, history.names), np.arange(before, before + len(new))
 
 
-def _same_rows(a: np.ndarray, b: np.ndarray) -> bool:
+def merged(history: Table, new: Table) -> Table:
+    """Add new days to a history, and replace those that it already has."""
+    if history.index is None or new.index is None:
+        if is_dated(history.index):
+            raise ValueError("The model's history has dates, so update needs X with dates too.")
+        joined = join(history, new)[0]
+        return joined if len(joined) > len(history) else history
+    _place_by_index(history.index, new.index)
+    if _renumbered(history, new):
+        raise ValueError(_RENUMBERED)
+    kept = ~history.index.isin(new.index)
+    index = history.index[kept].append(new.index)
+    order = index.argsort()
+    values = np.concatenate([history.values[kept], new.values])
+    return Table(values[order], index[order], history.names)
+
+
+def _starts_alike(history: Table, new: Table, rows: int) -> bool:
+    rows = min(rows, len(history))
     # Earlier steps of a Pipeline may round differently in fit_transform and in transform.
-    return bool(np.allclose(a, b, rtol=1e-10, atol=0, equal_nan=True))
+    return bool(np.allclose(history.values[:rows], new.values[:rows], 1e-10, 0, equal_nan=True))
 
 
-def _place_by_index(history: pd.Index, new: pd.Index, keep_later: bool) -> tuple[int, int]:
-    """Return how many remembered rows precede ``new``, and where the later ones begin."""
+def _renumbered(history: Table, new: Table) -> bool:
+    """Tell whether other days come under row numbers that restart, as after ``reset_index``."""
+    starts = [table.index is not None and table.index[0] == 0 for table in (history, new)]
+    return all(starts) and not _starts_alike(history, new, 1)
+
+
+def _place_by_index(history: pd.Index, new: pd.Index) -> int:
+    """Count the remembered rows that precede ``new``."""
     if _calendar_kind(history) != _calendar_kind(new):
         raise ValueError(
             f"The model was fitted on an index of {history.dtype}, but X has one of {new.dtype}. "
@@ -87,13 +113,16 @@ def _place_by_index(history: pd.Index, new: pd.Index, keep_later: bool) -> tuple
     before = int(history.searchsorted(new[0]))
     if before == len(history):
         _warn_of_hole(history, new[0])
-    elif not keep_later and history[before] != new[0] and history[-1] not in new:
+    return before
+
+
+def _warn_of_look_ahead(history: pd.Index, new: pd.Index) -> None:
+    if history[-1] not in new:
         warn(
             f"X begins on {day_label(new[0])}, but the model was fitted on days up to "
             f"{day_label(history[-1])}, so these forecasts look ahead. Split forwards in time, "
             "with RollingTimeSeriesSplit."
         )
-    return before, int(history.searchsorted(new[-1], "right")) if keep_later else len(history)
 
 
 def _calendar_kind(index: pd.Index) -> tuple[bool, bool, bool]:

@@ -93,15 +93,24 @@ def read_y(y: Any, table: Table, horizon: int, aggregate: str) -> np.ndarray:
     return values
 
 
+def check_shifted(y: np.ndarray, same_day: np.ndarray, label: Any, refuse: bool) -> None:
+    """Refuse, or warn of, a y that is just a column of X."""
+    known = ~np.isnan(y)
+    if np.array_equal(y[known], same_day[known]) and len(np.unique(y[known])) > 1:
+        message = (
+            f"y equals the same day's {label!r}, but y[t] must be what is forecast at the close "
+            "of day t. Pass y=None, or build it with make_xy."
+        )
+        if refuse:
+            raise ValueError(message)
+        warn(message)
+
+
 def aligned_y(design: Design, values: np.ndarray, dated: bool) -> np.ndarray:
     """Put a given y on the design's trading days."""
     y = values[design.rows]
-    known = ~np.isnan(y)
-    if dated and np.array_equal(y[known], design.target[known]) and len(np.unique(y[known])) > 1:
-        raise ValueError(
-            f"y equals the same day's {design.days.labels[design.column]!r}, but y[t] must be what "
-            "is forecast at the close of day t. Pass y=None, or build it with make_xy."
-        )
+    # One of scikit-learn's checks fits arrays like this, so only dates make it an error.
+    check_shifted(y, design.target, design.days.labels[design.column], refuse=dated)
     if design.terms.scale != "level":
         refuse_negative(design.days, "y", y, f"scale={design.terms.scale!r}")
     if design.terms.scale == "log" and (zero := y == 0).any():
@@ -123,13 +132,21 @@ def training_window(
         dated = is_dated(getattr(y, "index", None))
         values = aligned_y(design, read_y(y, table, horizon, aggregate), dated)
     design.warn_of_zeros()
-    warn_of_prices(design.days.labels[design.column], design.target)
+    warn_of_odd_values(design.days, design.column)
     return Window(0, len(design.rows), values, horizon)
 
 
-def warn_of_prices(label: str, series: np.ndarray) -> None:
-    """Warn if a series moves like a price; a realized variance moves some 30% a day."""
-    recent = series[-250:]
+def warn_of_odd_values(table: Table, column: int) -> None:
+    """Warn if a target has both signs, or moves like a price and not some 30% a day."""
+    label, series = table.labels[column], table.values[:, column]
+    negative = series < 0
+    if table.names is not None and negative.any() and (series > 0).any():
+        row = int(negative.argmax())
+        warn(
+            f"{label!r} is {series[row]:.6g} on {table.day(row)}, one of {negative.sum()} negative "
+            "value(s), so forecasts may be negative too. Pass variances, with NaN for bad days."
+        )
+    recent = series[~np.isnan(series)][-250:]
     if len(recent) >= 50 and (recent > 0).all():
         move = np.median(np.abs(np.diff(np.log(recent))))
         if 0 < move < 0.03:

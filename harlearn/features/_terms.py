@@ -12,6 +12,8 @@ from ._averages import expanding_mean, exponential_mean, lagged, trailing_means
 from ._missing import Holes
 from ._scales import to_scale
 
+_LARGEST_ERROR = 3
+
 
 class Term(NamedTuple):
     """One regressor: a ``kind`` of average of the series ``source``, over ``lag`` days.
@@ -76,12 +78,15 @@ class Terms:
         return np.maximum(start, (seen + self._warm_up[columns]).max(axis=-1, initial=0))
 
     def centres(self, start: int, stop: int) -> np.ndarray | None:
-        """Return the window means on which both sides of each quarticity term are centred."""
+        """Return the window means of both sides of each quarticity term, and its error's bound."""
         if not len(self.interactions):
             return None
         daily = self.daily_interactions(slice(start, stop))
         known = ~np.isnan(daily)
-        return np.where(known, daily, 0).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
+        means = np.where(known, daily, 0).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
+        # In logs an error is relative to the variance, and one tiny variance would blow it up.
+        bound = _LARGEST_ERROR * np.nanmedian(daily[0], axis=0) if self.scale == "log" else np.inf
+        return np.vstack([means, np.broadcast_to(bound, means.shape[1])])
 
     def daily_interactions(self, rows: slice) -> np.ndarray:
         """Stack the daily measurement errors and, in logs, variances; NaN on missing days."""
@@ -96,7 +101,7 @@ class Terms:
         values = self.values[rows]
         if centres is not None:
             values[:, self.interactions] -= centres[1]
-            values[:, self.interactions] *= self._errors[rows] - centres[0]
+            values[:, self.interactions] *= np.minimum(self._errors[rows], centres[2]) - centres[0]
         if not self.has_offset:
             return values
         # Every asset has the same centres of mass, in the same order.
@@ -120,7 +125,7 @@ class Terms:
         """Return all rows with quarticity left uncentred, which OLS forecasts do not notice."""
         if not len(self.interactions):
             return self.values
-        return self.at(np.arange(len(self.values)), 0, np.zeros((2, len(self.interactions))))
+        return self.at(np.arange(len(self.values)), 0, np.array([[0], [0], [np.inf]]))
 
     def _since(self, start: int, rows: np.ndarray, sources: np.ndarray) -> np.ndarray:
         """Return series from ``start`` to the last of ``rows``, with nothing carried in."""

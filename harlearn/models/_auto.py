@@ -101,6 +101,8 @@ class AutoHAR(BaseHAR):
         assets = [builder.column]
         if not builder.columns.is_one_asset(builder.column):
             assets = universe(builder.columns, builder.column, factors=self.factors)
+        if len(assets) > 1:
+            # Checks the other assets, and counts their zeros.
             common_variance(builder, None, factors=self.factors)
         return builder.build(
             Ensemble(builder.columns, builder.column, assets, self.horizon, self.aggregate)

@@ -15,10 +15,11 @@ from .._utils.checks import check_int, check_option, check_share, listing, warn
 from .._utils.rolling import Folds, Rolled
 from .._utils.table import Table, is_dated
 from ..features._design import Design
-from ..features._history import HistoryMixin
+from ..features._history import HistoryMixin, merged
 from ..features._sample import take_sample
 from ..features._scales import from_scale
 from ..features._targets import Window, aligned_y, check_horizon, training_window
+from ..features._terms import Terms
 from ._fit import FILTERS, Fit, insane, linear_fit
 from ._rolling import Schedule
 from ._summary import ModelSummary, summarise
@@ -169,7 +170,8 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
         -------
         self
         """
-        table, _ = self._after_history(X, keep_later=True)
+        check_is_fitted(self, "_history")
+        table = merged(self._history, self._read(X, reset=False))
         self._design_to_predict(table).warn_of_zeros(len(self._history))
         self._remember(table)
         return self
@@ -265,7 +267,11 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
         design = self._design(table)
         y = aligned_y(design, y, is_dated(table.index))
         design.warn_of_zeros()
-        return self._roll_schedule(design, Schedule.of(design, y, folds, self.horizon))
+        schedule = Schedule.of(design, y, folds, self.horizon)
+        if design.terms.holes.any:
+            candidates = design.terms.holes.usable(schedule.start, schedule.stop)
+            _warn_of_stale(design, design.terms, schedule.origins, candidates[schedule.fold])
+        return self._roll_schedule(design, schedule)
 
     def _roll_schedule(self, design: Design, schedule: Schedule) -> Rolled:
         return self._roll_windows(design, schedule)
@@ -296,7 +302,11 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
         design.warn_of_zeros(len(self._history))
         days = design.positions(rows)
         forecasts, replaced = self._forecast_days(design, self._fit, np.maximum(days, 0), 0)
-        self._warn_of_stale(design, days[-1:])
+        later = days[(rows >= len(self._training) - 1) & (days >= 0)]
+        for terms, columns in self._series_in_use(design, self._fit):
+            sources = np.union1d(terms.sources[columns], terms.partners[columns])
+            used = np.isin(np.arange(len(terms.labels)), sources)
+            _warn_of_stale(design, terms, later, used)
         # Before the target's first day, all that can be said is its mean.
         return np.where(days < 0, self._fit.sample.y.mean(), forecasts), replaced
 
@@ -306,17 +316,6 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
         forecasts, y = self._unfiltered(design, fit, days, start), fit.sample.y
         replaced = insane(forecasts, self.insanity_filter, y.min(), y.max())
         return np.where(replaced, y.mean(), forecasts), replaced
-
-    def _warn_of_stale(self, design: Design, last: np.ndarray) -> None:
-        for terms, columns in self._series_in_use(design, self._fit):
-            sources = np.union1d(terms.sources[columns], terms.partners[columns])
-            stale = sources[terms.holes.stale(np.maximum(last, 0))[0, sources]]
-            if len(stale):
-                warn(
-                    f"The model uses {listing(terms.labels[s] for s in stale)}, missing for over "
-                    f"five days on {design.days.day(last[0])}; the last known value stands in. "
-                    "Refit to choose among the series that are left."
-                )
 
     def _quantiles(self, forecasts: np.ndarray, levels: list[float]) -> np.ndarray:
         if not len(self._ratios) or (forecasts <= 0).any():
@@ -330,3 +329,14 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
         span = "mean over" if self.aggregate == "mean" else "value in"
         ahead = "next day" if self.horizon == 1 else f"{span} {self.horizon} days"
         return f"{type(self).__name__}: {self._target_label}, {ahead}, {self.scale} scale"
+
+
+def _warn_of_stale(design: Design, terms: Terms, days: np.ndarray, used: np.ndarray) -> None:
+    stale = terms.holes.stale(days) & used
+    if stale.any():
+        names = listing(terms.labels[source] for source in np.flatnonzero(stale.any(axis=0)))
+        day = design.days.day(days[stale.any(axis=1)][0])
+        warn(
+            f"{names}, missing for over five days on {day}, had no such hole in the fit. "
+            "Until the next refit, the last known value stands in."
+        )

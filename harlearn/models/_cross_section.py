@@ -46,7 +46,8 @@ class CrossSectionHAR(PenalisedHAR):
     scale : {"level", "log", "sqrt"}, default="level"
         The scale of the regression.
     l1_ratio : float or sequence of float, default=0.5
-        The elastic net's :math:`\theta`. The inner folds choose among several.
+        The elastic net's :math:`\theta`. The inner folds choose among several. The paper's
+        mixing of 0.5 does not halve the squares, and so is 1/3 here.
     cv : int or splitter, default=10
         A number means contiguous blocks, with a gap of the horizon plus the longest lag.
     rule : {"min", "1se", "bic"}, default="min"

@@ -65,7 +65,8 @@ class DoubleShrinkageHAR(BaseHAR):
 
     .. math:: y_t = a_0 + a_1 TRV_t + a_5 A_5(TRV)_t + a_{22} A_{22}(TRV)_t + \beta' \Psi_t + e_t.
 
-    If no asset or no factor is selected, the model is HAR.
+    If no asset or no factor is selected, the model is HAR. Each asset's returns are cut at its own
+    threshold, where the paper bounds the norm of all together.
 
     Parameters
     ----------

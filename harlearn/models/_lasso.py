@@ -43,7 +43,8 @@ class LassoHAR(PenalisedHAR):
     cv : int or splitter, default=5
         A number means contiguous blocks, with a gap of the horizon plus ``max_lag``.
     rule : {"1se", "min", "bic"}, default="1se"
-        How the penalty is chosen. The default is that of Yao, Izzeldin and Li (2019).
+        How the penalty is chosen. The default is that of Yao, Izzeldin and Li (2019); in
+        levels it often keeps few terms or none, and "min" forecasts better.
     n_alphas : int, default=100
         The penalties tried.
     bias_correction : bool, default=True

@@ -72,6 +72,8 @@ class PooledHAR(BaseHAR):
     listed asset gets a forecast from its first day. The paper's HExpGl is ``scale="level"`` with
     ``common_lags=(5,)``.
 
+    A given ``y`` replaces only the target's own rows, so it must be in the units of ``X``.
+
     Parameters
     ----------
     target : str or int, optional

@@ -11,7 +11,7 @@ from sklearn.model_selection import KFold, ShuffleSplit, TimeSeriesSplit
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from harlearn import HARRegressor
+from harlearn import HARRegressor, MarketHAR
 from harlearn.evaluation import backtest
 from harlearn.features import HARFeatures
 from harlearn.measures import RealizedVariance, TruncatedVariance
@@ -203,3 +203,61 @@ def test_one_assets_failure_is_recorded_and_does_not_end_the_run():
         [59, 0],
         [59, 59],
     ]
+
+
+def test_a_step_that_fills_holes_from_later_days_is_not_run_on_the_future():
+    data = DATA[["rv", "bpv"]].copy()
+    data.iloc[200, 1] = np.nan
+    pipeline = make_pipeline(FunctionTransformer(pd.DataFrame.bfill), HARRegressor(exog="all"))
+    cv = RollingTimeSeriesSplit(200)
+    first = [
+        backtest({"m": pipeline}, d[:204], cv=cv).forecasts.iloc[0]
+        for d in (data, data.mul(np.where(np.arange(260) > 200, 9, 1), axis=0))
+    ]
+    assert_allclose(*first)
+
+
+def test_holidays_do_not_shorten_the_purge():
+    data = DATA.copy()
+    data.iloc[196:199, 0] = np.nan
+    y = make_xy(data, horizon=5)[1].reindex(data.index)
+    assert backtest({"last": LastTarget()}, data, y, cv=CV).forecasts.iloc[0, 0] == y.iloc[192]
+
+
+def test_any_estimator_is_kept_from_a_same_day_or_unexplained_y():
+    with pytest.raises(ValueError, match="same day's 'rv'"):
+        backtest({"m": LinearRegression()}, DATA, DATA["rv"], cv=CV, horizon=1)
+    with pytest.warns(UserWarning, match="pass horizon"):
+        backtest({"m": LinearRegression()}, DATA, DATA["rv"].shift(-5), cv=CV)
+    pipeline = make_pipeline(HARFeatures(horizon=5), LinearRegression())
+    assert backtest({"m": pipeline}, DATA, cv=CV).horizon == 5
+
+
+def test_a_panel_run_keeps_a_later_steps_own_target():
+    case = CASES["pipeline-FactorSelector"]
+    result = backtest({"m": case.model}, case.data, cv=CV, targets=["S0", "S1"])
+    assert_allclose(
+        result.forecasts.loc["S0"], backtest({"m": case.model}, case.data, cv=CV).forecasts
+    )
+
+
+def test_one_assets_measures_are_not_a_panel():
+    data = DATA[["rv", "rq", "bpv"]].add_suffix("5").assign(CLOSE=100.0)
+    result = backtest(HAR, data, cv=CV, targets="all")
+    assert list(result.forecasts.index.unique("asset")) == ["rv5", "bpv5"]
+    with pytest.warns(UserWarning, match="no other asset"):
+        MarketHAR("rv5").fit(data)
+
+
+def test_a_checkpoint_tells_lambdas_apart(tmp_path):
+    def run(power):
+        step = FunctionTransformer(lambda X: X**power)
+        backtest(
+            {"m": make_pipeline(step, HARRegressor())}, DATA[["rv"]], y, cv=CV, checkpoint=tmp_path
+        )
+
+    y = make_xy(DATA)[1].reindex(DATA.index)
+    run(1)
+    run(1)
+    with pytest.raises(ValueError, match="differ: models"):
+        run(2)

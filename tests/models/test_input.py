@@ -180,3 +180,38 @@ def test_bad_input_is_named(model, data, message):
 def test_y_on_other_dates_is_refused():
     with pytest.raises(ValueError, match="same dates"):
         HARRegressor().fit(DATA[:-1], RV[1:])
+
+
+def test_update_replaces_known_days_and_loses_none():
+    revised = changed("rv", [170, 199], 1e-3)
+    model = HARRegressor().fit(DATA)
+    expected = model.predict(revised)[-1]
+    assert_allclose(model.update(revised.iloc[[170, 199]]).forecast(), expected)
+    with (
+        pytest.raises(ValueError, match="needs X with dates"),
+        warnings.catch_warnings(action="ignore"),
+    ):
+        model.update(DATA.to_numpy()[-1:])
+
+
+def test_row_numbers_that_restart_do_not_pass_in_silence():
+    model, later = (
+        HARRegressor().fit(RV[:150].reset_index(drop=True)),
+        RV[150:].reset_index(drop=True),
+    )
+    with pytest.warns(UserWarning, match="restarts at 0"):
+        model.predict(later)
+    with pytest.raises(ValueError, match="restarts at 0"):
+        model.update(later)
+
+
+def test_a_marker_value_or_an_undated_same_day_y_gives_a_warning():
+    with pytest.warns(UserWarning, match=f"-999 on {DAY}"):
+        HARRegressor().fit(changed("rv", [7], -999))
+    with pytest.warns(UserWarning, match="same day"):
+        HARRegressor().fit(DATA.to_numpy(), RV.to_numpy())
+
+
+def test_one_tiny_variance_does_not_blow_up_log_harq():
+    model = HARRegressor(variant="harq", scale="log").fit(changed("rv", [199], RV.iloc[199] / 100))
+    assert model.forecast() < 10 * RV.max()
