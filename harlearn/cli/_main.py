@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -17,6 +18,13 @@ _COMMANDS: dict[str, tuple[Any, str]] = {
     "forecast": (_forecast, "forecast variance and volatility from the last day of the data"),
     "compare": (_compare, "backtest several models and say which did best"),
     "measure": (_measure, "turn intraday prices into daily realized measures"),
+}
+# The library's cures, as they apply to the command.
+_CURES = {
+    r"columns=\{'(\w+)': \.\.\.\}": r"--columns \1=NAME",
+    r" An extra series may be signed with exog_scale='level'\.": "",
+    r"turn them into variances with harlearn\.\S+ and \S+": "give intraday prices instead.",
+    r"a longer window, a shorter horizon or shorter lags": "a longer --window or a lower --horizon",
 }
 
 
@@ -49,7 +57,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        args = _parser().parse_args(argv)
+        args, unknown = _parser().parse_known_args(argv)
+        if unknown:
+            args.parser.error(f"unrecognized arguments: {' '.join(unknown)}")
     except SystemExit as stop:
         return int(stop.code or 0)
     told: set[str] = set()
@@ -87,8 +97,12 @@ def _parser() -> argparse.ArgumentParser:
         command = commands.add_parser(name, help=purpose, description=purpose.capitalize() + ".")
         module.add_arguments(command)
         command.add_argument("--traceback", action="store_true", help="show an error in full")
+        command.set_defaults(parser=command)
     return parser
 
 
 def _tell(kind: str, message: Any) -> None:
-    print(f"harlearn: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+    text = " ".join(str(message).split())
+    for python, command in _CURES.items():
+        text = re.sub(python, command, text)
+    print(f"harlearn: {kind}: {text}", file=sys.stderr)

@@ -42,8 +42,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Compute the measures and write them."""
-    check_destinations(args, "output")
     form = _format(args)
+    check_destinations(args, "output")
     settings = {"threshold": args.threshold, "alpha": args.alpha, "market": args.market}
     daily = daily_measures(args, args.files, comma_list(args.measures) or None, **settings)
     if form == "parquet":

@@ -5,10 +5,12 @@ from __future__ import annotations
 import argparse
 import os
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from harlearn.cli._models import MODELS
 from harlearn.cli._reading import add_reading_arguments
+from harlearn.io._files import find_files
 
 
 def positive(text: str) -> int:
@@ -91,13 +93,19 @@ def reclaim_files(args: argparse.Namespace) -> None:
 
 def check_destinations(args: argparse.Namespace, *options: str) -> None:
     """Refuse, before any work, to write where it would fail or destroy an input."""
-    taken = {os.path.realpath(name) for name in [*args.files, args.factors] if name}
+    taken: set[str] = set()
+    for name in filter(None, [*args.files, args.factors]):
+        # The reader reports a missing file in its turn.
+        with suppress(FileNotFoundError):
+            taken |= {os.path.realpath(file.name) for file in find_files(name)}
     for option in options:
         if (name := getattr(args, option)) is None:
             continue
         path = Path(name)
         if os.path.realpath(path) in taken:
             raise ValueError(f"--{option} {path} would overwrite another file of this run.")
+        if path.suffix.lower() in (".xlsx", ".xls"):
+            raise ValueError(f"--{option} {path}: Excel files are not written. Name a .csv file.")
         if path.is_dir():
             raise ValueError(f"--{option} {path} is a folder; name a file.")
         if not path.parent.is_dir():

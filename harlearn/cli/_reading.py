@@ -122,7 +122,13 @@ def daily_measures(
             if output.measure._form != "panel":
                 output.measure._check(None)
         compute = partial(_measure, sampler, every, [output.name for output in plan], settings)
-        chunks = _with_progress(iter_prices(files, **_given(args, _READING, "reading_")))
+        reading = _given(args, _READING, "reading_")
+        if not is_intraday(files, **reading):
+            raise ValueError(
+                f"{files[0]} has one row a day, but measures need intraday prices. "
+                "Give it to 'harlearn forecast' or 'harlearn compare'."
+            )
+        chunks = _with_progress(iter_prices(files, **reading))
         daily = pd.concat(sampler.stream(chunks, compute))
     if daily.isna().all(axis=None):
         raise ValueError(

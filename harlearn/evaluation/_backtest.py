@@ -105,7 +105,7 @@ def backtest(
     label: Any
     if y is not None:
         label = getattr(y, "name", None)
-        tasks = [given_task(y, X, Table(np.empty((len(index), 0)), index), attrs, cv)]
+        tasks = [given_task(routes, X, y, Table(np.empty((len(index), 0)), index), attrs, cv)]
     elif targets is None:
         label, series = Targets(routes, X).series(None)
         tasks = [built_task(None, series, attrs, cv)]

@@ -7,19 +7,18 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._utils.checks import listing, warn
 from .._utils.rolling import Folds
 from .._utils.table import Table
 from ..features._columns import Columns
 from ..features._history import HistoryMixin
+from ..features._plausibility import warn_of_odd_values
 from ..features._targets import (
     check_horizon,
-    check_shifted,
+    check_no_column_is_y,
     future_on_own_days,
     read_y,
-    warn_of_odd_values,
 )
 from ..model_selection import RollingTimeSeriesSplit
 from ..models._base import BaseHAR
@@ -70,7 +69,8 @@ def common_horizon(
             if value != attrs[key] and (key == "horizon" or attrs["horizon"] > 1):
                 raise ValueError(
                     f"A backtest compares forecasts of one thing, but {claims[0][0]} has "
-                    f"{key}={attrs[key]!r} and {who} has {key}={value!r}. Run one backtest each."
+                    f"{key}={attrs[key]!r} and {who} has {key}={value!r}. "
+                    f"Give them the same {key}, or run one backtest each."
                 )
     attrs["horizon"] = check_horizon(**attrs)
     return attrs
@@ -128,13 +128,14 @@ def built_task(asset: str | None, series: np.ndarray, attrs: dict[str, Any], cv:
     return Task(asset, rows, future[rows], attrs, forward_folds(cv, len(rows)))
 
 
-def given_task(y: Any, X: Any, days: Table, attrs: dict[str, Any], cv: Any) -> Task:
+def given_task(
+    routes: Sequence[Route], X: Any, y: Any, days: Table, attrs: dict[str, Any], cv: Any
+) -> Task:
     """Make the task of a user's y, without the days before its first and after its last value."""
     values = read_y(y, days, **attrs)
     known = np.flatnonzero(~np.isnan(values))
-    if isinstance(X, pd.DataFrame) and X.columns.nlevels == 1:
-        for column in np.flatnonzero(X.iloc[known[0]].to_numpy() == values[known[0]]):
-            check_shifted(values, X.iloc[:, column].to_numpy(), X.columns[column], refuse=True)
+    # For another estimator, X need not keep our timing.
+    check_no_column_is_y(X, values, refuse=any(route.parts(HistoryMixin) for route in routes))
     rows = np.arange(known[0], known[-1] + 1)
     return Task(None, rows, values[rows], attrs, forward_folds(cv, len(rows)))
 

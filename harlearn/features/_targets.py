@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_array, column_or_1d
 
-from .._utils.checks import check_int, check_option, warn
+from .._utils.checks import check_int, check_option, day_label, warn
 from .._utils.table import Table, is_dated
 from ._averages import trailing_means
 from ._design import Design, refuse_negative
+from ._plausibility import warn_of_odd_values
 
 AGGREGATES = ("mean", "last")
 
@@ -33,10 +34,10 @@ class Window:
         rows = rows[~np.isnan(self.y[rows])]
         if len(rows) < least:
             raise ValueError(
-                f"Too few days to fit: {self.stop - self.start} sample(s), of which "
+                f"Too few days to fit: a window of {self.stop - self.start} sample(s), of which "
                 f"{first - self.start} go to lags and {self.horizon - 1} to the horizon, leave "
-                f"{len(rows)} with a known target, and at least {least} are needed. Give more "
-                "days or a longer window, or use shorter lags."
+                f"{len(rows)} with a known target, and at least {least} are needed. Use more "
+                "days, a longer window, a shorter horizon or shorter lags."
             )
         return rows
 
@@ -65,13 +66,7 @@ def future_on_own_days(series: np.ndarray, horizon: int, aggregate: str) -> np.n
 
 def read_y(y: Any, table: Table, horizon: int, aggregate: str) -> np.ndarray:
     """Check that ``y`` belongs to the table and the horizon, and return its values."""
-    attrs = getattr(y, "attrs", {})
-    made = attrs.get("horizon", horizon), attrs.get("aggregate", aggregate)
-    if made[0] != horizon or (made[1] != aggregate and horizon > 1):
-        raise ValueError(
-            f"y was made for horizon={made[0]} and aggregate={made[1]!r}, but the model has "
-            f"horizon={horizon} and aggregate={aggregate!r}. Give both the same values."
-        )
+    check_made_for(y, horizon, aggregate)
     if isinstance(y, pd.Series) and y.dtype.kind == "f":
         values = y.to_numpy(float, na_value=np.nan)
     else:
@@ -89,7 +84,7 @@ def read_y(y: Any, table: Table, horizon: int, aggregate: str) -> np.ndarray:
         raise ValueError("Input y contains NaN only. Build it with make_xy, or pass y=None.")
     index = getattr(y, "index", None)
     if is_dated(index) and table.index is not None and is_dated(table.index):
-        _check_same_dates(table, index)
+        check_same_dates(table.index, index)
     return values
 
 
@@ -136,36 +131,34 @@ def training_window(
     return Window(0, len(design.rows), values, horizon)
 
 
-def warn_of_odd_values(table: Table, column: int) -> None:
-    """Warn if a target has both signs, or moves like a price and not some 30% a day."""
-    label, series = table.labels[column], table.values[:, column]
-    negative = series < 0
-    if table.names is not None and negative.any() and (series > 0).any():
-        row = int(negative.argmax())
-        warn(
-            f"{label!r} is {series[row]:.6g} on {table.day(row)}, one of {negative.sum()} negative "
-            "value(s), so forecasts may be negative too. Pass variances, with NaN for bad days."
+def check_made_for(y: Any, horizon: int | None, aggregate: str | None) -> None:
+    """Refuse a y that records another horizon or aggregate than a model's."""
+    attrs = getattr(y, "attrs", {})
+    made = attrs.get("horizon", horizon), attrs.get("aggregate", aggregate)
+    if horizon and (made[0] != horizon or (aggregate and made[1] != aggregate and horizon > 1)):
+        raise ValueError(
+            f"y was made for horizon={made[0]} and aggregate={made[1]!r}, but the model has "
+            f"horizon={horizon} and aggregate={aggregate!r}. Give both the same values."
         )
-    recent = series[~np.isnan(series)][-250:]
-    if len(recent) >= 50 and (recent > 0).all():
-        move = np.median(np.abs(np.diff(np.log(recent))))
-        if 0 < move < 0.03:
-            warn(
-                f"{label!r} moves by only {move:.1%} on a typical day, like a price and unlike a "
-                "variance. If it holds prices, turn them into variances with "
-                "harlearn.intraday.intraday_returns and harlearn.measures.RealizedVariance."
-            )
 
 
-def _check_same_dates(table: Table, dates: Any) -> None:
-    if not dates.equals(table.index):
-        differs = np.flatnonzero(dates.astype(str) != pd.Index(table.index).astype(str))
-        if len(differs):
+def check_same_dates(of_x: pd.Index, of_y: pd.Index) -> None:
+    """Refuse a y on other dates than X's."""
+    if not of_y.equals(of_x):
+        for row in np.flatnonzero(of_y.astype(str) != of_x.astype(str))[:1]:
             raise ValueError(
-                f"X and y must have the same dates, but row {differs[0]} is "
-                f"{table.day(differs[0])} in X and {dates.astype(str)[differs[0]]} in y. "
-                "y is dated by the forecast's origin: build it with make_xy."
+                f"X and y must have the same dates, but row {row} is {day_label(of_x[row])} in X "
+                f"and {day_label(of_y[row])} in y. y is dated by the forecast's origin: build it "
+                "with make_xy."
             )
+
+
+def check_no_column_is_y(X: Any, y: np.ndarray, refuse: bool) -> None:
+    """Refuse, or warn of, a y that is one of a daily frame's columns."""
+    if isinstance(X, pd.DataFrame) and X.columns.nlevels == 1:
+        row = int(np.isnan(y).argmin())
+        for column in np.flatnonzero(X.iloc[row].to_numpy() == y[row]):
+            check_shifted(y, X.iloc[:, column].to_numpy(), X.columns[column], refuse)
 
 
 def selector_horizon(horizon: int | None, aggregate: str | None, y: Any) -> tuple[int, str]:

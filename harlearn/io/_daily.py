@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -20,6 +21,7 @@ from harlearn.io._sample import Sample
 from harlearn.io._times import UNREAD, local_clock
 
 _SAMPLE_SIZE = 1 << 23
+_MEASURE = re.compile(r"(rv|rq|bpv|tpq|rs_pos|rs_neg|jump|continuous|ret)_?(\d+(min|m)?)?", re.I)
 
 
 def load_daily(source: Any, options: Options) -> pd.DataFrame:
@@ -45,14 +47,21 @@ def load_daily(source: Any, options: Options) -> pd.DataFrame:
     if ASSET in rows:
         measures = list(rows.columns.drop(ASSET))
         rows = spread(rows, list(assets.codes.values()), measures)
-        rows.columns = [
-            f"{asset}:{measure}" if len(measures) > 1 else asset
-            for asset in assets.codes
-            for measure in measures
-        ]
+        rows.columns = _panel_names(list(assets.codes), measures)
     # The resolution is the one that this version of pandas gives to dates.
     dates = pd.DatetimeIndex(rows.index.to_numpy().view("datetime64[ns]"), name="date")
     return pd.DataFrame(rows.to_numpy(float), dates.as_unit(_date_unit()), list(rows.columns))
+
+
+def _panel_names(labels: list[str], columns: list[str]) -> list[str]:
+    """Name columns ``ASSET:measure``. Labels are assets, unless each file is a measure's panel."""
+    if len(columns) == 1:
+        return labels
+    measures = [found[1].lower() for label in labels if (found := _MEASURE.fullmatch(label))]
+    if len(measures) < max(len(labels), 2) or any(map(_MEASURE.fullmatch, columns[:1])):
+        return [f"{label}:{column}" for label in labels for column in columns]
+    measures = measures if len(set(measures)) == len(measures) else labels
+    return [f"{column}:{measure}" for measure in measures for column in columns]
 
 
 def _date_unit() -> Any:

@@ -207,6 +207,18 @@ def _refuse_prices(X: Any) -> None:
                 "X has several rows a day, but measures take one row of log returns a day. "
                 "Pass intraday_returns(prices)."
             )
+    if not isinstance(X, pd.DataFrame) or is_bar_matrix(X) or is_tick_table(X):
+        return
+    first_days = X.iloc[:50, :500].to_numpy()
+    if first_days.dtype.kind != "f":
+        return
+    known = first_days[~np.isnan(first_days)]
+    daily = X.columns.nlevels == 1 and "rv" in map(str.lower, map(str, X.columns))
+    if daily or (len(known) >= 100 and (known > 0).all()):
+        warn(
+            "X looks like prices or daily measures, but measures take intraday log returns, which "
+            "have both signs. Pass intraday_returns(prices); give daily measures to a model."
+        )
 
 
 def refuse_infinity(block: Block, index: pd.Index | None, assets: list[Any] | None) -> None:

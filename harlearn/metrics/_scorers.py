@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from harlearn._utils.checks import check_int, check_option
+from harlearn._utils.table import is_dated
+from harlearn.features._targets import check_made_for, check_no_column_is_y, check_same_dates
 from harlearn.metrics._giacomini_white import giacomini_white
 from harlearn.metrics._inference import TooFewDaysError
 from harlearn.metrics._inputs import Daily, aligned, as_daily, check_time_order, horizon_of
@@ -31,6 +33,7 @@ def scored_fold(estimator: Any, X: Any, y: Any, loss: Loss) -> list[Daily] | Non
     if y is None:
         raise ValueError("A scorer needs the outcomes: build them with X, y = make_xy(data).")
     outcome = as_daily(y, "y")
+    _check_timing(estimator, X, y)
     keep = scorable_days(outcome.values, loss)
     if not keep.any():
         return None
@@ -41,6 +44,17 @@ def scored_fold(estimator: Any, X: Any, y: Any, loss: Loss) -> list[Daily] | Non
     if not keep.all():
         outcome, forecast = outcome.take(keep), forecast.take(keep)
     return aligned(y=outcome, forecast=forecast)
+
+
+def _check_timing(estimator: Any, X: Any, y: Any) -> None:
+    """Refuse outcomes that are not what the estimator forecasts on the days of X."""
+    if not isinstance(y, pd.Series):
+        return
+    model = estimator.steps[-1][1] if hasattr(estimator, "steps") else estimator
+    check_made_for(y, getattr(model, "horizon", None), getattr(model, "aggregate", None))
+    if isinstance(X, pd.DataFrame) and is_dated(X.index) and is_dated(y.index) and len(X) == len(y):
+        check_same_dates(X.index, y.index)
+        check_no_column_is_y(X, y.to_numpy(float, na_value=np.nan), hasattr(model, "horizon"))
 
 
 @dataclass(frozen=True)
@@ -181,8 +195,8 @@ def comparison_scorer(
     >>> import pandas as pd
     >>> from sklearn.dummy import DummyRegressor
     >>> y = pd.Series([1.0, 3.0], pd.date_range("2024-01-01", periods=2))
-    >>> model = DummyRegressor().fit(y.to_frame(), y)
-    >>> comparison_scorer(pd.Series(1.0, y.index), "r2")(model, y.to_frame(), y)
+    >>> X = pd.DataFrame({"rv": [2.0, 1.0]}, y.index)
+    >>> comparison_scorer(pd.Series(1.0, y.index), "r2")(DummyRegressor().fit(X, y), X, y)
     0.5
     """
     check_option("statistic", statistic, _STATISTICS)

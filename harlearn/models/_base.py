@@ -16,6 +16,7 @@ from .._utils.rolling import Folds, Rolled
 from .._utils.table import Table, is_dated
 from ..features._design import Design
 from ..features._history import HistoryMixin, merged
+from ..features._plausibility import warn_of_perfect_fit
 from ..features._sample import take_sample
 from ..features._scales import from_scale
 from ..features._targets import Window, aligned_y, check_horizon, training_window
@@ -77,6 +78,8 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
         self._check_parameters()
         table, design, window = self._training_data(X, y)
         fit = self._fit_window(design, window, None)
+        if y is not None and table.names is not None:
+            warn_of_perfect_fit(fit.adjusted_r2)
         outcomes, fitted = self._outcomes_and_fits(design, fit)
         both = (fitted > 0) & (outcomes > 0)
         self._fit, self._ratios = fit, outcomes[both] / fitted[both]
@@ -139,6 +142,8 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
     def forecast(self, coverage: float | None = None) -> float | ForecastInterval:
         """Return the forecast made at the last day that the model has seen.
 
+        ``make_xy`` drops the last days, so after a fit on its output, ``update`` with them first.
+
         Parameters
         ----------
         coverage : float, optional
@@ -164,13 +169,16 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
         Parameters
         ----------
         X : DataFrame, Series or array
-            The new days, with the columns of the fit. A known date is replaced.
+            The new days, with the columns of the fit, or one row of such a frame. A known date
+            is replaced.
 
         Returns
         -------
         self
         """
         check_is_fitted(self, "_history")
+        if isinstance(X, pd.Series) and list(X.index) == self._history.names:
+            X = X.to_frame().T
         table = merged(self._history, self._read(X, reset=False))
         self._design_to_predict(table).warn_of_zeros(len(self._history))
         self._remember(table)
@@ -271,7 +279,9 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
         if design.terms.holes.any:
             candidates = design.terms.holes.usable(schedule.start, schedule.stop)
             _warn_of_stale(design, design.terms, schedule.origins, candidates[schedule.fold])
-        return self._roll_schedule(design, schedule)
+        rolled = self._roll_schedule(design, schedule)
+        warn_of_perfect_fit(rolled.numbers["statistics"].values[:, 0])
+        return rolled
 
     def _roll_schedule(self, design: Design, schedule: Schedule) -> Rolled:
         return self._roll_windows(design, schedule)
@@ -322,6 +332,11 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
             raise ValueError(
                 "Quantiles need positive variances and positive forecasts. Check the target, and "
                 "keep insanity_filter on or use scale='log'."
+            )
+        if len(self._ratios) * min(min(levels), 1 - max(levels)) < 1:
+            warn(
+                f"The band rests on only {len(self._ratios)} past forecast(s), too few for its "
+                "tails, and is probably too narrow. Fit on more days."
             )
         return forecasts[:, None] * np.quantile(self._ratios, levels)
 

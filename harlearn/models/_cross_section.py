@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from .._utils.checks import warn
 from .._utils.rolling import Labelled
 from .._utils.table import Table
 from ..features._design import Design
@@ -123,4 +124,6 @@ class CrossSectionHAR(PenalisedHAR):
 
     def _expose(self, design: Design, fit: Fit) -> None:
         super()._expose(design, fit)
+        if not fit.selections["assets"].names:
+            warn("X holds no other asset than the target. Pass a panel with one column per asset.")
         self.selected_assets_ = fit.selections["assets"].chosen()

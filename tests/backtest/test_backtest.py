@@ -226,6 +226,14 @@ def test_holidays_do_not_shorten_the_purge():
 
 def test_any_estimator_is_kept_from_a_same_day_or_unexplained_y():
     with pytest.raises(ValueError, match="same day's 'rv'"):
+        backtest(
+            {"m": make_pipeline(HARFeatures(), LinearRegression())},
+            DATA,
+            DATA["rv"],
+            cv=CV,
+            horizon=1,
+        )
+    with pytest.warns(UserWarning, match="same day's 'rv'"):
         backtest({"m": LinearRegression()}, DATA, DATA["rv"], cv=CV, horizon=1)
     with pytest.warns(UserWarning, match="pass horizon"):
         backtest({"m": LinearRegression()}, DATA, DATA["rv"].shift(-5), cv=CV)

@@ -9,7 +9,9 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.model_selection import KFold, ShuffleSplit, cross_val_score
 
-from harlearn import DoubleShrinkageHAR, HARRegressor
+from harlearn import CrossSectionHAR, DoubleShrinkageHAR, HARRegressor
+from harlearn.measures import RealizedVariance
+from harlearn.metrics import qlike_scorer
 from harlearn.model_selection import make_xy
 from tests.simulated import day_matrix, measures, panel
 
@@ -215,3 +217,42 @@ def test_a_marker_value_or_an_undated_same_day_y_gives_a_warning():
 def test_one_tiny_variance_does_not_blow_up_log_harq():
     model = HARRegressor(variant="harq", scale="log").fit(changed("rv", [199], RV.iloc[199] / 100))
     assert model.forecast() < 10 * RV.max()
+
+
+def test_update_takes_one_row_of_a_frame():
+    model = HARRegressor().fit(DATA[:-1])
+    expected = model.predict(DATA)[-1]
+    assert_allclose(model.update(DATA.iloc[-1]).forecast(), expected)
+
+
+@pytest.mark.parametrize(
+    ("mistake", "message"),
+    [
+        (lambda: HARRegressor().fit(DATA, 252 * RV), "fit is perfect"),
+        (lambda: HARRegressor().fit(np.sqrt(RV).rename("VIX")), "named like a volatility"),
+        (
+            lambda: HARRegressor().fit(
+                RV.set_axis(pd.date_range("2020", periods=200, freq="5min"))
+            ),
+            "several rows a day",
+        ),
+        (lambda: HARRegressor().fit(RV[:35]).forecast(coverage=0.9), "only 13 past"),
+        (lambda: RealizedVariance().fit(DATA), "prices or daily measures"),
+        (lambda: RealizedVariance().fit(np.exp(day_matrix(30))), "prices or daily measures"),
+        (lambda: CrossSectionHAR().fit(DATA), "no other asset"),
+    ],
+)
+def test_likely_mistakes_give_a_warning(mistake, message):
+    with pytest.warns(UserWarning, match=message):
+        mistake()
+
+
+def test_scorers_refuse_a_y_that_is_not_what_was_forecast():
+    model, (X, y) = HARRegressor().fit(DATA), make_xy(DATA)
+    for arguments, message in (
+        ((DATA, RV), "same day"),
+        (make_xy(DATA, horizon=5), "horizon=5"),
+        ((X[:50], y[50:100]), "same dates"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            qlike_scorer(model, *arguments)
