@@ -1,0 +1,90 @@
+"""The models of Cheng, Swanson and Yang (2020): Tables 2 to 5 and Figures 2 to 4."""
+
+import numpy as np
+import pandas as pd
+from _common import finish, options, panels, show
+
+from harlearn import double_shrinkage_models
+from harlearn.datasets import simulate_factor_panel
+from harlearn.evaluation import BacktestResult, backtest
+from harlearn.intraday import intraday_returns
+from harlearn.io import read_prices
+from harlearn.measures import TruncatedVariance
+from harlearn.model_selection import RollingTimeSeriesSplit
+from harlearn.plotting import plot_selection_counts, plot_selection_frequencies
+
+parser = options(__doc__, "intraday prices of several assets")
+parser.add_argument("--target", default="SPY", help="the asset to forecast, in your file")
+parser.add_argument("--sectors", metavar="CSV", help="a header, then an asset and its sector a row")
+parser.add_argument("--version", type=int, choices=[2020, 2019], default=2020)
+parser.add_argument("--market", help="a market fund, for the 2019 benchmarks")
+parser.add_argument("--sector", help="the target's sector fund, likewise")
+parser.add_argument("--window", type=int, help="training days; by default 60%% of all")
+parser.add_argument("--test-size", type=int, default=5, help="days between refits")
+args = parser.parse_args()
+
+if args.file:
+    returns, target = intraday_returns(read_prices(args.file), every="5min"), args.target
+    sectors = dict.fromkeys(returns.columns.unique(0), "unknown")
+else:
+    panel = simulate_factor_panel(*((400, 8) if args.small else (1000, 20)), random_state=0)
+    returns, target = panel.returns, panel.target
+    sectors = {name: "drivers" if name in panel.drivers else "others" for name in panel.variance}
+if args.sectors:
+    sectors |= pd.read_csv(args.sectors, index_col=0, dtype=str).iloc[:, 0].to_dict()
+cv = RollingTimeSeriesSplit(
+    args.window or len(returns) * 3 // 5, 80 if args.small else args.test_size
+)
+study = {"version": args.version, "market": args.market, "sector": args.sector}
+# The 2020 paper tests absolute errors, and the 2019 paper squared errors.
+loss = {2020: "mae", 2019: "mse"}[args.version]
+DRAWS = 200 if args.small else 5000
+
+
+def report(title, result):
+    columns = ["adjusted_r2", "oos_r2", f"{loss}_ratio", "mcs_pvalue"]
+    show(title, result.summary(loss=loss, n_draws=DRAWS)[columns])
+
+
+models = double_shrinkage_models(target, **study)
+result = backtest(models, returns, cv=cv)
+report(f"Table 2: {len(result.actual)} forecasts of {target}", result)
+
+proposed = [
+    name
+    for name, model in models.items()
+    if getattr(model, "selector", None) and (model.source, model.loadings) == ("returns", "daily")
+]
+statistic, pvalue = (table[proposed] for table in result.pairwise("gw", loss=loss))
+cells = statistic.map("{:.2f}".format) + pvalue.map(" ({:.3f})".format)
+show("Table 3: Giacomini-White; negative favours the column", cells.where(pvalue.notna(), "-"))
+
+# The first two differ only in step one.
+assets = {name: result.selections(name, "assets") for name in proposed[:2]}
+often = pd.DataFrame({name: chosen.frequencies() for name, chosen in assets.items()}).fillna(0.0)
+often = often.nlargest(10, proposed[0])
+show("Table 4: how often each asset is selected", often.assign(sector=often.index.map(sectors)))
+
+# The paper scores its log models on the logarithms themselves.
+log_models = double_shrinkage_models(target, scale="log", bias_correction=False, **study)
+logs = backtest(log_models, returns, cv=cv)
+history = np.log(TruncatedVariance().transform(returns)[target]).expanding().mean()
+logs = BacktestResult(
+    np.log(logs.forecasts),
+    np.log(logs.actual),
+    historical_mean=history.loc[logs.actual.index],
+    refits=logs.refits,
+)
+report("Table 5: in logarithms", logs)
+
+figure, axes = panels(3, 2, width=9, height=8)
+for column, (name, chosen) in enumerate(assets.items()):
+    plot_selection_counts(chosen, ax=axes[0, column]).set_title(f"Figure 2: {name}")
+first = proposed[0]
+by_sector = assets[first].group_frequencies(sectors)
+for ax, kind in zip(axes[1], ["share", "relative"], strict=True):
+    plot_selection_frequencies(by_sector[kind], ax=ax).set(title=f"Figure 3: {first}", xlabel=kind)
+factors = result.selections(first, "factors")
+for ax, shares in zip(axes[2], [factors.count_frequencies(), factors.frequencies()], strict=True):
+    plot_selection_frequencies(shares, ax=ax).set_title(f"Figure 4: {first}")
+finish(figure, args)

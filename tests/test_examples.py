@@ -1,0 +1,145 @@
+"""Every script in examples/ runs at its small size, prints its results and draws its figure."""
+
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+
+from harlearn.datasets import simulate_factor_panel, simulate_variance_panel
+
+ROOT = Path(__file__).parents[1]
+SCRIPTS = sorted(path.stem for path in (ROOT / "examples").glob("[!_]*.py"))
+
+
+@pytest.fixture
+def run(monkeypatch, capsys, tmp_path):
+    def run(name, *arguments):
+        script, figure = ROOT / "examples" / f"{name}.py", tmp_path / "figure.png"
+        monkeypatch.syspath_prepend(script.parent)
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setattr(sys, "argv", [name, *arguments, "--small", "--figure", str(figure)])
+        runpy.run_path(str(script), run_name="__main__")
+        assert plt.imread(figure)[..., :3].std() > 0.05
+        output = capsys.readouterr().out
+        assert not re.search(r"\b(nan|inf)\b", output, re.IGNORECASE)
+        return output
+
+    return run
+
+
+def rows(output, label):
+    """Return the numbers of each table row that has this label."""
+    found = re.findall(rf"^\| {re.escape(label)} *\|(.*)$", output, re.MULTILINE)
+    assert found, f"No row {label!r} in:\n{output}"
+    return [[float(number) for number in re.findall(r"-?\d+\.?\d*", row)] for row in found]
+
+
+def check_first_forecast(output):
+    forecast, lower, upper = re.search(r"day: (\S+), .* of (\S+) to (\S+)", output).groups()
+    assert 0 < float(lower) < float(forecast) < float(upper) < 0.01
+    assert 0.5 < rows(output, "AutoHAR")[0][0] < 1.2
+
+
+def check_ticks_to_forecast(output):
+    # 62,400 trades, of which one in 5,000 is a misprint.
+    assert 5 < rows(output, "outlier")[0][0] < 30
+    assert 1e-6 < float(re.search(r"next day: (\S+)", output)[1]) < 1e-3
+
+
+def check_tune_pipeline(output):
+    losses = {threshold: min(rows(output, threshold)[0]) for threshold in "2346"}
+    assert f"threshold': {min(losses, key=losses.get)}" in output
+    assert len(re.findall(r"Held-out QLIKE, \w+: 0\.\d+", output)) == 2
+
+
+def check_with_sktime(output):
+    assert rows(output, "log HAR")[0][0] > 0
+    days = re.findall(r"^2019-01-(\d\d)", output, re.MULTILINE)
+    assert (days[0], len(days)) == ("02", 10)
+
+
+def check_cluster_lags(output):
+    for cluster, lasso in zip(
+        rows(output, "cluster group lasso"), rows(output, "lasso"), strict=True
+    ):
+        assert cluster[1] > lasso[1]
+        assert cluster[3] < 0.2
+
+
+def check_cluster_forecasts(output):
+    assert rows(output, "HAR")[0][:3] == [1, 1, 0]
+    for name in ["cluster HAR", "adaptive lasso AR", "adaptive lasso HAR"]:
+        assert 0.5 < rows(output, name)[0][0] < 5
+
+
+def check_cross_section(output):
+    dm, cw = rows(output, "S0")
+    # Clark and West's adjustment can only favour the larger model.
+    assert len(dm) == 8
+    assert all(np.greater(cw[::2], dm[::2]))
+    assert 0.5 < rows(output, "priority")[0][0] < 1.5
+
+
+def check_double_shrinkage(output):
+    level, _, log = rows(output, "LASSO-PCA-HFRet")
+    assert max(level[2], log[2]) < 1
+    assert re.search(r"\| +1\.000 \| +1\.000 \| +drivers \|", output)
+
+
+def check_factor_switching(output):
+    assert rows(output, "HAR-1F")[0][2] < 0.9 * rows(output, "HAR-0F")[0][2]
+    assert sum(rows(output, f"F{k}")[0][0] for k in range(4)) == pytest.approx(1, abs=0.01)
+
+
+def check_overlapping_targets(output):
+    assert rows(output, "h = 1, purged") == rows(output, "h = 1, leaking")
+    assert rows(output, "h = 22, leaking")[0][1] < 0.9 < 1 < rows(output, "h = 22, purged")[0][1]
+
+
+def check_accuracy(output):
+    assert "simulated data stands in" in output
+    assert [row[0] for row in rows(output, "HAR")] == [1] * 5
+    assert [row[1] for row in rows(output, "log HAR")] == [1] * 5
+    assert 0.7 < rows(output, "load_sp500")[0][1] < 1.1
+    assert all(0.8 < share < 1 for share in rows(output, "Dow stocks, h = 5")[0])
+
+
+@pytest.mark.parametrize("name", SCRIPTS)
+def test_example(name, run):
+    if "sktime" in name:
+        pytest.importorskip("sktime")
+    globals()[f"check_{name}"](run(name))
+
+
+def test_gallery_names_every_script():
+    gallery = (ROOT / "docs" / "examples.md").read_text(encoding="utf-8")
+    assert SCRIPTS
+    assert [name for name in SCRIPTS if f"{name}.py" not in gallery] == []
+
+
+def test_a_users_daily_file(run, tmp_path):
+    panel = simulate_variance_panel(1320, 4, random_state=1).rv
+    panel.set_axis(list("ABCD"), axis=1).to_csv(tmp_path / "panel.csv")
+    assert rows(run("first_forecast", "panel.csv", "--target", "C"), "HAR")[0][0] == 1
+    assert len(rows(run("cross_section", "panel.csv"), "A")) == 2
+    output = run("factor_switching", "panel.csv")
+    assert "not real factors" in output
+    assert rows(output, "B")[0][0] + rows(output, "D")[0][0] == pytest.approx(1, abs=0.01)
+
+
+def test_a_users_intraday_file_and_the_2019_study(run, tmp_path):
+    panel = simulate_factor_panel(300, 5, n_drivers=2, random_state=0)
+    clock = pd.timedelta_range("09:35:00", "16:00:00", freq="5min").to_numpy()
+    times = pd.Index((panel.returns.index.to_numpy()[:, None] + clock).ravel(), name="time")
+    prices = {name: np.exp(panel.returns[name].to_numpy().cumsum()) for name in panel.variance}
+    pd.DataFrame(prices, times).to_parquet(tmp_path / "prices.parquet")
+    (tmp_path / "sectors.csv").write_text("asset,sector\nS1,energy\n")
+    options = "--target S0 --version 2019 --market S1 --sectors sectors.csv"
+    output = run("double_shrinkage", "prices.parquet", *options.split())
+    assert len(rows(output, "BM-III")) == len(rows(output, "EN2-SPCA")) == 3
+    assert re.search(r"\| S1 .* energy \|", output)
