@@ -14,7 +14,10 @@ parser.add_argument("--target", default="rv", help="the column to forecast")
 parser.add_argument("--calendar", default="XNYS", help="the exchange that dates the forecasts")
 args = parser.parse_args()
 
-y = (read_daily(args.file) if args.file else load_sp500())[args.target].dropna()
+daily = read_daily(args.file) if args.file else load_sp500()
+if args.target not in daily:
+    parser.error(f"there is no column {args.target!r}; give --target one of {list(daily)}")
+y = daily[args.target].dropna()
 forecaster = HARForecaster(HARRegressor(scale="log"), calendar=args.calendar)
 
 cv = SlidingWindowSplitter(fh=1, window_length=1000, step_length=1000 if args.small else 20)
