@@ -32,6 +32,10 @@ class Table:
     def __len__(self) -> int:
         return len(self.values)
 
+    def __sizeof__(self) -> int:
+        # joblib's Dask backend sends an argument to the workers once if it looks large.
+        return self.values.nbytes
+
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_shared": {}}
 

@@ -85,14 +85,17 @@ def _outcomes(
     for (model, _), group in groupby(left, lambda piece: (piece.model, piece.start)):
         work = [(tasks[piece.task], piece) for piece in group]
         for first in range(0, len(work), size):
-            jobs.append(delayed(_run_job)(routes[model], work[first : first + size]))
+            # The data are an argument of their own, which joblib then sends only once.
+            route = routes[model]
+            some = work[first : first + size]
+            jobs.append(delayed(_run_job)(route.name, route.estimator, route.data, some))
     parallel = Parallel(n_jobs, return_as="generator_unordered", batch_size=1)
     for outcomes in parallel(jobs):
         yield from outcomes
 
 
-def _run_job(route: Route, work: list[tuple[Task, Piece]]) -> list[Outcome]:
-    return [_run(route, task, piece) for task, piece in work]
+def _run_job(name: Any, estimator: Any, data: Any, work: list[tuple[Task, Piece]]) -> list[Outcome]:
+    return [_run(Route(name, estimator, data), task, piece) for task, piece in work]
 
 
 def _run(route: Route, task: Task, piece: Piece) -> Outcome:

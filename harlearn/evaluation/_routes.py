@@ -50,10 +50,6 @@ class Route:
             tables["daily"] = estimator._table(X)
         return Route(name, estimator, tables["daily"])
 
-    def __sizeof__(self) -> int:
-        # joblib's Dask backend sends an argument to the workers once if it looks large.
-        return max(int(np.size(getattr(self.data, "values", self.data))) * 8, 2**21)
-
     @property
     def is_fast(self) -> bool:
         """Tell whether the estimator walks through the folds itself."""
