@@ -77,7 +77,7 @@ logs = BacktestResult(
 )
 report("Table 5: in logarithms", logs)
 
-figure, axes = panels(3, 2, width=9, height=8)
+figure, axes = panels(4, 2, width=9, height=10)
 for column, (name, chosen) in enumerate(assets.items()):
     plot_selection_counts(chosen, ax=axes[0, column]).set_title(f"Figure 2: {name}")
 first = proposed[0]
@@ -87,4 +87,8 @@ for ax, kind in zip(axes[1], ["share", "relative"], strict=True):
 factors = result.selections(first, "factors")
 for ax, shares in zip(axes[2], [factors.count_frequencies(), factors.frequencies()], strict=True):
     plot_selection_frequencies(shares, ax=ax).set_title(f"Figure 4: {first}")
+for ax, count in zip(axes[3], [1, 2], strict=True):
+    if (factors.counts() == count).any():
+        plot_selection_frequencies(factors.frequencies(count), ax=ax)
+    ax.set_title(f"Figure 4: when {count} chosen")
 finish(figure, args)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from harlearn._utils.bands import RECENT_DAYS, widened
 from harlearn._utils.checks import check_int, check_share
 from harlearn.evaluation._rows import asset_rows, by_asset
 from harlearn.metrics._losses import pinball_values
@@ -14,7 +15,7 @@ from harlearn.metrics._losses import pinball_values
 if TYPE_CHECKING:
     from harlearn.evaluation._result import BacktestResult
 
-WINDOW = 500
+WINDOW = RECENT_DAYS
 MIN_DAYS = 100
 
 
@@ -32,19 +33,9 @@ def quantile_forecasts(
     for rows in asset_rows(result.forecasts.index).values():
         # The newest target that is complete at an origin is that of `horizon` days before.
         past = pd.Series(ratios[rows]).shift(result.horizon).rolling(window, min_periods=min_days)
-        for column, level in enumerate(_widened(levels, window, result.horizon)):
+        for column, level in enumerate(widened(levels, window, result.horizon)):
             values[rows, column] = past.quantile(level).to_numpy()
     return pd.DataFrame(values * forecast[:, None], result.forecasts.index, levels)
-
-
-def _widened(levels: list[float], window: int, horizon: int) -> np.ndarray:
-    """Move levels outward, since a new draw falls beyond a sample's quantiles too often.
-
-    It falls below the k-th of m independent draws with probability k / (m + 1). In the tails,
-    overlapping targets are worth about one independent draw in (horizon + 1) / 2.
-    """
-    draws = max(2 * window / (horizon + 1), 2)
-    return np.clip((np.array(levels) * (draws + 1) - 1) / (draws - 1), 0, 1)
 
 
 def band_levels(coverage: float) -> list[float]:

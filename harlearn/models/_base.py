@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._utils.bands import RECENT_DAYS, scenario_ratios
 from .._utils.checks import check_int, check_option, check_share, listing, warn
 from .._utils.rolling import Folds, Rolled
 from .._utils.table import Table, is_dated
@@ -80,9 +81,8 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
         fit = self._fit_window(design, window, None)
         if y is not None and table.names is not None:
             warn_of_perfect_fit(fit.adjusted_r2)
-        outcomes, fitted = self._outcomes_and_fits(design, fit)
-        both = (fitted > 0) & (outcomes > 0)
-        self._fit, self._ratios = fit, outcomes[both] / fitted[both]
+        self._fit = fit
+        self._ratios = scenario_ratios(*self._outcomes_and_fits(design, fit), self.horizon)
         self._target_label = table.labels[design.column]
         self.coef_, self.intercept_ = fit.solution.coef, fit.solution.intercept
         self.term_names_ = list(fit.sample.names)
@@ -115,7 +115,8 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
 
         .. math:: \hat q_\tau(t) = \hat y_t \, Q_\tau(y_s / \hat y_s),
 
-        where :math:`s` runs over the rows of the fit.
+        where :math:`s` runs over the last 500 rows of the fit. The levels move outward a little,
+        since a new outcome falls beyond a sample's quantiles too often.
 
         Parameters
         ----------
@@ -235,7 +236,8 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
 
     def _outcomes_and_fits(self, design: Design, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
         """Return the past outcomes and forecasts whose ratios make the quantiles."""
-        return fit.sample.y, self._forecast_days(design, fit, fit.sample.rows, 0)[0]
+        recent = slice(-RECENT_DAYS, None)
+        return fit.sample.y[recent], self._forecast_days(design, fit, fit.sample.rows[recent], 0)[0]
 
     def _expose(self, design: Design, fit: Fit) -> None:
         """Set the model's own fitted attributes."""

@@ -65,15 +65,20 @@ def colours(count: int) -> list[Any]:
     return [palette[position % len(palette)] for position in range(count)]
 
 
-def dates(index: pd.Index) -> Any:
-    """Return an index's dates in a form that matplotlib draws."""
+def dates(ax: Axes, index: pd.Index) -> Any:
+    """Return an index's dates in a form that matplotlib draws, and keep their labels short."""
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        ax.xaxis.set_major_locator(locator := AutoDateLocator(maxticks=8))
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
     return index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
 
 
 def draw_lines(ax: Axes, table: pd.DataFrame, **style: Any) -> list[Any]:
     """Draw each column against the dates."""
     return [
-        ax.plot(dates(table.index), column.to_numpy(float), color=colour, **style)[0]
+        ax.plot(dates(ax, table.index), column.to_numpy(float), color=colour, **style)[0]
         for (_, column), colour in zip(table.items(), colours(table.shape[1]), strict=True)
     ]
 

@@ -69,7 +69,8 @@ def plot_forecasts(
     result = one_asset(result if models is None else result.select(models), asset)
     rows = slice(None if last is None else -check_int("last", last), None)
     forecasts, actual = result.forecasts.iloc[rows], result.actual.iloc[rows]
-    ax, days = axes(ax), dates(actual.index)
+    ax = axes(ax)
+    days = dates(ax, actual.index)
     handles: list[Any] = ax.plot(days, actual.to_numpy(), ".", color="0.25", markersize=2)
     handles += draw_lines(ax, forecasts, linewidth=0.9)
     names = ["outcome", *result.models]

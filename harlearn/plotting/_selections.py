@@ -49,7 +49,7 @@ def plot_selections(selections: Selections, *, top: int = 100, ax: Axes | None =
     if len(rows):
         values = chosen.to_numpy().T
         style: dict[str, Any] = {"cmap": "Blues", "vmin": 0, "vmax": values.max() or 1}
-        mesh = ax.pcolormesh(dates(chosen.index), rows, values, shading="nearest", **style)
+        mesh = ax.pcolormesh(dates(ax, chosen.index), rows, values, shading="nearest", **style)
         mesh.set_rasterized(True)
         if selections.table.index.nlevels > 1:
             ax.figure.colorbar(mesh, ax=ax, label="share of assets")
@@ -87,7 +87,9 @@ def plot_selection_counts(
     ax, lines = axes(ax), []
     for one, colour in zip(named.values(), colours(len(named)), strict=True):
         counts = _checked(one).counts().groupby(level=-1).mean()
-        lines += ax.step(dates(counts.index), counts.to_numpy(), where="post", color=colour, lw=1)
+        lines += ax.step(
+            dates(ax, counts.index), counts.to_numpy(), where="post", color=colour, lw=1
+        )
         ax.axhline(counts.mean(), color=colour, linestyle="--", linewidth=1)
         ax.set_ylabel(text(f"{one.kind} chosen"))
     if isinstance(selections, Mapping):
@@ -168,7 +170,7 @@ def plot_selection_shares(
     if rest.any() or shown.empty:
         shown, palette = shown.assign(**{UNGROUPED: rest}), [*palette, "0.85"]
     ax = axes(ax)
-    areas = ax.stackplot(dates(shown.index), shown.to_numpy().T, colors=palette, linewidth=0)
+    areas = ax.stackplot(dates(ax, shown.index), shown.to_numpy().T, colors=palette, linewidth=0)
     legend(ax, areas[::-1], shown.columns[::-1])
     ax.margins(x=0)
     ax.set(ylim=(0, 1), ylabel=text(f"share of chosen {selections.kind}"))

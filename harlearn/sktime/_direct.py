@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
+from .._utils.bands import RECENT_DAYS, scenario_ratios
 from .._utils.day_matrix import asset_names, is_day_matrix
 from ..features._targets import future_values
 from ..models._base import BaseHAR
@@ -40,8 +41,7 @@ def past_ratios(model: Any, days: Days, horizon: int, aggregate: str) -> np.ndar
     if isinstance(final, BaseHAR):
         return final._ratios
     outcomes, fitted = future_values(days.y.to_numpy(), horizon, aggregate), forecasts(model, days)
-    both = (outcomes > 0) & (fitted > 0)
-    return outcomes[both] / fitted[both]
+    return scenario_ratios(outcomes[-RECENT_DAYS:], fitted[-RECENT_DAYS:], horizon)
 
 
 def _training_rows(final: Any, days: Days, attrs: dict[str, Any]) -> tuple[pd.DataFrame, pd.Series]:

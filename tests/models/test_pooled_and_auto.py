@@ -125,10 +125,10 @@ def test_auto_on_the_dow(data_dir, horizon, most):
 
 @pytest.mark.parametrize("horizon", [1, 5])
 def test_bands_cover_what_they_should(horizon):
-    X, y = make_xy(panel(3000, 1), horizon=horizon)
-    band = (
-        HARRegressor(scale="log", horizon=horizon)
-        .fit(X[:1500], y[:1500])
-        .predict_quantiles(X[1500:])
-    )
-    assert 0.87 < y[1500:].between(band[0.05], band[0.95]).mean() < 0.93
+    covered = []
+    for seed in range(20):
+        X, y = make_xy(panel(3000, 1, seed=seed), horizon=horizon)
+        model = HARRegressor(scale="log", horizon=horizon).fit(X[:1500], y[:1500])
+        band = model.predict_quantiles(X[1500:])
+        covered.append(y[1500:].between(band[0.05], band[0.95]).mean())
+    assert 0.88 < np.mean(covered) < 0.92

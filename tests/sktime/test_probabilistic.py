@@ -33,7 +33,9 @@ def test_quantiles_and_intervals_are_the_models_own(y, aggregate):
 def test_another_regressor_gets_quantiles_from_its_own_ratios(y):
     model = make_pipeline(HARFeatures(), LinearRegression())
     fitted = model.fit(y[:-1], y[1:].to_numpy()).predict(y)
-    expected = fitted[-1] * np.quantile(y[1:] / fitted[:-1], LEVELS)
+    # The k-th of m past ratios stands at level k / (m + 1), which is Weibull's rule.
+    ratios = np.quantile(y[1:] / fitted[:-1], np.linspace(0, 1, len(y) - 1), method="weibull")
+    expected = fitted[-1] * np.quantile(ratios, LEVELS)
     assert_allclose(HARForecaster(model).fit(y).predict_quantiles(1, alpha=LEVELS), [expected])
 
 
