@@ -49,7 +49,9 @@ def is_bar_matrix(X: Any) -> bool:
 
 def is_tick_table(X: Any) -> bool:
     """Tell whether ``X`` has one (asset, "ticks") column per asset."""
-    return is_day_matrix(X) and X.shape[1] > 0 and X.columns[:1][0][1] == TICKS
+    if not is_day_matrix(X) or not X.shape[1]:
+        return False
+    return X.columns.levels[1][X.columns.codes[1][0]] == TICKS
 
 
 def asset_names(X: pd.DataFrame) -> list[Any]:
@@ -102,7 +104,8 @@ def as_bars(X: pd.DataFrame) -> np.ndarray:
 
 def _asset_codes(columns: pd.MultiIndex) -> tuple[np.ndarray, list[Any]]:
     codes, used = pd.factorize(columns.codes[0])
-    return codes, list(columns.levels[0][used])
+    names = columns.levels[0].tolist()
+    return codes, [names[code] for code in used]
 
 
 def _floats(X: Any) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,7 @@ import pandas as pd
 from harlearn._utils.checks import listing, warn
 
 _UNNAMED = "asset"
-_IN_CACHE = 2**16
+_IN_CACHE = 2**17
 _SYMBOL_COLUMNS = ("symbol", "ticker", "asset")
 _ALIASES = {"ofr": "ask", "offer": "ask"}
 _FIELDS = ("open", "high", "low", "close", "price", "bid", "ask")
@@ -73,9 +73,8 @@ def time_indexed(prices: Any) -> pd.DataFrame:
                 f"{prices.index.dtype}. Use read_prices, or pandas.to_datetime and set_index."
             )
         prices = prices.set_index(times[0])
-    stamps = prices.index.asi8
     # NaT is the smallest integer, so in ascending stamps it can only come first.
-    if (stamps[1:] >= stamps[:-1]).all() and prices.index[0] is not pd.NaT:
+    if _ascending(prices.index.asi8) and prices.index[0] is not pd.NaT:
         return prices
     if prices.index.hasnans:
         row = np.flatnonzero(prices.index.isna())[0]
@@ -178,10 +177,18 @@ def _valid_prices(
     return AssetPrices(rows, last[kept], {name: values[kept] for name, values in extras.items()})
 
 
+def _parts(values: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield slices that fit the processor's cache, each with the first value of the next."""
+    return (values[start : start + _IN_CACHE + 1] for start in range(0, len(values), _IN_CACHE))
+
+
+def _ascending(stamps: np.ndarray) -> bool:
+    return all((part[1:] >= part[:-1]).all() for part in _parts(stamps))
+
+
 def _all_positive(values: np.ndarray) -> bool:
     """Tell whether all values are positive and finite, reading them from memory only once."""
-    parts = (values[start : start + _IN_CACHE] for start in range(0, len(values), _IN_CACHE))
-    return all(part.min() > 0 and part.max() < np.inf for part in parts)
+    return all(part.min() > 0 and part.max() < np.inf for part in _parts(values))
 
 
 def _without_zeros(values: np.ndarray, what: str, index: pd.DatetimeIndex, rows: Any) -> np.ndarray:

@@ -9,6 +9,8 @@ import numpy as np
 from harlearn._utils.day_matrix import DayTicks
 from harlearn.intraday._prices import AssetPrices
 
+_STRIDE = 256
+
 
 @dataclass(frozen=True)
 class Bells:
@@ -85,7 +87,7 @@ class Track:
         """
         first, stop = self.first[sessions, None], self.stop[sessions, None]
         # How many rows are known at each instant; a bar cut short by the close counts in full.
-        known = np.clip(np.searchsorted(self.ends, grid, "right"), first, stop)
+        known = np.clip(_count_until(self.ends, grid), first, stop)
         known[:, :1], known[:, -1:] = first, stop
         levels = np.where(known > first, self.last[known - 1], self.opening[sessions, None])
         previous, fresh = levels[:, :-1], known[:, 1:] > known[:, :-1]
@@ -141,3 +143,16 @@ class Track:
         spread = np.concatenate(spreads)
         spread = spread[spread >= 0]
         return DayTicks(np.concatenate(parts), float(spread.mean()) if len(spread) else np.nan)
+
+
+def _count_until(times: np.ndarray, instants: np.ndarray) -> np.ndarray:
+    """Count the ascending times up to and including each instant."""
+    if len(times) < _STRIDE * instants.size // 8 or len(times) > _STRIDE * instants.size * 8:
+        return np.searchsorted(times, instants, "right")
+    # Among many ticks, a binary search waits for memory at every step. Searching a thinned copy
+    # first, then stepping for all instants together, lets those waits overlap.
+    counts = np.searchsorted(times[_STRIDE - 1 :: _STRIDE].copy(), instants, "right") * _STRIDE
+    step = _STRIDE
+    while step := step // 2:
+        counts += step * (times.take(counts + (step - 1), mode="clip") <= instants)
+    return np.minimum(counts, len(times))

@@ -201,8 +201,9 @@ def _blocks(X: Any) -> Iterator[Block]:
 def _refuse_prices(X: Any) -> None:
     index = getattr(X, "index", None)
     if isinstance(index, pd.DatetimeIndex) and len(index) > 1:
-        first = index[:100].tz_localize(None)
-        if first.nunique() > first.normalize().nunique():
+        first = np.unique(index[:100].tz_localize(None).to_numpy())
+        dates = first.astype("datetime64[D]")
+        if (dates[1:] == dates[:-1]).any():
             raise ValueError(
                 "X has several rows a day, but measures take one row of log returns a day. "
                 "Pass intraday_returns(prices)."

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 from harlearn.intraday import intraday_bars, intraday_returns, intraday_ticks
+from harlearn.intraday._prices import _IN_CACHE, time_indexed
 from harlearn.intraday._sampler import Sampler
 from harlearn.measures import RealizedMeasures, RealizedVariance
 
@@ -59,6 +60,25 @@ def test_previous_tick_sampling(every, unit):
         levels.iloc[0] = day.iloc[0]
         assert list(result) == list(grid[1:].strftime("%H:%M:%S"))
         assert_allclose(result.loc[str(date)], np.diff(np.log(levels)), atol=1e-14)
+
+
+@pytest.mark.parametrize("count", [3_000, 5_120, 5_121, 60_000])
+def test_dense_ticks_with_ties_are_sampled_as_pandas_does(count):
+    rng = np.random.default_rng(count)
+    seconds = np.sort(np.r_[0, rng.integers(1, 23_000, count - 1)])
+    times = pd.Timestamp("2024-01-02 09:30") + pd.to_timedelta(seconds, unit="s")
+    prices = pd.Series(100 * np.exp(rng.normal(0, 1e-4, count).cumsum()), times)
+    grid = pd.date_range("2024-01-02 09:30", "2024-01-02 16:00", freq="5min")
+    expected = np.diff(np.log(prices.asof(grid)))
+    assert_allclose(intraday_returns(prices, hours="09:30-16:00").iloc[0], expected, atol=1e-14)
+
+
+def test_disorder_is_found_where_two_checked_parts_meet():
+    times = pd.date_range("2024-01-02", periods=_IN_CACHE + 10, freq="100ms")
+    prices = pd.Series(100 + np.arange(len(times)) % 7.0, times)
+    order = np.arange(len(times))
+    order[[_IN_CACHE - 1, _IN_CACHE]] = _IN_CACHE, _IN_CACHE - 1
+    assert time_indexed(prices.iloc[order]).index.equals(times)
 
 
 def test_labels_and_inferred_hours():
