@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harlearn._utils.checks import check_int, check_option, warn
+from harlearn._utils.checks import check_int, check_option
 from harlearn._utils.day_matrix import BAR_FIELDS, TICKS, day_columns
+from harlearn.intraday._odd_hours import warn_of_odd_hours, warn_of_shifted_hours
 from harlearn.intraday._prices import split_prices, time_indexed
 from harlearn.intraday._sessions import (
     DAY,
@@ -97,10 +98,12 @@ class Sampler:
             for name, asset in prices.assets.items()
         }
         dates = pd.DatetimeIndex(days.astype("datetime64[D]"), name="date").as_unit(index.unit)
-        located = Located(tracks, sessions, bells, rows, dates, index)
-        if not self.market.stated:
-            _warn_of_odd_hours(located)
-        return located
+        track = next(track for track in tracks.values() if track is not None)
+        if self.market.stated:
+            warn_of_shifted_hours(track, bells, per_second(index))
+        else:
+            warn_of_odd_hours(track, per_second(index))
+        return Located(tracks, sessions, bells, rows, dates, index)
 
     def matrix(self, located: Located, every: Any, bars: bool = False) -> pd.DataFrame:
         """Build the day matrix, or the bar matrix."""
@@ -237,26 +240,3 @@ def _hours_in_use(located: Located) -> tuple[int, int]:
             earliest = (since - slack)[track.traded].min(initial=earliest)
             latest = (until + slack)[track.traded].max(initial=latest)
     return int(earliest), int(latest)
-
-
-def _warn_of_odd_hours(located: Located) -> None:
-    """Point out two kinds of data for which first to last price is not the trading day."""
-    track = next(track for track in located.tracks.values() if track is not None)
-    busy = np.flatnonzero(track.stop - track.first >= 50)[:20]
-    if not len(busy):
-        return
-    hour, thin_ends, split = 3600 * per_second(located.index), 0, 0
-    for session in busy:
-        times = track.ends[track.first[session] : track.stop[session]]
-        # A few hundred prices, evenly spread by rank, show the shape of the day.
-        times = times[np.linspace(0, len(times) - 1, 201).astype(int)]
-        span = times[-1] - times[0]
-        thin_ends += times[-5] - times[4] < 0.6 * span
-        split += span > 23 * hour and np.diff(times).max() > 6 * hour
-    if split > len(busy) / 3:  # The first and last dates of a week are not split.
-        warn("Trading seems to run across midnight. Pass tz, the market's time zone, or hours.")
-    elif thin_ends > len(busy) / 2:
-        warn(
-            "The days start or end with hours of thin trading, which count as part of the day. "
-            "Pass hours or calendar to keep the regular session only."
-        )

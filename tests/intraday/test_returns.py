@@ -297,7 +297,7 @@ def daily(sampler, located):
     return pd.concat([several.transform(form) for form in forms], axis=1)
 
 
-@pytest.mark.filterwarnings("ignore:Trading seems|The days start")
+@pytest.mark.filterwarnings("ignore:Trading seems|The days start|Prices leave")
 @pytest.mark.parametrize("bars", [False, True])
 @pytest.mark.parametrize("options", OPTIONS, ids=str)
 def test_chunks_and_later_days_change_nothing(options, bars):
@@ -333,6 +333,20 @@ def test_warnings():
     with pytest.warns(UserWarning, match="Skipped 4 zeros in the price, the first at 2024-03-07"):
         result = intraday_returns(zeros)
     assert_frame_equal(result, intraday_returns(zeros[zeros > 0]))
+
+
+@pytest.mark.parametrize("zone", ["UTC", "America/Chicago"])
+@pytest.mark.parametrize("market", [{"hours": "09:30-16:00"}, {"calendar": "XNYS"}])
+def test_times_on_another_clock_than_the_hours_get_a_warning(zone, market):
+    prices = walk(clock(dates(3, "2024-01-09"), tz="America/New_York")).tz_convert(zone)
+    with pytest.warns(UserWarning, match="part of each day is dropped.*time zones"):
+        intraday_returns(prices.tz_localize(None), **market)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("hours", ["09:30-16:00", "10:00-11:00", "08:00-18:00", "24h"])
+def test_hours_that_narrow_or_widen_the_day_get_no_warning(hours):
+    assert len(intraday_returns(walk(clock(dates(3, "2024-01-09"))), hours=hours)) == 3
 
 
 @pytest.mark.parametrize(
