@@ -32,6 +32,9 @@ def read_data(args: argparse.Namespace, measures: list[str], needs_returns: bool
     """Read the files or the sample; intraday prices become ``measures``, or the day matrix."""
     if bool(args.files) == bool(args.dataset):
         raise ValueError("Give either FILE or --dataset; to try it out, use --dataset sp500.")
+    if args.clean and (needs_returns or args.dataset):
+        other = "--dataset" if args.dataset else "double-shrinkage"
+        raise ValueError(f"--clean takes one asset's trades or quotes. Leave it out with {other}.")
     if needs_returns:
         return _day_matrix(args)
     if args.dataset:

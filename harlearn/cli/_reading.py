@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from harlearn.cli._cleaning import cleaned
 from harlearn.intraday._sampler import Located, Sampler
 from harlearn.intraday._sessions import parse_duration
 from harlearn.io import is_intraday, iter_prices, read_daily
@@ -87,8 +88,10 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_sampling_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the flags of `intraday_returns`."""
-    _add_flags(parser.add_argument_group("sampling intraday prices"), _SAMPLING, "sampling_")
+    """Add the flags of `intraday_returns`, and the one for cleaning."""
+    group = parser.add_argument_group("sampling intraday prices")
+    _add_flags(group, _SAMPLING, "sampling_")
+    group.add_argument("--clean", action="store_true", help="drop faulty trades or quotes first")
 
 
 def read_measures(
@@ -101,6 +104,7 @@ def read_measures(
             return daily_measures(args, files, measures)
         idle = [_READING[name][0] for name in _INTRADAY_ONLY if name in options]
         idle += [_SAMPLING[name][0] for name in _given(args, _SAMPLING, "sampling_")]
+        idle += ["--clean"] * args.clean
         if idle:
             raise ValueError(f"{files[0]} has one row a day; {idle[0]} is for intraday prices.")
         return read_daily(files, **options)
@@ -129,6 +133,8 @@ def daily_measures(
                 "Give it to 'harlearn forecast' or 'harlearn compare'."
             )
         chunks = _with_progress(iter_prices(files, **reading))
+        if args.clean:
+            chunks = cleaned(chunks, sampling)
         daily = pd.concat(sampler.stream(chunks, compute))
     if daily.isna().all(axis=None):
         raise ValueError(

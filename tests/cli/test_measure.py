@@ -10,7 +10,13 @@ from numpy.testing import assert_allclose
 from harlearn import HARRegressor
 from harlearn import measures as m
 from harlearn.cli import _reading, main
-from harlearn.intraday import intraday_bars, intraday_returns, intraday_ticks
+from harlearn.intraday import (
+    clean_quotes,
+    clean_trades,
+    intraday_bars,
+    intraday_returns,
+    intraday_ticks,
+)
 from harlearn.io import iter_prices, read_daily
 
 
@@ -69,6 +75,58 @@ def test_each_measure_gets_its_form_of_a_folder_of_assets(prices, one, run, tmp_
     assert list(table(out)) == [f"{asset}:{name}" for asset in prices for name in expected]
     for name, values in expected.items():
         assert_allclose(table(out)[[f"AAA:{name}", f"BBB:{name}"]], values, rtol=1e-8)
+
+
+@pytest.mark.parametrize("kind", ["trades", "quotes"])
+@pytest.mark.parametrize(
+    ("flags", "hours"),
+    [("", None), ("--hours 10:00-11:00", "10:00-11:00"), ("--day-start 10:30", "10:30-10:30")],
+)
+def test_clean_equals_the_rules_on_the_whole_file(one, run, monkeypatch, kind, flags, hours):
+    monkeypatch.setattr(_reading, "iter_prices", functools.partial(iter_prices, chunk_size=700))
+    price = one[:2000].mask(np.arange(2000) % 125 == 50, one[:2000] * 2)
+    if kind == "trades":
+        ticks, clean = price.to_frame("price"), clean_trades
+    else:
+        ticks, clean = pd.DataFrame({"bid": price - 0.01, "ask": price + 0.01}), clean_quotes
+    ticks.to_csv("raw.csv")
+    status, out, err = run(f"measure raw.csv --measures rv --clean {flags}")
+    kept, removed = clean(ticks, hours=hours, return_counts=True)
+    expected = m.RealizedVariance().transform(intraday_returns(kept, hours=hours))
+    assert status == 0
+    assert removed["outlier"] > 0
+    assert_allclose(table(out), expected, rtol=1e-8)
+    assert table(out)["rv"].max() < 1e-3 < table(run("measure raw.csv")[1])["rv"].max()
+    assert f"removed {removed.sum():,} of 2,000 ticks" in err
+    assert f"outlier: {removed['outlier']}" in err
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("measure panel.csv", "one asset's trades or quotes, but the data has 'AAA', 'BBB'"),
+        ("measure bars.csv", "leave it out for bars"),
+        ("measure one.csv --hours 13:00-14:00", "removed all 8,470 ticks (hours: 8,470"),
+        ("forecast daily.csv", "--clean is for intraday prices"),
+        ("forecast --dataset sp500", "Leave it out with --dataset"),
+        ("forecast panel.csv --models double-shrinkage", "Leave it out with double-shrinkage"),
+    ],
+)
+def test_clean_is_refused_where_it_does_not_apply(prices, one, run, line, message):
+    prices.to_csv("panel.csv")
+    one.rename("close").to_csv("bars.csv")
+    m.RealizedVariance().transform(intraday_returns(one)).to_csv("daily.csv")
+    status, _, err = run(f"{line} --clean")
+    assert status == 1
+    assert message in err
+
+
+@pytest.mark.parametrize("kind", ["T", "Q"])
+def test_clean_gives_the_measures_of_the_published_clean_files(data_dir, run, monkeypatch, kind):
+    monkeypatch.chdir(data_dir / "ticks")
+    flags = "--hours 09:30-16:00 --measures rv,rk"
+    ours = table(run(f"measure sample{kind}DataRaw.csv.gz --clean {flags}")[1])
+    assert_allclose(ours, table(run(f"measure sample{kind}Data.csv.gz {flags}")[1]), rtol=1e-9)
 
 
 def test_output_files(one, run, tmp_path):
