@@ -87,8 +87,11 @@ for ax, kind in zip(axes[1], ["share", "relative"], strict=True):
 factors = result.selections(first, "factors")
 for ax, shares in zip(axes[2], [factors.count_frequencies(), factors.frequencies()], strict=True):
     plot_selection_frequencies(shares, ax=ax).set_title(f"Figure 4: {first}")
-for ax, count in zip(axes[3], [1, 2], strict=True):
-    if (factors.counts() == count).any():
-        plot_selection_frequencies(factors.frequencies(count), ax=ax)
+# The two smallest numbers of factors that occur; in the paper those are one and two.
+counts = sorted(set(factors.counts()) - {0})[:2]
+for ax, count in zip(axes[3], counts, strict=False):
+    plot_selection_frequencies(factors.frequencies(count), ax=ax)
     ax.set_title(f"Figure 4: when {count} chosen")
+for ax in axes[3, len(counts) :]:
+    ax.remove()
 finish(figure, args)
