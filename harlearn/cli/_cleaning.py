@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
@@ -10,29 +9,29 @@ from typing import Any
 import pandas as pd
 
 from harlearn._utils.checks import listing
+from harlearn.cli._messages import tell
 from harlearn.intraday import clean_quotes, clean_trades
 from harlearn.intraday._sessions import Market
 from harlearn.intraday._tick_rules import Ticks
 
+_SESSION = ("hours", "day_start", "calendar", "tz")
+
 
 def cleaned(chunks: Iterable[pd.DataFrame], sampling: Mapping[str, Any]) -> Iterator[pd.DataFrame]:
     """Yield the ticks that the default rules keep, and then say what each rule removed."""
-    start = sampling.get("day_start")
-    hours = sampling.get("hours") if start is None else (start, start)
-    calendar, tz = sampling.get("calendar"), sampling.get("tz")
+    session: dict[str, Any] = {name: sampling.get(name) for name in _SESSION}
     removed: Counter[str] = Counter()
     total = 0
-    for days in _whole_days(chunks, Market(hours, None, calendar, tz)):
+    for days in _whole_days(chunks, Market(**session)):
         clean = clean_trades if "price" in days else clean_quotes
-        kept, counts = clean(days, hours=hours, calendar=calendar, tz=tz, return_counts=True)
+        kept, counts = clean(days, return_counts=True, **session)
         removed.update(counts.to_dict())
         total += len(days)
         if len(kept):
             yield kept
     if removed.total() == total:
         raise ValueError(f"--clean removed all {total:,} ticks ({_by_rule(removed)}).")
-    note = f"--clean removed {removed.total():,} of {total:,} ticks ({_by_rule(removed)})."
-    print(f"harlearn: note: {note}", file=sys.stderr)
+    tell("note", f"--clean removed {removed.total():,} of {total:,} ticks ({_by_rule(removed)}).")
 
 
 def _by_rule(removed: Counter[str]) -> str:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import io
 import os
-import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -13,24 +12,18 @@ from typing import Any, NoReturn
 
 import harlearn
 from harlearn.cli import _compare, _forecast, _measure
+from harlearn.cli._messages import tell
 
 _COMMANDS: dict[str, tuple[Any, str]] = {
     "forecast": (_forecast, "forecast variance and volatility from the last day of the data"),
     "compare": (_compare, "backtest several models and say which did best"),
     "measure": (_measure, "turn intraday prices into daily realized measures"),
 }
-# The library's cures, as they apply to the command.
-_CURES = {
-    r"columns=\{'(\w+)': \.\.\.\}": r"--columns \1=NAME",
-    r" An extra series may be signed with exog_scale='level'\.": "",
-    r"turn them into variances with harlearn\.\S+ and \S+": "give intraday prices instead.",
-    r"a longer window, a shorter horizon or shorter lags": "a longer --window or a lower --horizon",
-}
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        _tell("error", f"{message.rstrip('.')}. See '{self.prog} --help'.")
+        tell("error", f"{message.rstrip('.')}. See '{self.prog} --help'.")
         self.exit(2)
 
 
@@ -67,7 +60,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     def show_once(message: Any, *details: Any, **more: Any) -> None:
         if str(message) not in told:
             told.add(str(message))
-            _tell("warning", message)
+            tell("warning", message)
 
     try:
         with warnings.catch_warnings():
@@ -78,13 +71,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The reader has all that it wants, as `head` does; keep the exit's own flush quiet.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except KeyboardInterrupt:
-        _tell("error", "Interrupted.")
+        tell("error", "Interrupted.")
         return 130
     except Exception as error:
         if args.traceback:
             raise
         unexpected = f"{type(error).__name__}: {error}. Rerun with --traceback for the details."
-        _tell("error", error if isinstance(error, ValueError | OSError) else unexpected)
+        tell("error", error if isinstance(error, ValueError | OSError) else unexpected)
         return 1
     return 0
 
@@ -99,10 +92,3 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument("--traceback", action="store_true", help="show an error in full")
         command.set_defaults(parser=command)
     return parser
-
-
-def _tell(kind: str, message: Any) -> None:
-    text = " ".join(str(message).split())
-    for python, command in _CURES.items():
-        text = re.sub(python, command, text)
-    print(f"harlearn: {kind}: {text}", file=sys.stderr)

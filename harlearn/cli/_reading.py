@@ -82,16 +82,11 @@ _MENTION = re.compile(
 
 def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the flags that say how to read files, and how to sample intraday ones."""
-    add_sampling_arguments(parser)
-    group = parser.add_argument_group("reading files", "Needed only where an error asks for one.")
-    _add_flags(group, _READING, "reading_")
-
-
-def add_sampling_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the flags of `intraday_returns`, and the one for cleaning."""
     group = parser.add_argument_group("sampling intraday prices")
     _add_flags(group, _SAMPLING, "sampling_")
     group.add_argument("--clean", action="store_true", help="drop faulty trades or quotes first")
+    group = parser.add_argument_group("reading files", "Needed only where an error asks for one.")
+    _add_flags(group, _READING, "reading_")
 
 
 def read_measures(

@@ -22,6 +22,7 @@ def clean_trades(
     hours: Any = None,
     calendar: str | None = None,
     tz: Any = None,
+    day_start: Any = None,
     exchange: str | Sequence[str] | None = "auto",
     conditions: str | Sequence[str] = "@EFI",
     quote_delay: str | datetime.timedelta = "0s",
@@ -63,7 +64,7 @@ def clean_trades(
         ``correction``, as :func:`~harlearn.io.read_prices` returns them.
     quotes : DataFrame, optional
         Cleaned quotes of the same asset.
-    hours, calendar, tz : optional
+    hours, calendar, tz, day_start : optional
         The trading hours, as in :func:`intraday_returns`. By default all hours are kept.
     exchange : str, list or None, default="auto"
         The exchanges to keep; None for all. ``"auto"`` takes each day's busiest, by size if there
@@ -102,7 +103,7 @@ def clean_trades(
     """
     check_positive(tick_size=tick_size)
     check_share("rtol", rtol, zero=True)
-    market, delay = Market(hours, None, calendar, tz), _delay(quote_delay)
+    market, delay = Market(hours, day_start, calendar, tz), _delay(quote_delay)
     ticks = Ticks(trades, ["price"], market, "trades")
     if rules is None:
         rules = _shared_rules(ticks, exchange)
@@ -132,6 +133,7 @@ def clean_quotes(
     hours: Any = None,
     calendar: str | None = None,
     tz: Any = None,
+    day_start: Any = None,
     exchange: str | Sequence[str] | None = "auto",
     max_spread: float = 50.0,
     tick_size: float | None = None,
@@ -161,7 +163,7 @@ def clean_quotes(
     quotes : DataFrame
         Indexed by time, with ``bid``, ``ask`` and any of ``bid_size``, ``ask_size`` and
         ``exchange``.
-    hours, calendar, tz, exchange : optional
+    hours, calendar, tz, day_start, exchange : optional
         As in :func:`clean_trades`.
     max_spread : float, default=50.0
         The multiple in Q3.
@@ -185,7 +187,7 @@ def clean_quotes(
     {'zero': 0, 'crossed': 1, 'wide_spread': 1, 'same_time': 0, 'outlier': 0}
     """
     check_positive(max_spread=max_spread, tick_size=tick_size)
-    ticks = Ticks(quotes, ["bid", "ask"], Market(hours, None, calendar, tz), "quotes")
+    ticks = Ticks(quotes, ["bid", "ask"], Market(hours, day_start, calendar, tz), "quotes")
     if rules is None:
         rules = [*_shared_rules(ticks, exchange), "crossed", "wide_spread", "outlier"]
     steps = {

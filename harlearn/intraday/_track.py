@@ -147,7 +147,8 @@ class Track:
 
 def _count_until(times: np.ndarray, instants: np.ndarray) -> np.ndarray:
     """Count the ascending times up to and including each instant."""
-    if len(times) < _STRIDE * instants.size // 8 or len(times) > _STRIDE * instants.size * 8:
+    # With fewer times an instant they are in the cache anyway; with more, thinning costs too much.
+    if not 32 * instants.size <= len(times) <= 2048 * instants.size:
         return np.searchsorted(times, instants, "right")
     # Among many ticks, a binary search waits for memory at every step. Searching a thinned copy
     # first, then stepping for all instants together, lets those waits overlap.
