@@ -10,14 +10,21 @@ from pathlib import Path
 import pytest
 
 import harlearn
+from harlearn import exceptions
 
 ROOT = Path(harlearn.__file__).parent
 LAYERS = [
-    *("_utils", "_solvers", "io", "intraday", "measures", "features", "model_selection"),
-    *("metrics", "selection", "models", "evaluation", "datasets"),
+    *("exceptions", "_utils", "_solvers", "io", "intraday", "measures", "features"),
+    *("model_selection", "metrics", "selection", "models", "evaluation", "datasets"),
     *("plotting", "report", "sktime", "cli"),
 ]
 PUBLIC = [layer for layer in LAYERS if not layer.startswith("_") and layer != "cli"]
+
+
+def nodes(kind):
+    for path in ROOT.rglob("*.py"):
+        tree = ast.parse(path.read_text(encoding="utf-8"))
+        yield from ((path, node) for node in ast.walk(tree) if isinstance(node, kind))
 
 
 def imported_layers(path):
@@ -37,14 +44,32 @@ def imported_layers(path):
 
 
 def test_every_subpackage_is_a_layer():
-    assert {path.parent.name for path in ROOT.glob("*/__init__.py")} == set(LAYERS)
+    packages = {path.parent.name for path in ROOT.glob("*/__init__.py")}
+    assert packages | {path.stem for path in ROOT.glob("[a-z]*.py")} == set(LAYERS)
 
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_point_only_up(layer):
     allowed = set(LAYERS[: LAYERS.index(layer) + 1])
-    for path in (ROOT / layer).rglob("*.py"):
+    for path in [*ROOT.glob(f"{layer}.py"), *(ROOT / layer).rglob("*.py")]:
         assert set(imported_layers(path)) <= allowed, path
+
+
+def test_the_package_imports_itself_by_relative_names():
+    for path, node in nodes(ast.Import | ast.ImportFrom):
+        names = [getattr(node, "module", None) or alias.name for alias in node.names]
+        assert getattr(node, "level", 0) or not names[0].startswith("harlearn"), path
+
+
+def test_every_warning_has_one_of_our_classes():
+    assert issubclass(exceptions.HarlearnWarning, UserWarning)
+    for name in exceptions.__all__:
+        assert issubclass(getattr(exceptions, name), exceptions.HarlearnWarning)
+    for path, call in nodes(ast.Call):
+        if ast.unparse(call.func) in ("warn", "warnings.warn"):
+            # A warning that is passed on keeps its category.
+            kind = ast.unparse(call.args[1])
+            assert kind in exceptions.__all__ or kind.endswith("category"), (path, call.lineno)
 
 
 @pytest.mark.parametrize("layer", PUBLIC)

@@ -15,7 +15,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from harlearn._solvers.jit import kernel
+from .jit import kernel
 
 _STREAMS = 4
 _CACHE_LINE = 64

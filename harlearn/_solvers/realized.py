@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from harlearn._solvers.jit import kernel
+from .jit import kernel
 
 _MOST_PASSES = 50
 

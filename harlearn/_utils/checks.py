@@ -65,7 +65,7 @@ def day_label(label: Any) -> str:
     return f"row {label}" if isinstance(label, Integral) else str(label)
 
 
-def warn(message: str, category: type[Warning] = UserWarning) -> None:
+def warn(message: str, category: type[Warning]) -> None:
     """Warn at the first caller outside harlearn."""
     frame: FrameType | None = sys._getframe()
     level = 1

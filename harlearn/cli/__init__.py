@@ -1,5 +1,5 @@
 """The ``harlearn`` command."""
 
-from harlearn.cli._main import main
+from ._main import main
 
 __all__ = ["main"]

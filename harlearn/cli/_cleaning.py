@@ -8,11 +8,11 @@ from typing import Any
 
 import pandas as pd
 
-from harlearn._utils.checks import listing
-from harlearn.cli._messages import tell
-from harlearn.intraday import clean_quotes, clean_trades
-from harlearn.intraday._sessions import Market
-from harlearn.intraday._tick_rules import Ticks
+from .._utils.checks import listing
+from ..intraday import clean_quotes, clean_trades
+from ..intraday._sessions import Market
+from ..intraday._tick_rules import Ticks
+from ._messages import tell
 
 _SESSION = ("hours", "day_start", "calendar", "tz")
 

@@ -5,14 +5,15 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING, Any
 
-from harlearn._utils.checks import warn
-from harlearn.cli._options import add_shared_arguments, check_destinations, positive, reclaim_files
+from .._utils.checks import warn
+from ..exceptions import EvaluationWarning
+from ._options import add_shared_arguments, check_destinations, positive, reclaim_files
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from harlearn.cli._study import Study
-    from harlearn.evaluation import BacktestResult
+    from ..evaluation import BacktestResult
+    from ._study import Study
 
 _USUAL_WINDOW = 1000
 _LONG_FILE = 1250
@@ -44,12 +45,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Backtest the models, and print the table and the verdict."""
-    from harlearn.cli._models import checked_name
-    from harlearn.cli._study import Study
-    from harlearn.evaluation import backtest
-    from harlearn.evaluation._rows import check_known
-    from harlearn.model_selection import RollingTimeSeriesSplit
-    from harlearn.report import write_report
+    from ..evaluation import backtest
+    from ..evaluation._rows import check_known
+    from ..model_selection import RollingTimeSeriesSplit
+    from ..report import write_report
+    from ._models import checked_name
+    from ._study import Study
 
     reclaim_files(args)
     check_destinations(args, "output", "report", "save")
@@ -87,10 +88,10 @@ def _window(study: Study) -> int:
 
 
 def _show(study: Study, result: BacktestResult, benchmark: str, window: int) -> None:
-    from harlearn.cli._latest import forecast_blocks, latest_forecasts
-    from harlearn.cli._output import emit, paragraph, records, text_table
-    from harlearn.report._tables import readable
-    from harlearn.report._verdict import scope, sentences
+    from ..report._tables import readable
+    from ..report._verdict import scope, sentences
+    from ._latest import forecast_blocks, latest_forecasts
+    from ._output import emit, paragraph, records, text_table
 
     args = study.args
     table = result.summary(benchmark, loss=args.loss)
@@ -125,7 +126,7 @@ def _show(study: Study, result: BacktestResult, benchmark: str, window: int) -> 
             units = study.units()
             latest = latest_forecasts(study, None if args.expanding else window, units)
         except ValueError as error:  # The finished comparison must not be lost with it.
-            warn(f"No forecast from the last day is shown. {error}")
+            warn(f"No forecast from the last day is shown. {error}", EvaluationWarning)
         else:
             blocks += forecast_blocks(study, latest, units)
             document |= {"units": units.name, "forecasts": records(latest)}

@@ -8,8 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from harlearn._utils.checks import day_label, listing, warn
-from harlearn.cli._reading import _READING, _SAMPLING, _flags_in_errors, _given, read_measures
+from .._utils.checks import day_label, listing, warn
+from ..exceptions import MissingDataWarning
+from ._reading import _READING, _SAMPLING, _flags_in_errors, _given, read_measures
 
 # The flags that describe how a file is spelt, and so hold for the factors' file too.
 _SPELLING = ("dayfirst", "time_format", "decimal", "delimiter", "encoding", "na_values")
@@ -38,7 +39,7 @@ def read_data(args: argparse.Namespace, measures: list[str], needs_returns: bool
     if needs_returns:
         return _day_matrix(args)
     if args.dataset:
-        from harlearn import datasets
+        from .. import datasets
 
         daily = getattr(datasets, f"load_{args.dataset}")()
     else:
@@ -47,9 +48,9 @@ def read_data(args: argparse.Namespace, measures: list[str], needs_returns: bool
 
 
 def _day_matrix(args: argparse.Namespace) -> Data:
-    from harlearn.intraday import intraday_returns
-    from harlearn.io import is_intraday, read_prices
-    from harlearn.measures import TruncatedVariance
+    from ..intraday import intraday_returns
+    from ..io import is_intraday, read_prices
+    from ..measures import TruncatedVariance
 
     reading = _given(args, _READING, "reading_")
     with _flags_in_errors():
@@ -63,7 +64,7 @@ def _day_matrix(args: argparse.Namespace) -> Data:
 def _with_factors(args: argparse.Namespace, daily: pd.DataFrame) -> Data:
     from sklearn.preprocessing import FunctionTransformer
 
-    from harlearn.io import read_daily
+    from ..io import read_daily
 
     flags = {name: _READING[name] for name in _SPELLING}
     with _flags_in_errors():
@@ -81,7 +82,10 @@ def _with_factors(args: argparse.Namespace, daily: pd.DataFrame) -> Data:
     if len(absent) == len(daily):
         raise ValueError(f"{args.factors} has none of the data's dates.")
     if len(absent):
-        warn(f"{args.factors} lacks {len(absent)} of the data's days, from {day_label(absent[0])}.")
+        warn(
+            f"{args.factors} lacks {len(absent)} of the data's days, from {day_label(absent[0])}.",
+            MissingDataWarning,
+        )
     names = list(factors)
     without_factors = FunctionTransformer(pd.DataFrame.drop, kw_args={"columns": names})
     return Data(daily, daily.join(factors), without_factors, names)

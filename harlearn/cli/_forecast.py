@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from harlearn.cli._options import add_shared_arguments, check_destinations, reclaim_files
+from ._options import add_shared_arguments, check_destinations, reclaim_files
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -14,9 +14,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Fit each model and print its forecast from the last day."""
-    from harlearn.cli._latest import forecast_blocks, latest_forecasts
-    from harlearn.cli._output import emit, records
-    from harlearn.cli._study import Study
+    from ._latest import forecast_blocks, latest_forecasts
+    from ._output import emit, records
+    from ._study import Study
 
     reclaim_files(args)
     check_destinations(args, "output")

@@ -7,11 +7,12 @@ from typing import Any
 import pandas as pd
 from joblib import Parallel, delayed
 
-from harlearn._utils.checks import day_label, warn
-from harlearn.cli._output import paragraph, text_table
-from harlearn.cli._study import Study
-from harlearn.cli._units import Units
-from harlearn.report._verdict import target_phrase
+from .._utils.checks import day_label, warn
+from ..exceptions import EvaluationWarning
+from ..report._verdict import target_phrase
+from ._output import paragraph, text_table
+from ._study import Study
+from ._units import Units
 
 _VARIANCES = ["variance", "lower", "upper"]
 _VOLATILITIES = ["volatility", "volatility_lower", "volatility_upper"]
@@ -43,7 +44,7 @@ def latest_forecasts(study: Study, window: int | None, units: Units) -> pd.DataF
     for error in (outcome for outcome in outcomes if isinstance(outcome, str)):
         if not rows or not study.is_panel:
             raise ValueError(error)
-        warn(error)
+        warn(error, EvaluationWarning)
     table = pd.DataFrame(rows, columns=["target", "model", "origin", "horizon", *_VARIANCES])
     table[_VOLATILITIES] = units.volatility(table[_VARIANCES]).to_numpy()
     return table.set_index(["target", "model"])

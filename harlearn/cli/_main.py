@@ -10,9 +10,9 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-import harlearn
-from harlearn.cli import _compare, _forecast, _measure
-from harlearn.cli._messages import tell
+from .. import __version__
+from . import _compare, _forecast, _measure
+from ._messages import tell
 
 _COMMANDS: dict[str, tuple[Any, str]] = {
     "forecast": (_forecast, "forecast variance and volatility from the last day of the data"),
@@ -84,7 +84,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="harlearn", description="Forecast realized volatility.")
-    parser.add_argument("--version", action="version", version=f"harlearn {harlearn.__version__}")
+    parser.add_argument("--version", action="version", version=f"harlearn {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     for name, (module, purpose) in _COMMANDS.items():
         command = commands.add_parser(name, help=purpose, description=purpose.capitalize() + ".")

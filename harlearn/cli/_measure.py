@@ -9,12 +9,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from harlearn._utils.files import atomic_path
-from harlearn.cli._options import check_destinations, comma_list
-from harlearn.cli._output import records
-from harlearn.cli._reading import add_reading_arguments, daily_measures
-from harlearn.evaluation._export import export_table, write_text
-from harlearn.measures._several import HAR_MEASURES, catalogue
+from .._utils.files import atomic_path
+from ..evaluation._export import export_table, write_text
+from ..measures._several import HAR_MEASURES, catalogue
+from ._options import check_destinations, comma_list
+from ._output import records
+from ._reading import add_reading_arguments, daily_measures
 
 _FORMATS = ("csv", "json", "parquet")
 

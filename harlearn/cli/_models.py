@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import harlearn
-from harlearn._utils.checks import check_option
+from .. import models
+from .._utils.checks import check_option
 
 _LOG = "log-"
 
@@ -71,7 +71,7 @@ def entry(name: str) -> Entry:
     if name in MODELS:
         return MODELS[name]
     plain = MODELS[name.removeprefix(_LOG)]
-    if "scale" not in getattr(harlearn, plain.estimator)().get_params():
+    if "scale" not in getattr(models, plain.estimator)().get_params():
         raise ValueError(f"There is no {name}: {name.removeprefix(_LOG)} has only one scale.")
     return plain._replace(settings={**plain.settings, "scale": "log"})
 
@@ -79,6 +79,6 @@ def entry(name: str) -> Entry:
 def build(name: str, **options: Any) -> Any:
     """Make the named model, with those of the options that it has."""
     chosen = entry(name)
-    model = getattr(harlearn, chosen.estimator)(**chosen.settings)
+    model = getattr(models, chosen.estimator)(**chosen.settings)
     known = model.get_params(deep=False)
     return model.set_params(**{key: value for key, value in options.items() if key in known})

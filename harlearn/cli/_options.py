@@ -8,9 +8,9 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from harlearn.cli._models import MODELS
-from harlearn.cli._reading import add_reading_arguments
-from harlearn.io._files import find_files
+from ..io._files import find_files
+from ._models import MODELS
+from ._reading import add_reading_arguments
 
 
 def positive(text: str) -> int:

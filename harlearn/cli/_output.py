@@ -12,8 +12,8 @@ from typing import Any
 
 import pandas as pd
 
-from harlearn._utils.checks import day_label
-from harlearn.evaluation._export import cells, export_table, padded, write_text
+from .._utils.checks import day_label
+from ..evaluation._export import cells, export_table, padded, write_text
 
 _WIDTH = 100
 

@@ -11,11 +11,11 @@ from typing import Any
 
 import pandas as pd
 
-from harlearn.cli._cleaning import cleaned
-from harlearn.intraday._sampler import Located, Sampler
-from harlearn.intraday._sessions import parse_duration
-from harlearn.io import is_intraday, iter_prices, read_daily
-from harlearn.measures import RealizedMeasures, SubsampledVariance
+from ..intraday._sampler import Located, Sampler
+from ..intraday._sessions import parse_duration
+from ..io import is_intraday, iter_prices, read_daily
+from ..measures import RealizedMeasures, SubsampledVariance
+from ._cleaning import cleaned
 
 
 def _column(text: str) -> str | int:

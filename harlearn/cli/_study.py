@@ -12,13 +12,13 @@ from typing import Any
 import pandas as pd
 from sklearn.pipeline import make_pipeline
 
-from harlearn._utils.checks import listing, suggestion
-from harlearn._utils.table import as_table
-from harlearn.cli import _models
-from harlearn.cli._data import Data, read_data
-from harlearn.cli._options import comma_list
-from harlearn.cli._units import Units
-from harlearn.features._columns import Columns
+from .._utils.checks import listing, suggestion
+from .._utils.table import as_table
+from ..features._columns import Columns
+from . import _models
+from ._data import Data, read_data
+from ._options import comma_list
+from ._units import Units
 
 _DATASETS = {"sp500": "S&P 500", "nasdaq": "NASDAQ Composite"}
 _MODEL_OPTIONS = ("horizon", "aggregate", "market", "n_factors")

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from ..exceptions import SuspectDataWarning
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -27,7 +29,7 @@ class Units:
     @classmethod
     def of(cls, variances: pd.DataFrame, name: str | None, days_per_year: int | None) -> Units:
         """Fill in what the user did not state, from the targets' daily variances."""
-        from harlearn._utils.checks import warn
+        from .._utils.checks import warn
 
         if days_per_year is None:
             days = variances.dropna(how="all").index
@@ -44,7 +46,8 @@ class Units:
         sizes = " to ".join(dict.fromkeys(f"{size:.3g}" for size in (medians.min(), medians.max())))
         warn(
             f"A median daily variance of {sizes} does not reveal the units, so no volatility is "
-            "shown. Add --units decimal or --units percent; square standard deviations first."
+            "shown. Add --units decimal or --units percent; square standard deviations first.",
+            SuspectDataWarning,
         )
         return cls(None, days_per_year, guessed=True)
 

@@ -1,9 +1,9 @@
 """Real daily samples, and simulators that also return the true variance."""
 
-from harlearn.datasets._har import simulate_har
-from harlearn.datasets._indices import load_nasdaq, load_sp500
-from harlearn.datasets._panels import simulate_factor_panel, simulate_variance_panel
-from harlearn.datasets._sv2f import simulate_sv2f
+from ._har import simulate_har
+from ._indices import load_nasdaq, load_sp500
+from ._panels import simulate_factor_panel, simulate_variance_panel
+from ._sv2f import simulate_sv2f
 
 __all__ = [
     "load_nasdaq",

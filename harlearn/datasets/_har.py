@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from harlearn._utils.checks import check_int
-from harlearn.datasets._common import (
+from .._utils.checks import check_int
+from ._common import (
     TYPICAL_VARIANCE,
     Seed,
     business_days,

@@ -7,8 +7,8 @@ import pandas as pd
 from numpy.typing import DTypeLike
 from sklearn.utils import Bunch
 
-from harlearn._utils.checks import check_int, check_share
-from harlearn.datasets._common import (
+from .._utils.checks import check_int, check_share
+from ._common import (
     TYPICAL_VARIANCE,
     Seed,
     autoregression,

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from harlearn._utils.checks import check_int, check_option
-from harlearn.datasets._common import Seed, check_non_negative, day_matrix, generator
+from .._utils.checks import check_int, check_option
+from ._common import Seed, check_non_negative, day_matrix, generator
 
 # Huang and Tauchen (2005); time is in days and the log price in percent.
 _DRIFT = 0.03

@@ -12,6 +12,7 @@ import pandas as pd
 from .._utils.checks import warn
 from .._utils.rolling import Labelled, Rolled
 from .._utils.table import Table, as_frame, check_order
+from ..exceptions import EvaluationWarning
 from ._checkpoint import Checkpoint
 from ._jobs import Piece, Targets, Task, built_task, common_horizon, cut_into_pieces, given_task
 from ._parallel import run_pieces
@@ -163,7 +164,8 @@ def _assemble(
     if failures:
         warn(
             f"{len(failures)} run(s) failed; see result.failures. The first is model "
-            f"{failures[0][1]!r} on {failures[0][0]!r}: {failures[0][2]}"
+            f"{failures[0][1]!r} on {failures[0][0]!r}: {failures[0][2]}",
+            EvaluationWarning,
         )
 
     owner = np.repeat(list(origins), [len(rows) for rows in origins.values()])

@@ -17,6 +17,7 @@ from .._utils.checks import warn
 from .._utils.files import atomic_path
 from .._utils.rolling import Labelled, Rolled
 from .._utils.table import Table
+from ..exceptions import CheckpointWarning
 from ._jobs import Piece, Task
 
 FORMAT_VERSION = 1
@@ -60,7 +61,7 @@ class Checkpoint:
             try:
                 rolled = _read(path)
             except (zipfile.BadZipFile, ValueError, KeyError, EOFError):
-                warn(f"{path} is damaged; that piece is computed again.")
+                warn(f"{path} is damaged; that piece is computed again.", CheckpointWarning)
                 continue
             yield piece, rolled
 

@@ -13,8 +13,8 @@ from typing import Any
 
 import pandas as pd
 
-from harlearn._utils.checks import check_int, check_option, day_label
-from harlearn._utils.files import atomic_path
+from .._utils.checks import check_int, check_option, day_label
+from .._utils.files import atomic_path
 
 _SUFFIXES = {".csv": "csv", ".md": "markdown", ".tex": "latex"}
 _LATEX = str.maketrans(

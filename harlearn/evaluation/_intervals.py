@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from harlearn._utils.bands import RECENT_DAYS, widened
-from harlearn._utils.checks import check_int, check_share
-from harlearn.evaluation._rows import asset_rows, by_asset
-from harlearn.metrics._losses import pinball_values
+from .._utils.bands import RECENT_DAYS, widened
+from .._utils.checks import check_int, check_share
+from ..metrics._losses import pinball_values
+from ._rows import asset_rows, by_asset
 
 if TYPE_CHECKING:
-    from harlearn.evaluation._result import BacktestResult
+    from ._result import BacktestResult
 
 WINDOW = RECENT_DAYS
 MIN_DAYS = 100

@@ -11,6 +11,7 @@ import numpy as np
 from .._utils.checks import listing, warn
 from .._utils.rolling import Folds
 from .._utils.table import Table
+from ..exceptions import LookAheadWarning
 from ..features._columns import Columns
 from ..features._history import HistoryMixin
 from ..features._plausibility import warn_of_odd_values
@@ -62,7 +63,8 @@ def common_horizon(
         if key == "horizon" and y is not None and not claims:
             warn(
                 "Nothing says how far ahead y looks, so it is taken to be one day. If it is more, "
-                "the forecasts look ahead: pass horizon, or build y with make_xy."
+                "the forecasts look ahead: pass horizon, or build y with make_xy.",
+                LookAheadWarning,
             )
         for who, value in claims:
             # Over one day, the mean is the last value.

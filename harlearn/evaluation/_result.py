@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harlearn._utils.checks import check_option, day_label, listing
-from harlearn.evaluation import _intervals, _storage, _summary
-from harlearn.evaluation._export import export_table
-from harlearn.evaluation._intervals import MIN_DAYS, WINDOW
-from harlearn.evaluation._rows import by_asset, check_known, dates_between, refit_in_force
-from harlearn.evaluation._selections import Selections, selection_kinds
-from harlearn.metrics._losses import Loss
+from .._utils.checks import check_option, day_label, listing
+from ..metrics._losses import Loss
+from . import _intervals, _storage, _summary
+from ._export import export_table
+from ._intervals import MIN_DAYS, WINDOW
+from ._rows import by_asset, check_known, dates_between, refit_in_force
+from ._selections import Selections, selection_kinds
 
 PathLike = str | os.PathLike[str]
 _PERIODS = {"year": "Y", "quarter": "Q", "month": "M"}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harlearn._utils.checks import day_label, listing, suggestion
+from .._utils.checks import day_label, listing, suggestion
 
 
 def asset_rows(index: pd.Index) -> dict[Any, np.ndarray]:

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from harlearn._utils.checks import check_int, listing
+from .._utils.checks import check_int, listing
 
 Groups: TypeAlias = Mapping[Any, Any] | pd.Series
 UNGROUPED = "(other)"

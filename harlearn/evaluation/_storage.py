@@ -14,10 +14,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from harlearn._utils.files import atomic_path
+from .._utils.files import atomic_path
 
 if TYPE_CHECKING:
-    from harlearn.evaluation._result import BacktestResult
+    from ._result import BacktestResult
 
 FORMAT_VERSION = 1
 _KEY = b"harlearn"

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from harlearn._utils.checks import check_option, check_share, listing, warn
-from harlearn.evaluation._rows import asset_rows, by_asset
-from harlearn.metrics import clark_west, diebold_mariano, giacomini_white, model_confidence_set
-from harlearn.metrics._inference import ALTERNATIVES, fewest_days, gain, mean_test
-from harlearn.metrics._inputs import Daily
-from harlearn.metrics._losses import (
+from .._utils.checks import check_option, check_share, listing, warn
+from ..exceptions import EvaluationWarning
+from ..metrics import clark_west, diebold_mariano, giacomini_white, model_confidence_set
+from ..metrics._inference import ALTERNATIVES, fewest_days, gain, mean_test
+from ..metrics._inputs import Daily
+from ..metrics._losses import (
     PERFECT_UTILITY,
     RATIO_LOSSES,
     Loss,
@@ -22,9 +22,10 @@ from harlearn.metrics._losses import (
     resolve_loss,
     scorable_days,
 )
+from ._rows import asset_rows, by_asset
 
 if TYPE_CHECKING:
-    from harlearn.evaluation._result import BacktestResult
+    from ._result import BacktestResult
 
 _PAIRWISE: dict[str, Any] = {"dm": diebold_mariano, "cw": clark_west, "gw": giacomini_white}
 _BASIS_POINT = 0.01
@@ -88,7 +89,8 @@ def on_common_assets(result: BacktestResult) -> BacktestResult:
         pairs |= {(a, m) for m in failed for a in failed.index[failed[m]]}
         warn(
             f"Runs that failed: {listing(sorted(f'{m} on {a}' for a, m in pairs), most=4)}; see "
-            f".failures. The models are compared on the {(~partly).sum()} assets that they share."
+            f".failures. The models are compared on the {(~partly).sum()} assets that they share.",
+            EvaluationWarning,
         )
     if partly.all():
         raise ValueError(
@@ -108,7 +110,10 @@ def _non_positive_models(result: BacktestResult) -> list[Any]:
         try:
             forecast.refuse(forecast.values <= 0, "it has no QLIKE or utility.")
         except ValueError as error:
-            warn(f"{error} Compare it by the mse loss, or keep its forecasts positive.")
+            warn(
+                f"{error} Compare it by the mse loss, or keep its forecasts positive.",
+                EvaluationWarning,
+            )
             models.append(model)
     return models
 
@@ -191,7 +196,10 @@ def _pvalues(
 ) -> pd.DataFrame:
     table = pd.DataFrame(np.nan, losses.columns, ["dm_pvalue", "mcs_pvalue"])
     if len(losses) < fewest_days(horizon):
-        warn(f"{len(losses)} forecasts are too few for a test at horizon {horizon}: no p-values.")
+        warn(
+            f"{len(losses)} forecasts are too few for a test at horizon {horizon}: no p-values.",
+            EvaluationWarning,
+        )
     elif not losses.empty:
         table["mcs_pvalue"] = model_confidence_set(losses, horizon=horizon, **bootstrap).pvalues
         if benchmark in losses:

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._utils.checks import warn
 from .._utils.table import Table
+from ..exceptions import ModelWarning
 from ._columns import Columns
 from ._design import DesignBuilder, refuse_negative
 
@@ -50,7 +51,8 @@ def common_variance(builder: DesignBuilder, common: Any, **others: Any) -> np.nd
     if len(assets) == 1:
         warn(
             f"X holds no other asset than {builder.columns.asset(builder.column)!r}, so the common "
-            "variance is just its own. Pass a panel with one column per asset."
+            "variance is just its own. Pass a panel with one column per asset.",
+            ModelWarning,
         )
     panel = panel_of(builder.days, assets)
     if builder.scale == "log":

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._utils.checks import check_option, listing, warn
 from .._utils.table import Table
+from ..exceptions import MissingDataWarning
 from ._columns import MEASURES, Columns
 from ._missing import LONGEST_CARRY
 from ._scales import SCALES
@@ -48,7 +49,8 @@ class Design:
         if count := np.count_nonzero(self.zeros >= first_row):
             warn(
                 f"{count} zero value(s) under a logarithm count as missing. Where zero is a true "
-                "value, use scale='level' or 'sqrt', or for an extra series exog_scale='level'."
+                "value, use scale='level' or 'sqrt', or for an extra series exog_scale='level'.",
+                MissingDataWarning,
             )
 
 

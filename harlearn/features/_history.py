@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._utils.checks import day_label, warn
 from .._utils.table import Table, as_frame, as_table, is_dated
+from ..exceptions import LookAheadWarning, MissingDataWarning
 from ._columns import Columns
 
 # Markets close for this many weekdays without notice, so it takes more to reveal a hole.
@@ -64,7 +65,7 @@ def join(history: Table, new: Table) -> tuple[Table, np.ndarray]:
     if history.index is not None and new.index is not None:
         before = _place_by_index(history.index, new.index)
         if _renumbered(history, new):
-            warn(f"{_RENUMBERED} It is forecast without the model's history.")
+            warn(f"{_RENUMBERED} It is forecast without the model's history.", MissingDataWarning)
         elif before < len(history) and history.index[before] != new.index[0]:
             _warn_of_look_ahead(history.index, new.index)
         index = history.index[:before].append(new.index)
@@ -121,7 +122,8 @@ def _warn_of_look_ahead(history: pd.Index, new: pd.Index) -> None:
         warn(
             f"X begins on {day_label(new[0])}, but the model was fitted on days up to "
             f"{day_label(history[-1])}, so these forecasts look ahead. Split forwards in time, "
-            "with RollingTimeSeriesSplit."
+            "with RollingTimeSeriesSplit.",
+            LookAheadWarning,
         )
 
 
@@ -146,5 +148,6 @@ def _warn_of_hole(history: pd.Index, first: Any) -> None:
         warn(
             f"The model's history ends on {day_label(history[-1])} and X begins on "
             f"{day_label(first)}. Lags treat them as consecutive days; pass the days between "
-            "in X, or to update(), if the market was open."
+            "in X, or to update(), if the market was open.",
+            MissingDataWarning,
         )

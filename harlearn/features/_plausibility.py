@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._utils.checks import warn
 from .._utils.table import Table
+from ..exceptions import LookAheadWarning, SuspectDataWarning
 
 _VOLATILITY = re.compile(r"(r|realized_|realised_)?vol(atility)?|vix|sigma", re.I)
 
@@ -21,16 +22,21 @@ def warn_of_odd_values(table: Table, column: int) -> None:
         row = int(negative.argmax())
         warn(
             f"{label!r} is {series[row]:.6g} on {table.day(row)}, one of {negative.sum()} negative "
-            "value(s), so forecasts may be negative too. Pass variances, with NaN for bad days."
+            "value(s), so forecasts may be negative too. Pass variances, with NaN for bad days.",
+            SuspectDataWarning,
         )
     if _VOLATILITY.fullmatch(label):
-        warn(f"{label!r} is named like a volatility, but is read as a variance. Square it first.")
+        warn(
+            f"{label!r} is named like a volatility, but is read as a variance. Square it first.",
+            SuspectDataWarning,
+        )
     if isinstance(table.index, pd.DatetimeIndex) and len(table) > 1:
         first = table.index[:20].tz_localize(None).to_numpy()
         if np.median(np.diff(first)) < np.timedelta64(12, "h"):
             warn(
                 "X has several rows a day, but each row counts as a day. Turn intraday prices into "
-                "variances with intraday_returns and RealizedVariance."
+                "variances with intraday_returns and RealizedVariance.",
+                SuspectDataWarning,
             )
     recent = series[~np.isnan(series)][-250:]
     if len(recent) >= 50 and (recent > 0).all():
@@ -39,7 +45,8 @@ def warn_of_odd_values(table: Table, column: int) -> None:
             warn(
                 f"{label!r} moves by only {move:.1%} on a typical day, like a price and unlike a "
                 "variance. If it holds prices, turn them into variances with "
-                "harlearn.intraday.intraday_returns and harlearn.measures.RealizedVariance."
+                "harlearn.intraday.intraday_returns and harlearn.measures.RealizedVariance.",
+                SuspectDataWarning,
             )
 
 
@@ -48,5 +55,6 @@ def warn_of_perfect_fit(adjusted_r2: np.ndarray | float) -> None:
     if np.any(np.asarray(adjusted_r2) > 1 - 1e-9):
         warn(
             "The fit is perfect, so y is probably known on the day itself. y[t] must be what is "
-            "forecast at the close of day t: pass y=None, or build it with make_xy."
+            "forecast at the close of day t: pass y=None, or build it with make_xy.",
+            LookAheadWarning,
         )

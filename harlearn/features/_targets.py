@@ -11,6 +11,7 @@ from sklearn.utils import check_array, column_or_1d
 
 from .._utils.checks import check_int, check_option, day_label, warn
 from .._utils.table import Table, is_dated
+from ..exceptions import LookAheadWarning
 from ._averages import trailing_means
 from ._design import Design, refuse_negative
 from ._plausibility import warn_of_odd_values
@@ -98,7 +99,7 @@ def check_shifted(y: np.ndarray, same_day: np.ndarray, label: Any, refuse: bool)
         )
         if refuse:
             raise ValueError(message)
-        warn(message)
+        warn(message, LookAheadWarning)
 
 
 def aligned_y(design: Design, values: np.ndarray, dated: bool) -> np.ndarray:

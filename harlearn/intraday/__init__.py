@@ -1,12 +1,12 @@
 """From ticks and bars to one row of intraday returns a day."""
 
-from harlearn.intraday._cleaning import brownlees_gallo, clean_quotes, clean_trades
-from harlearn.intraday._portfolios import (
+from ._cleaning import brownlees_gallo, clean_quotes, clean_trades
+from ._portfolios import (
     double_sort_portfolios,
     market_portfolio,
     spread_portfolios,
 )
-from harlearn.intraday._returns import intraday_bars, intraday_returns, intraday_ticks
+from ._returns import intraday_bars, intraday_returns, intraday_ticks
 
 __all__ = [
     "brownlees_gallo",

@@ -9,10 +9,10 @@ from typing import Any
 
 import pandas as pd
 
-from harlearn._utils.checks import check_int, check_share
-from harlearn.intraday import _tick_rules as rule
-from harlearn.intraday._sessions import Market
-from harlearn.intraday._tick_rules import Ticks, check_positive
+from .._utils.checks import check_int, check_share
+from . import _tick_rules as rule
+from ._sessions import Market
+from ._tick_rules import Ticks, check_positive
 
 
 def clean_trades(

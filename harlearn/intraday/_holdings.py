@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harlearn._utils.checks import check_option, day_label, listing, warn
-from harlearn._utils.day_matrix import as_cube, day_columns, is_day_matrix
+from .._utils.checks import check_option, day_label, listing, warn
+from .._utils.day_matrix import as_cube, day_columns, is_day_matrix
+from ..exceptions import MissingDataWarning
 
 _PERIODS = {"daily": "D", "weekly": "W", "monthly": "M", "quarterly": "Q", "annual": "Y-JUN"}
 # An asset without a return on so many days before a sort has left the market.
@@ -72,7 +73,10 @@ class Universe:
                 f"{day_label(self.days[day])}. Use absolute prices times shares."
             )
         if absent := [asset for asset in self.assets if asset not in market_values.columns]:
-            warn(f"market_values lacks {listing(absent)}, so no portfolio holds them.")
+            warn(
+                f"market_values lacks {listing(absent)}, so no portfolio holds them.",
+                MissingDataWarning,
+            )
         growth = np.zeros((len(self.days) + 1, len(self.assets)))
         growth[1:] = np.cumsum(
             [np.nansum(day, axis=1, dtype=float) for day in self.returns], axis=0
@@ -122,7 +126,8 @@ class Universe:
         if empty.any():
             warn(
                 f"{listing(np.array(names, object)[empty])} never has assets in all its baskets, "
-                "and is NaN. Values must be dated before the days on which they are used."
+                "and is NaN. Values must be dated before the days on which they are used.",
+                MissingDataWarning,
             )
         values = np.log1p(result, out=result).reshape(len(result), -1)
         return pd.DataFrame(values, self.index, day_columns(names, self.times), copy=False)

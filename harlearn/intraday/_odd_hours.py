@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from harlearn._utils.checks import warn
-from harlearn.intraday._track import Bells, Track
+from .._utils.checks import warn
+from ..exceptions import TradingHoursWarning
+from ._track import Bells, Track
 
 
 def warn_of_odd_hours(track: Track, per_second: int) -> None:
@@ -22,11 +23,15 @@ def warn_of_odd_hours(track: Track, per_second: int) -> None:
         thin_ends += times[-5] - times[4] < 0.6 * span
         split += span > 23 * hour and np.diff(times).max() > 6 * hour
     if split > len(busy) / 3:  # The first and last dates of a week are not split.
-        warn("Trading seems to run across midnight. Pass tz, the market's time zone, or hours.")
+        warn(
+            "Trading seems to run across midnight. Pass tz, the market's time zone, or hours.",
+            TradingHoursWarning,
+        )
     elif thin_ends > len(busy) / 2:
         warn(
             "The days start or end with hours of thin trading, which count as part of the day. "
-            "Pass hours or calendar to keep the regular session only."
+            "Pass hours or calendar to keep the regular session only.",
+            TradingHoursWarning,
         )
 
 
@@ -44,5 +49,6 @@ def warn_of_shifted_hours(track: Track, bells: Bells, per_second: int) -> None:
     if ((starts_late & runs_over) | (ends_early & runs_in)).sum() > busy.sum() / 2:
         warn(
             "Prices leave one end of the trading hours empty and run on past the other, so part "
-            "of each day is dropped. Check the hours, and the time zones of prices and market."
+            "of each day is dropped. Check the hours, and the time zones of prices and market.",
+            TradingHoursWarning,
         )

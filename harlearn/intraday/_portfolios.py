@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harlearn._utils.checks import listing
-from harlearn.intraday._holdings import Universe
+from .._utils.checks import listing
+from ._holdings import Universe
 
 
 def market_portfolio(returns: pd.DataFrame, market_values: pd.DataFrame) -> pd.DataFrame:

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harlearn._utils.checks import listing, warn
+from .._utils.checks import listing, warn
+from ..exceptions import MissingDataWarning
 
 _UNNAMED = "asset"
 _IN_CACHE = 2**17
@@ -201,5 +202,8 @@ def _without_zeros(values: np.ndarray, what: str, index: pd.DatetimeIndex, rows:
     zero = values == 0
     if not zero.any():
         return values
-    warn(f"Skipped {zero.sum()} zeros in the {what}, the first at {index[rows][zero.argmax()]}.")
+    warn(
+        f"Skipped {zero.sum()} zeros in the {what}, the first at {index[rows][zero.argmax()]}.",
+        MissingDataWarning,
+    )
     return np.where(zero, np.nan, values)

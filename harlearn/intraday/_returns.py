@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from harlearn.intraday._sampler import Sampler
+from ._sampler import Sampler
 
 
 def intraday_returns(

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harlearn._utils.checks import check_int, check_option
-from harlearn._utils.day_matrix import BAR_FIELDS, TICKS, day_columns
-from harlearn.intraday._odd_hours import warn_of_odd_hours, warn_of_shifted_hours
-from harlearn.intraday._prices import split_prices, time_indexed
-from harlearn.intraday._sessions import (
+from .._utils.checks import check_int, check_option
+from .._utils.day_matrix import BAR_FIELDS, TICKS, day_columns
+from ._odd_hours import warn_of_odd_hours, warn_of_shifted_hours
+from ._prices import split_prices, time_indexed
+from ._sessions import (
     DAY,
     Market,
     Sessions,
@@ -23,8 +23,8 @@ from harlearn.intraday._sessions import (
     parse_duration,
     time_label,
 )
-from harlearn.intraday._stamps import StampReader, check_spacing, per_second
-from harlearn.intraday._track import Bells, Track
+from ._stamps import StampReader, check_spacing, per_second
+from ._track import Bells, Track
 
 _GRID_POINTS_AT_ONCE = 2**18
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harlearn._utils.checks import suggestion
+from .._utils.checks import suggestion
 
 DAY = 86_400
 _CLOCK = re.compile(r"(\d{1,2}):([0-5]\d)(?::([0-5]\d))?")

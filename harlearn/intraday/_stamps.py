@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from harlearn.intraday._prices import Prices
-from harlearn.intraday._sessions import DAY, Sessions, clock_times, day_boundary
+from ._prices import Prices
+from ._sessions import DAY, Sessions, clock_times, day_boundary
 
 _QUARTER_HOUR = 900
 

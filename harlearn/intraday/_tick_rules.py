@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harlearn._utils.checks import check_option, listing, warn
-from harlearn.intraday._prices import time_indexed
-from harlearn.intraday._sessions import DAY, Market, clock_times, day_boundary
+from .._utils.checks import check_option, listing, warn
+from ..exceptions import MissingDataWarning
+from ._prices import time_indexed
+from ._sessions import DAY, Market, clock_times, day_boundary
 
 _ALIASES = {
     "ofr": "ask",
@@ -103,7 +104,10 @@ class Ticks:
                 steps[rule]()
                 counts[rule] = before - len(self.frame)
                 if self.frame.empty:
-                    warn(f"The rule {rule!r} removed all {before} remaining {self.what}.")
+                    warn(
+                        f"The rule {rule!r} removed all {before} remaining {self.what}.",
+                        MissingDataWarning,
+                    )
         result = (self.frame.iloc[:, 0] if self.is_series else self.frame).copy()
         removed = pd.Series(counts, name="removed", dtype=int).rename_axis("rule")
         return (result, removed) if return_counts else result
@@ -220,7 +224,7 @@ def keep_near_quotes(trades: Ticks, quotes: Ticks, delay: pd.Timedelta, rtol: fl
 
 def drop_outliers(ticks: Ticks, tick_size: float | None) -> None:
     """Q4."""
-    from harlearn._solvers.neighbours import neighbour_statistics
+    from .._solvers.neighbours import neighbour_statistics
 
     level, rows, first, end = _days_around(ticks)
     starts = np.maximum(rows - _NEIGHBOURS_EACH_SIDE, first)
@@ -238,7 +242,7 @@ def drop_brownlees_gallo(
     granularity: float = 4.0,
 ) -> None:
     """The filter of Brownlees and Gallo (2006)."""
-    from harlearn._solvers.neighbours import neighbour_statistics
+    from .._solvers.neighbours import neighbour_statistics
 
     level, rows, first, end = _days_around(ticks)
     starts = np.maximum(np.minimum(rows - n_neighbours // 2, end - n_neighbours - 1), first)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harlearn._utils.day_matrix import DayTicks
-from harlearn.intraday._prices import AssetPrices
+from .._utils.day_matrix import DayTicks
+from ._prices import AssetPrices
 
 _STRIDE = 256
 

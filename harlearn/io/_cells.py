@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterable
 from functools import lru_cache
 
-from harlearn.io._dates import STAMP, parse_clock, parse_date
+from ._dates import STAMP, parse_clock, parse_date
 
 MISSING = frozenset(
     {"", ".", "..", "...", "-", "--", "---", "\u2013", "\u2014", "?", "\\n", "#n/a n/a"}

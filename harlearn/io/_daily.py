@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harlearn._utils.checks import listing, warn
-from harlearn.io._dates import DAY
-from harlearn.io._file_assets import file_assets
-from harlearn.io._files import File, find_files
-from harlearn.io._long import ASSET, FILE, ROW, Assets, spread, without_repeats
-from harlearn.io._names import MEASURE, named
-from harlearn.io._options import Options, as_list
-from harlearn.io._records import DayOrder, Records, labels_of
-from harlearn.io._sample import Sample
-from harlearn.io._times import UNREAD, local_clock
+from .._utils.checks import listing, warn
+from ..exceptions import FileWarning
+from ._dates import DAY
+from ._file_assets import file_assets
+from ._files import File, find_files
+from ._long import ASSET, FILE, ROW, Assets, spread, without_repeats
+from ._names import MEASURE, named
+from ._options import Options, as_list
+from ._records import DayOrder, Records, labels_of
+from ._sample import Sample
+from ._times import UNREAD, local_clock
 
 _SAMPLE_SIZE = 1 << 23
 _MEASURE = re.compile(r"(rv|rq|bpv|tpq|rs_pos|rs_neg|jump|continuous|ret)_?(\d+(min|m)?)?", re.I)
@@ -125,7 +126,8 @@ def _value_columns(sample: Sample, free: list[int]) -> dict[str, int]:
             if numbers := [cell for cell in sample.cells(i) if cell.lstrip("-+<>~")[:1].isdigit()]:
                 warn(
                     f"{sample.file}: column {sample.labels[i]!r} is left out, since it mostly "
-                    f"holds text, although it has {numbers[0]!r}. List its markers in na_values=."
+                    f"holds text, although it has {numbers[0]!r}. List its markers in na_values=.",
+                    FileWarning,
                 )
     if not chosen:
         raise ValueError(

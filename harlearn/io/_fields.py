@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harlearn._utils.checks import check_option, listing, warn
-from harlearn.io._dates import DAY
-from harlearn.io._names import FIELDS, key, named
-from harlearn.io._options import as_list
-from harlearn.io._records import Records, labels_of
-from harlearn.io._sample import Sample
-from harlearn.io._times import UNREAD
+from .._utils.checks import check_option, listing, warn
+from ..exceptions import FileWarning
+from ._dates import DAY
+from ._names import FIELDS, key, named
+from ._options import as_list
+from ._records import Records, labels_of
+from ._sample import Sample
+from ._times import UNREAD
 
 BAR = ("open", "high", "low", "close")
 PRICES = (*BAR, "price", "bid", "ask")
@@ -100,7 +101,10 @@ def _by_name(
         # A price column full of text is a fault to report, not a column to pass over.
         columns = named(keys, words, numeric) or named(keys, words, free)
         if columns and columns[0] not in numeric and name not in (*TEXT_FIELDS, *PRICES):
-            warn(f"{sample.file}: column {sample.names[columns[0]]!r} holds text; it is left out.")
+            warn(
+                f"{sample.file}: column {sample.names[columns[0]]!r} holds text; it is left out.",
+                FileWarning,
+            )
             continue
         if columns:
             found[name] = columns[0]

@@ -11,7 +11,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from harlearn._utils.checks import listing, warn
+from .._utils.checks import listing, warn
+from ..exceptions import FileWarning
 
 Span = tuple[int, int]
 
@@ -47,7 +48,8 @@ def file_assets(files: Sequence[str], spans: Sequence[Span], choice: str | None)
             return [""] * len(files)
         warn(
             f"The files do not overlap in time, but their names suggest the assets "
-            f"{listing(dict.fromkeys(names))}. If they are one asset, pass files='periods'."
+            f"{listing(dict.fromkeys(names))}. If they are one asset, pass files='periods'.",
+            FileWarning,
         )
     return names
 

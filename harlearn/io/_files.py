@@ -20,7 +20,7 @@ from typing import IO, Any
 
 import pyarrow as pa
 
-from harlearn._utils.checks import listing, suggestion
+from .._utils.checks import listing, suggestion
 
 _DATA_FILE = re.compile(
     r"\.((csv|tsv|txt|dat|asc|prn)(\.(gz|bz2|xz|zst))?|zip|parquet|pq|xls[xmb]?|ods)$", re.I

@@ -9,9 +9,9 @@ from itertools import accumulate
 
 import numpy as np
 
-from harlearn.io._cells import kind, tidy, usual_kind
-from harlearn.io._dates import number_style
-from harlearn.io._names import TIME, is_known, key
+from ._cells import kind, tidy, usual_kind
+from ._dates import number_style
+from ._names import TIME, is_known, key
 
 Rows = list[list[str]]
 

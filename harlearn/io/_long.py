@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from harlearn._utils.checks import day_label, warn
-from harlearn.io._records import labels_of
-from harlearn.io._sheets import Block
+from .._utils.checks import day_label, warn
+from ..exceptions import FileWarning
+from ._records import labels_of
+from ._sheets import Block
 
 # Working columns, under names that no file's column can have.
 ASSET, FILE, ROW = "\0asset", "\0file", "\0row"
@@ -30,7 +31,8 @@ class Assets:
             if twin != name:
                 warn(
                     f"{place}: {name!r} and {twin!r} are read as two assets. If they are one, "
-                    "spell them alike."
+                    "spell them alike.",
+                    FileWarning,
                 )
             self.codes[name] = len(self.codes)
         return self.codes[name]

@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from harlearn.io._cells import MISSING, tidy
-from harlearn.io._options import Options, as_list
-from harlearn.io._sheets import Block
+from ._cells import MISSING, tidy
+from ._options import Options, as_list
+from ._sheets import Block
 
 _OTHER_MARK = {".": ",", ",": "."}
 

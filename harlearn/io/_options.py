@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from harlearn._utils.checks import check_int, check_option, suggestion
+from .._utils.checks import check_int, check_option, suggestion
 
 Column = str | int
 

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harlearn._utils.checks import listing, suggestion
-from harlearn.io._dates import DAY, SECOND
-from harlearn.io._fields import ORDER, PRICES, TEXT_FIELDS, Fields, find_fields
-from harlearn.io._file_assets import file_assets
-from harlearn.io._files import find_files
-from harlearn.io._long import ASSET, FILE, ROW, Assets, spread, without_repeats
-from harlearn.io._options import Options, as_list
-from harlearn.io._records import DayOrder, Records, labels_of
-from harlearn.io._sheets import Block
-from harlearn.io._zones import Zones
+from .._utils.checks import listing, suggestion
+from ._dates import DAY, SECOND
+from ._fields import ORDER, PRICES, TEXT_FIELDS, Fields, find_fields
+from ._file_assets import file_assets
+from ._files import find_files
+from ._long import ASSET, FILE, ROW, Assets, spread, without_repeats
+from ._options import Options, as_list
+from ._records import DayOrder, Records, labels_of
+from ._sheets import Block
+from ._zones import Zones
 
 _SAMPLE_SIZE = 1 << 18
 

@@ -9,8 +9,8 @@ from typing import IO, Any
 
 import pandas as pd
 
-from harlearn._utils.checks import check_int
-from harlearn.io._options import Column, Options
+from .._utils.checks import check_int
+from ._options import Column, Options
 
 Path = str | os.PathLike[str]
 Source = Path | IO[Any] | Iterable[Path]
@@ -91,7 +91,7 @@ def read_daily(
     2024-01-16  0.75
     """
     options = _options(locals())
-    from harlearn.io._daily import load_daily
+    from ._daily import load_daily
 
     return load_daily(source, options)
 
@@ -170,7 +170,7 @@ def read_prices(
     2024-01-16 09:30:02  41.65  100.0
     """
     options = _options(locals())
-    from harlearn.io._prices import load_prices
+    from ._prices import load_prices
 
     return load_prices(source, options)
 
@@ -207,8 +207,8 @@ def iter_prices(
     >>> sum(len(chunk) for chunk in iter_prices(StringIO(text)))
     2
     """
-    from harlearn.io._prices import PriceReader
-    from harlearn.io._stream import stream_prices
+    from ._prices import PriceReader
+    from ._stream import stream_prices
 
     chunk_size = check_int("chunk_size", chunk_size)
     return stream_prices(PriceReader(source, Options.of(**options)), chunk_size)
@@ -236,8 +236,8 @@ def is_intraday(source: Source, **options: Any) -> bool:
     >>> is_intraday(StringIO("date,rv\n2024-01-15 16:00,1.5\n2024-01-16 16:00,0.7\n"))
     False
     """
-    from harlearn.io._daily import holds_intraday
-    from harlearn.io._files import find_files
+    from ._daily import holds_intraday
+    from ._files import find_files
 
     return holds_intraday(find_files(source)[0], Options.of(**options))
 

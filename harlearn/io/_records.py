@@ -12,16 +12,17 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from harlearn._utils.checks import warn
-from harlearn.io import _dates
-from harlearn.io._cells import TOTAL, kind, tidy
-from harlearn.io._files import File
-from harlearn.io._numbers import is_text
-from harlearn.io._options import Options
-from harlearn.io._sample import Sample
-from harlearn.io._sheets import Block, open_sheet
-from harlearn.io._time_columns import find_time_columns
-from harlearn.io._times import UNREAD, TimeParser, Times
+from .._utils.checks import warn
+from ..exceptions import FileWarning
+from . import _dates
+from ._cells import TOTAL, kind, tidy
+from ._files import File
+from ._numbers import is_text
+from ._options import Options
+from ._sample import Sample
+from ._sheets import Block, open_sheet
+from ._time_columns import find_time_columns
+from ._times import UNREAD, TimeParser, Times
 
 _LIKE_A_DATE = re.compile(r"\d|[^\W\d]{3,9}\W{1,2}\d\d?\b")
 
@@ -102,7 +103,10 @@ class Records:
                 raise error
             note = note or error
             if any(kind(cell) == "number" for cell in cells.values()):
-                warn(f"{block.place(position)} is below the table and has no date; it is left out.")
+                warn(
+                    f"{block.place(position)} is below the table and has no date; it is left out.",
+                    FileWarning,
+                )
         return note
 
     def _check_widths(self, block: Block) -> None:

@@ -10,12 +10,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from harlearn._utils.checks import listing, suggestion
-from harlearn.io._cells import MISSING, TOTAL, tidy, usual_kind
-from harlearn.io._names import ASSET, key, named
-from harlearn.io._numbers import NumberParser, is_text
-from harlearn.io._options import Column
-from harlearn.io._sheets import Block, Sheet
+from .._utils.checks import listing, suggestion
+from ._cells import MISSING, TOTAL, tidy, usual_kind
+from ._names import ASSET, key, named
+from ._numbers import NumberParser, is_text
+from ._options import Column
+from ._sheets import Block, Sheet
 
 _MARKERS = pa.array(sorted(MISSING))
 

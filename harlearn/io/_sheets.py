@@ -17,11 +17,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from harlearn._utils.checks import listing
-from harlearn.io._cells import kind, tidy
-from harlearn.io._files import File
-from harlearn.io._header import Header, Rows, find_header
-from harlearn.io._options import Options
+from .._utils.checks import listing
+from ._cells import kind, tidy
+from ._files import File
+from ._header import Header, Rows, find_header
+from ._options import Options
 
 # Characters of text in a block. A Parquet block has a cell for every eight of them.
 BLOCK_SIZE = 1 << 23

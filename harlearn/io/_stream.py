@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from harlearn.io._prices import PriceFile, PriceReader, Run
+from ._prices import PriceFile, PriceReader, Run
 
 _NEVER = np.iinfo(np.int64).max
 _MARKS_PER_BLOCK = 128

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from harlearn._utils.checks import listing
-from harlearn.io._dates import STAMP, number_style, parse_clock
-from harlearn.io._names import CLOCK, TIME, TIME_PARTS, named
-from harlearn.io._numbers import is_text
-from harlearn.io._options import as_list
-from harlearn.io._sample import Sample
+from .._utils.checks import listing
+from ._dates import STAMP, number_style, parse_clock
+from ._names import CLOCK, TIME, TIME_PARTS, named
+from ._numbers import is_text
+from ._options import as_list
+from ._sample import Sample
 
 
 @dataclass

@@ -14,12 +14,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from harlearn.io._cells import tidy
-from harlearn.io._dates import DAY, SECOND, STAMP, parse_clock, parse_date, parse_offset
-from harlearn.io._numbers import NumberParser, is_text
-from harlearn.io._options import Options
-from harlearn.io._sheets import Block
-from harlearn.io._time_columns import TimeColumns
+from ._cells import tidy
+from ._dates import DAY, SECOND, STAMP, parse_clock, parse_date, parse_offset
+from ._numbers import NumberParser, is_text
+from ._options import Options
+from ._sheets import Block
+from ._time_columns import TimeColumns
 
 UNREAD = np.iinfo(np.int64).min
 

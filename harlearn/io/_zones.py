@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harlearn.io._dates import DAY, SECOND
-from harlearn.io._sheets import Block
-from harlearn.io._times import Times
+from ._dates import DAY, SECOND
+from ._sheets import Block
+from ._times import Times
 
 _MARKET_ZONES = (
     "America/New_York",

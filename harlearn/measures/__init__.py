@@ -1,10 +1,10 @@
 """Realized measures: transformers from intraday data to one value a day."""
 
-from harlearn.measures._bars import RealizedRange, WickVariance
-from harlearn.measures._covariance import RealizedCovariance, RealizedSemicovariance
-from harlearn.measures._duration import DurationVariance
-from harlearn.measures._jumps import JumpSplit, JumpTest, ThresholdBipowerVariation
-from harlearn.measures._multipower import (
+from ._bars import RealizedRange, WickVariance
+from ._covariance import RealizedCovariance, RealizedSemicovariance
+from ._duration import DurationVariance
+from ._jumps import JumpSplit, JumpTest, ThresholdBipowerVariation
+from ._multipower import (
     BipowerVariation,
     MedRQ,
     MedRV,
@@ -14,15 +14,15 @@ from harlearn.measures._multipower import (
     QuadpowerQuarticity,
     TripowerQuarticity,
 )
-from harlearn.measures._noise import (
+from ._noise import (
     PreAveragedBipower,
     PreAveragedVariance,
     RealizedKernel,
     TwoScaleVariance,
 )
-from harlearn.measures._several import RealizedMeasures
-from harlearn.measures._truncation import DifferencedVariance, TruncatedVariance
-from harlearn.measures._variance import (
+from ._several import RealizedMeasures
+from ._truncation import DifferencedVariance, TruncatedVariance
+from ._variance import (
     DailyReturn,
     RealizedQuarticity,
     RealizedSemivariance,

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from harlearn._utils.checks import check_int, warn
-from harlearn.measures._base import Measure, check_positive
-from harlearn.measures._blocks import Block
-from harlearn.measures._truncation import robust_bound
+from .._utils.checks import check_int, warn
+from ..exceptions import SuspectDataWarning
+from ._base import Measure, check_positive
+from ._blocks import Block
+from ._truncation import robust_bound
 
 # E range^2 and E wick^2 of a Gaussian walk of unit variance, by its number of steps. The first
 # row is Brownian motion's; the others are simulated, and the tests simulate them again.
@@ -143,4 +144,7 @@ class WickVariance(_FromBars):
 
     def _review(self, out: np.ndarray) -> None:
         if (out == 0).any() and not (out > 0).any():
-            warn("No bar has a wick. Build bars from highs and lows, or from finer prices.")
+            warn(
+                "No bar has a wick. Build bars from highs and lows, or from finer prices.",
+                SuspectDataWarning,
+            )

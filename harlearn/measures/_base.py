@@ -14,8 +14,8 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags, check_array
 from sklearn.utils.validation import validate_data
 
-from harlearn._utils.checks import day_label, listing, warn
-from harlearn._utils.day_matrix import (
+from .._utils.checks import day_label, listing, warn
+from .._utils.day_matrix import (
     as_bars,
     as_cube,
     asset_names,
@@ -23,7 +23,8 @@ from harlearn._utils.day_matrix import (
     is_day_matrix,
     is_tick_table,
 )
-from harlearn.measures._blocks import Block, cube_blocks, tick_blocks
+from ..exceptions import SuspectDataWarning
+from ._blocks import Block, cube_blocks, tick_blocks
 
 
 class Measure(TransformerMixin, BaseEstimator):
@@ -186,7 +187,7 @@ def check_positive(name: str, value: Any) -> float:
 def warn_if_negative(name: str, values: np.ndarray, cure: str) -> None:
     """Say how often an estimate of a variance came out below zero."""
     if count := np.count_nonzero(values < 0):
-        warn(f"{name} is negative on {count} of {values.size} days. {cure}")
+        warn(f"{name} is negative on {count} of {values.size} days. {cure}", SuspectDataWarning)
 
 
 def _blocks(X: Any) -> Iterator[Block]:
@@ -218,7 +219,8 @@ def _refuse_prices(X: Any) -> None:
     if daily or (len(known) >= 100 and (known > 0).all()):
         warn(
             "X looks like prices or daily measures, but measures take intraday log returns, which "
-            "have both signs. Pass intraday_returns(prices); give daily measures to a model."
+            "have both signs. Pass intraday_returns(prices); give daily measures to a model.",
+            SuspectDataWarning,
         )
 
 

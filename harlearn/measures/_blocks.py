@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from harlearn._utils.day_matrix import DayTicks
+from .._utils.day_matrix import DayTicks
 
 _BLOCK_SIZE = 2**20
 
@@ -90,7 +90,7 @@ class Block:
         return groups
 
     def _fill_sums(self, out: np.ndarray) -> None:
-        from harlearn._solvers.power_sums import sums_across_days, sums_along_rows
+        from .._solvers.power_sums import sums_across_days, sums_along_rows
 
         if self.by_asset:
             sums_across_days(_for_kernel(self.values.transpose(1, 2, 0)), out)
@@ -120,7 +120,7 @@ class TickBlock(Block):
         ]
 
     def _fill_sums(self, out: np.ndarray) -> None:
-        from harlearn._solvers.power_sums import sums_along_rows
+        from .._solvers.power_sums import sums_along_rows
 
         out[:] = 0
         one = np.empty((len(out), 1))

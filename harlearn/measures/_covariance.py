@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from harlearn._utils.checks import listing, suggestion
-from harlearn.measures._base import Measure
-from harlearn.measures._blocks import Block, TickBlock
+from .._utils.checks import listing, suggestion
+from ._base import Measure
+from ._blocks import Block, TickBlock
 
 
 class _WithMarket(Measure):

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from harlearn._utils.checks import check_option
-from harlearn.measures._base import Measure, check_positive
-from harlearn.measures._blocks import Block
-from harlearn.measures._noise import pilot_variance
+from .._utils.checks import check_option
+from ._base import Measure, check_positive
+from ._blocks import Block
+from ._noise import pilot_variance
 
 # The mean overshoot of a Gaussian random walk, in steps: -zeta(1/2) / sqrt(2 pi).
 _OVERSHOOT = 0.5826
@@ -68,7 +68,7 @@ class DurationVariance(Measure):
         check_option("correction", self.correction, (False, True))
 
     def _compute(self, block: Block, assets: Any) -> list[np.ndarray]:
-        from harlearn._solvers.realized import count_price_events
+        from .._solvers.realized import count_price_events
 
         pilot = block.apply(pilot_variance, least=2)
         if self.distance is None:

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaincc, ndtr, ndtri
 
-from harlearn._utils.checks import check_int, check_option, check_share
-from harlearn.measures._base import Measure, check_positive
-from harlearn.measures._blocks import Block
-from harlearn.measures._multipower import multipower, multipower_variation
-from harlearn.measures._variance import realized_variance
+from .._utils.checks import check_int, check_option, check_share
+from ._base import Measure, check_positive
+from ._blocks import Block
+from ._multipower import multipower, multipower_variation
+from ._variance import realized_variance
 
 _TESTS = ("bns", "staggered", "ctz")
 _WINDOW = 25
@@ -31,7 +31,7 @@ def _tail_size(threshold: float, power: float) -> float:
 
 
 def _threshold_sums(returns: np.ndarray, threshold: float, window: int) -> np.ndarray:
-    from harlearn._solvers.realized import local_variance
+    from .._solvers.realized import local_variance
 
     distance = np.arange(-window, window + 1)
     weights = np.exp(-((distance / window) ** 2) / 2) * (np.abs(distance) > 1)

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from harlearn._utils.checks import check_int, check_option
-from harlearn.measures._base import Measure, check_positive
-from harlearn.measures._blocks import Block
+from .._utils.checks import check_int, check_option
+from ._base import Measure, check_positive
+from ._blocks import Block
 
 
 def multipower(returns: np.ndarray, terms: int, power: float, lag: int) -> np.ndarray:

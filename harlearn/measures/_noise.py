@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from harlearn._utils.checks import check_int, check_option
-from harlearn.measures._base import Measure, check_positive, warn_if_negative
-from harlearn.measures._blocks import Block
-from harlearn.measures._variance import log_prices, subsampled_variance, sum_of_squares
+from .._utils.checks import check_int, check_option
+from ._base import Measure, check_positive, warn_if_negative
+from ._blocks import Block
+from ._variance import log_prices, subsampled_variance, sum_of_squares
 
 # The pilot estimates' 20 and 2 minutes, as shares of a day of 6.5 hours.
 _PILOT_SHARE, _NOISE_SHARE = 20 / 390, 2 / 390

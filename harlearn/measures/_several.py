@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from harlearn._utils.checks import check_option, listing
-from harlearn.measures import _bars, _covariance, _jumps, _multipower, _noise, _variance
-from harlearn.measures._base import Measure
-from harlearn.measures._blocks import Block
-from harlearn.measures._duration import DurationVariance
-from harlearn.measures._truncation import DifferencedVariance, TruncatedVariance
+from .._utils.checks import check_option, listing
+from . import _bars, _covariance, _jumps, _multipower, _noise, _variance
+from ._base import Measure
+from ._blocks import Block
+from ._duration import DurationVariance
+from ._truncation import DifferencedVariance, TruncatedVariance
 
 HAR_MEASURES = (
     *("rv", "rq", "tpq", "bpv", "rs_pos", "rs_neg"),

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from harlearn._utils.checks import check_int, check_option, check_share
-from harlearn.measures._base import Measure, check_positive, refuse_infinity
-from harlearn.measures._blocks import Block, cube_blocks
-from harlearn.measures._multipower import median_power
+from .._utils.checks import check_int, check_option, check_share
+from ._base import Measure, check_positive, refuse_infinity
+from ._blocks import Block, cube_blocks
+from ._multipower import median_power
 
 
 def truncate(
@@ -36,7 +36,7 @@ def robust_bound(returns: np.ndarray, threshold: float) -> np.ndarray:
 
 
 def _truncated(returns: np.ndarray, threshold: float, exponent: float, iterate: bool) -> np.ndarray:
-    from harlearn._solvers.realized import truncated_sums
+    from .._solvers.realized import truncated_sums
 
     n = returns.shape[1]
     # The kept set only grows or only shrinks, so it settles within n + 1 passes.

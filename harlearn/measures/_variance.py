@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from harlearn._utils.checks import check_int
-from harlearn.measures._base import Measure
-from harlearn.measures._blocks import Block
+from .._utils.checks import check_int
+from ._base import Measure
+from ._blocks import Block
 
 
 def realized_variance(block: Block) -> np.ndarray:

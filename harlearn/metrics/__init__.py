@@ -1,8 +1,8 @@
 """Losses, tests of predictive accuracy, and scorers."""
 
-from harlearn.metrics._giacomini_white import GiacominiWhiteTest, giacomini_white
-from harlearn.metrics._inference import AccuracyTest
-from harlearn.metrics._losses import (
+from ._giacomini_white import GiacominiWhiteTest, giacomini_white
+from ._inference import AccuracyTest
+from ._losses import (
     daily_losses,
     mae,
     mse,
@@ -11,15 +11,15 @@ from harlearn.metrics._losses import (
     qlike,
     realized_utility,
 )
-from harlearn.metrics._mincer_zarnowitz import MincerZarnowitzTest, mincer_zarnowitz
-from harlearn.metrics._multiple import (
+from ._mincer_zarnowitz import MincerZarnowitzTest, mincer_zarnowitz
+from ._multiple import (
     ConfidenceSet,
     model_confidence_set,
     reality_check,
     superior_predictive_ability,
 )
-from harlearn.metrics._pairwise import clark_west, diebold_mariano
-from harlearn.metrics._scorers import (
+from ._pairwise import clark_west, diebold_mariano
+from ._scorers import (
     comparison_scorer,
     loss_scorer,
     mae_scorer,

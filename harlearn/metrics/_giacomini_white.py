@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harlearn._utils.checks import check_option
-from harlearn.metrics._inference import (
+from .._utils.checks import check_option
+from ._inference import (
     ALTERNATIVES,
     AccuracyTest,
     check_length,
@@ -18,9 +18,9 @@ from harlearn.metrics._inference import (
     moment_test,
     sided_pvalue,
 )
-from harlearn.metrics._inputs import Daily, aligned, horizon_of
-from harlearn.metrics._losses import Loss
-from harlearn.metrics._pairwise import daily_gains
+from ._inputs import Daily, aligned, horizon_of
+from ._losses import Loss
+from ._pairwise import daily_gains
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harlearn._utils.checks import check_int, check_option
+from .._utils.checks import check_int, check_option
 
 ALTERNATIVES = ("two-sided", "greater", "less")
 

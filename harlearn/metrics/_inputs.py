@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harlearn._utils.checks import check_int, day_label
+from .._utils.checks import check_int, day_label
 
 
 @dataclass(frozen=True)

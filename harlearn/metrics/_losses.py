@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harlearn._utils.checks import check_option, check_share, warn
-from harlearn.metrics._inputs import Daily, aligned
+from .._utils.checks import check_option, check_share, warn
+from ..exceptions import MissingDataWarning
+from ._inputs import Daily, aligned
 
 Loss = str | Callable[[np.ndarray, np.ndarray], np.ndarray]
 
@@ -83,7 +84,7 @@ def scorable_days(y: np.ndarray, loss: Loss) -> np.ndarray:
             if zeros == 1
             else f"{zeros} days with a zero outcome are"
         )
-        warn(f"{days} left out of QLIKE, which is undefined there.")
+        warn(f"{days} left out of QLIKE, which is undefined there.", MissingDataWarning)
         keep &= y != 0
     return keep
 

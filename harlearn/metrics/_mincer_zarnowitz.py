@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from harlearn.metrics._inference import (
+from ._inference import (
     AccuracyTest,
     check_length,
     hac_lags,
@@ -15,7 +15,7 @@ from harlearn.metrics._inference import (
     moment_test,
     negligible,
 )
-from harlearn.metrics._inputs import aligned, horizon_of
+from ._inputs import aligned, horizon_of
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harlearn._utils.checks import check_int, check_option, check_share, listing
-from harlearn.metrics._inference import (
+from .._utils.checks import check_int, check_option, check_share, listing
+from ._inference import (
     AccuracyTest,
     check_length,
     gain,
@@ -17,8 +17,8 @@ from harlearn.metrics._inference import (
     mean_test,
     negligible,
 )
-from harlearn.metrics._inputs import Daily, aligned, horizon_of
-from harlearn.metrics._losses import Loss, loss_values
+from ._inputs import Daily, aligned, horizon_of
+from ._losses import Loss, loss_values
 
 _ARCH_METHODS: dict[str, Any] = {"range": "R", "max": "max"}
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from harlearn.metrics._inference import AccuracyTest, gain, mean_test, negligible
-from harlearn.metrics._inputs import Daily, aligned, horizon_of
-from harlearn.metrics._losses import Loss, loss_values, resolve_loss
+from ._inference import AccuracyTest, gain, mean_test, negligible
+from ._inputs import Daily, aligned, horizon_of
+from ._losses import Loss, loss_values, resolve_loss
 
 _STEP = 1e-4
 

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harlearn._utils.checks import check_int, check_option
-from harlearn._utils.table import is_dated
-from harlearn.features._targets import check_made_for, check_no_column_is_y, check_same_dates
-from harlearn.metrics._giacomini_white import giacomini_white
-from harlearn.metrics._inference import TooFewDaysError
-from harlearn.metrics._inputs import Daily, aligned, as_daily, check_time_order, horizon_of
-from harlearn.metrics._losses import (
+from .._utils.checks import check_int, check_option
+from .._utils.table import is_dated
+from ..features._targets import check_made_for, check_no_column_is_y, check_same_dates
+from ._giacomini_white import giacomini_white
+from ._inference import TooFewDaysError
+from ._inputs import Daily, aligned, as_daily, check_time_order, horizon_of
+from ._losses import (
     PERFECT_UTILITY,
     Loss,
     loss_values,
@@ -22,7 +22,7 @@ from harlearn.metrics._losses import (
     resolve_loss,
     scorable_days,
 )
-from harlearn.metrics._pairwise import clark_west, diebold_mariano
+from ._pairwise import clark_west, diebold_mariano
 
 _TESTS: dict[str, Any] = {"dm": diebold_mariano, "cw": clark_west, "gw": giacomini_white}
 _STATISTICS = ("relative_loss", "r2", *_TESTS)

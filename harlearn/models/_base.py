@@ -15,6 +15,7 @@ from .._utils.bands import RECENT_DAYS, scenario_ratios
 from .._utils.checks import check_int, check_option, check_share, listing, warn
 from .._utils.rolling import Folds, Rolled
 from .._utils.table import Table, is_dated
+from ..exceptions import MissingDataWarning, ModelWarning
 from ..features._design import Design
 from ..features._history import HistoryMixin, merged
 from ..features._plausibility import warn_of_perfect_fit
@@ -338,7 +339,8 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
         if len(self._ratios) * min(min(levels), 1 - max(levels)) < 1:
             warn(
                 f"The band rests on only {len(self._ratios)} past forecast(s), too few for its "
-                "tails, and is probably too narrow. Fit on more days."
+                "tails, and is probably too narrow. Fit on more days.",
+                ModelWarning,
             )
         return forecasts[:, None] * np.quantile(self._ratios, levels)
 
@@ -355,5 +357,6 @@ def _warn_of_stale(design: Design, terms: Terms, days: np.ndarray, used: np.ndar
         day = design.days.day(days[stale.any(axis=1)][0])
         warn(
             f"{names}, missing for over five days on {day}, had no such hole in the fit. "
-            "Until the next refit, the last known value stands in."
+            "Until the next refit, the last known value stands in.",
+            MissingDataWarning,
         )

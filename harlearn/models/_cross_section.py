@@ -8,6 +8,7 @@ from typing import Any
 from .._utils.checks import warn
 from .._utils.rolling import Labelled
 from .._utils.table import Table
+from ..exceptions import ModelWarning
 from ..features._design import Design
 from ..selection._cross_section import cross_section_design
 from ..selection._term_lasso import Shrunk, chosen_assets
@@ -125,5 +126,8 @@ class CrossSectionHAR(PenalisedHAR):
     def _expose(self, design: Design, fit: Fit) -> None:
         super()._expose(design, fit)
         if not fit.selections["assets"].names:
-            warn("X holds no other asset than the target. Pass a panel with one column per asset.")
+            warn(
+                "X holds no other asset than the target. Pass a panel with one column per asset.",
+                ModelWarning,
+            )
         self.selected_assets_ = fit.selections["assets"].chosen()

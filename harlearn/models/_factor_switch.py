@@ -11,6 +11,7 @@ import numpy as np
 from .._utils.checks import warn
 from .._utils.rolling import Labelled, Rolled, statistics
 from .._utils.table import Table
+from ..exceptions import ModelWarning
 from ..features._design import Design
 from ..features._sample import Sample
 from ..features._scales import from_scale
@@ -119,7 +120,8 @@ class FactorSwitchHAR(BaseHAR):
         if self.n_factors and self.factors is None:
             warn(
                 "FactorSwitchHAR has no factors to choose from, and so is the restricted model. "
-                "Name their columns in factors, or set n_factors=0."
+                "Name their columns in factors, or set n_factors=0.",
+                ModelWarning,
             )
 
     def _targets(self, table: Table) -> list[str]:

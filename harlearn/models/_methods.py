@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import clone
-from sklearn.exceptions import ConvergenceWarning
 
 from .._solvers.least_squares import Solution, huber, huber_weights, least_squares, varies
 from .._utils.checks import warn
+from ..exceptions import ConvergenceWarning
 from ..features._sample import Sample
 from ..features._scales import to_scale
 from ._fit import Fit, linear_fit

@@ -1,13 +1,13 @@
 """Plots of backtests, in matplotlib. Each takes ``ax`` and returns the axes."""
 
-from harlearn.plotting._forecasts import (
+from ._forecasts import (
     plot_asset_losses,
     plot_coefficients,
     plot_confidence_set,
     plot_cumulative_loss,
     plot_forecasts,
 )
-from harlearn.plotting._selections import (
+from ._selections import (
     plot_selection_counts,
     plot_selection_frequencies,
     plot_selection_shares,

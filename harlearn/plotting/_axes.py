@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from harlearn._utils.checks import listing
-from harlearn.evaluation import BacktestResult
-from harlearn.metrics._losses import Loss, loss_name
+from .._utils.checks import listing
+from ..evaluation import BacktestResult
+from ..metrics._losses import Loss, loss_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from harlearn._utils.checks import check_int, check_share
-from harlearn.evaluation import BacktestResult
-from harlearn.evaluation._summary import daily_average, on_common_assets
-from harlearn.metrics import ConfidenceSet, model_confidence_set
-from harlearn.metrics._losses import Loss
-from harlearn.plotting._axes import (
+from .._utils.checks import check_int, check_share
+from ..evaluation import BacktestResult
+from ..evaluation._summary import daily_average, on_common_assets
+from ..metrics import ConfidenceSet, model_confidence_set
+from ..metrics._losses import Loss
+from ._axes import (
     GREY,
     axes,
     dates,

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from harlearn._utils.checks import check_int
-from harlearn.evaluation._selections import UNGROUPED, Groups, Selections
-from harlearn.plotting._axes import axes, colours, dates, draw_bars, legend, text
+from .._utils.checks import check_int
+from ..evaluation._selections import UNGROUPED, Groups, Selections
+from ._axes import axes, colours, dates, draw_bars, legend, text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

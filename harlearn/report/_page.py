@@ -14,15 +14,16 @@ from typing import Any
 
 import pandas as pd
 
-from harlearn import plotting
-from harlearn._utils.checks import warn
-from harlearn.evaluation import BacktestResult
-from harlearn.evaluation._export import cells, write_text
-from harlearn.evaluation._selections import selection_kinds
-from harlearn.metrics._losses import Loss
-from harlearn.plotting._axes import FIGURE_SIZE, loss_label
-from harlearn.report._tables import readable
-from harlearn.report._verdict import ranking, scope, sentences
+from .. import plotting
+from .._utils.checks import warn
+from ..evaluation import BacktestResult
+from ..evaluation._export import cells, write_text
+from ..evaluation._selections import selection_kinds
+from ..exceptions import HarlearnWarning
+from ..metrics._losses import Loss
+from ..plotting._axes import FIGURE_SIZE, loss_label
+from ._tables import readable
+from ._verdict import ranking, scope, sentences
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2733; background: #fff;
@@ -86,7 +87,7 @@ def write_report(
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         parts = list(_comparison(result, result._benchmark(benchmark), loss, coverage))
-    notes = list(dict.fromkeys(str(one.message) for one in caught if one.category is UserWarning))
+    notes = {str(w.message): w.category for w in caught if issubclass(w.category, HarlearnWarning)}
     if notes:
         parts += ["<h2>Warnings</h2>", *(_paragraph(note) for note in notes)]
     if len(result.failures):
@@ -99,8 +100,8 @@ def write_report(
         f"<h1>{escape(title)}</h1>"
     )
     write_text(path, "\n".join([head, *parts, "</body>\n</html>\n"]))
-    for note in notes:
-        warn(note)
+    for note, category in notes.items():
+        warn(note, category)
 
 
 def _comparison(
@@ -180,7 +181,7 @@ def _refits(result: BacktestResult, main_models: list[Any]) -> Iterator[str]:
 
 
 def _settings(result: BacktestResult) -> pd.DataFrame:
-    from harlearn import __version__
+    from .. import __version__
 
     settings = {"horizon": result.horizon, "aggregate": result.aggregate, **result.settings}
     models = {f"model {name}": one for name, one in settings.pop("models", {}).items()}

@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from harlearn._utils.checks import day_label
-from harlearn.evaluation import BacktestResult
-from harlearn.metrics._losses import PERFECT_UTILITY, Loss, loss_name
-from harlearn.plotting._axes import loss_label
+from .._utils.checks import day_label
+from ..evaluation import BacktestResult
+from ..metrics._losses import PERFECT_UTILITY, Loss, loss_name
+from ..plotting._axes import loss_label
 
 _TEST_LEVEL = 0.05
 _SET_LEVEL = 0.1

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
+from sklearn.exceptions import ConvergenceWarning as PackageConvergenceWarning
 
 from .._utils.checks import warn
+from ..exceptions import ConvergenceWarning
 
 _RIDGE = 0.1
 # The group-lasso package's ``group_reg`` per unit of alpha.
@@ -98,7 +99,7 @@ class GroupLasso:
             # Left to run, the package's step size collapses before it converges. So restart it.
             for _ in range(_MOST_RESTARTS):
                 before = path[step].copy()
-                with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+                with warnings.catch_warnings(action="ignore", category=PackageConvergenceWarning):
                     path[step] = model.fit(x, y, lipschitz=1.5 * values[-1]).coef_.ravel()
                 if settled := np.abs(path[step] - before).max() < 1e-8:
                     break

@@ -12,6 +12,7 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from sktime.forecasting.base._base import _format_moving_cutoff_predictions
 
 from .._utils.checks import check_int, check_option, day_label, warn
+from ..exceptions import LookAheadWarning
 from ..features._targets import AGGREGATES
 from ..models import HARRegressor
 from ._dates import TradingDays, check_calendar
@@ -170,7 +171,8 @@ class HARForecaster(BaseForecaster):
             warn(
                 f"The cutoff moves back into the days of the fit, which end on "
                 f"{day_label(self._training.y.index[-1])}, so forecasts from it look ahead. Pass "
-                "later days only, or update_params=True."
+                "later days only, or update_params=True.",
+                LookAheadWarning,
             )
         # sktime guesses a freq from the few days of an update, and then refuses a later guess.
         self._days, self._origin = days, past[-1:]

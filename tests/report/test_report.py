@@ -3,6 +3,7 @@ from html.parser import HTMLParser
 import pytest
 
 from harlearn.evaluation import BacktestResult
+from harlearn.exceptions import EvaluationWarning
 from harlearn.report import verdict, write_report
 from tests.evaluation.results import HOSTILE, panel_parts, single, stacked
 
@@ -35,7 +36,7 @@ def test_the_page_is_self_contained_and_names_stay_text(tmp_path):
 def test_a_panels_page_lists_failures_and_warns_once(tmp_path):
     with pytest.warns(UserWarning, match="bad on A") as caught:
         write_report(stacked(panel_parts(), [("A", "bad")]), tmp_path / "out.html")
-    assert [one.category for one in caught].count(UserWarning) == 1
+    assert [one.category for one in caught].count(EvaluationWarning) == 1
     texts = Page(tmp_path / "out.html").texts
     assert {"Across assets", "ValueError: too <few> days"} <= set(texts)
     assert any("1 run failed; the figures cover the 2 assets" in text for text in texts)
