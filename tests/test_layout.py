@@ -14,8 +14,9 @@ from harlearn import exceptions
 
 ROOT = Path(harlearn.__file__).parent
 LAYERS = [
-    *("exceptions", "_utils", "_solvers", "io", "intraday", "measures", "features"),
+    *("exceptions", "_utils", "_protocol", "_solvers", "io", "intraday", "measures", "features"),
     *("model_selection", "metrics", "selection", "models", "evaluation", "datasets"),
+    *("base", "testing"),
     *("plotting", "report", "sktime", "cli"),
 ]
 PUBLIC = [layer for layer in LAYERS if not layer.startswith("_") and layer != "cli"]

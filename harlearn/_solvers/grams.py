@@ -15,9 +15,10 @@ _MOST_CANCELLATION = 1e3
 
 @dataclass
 class Gram:
-    """Sums over the rows in ``member``, measured from ``origin``."""
+    """Sums over the rows in ``member``, measured from ``origin``; ``count`` sums their weights."""
 
     member: np.ndarray
+    count: float
     origin: np.ndarray
     sums: np.ndarray
     products: np.ndarray
@@ -26,20 +27,18 @@ class Gram:
     @property
     def mean(self) -> np.ndarray:
         """The column means."""
-        return self.origin + self.sums / np.count_nonzero(self.member)
+        return self.origin + self.sums / self.count
 
     @property
     def variance(self) -> np.ndarray:
         """The column variances, dividing by the number of rows."""
-        count = np.count_nonzero(self.member)
-        return np.maximum(self.products.diagonal() / count - (self.sums / count) ** 2, 0)
+        return np.maximum(self.products.diagonal() / self.count - (self.sums / self.count) ** 2, 0)
 
     def scaled(self, columns: np.ndarray, factors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the covariances of scaled columns: among all but the last, and with the last."""
-        count = np.count_nonzero(self.member)
         gram, corr = np.empty((len(columns) - 1,) * 2), np.empty(len(columns) - 1)
-        shift = self.sums[columns] / count * factors
-        _scale(self.products, columns, factors / np.sqrt(count), shift, gram, corr)
+        shift = self.sums[columns] / self.count * factors
+        _scale(self.products, columns, factors / np.sqrt(self.count), shift, gram, corr)
         return gram, corr
 
 
@@ -63,9 +62,10 @@ def _scale(
 class Grams:
     """The Gram matrices of a window and of its folds, each updated from its predecessor."""
 
-    def __init__(self, z: np.ndarray) -> None:
+    def __init__(self, z: np.ndarray, weights: np.ndarray | None = None) -> None:
         # A column is never read on rows where it is missing, so any finite value will do.
         self.z = np.where(np.isnan(z), 0.0, z)
+        self.weights = np.ones(len(z)) if weights is None else weights
         self._latest: dict[Hashable, Gram] = {}
 
     def of(self, key: Hashable, rows: np.ndarray, parent: Gram | None = None) -> Gram:
@@ -82,18 +82,22 @@ class Grams:
         # A typical row's own values: exact for a constant column, and unmoved by a spike.
         origin = np.sort(z[np.linspace(0, len(z) - 1, 5).astype(int)], axis=0)[2]
         z -= origin
+        weights = self.weights[member]
+        sums = weights @ z
+        z *= np.sqrt(weights)[:, None]
         products = z.T @ z
-        return Gram(member, origin, z.sum(axis=0), products, products.diagonal().copy())
+        return Gram(member, weights.sum(), origin, sums, products, products.diagonal().copy())
 
     def _updated(self, gram: Gram, member: np.ndarray) -> Gram | None:
-        changed, count = np.flatnonzero(member != gram.member), np.count_nonzero(member)
-        if len(changed) >= count:
+        changed = np.flatnonzero(member != gram.member)
+        if len(changed) >= np.count_nonzero(member):
             return None
         z = self.z[changed] - gram.origin
-        signed = np.where(member[changed, None], z, -z)
+        signs = np.where(member[changed], 1, -1) * self.weights[changed]
+        signed, count = z * signs[:, None], gram.count + signs.sum()
         sums, products = gram.sums + signed.sum(axis=0), signed.T @ z
         products += gram.products
         largest = np.maximum(gram.largest, products.diagonal())
         if (largest > _MOST_CANCELLATION * (products.diagonal() - sums**2 / count)).any():
             return None
-        return Gram(member, gram.origin, sums, products, largest)
+        return Gram(member, count, gram.origin, sums, products, largest)

@@ -53,8 +53,8 @@ def least_squares(
             slopes = nnls(a / size, b / y_size, maxiter=100 * len(size))[0]
             rank = int(np.count_nonzero(slopes))
         else:
-            slopes, _, found, _ = np.linalg.lstsq(a / size, b / y_size, rcond=_COLLINEAR)
-            rank = int(found)
+            slopes, _, determined, _ = np.linalg.lstsq(a / size, b / y_size, rcond=_COLLINEAR)
+            rank = int(determined)
         coef[live] = slopes * y_size / size
     return Solution(coef, float(y_mean - x_mean @ coef), rank + intercept)
 
@@ -66,15 +66,20 @@ def huber_weights(residuals: np.ndarray) -> np.ndarray:
     return bound / np.maximum(size, bound) if bound > 0 else np.ones(len(size))
 
 
-def huber(x: np.ndarray, y: np.ndarray, *, intercept: bool = True) -> tuple[Solution, bool]:
+def huber(
+    x: np.ndarray, y: np.ndarray, weights: np.ndarray | None = None, *, intercept: bool = True
+) -> tuple[Solution, bool]:
     """Huber's M-estimate by reweighting, and whether it converged.
 
     It equals statsmodels' ``RLM``, which is several times slower per window.
     """
-    solution = least_squares(x, y, intercept=intercept)
+    solution, prior = (
+        least_squares(x, y, weights, intercept=intercept),
+        1 if weights is None else weights,
+    )
     residuals = y - solution.intercept - x @ solution.coef
     for _ in range(500):
-        solution = least_squares(x, y, huber_weights(residuals), intercept=intercept)
+        solution = least_squares(x, y, prior * huber_weights(residuals), intercept=intercept)
         before, residuals = residuals, y - solution.intercept - x @ solution.coef
         if np.abs(residuals - before).mean() <= 1e-10 * np.abs(y - np.median(y)).mean():
             return solution, True

@@ -26,8 +26,13 @@ class Moments(NamedTuple):
     cross: np.ndarray
 
 
-def window_moments(z: np.ndarray, start: np.ndarray, stop: np.ndarray) -> Moments:
-    """Return the moments of rows ``start[i]:stop[i]`` of ``z``. No window may be empty."""
+def window_moments(
+    z: np.ndarray, start: np.ndarray, stop: np.ndarray, weights: np.ndarray | None = None
+) -> Moments:
+    """Return the moments of rows ``start[i]:stop[i]`` of ``z``. No window may be empty.
+
+    Positive ``weights`` count as if scaled to a mean of one in each window.
+    """
     width = z.shape[1]
     left, right = np.triu_indices(width)
     count = stop - start
@@ -37,7 +42,11 @@ def window_moments(z: np.ndarray, start: np.ndarray, stop: np.ndarray) -> Moment
         block = np.empty((width + len(left), rows.stop - rows.start))
         np.subtract(z[rows].T, z[anchor][:, None], out=block[:width])
         np.multiply(block[left], block[right], out=block[width:])
+        if weights is not None:
+            block *= weights[rows]
         sums = _outwards(np.add, block, anchor - rows.start, anchor - start[group], count[group])
+        if weights is not None:
+            sums /= window_means(weights, start[group], stop[group])
         shift = sums[:width] / count[group]
         mean[:, group] = shift + z[anchor][:, None]
         products = sums[width:] - sums[left] * shift[right]
@@ -59,11 +68,11 @@ def window_extremes(
     extreme: np.ufunc, values: np.ndarray, start: np.ndarray, stop: np.ndarray
 ) -> np.ndarray:
     """Reduce each window of a series with ``np.minimum`` or ``np.maximum``."""
-    found = np.empty(len(start))
+    extremes = np.empty(len(start))
     for group, rows, anchor in _groups(start, stop):
         back, count = anchor - start[group], stop[group] - start[group]
-        found[group] = _outwards(extreme, values[rows], anchor - rows.start, back, count)
-    return found
+        extremes[group] = _outwards(extreme, values[rows], anchor - rows.start, back, count)
+    return extremes
 
 
 def regress(moments: Moments) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

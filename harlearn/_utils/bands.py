@@ -6,6 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ..exceptions import ModelWarning
+from .checks import check_share, warn
+
 # The ratios' distribution drifts, so only about two years of them count.
 RECENT_DAYS = 500
 
@@ -28,3 +31,37 @@ def scenario_ratios(outcomes: np.ndarray, forecasts: np.ndarray, horizon: int) -
     return (
         np.interp(widened(levels, len(ratios), horizon), levels, ratios) if both.any() else ratios
     )
+
+
+def ratio_quantiles(forecasts: np.ndarray, ratios: Any, levels: list[float]) -> np.ndarray:
+    """Return the outcome's quantiles, one column a level."""
+    if not len(ratios) or (forecasts <= 0).any():
+        raise ValueError(
+            "Quantiles need positive variances and positive forecasts. Check the target, and "
+            "keep insanity_filter on or use scale='log'."
+        )
+    if len(ratios) * min(min(levels), 1 - max(levels)) < 1:
+        warn(
+            f"The band rests on only {len(ratios)} past forecast(s), too few for its "
+            "tails, and is probably too narrow. Fit on more days.",
+            ModelWarning,
+        )
+    elif not np.quantile(ratios, 0.05) <= 1 <= np.quantile(ratios, 0.95):
+        side = "above" if np.median(ratios) < 1 else "below"
+        warn(
+            f"The model's fit lies {side} nearly all of the last {len(ratios)} outcomes, so do "
+            "not trust its forecast. Look for one extreme day in the data, or use scale='log'.",
+            ModelWarning,
+        )
+    return forecasts[:, None] * np.quantile(ratios, levels)
+
+
+def band_levels(coverage: float) -> list[float]:
+    """Return the quantile levels at the ends of a central band."""
+    tail = (1 - check_share("coverage", coverage)) / 2
+    return [tail, 1 - tail]
+
+
+def around(forecasts: np.ndarray, band: np.ndarray) -> np.ndarray:
+    """Stretch each row's lower and upper end, where need be, to hold its forecast."""
+    return np.column_stack([np.minimum(band[:, 0], forecasts), np.maximum(band[:, 1], forecasts)])

@@ -12,6 +12,7 @@ import pandas as pd
 from sklearn.utils import check_array
 
 from .checks import day_label, listing
+from .panels import LongRows, asset_first, is_long
 
 T = TypeVar("T")
 
@@ -25,9 +26,11 @@ class Table:
     values: np.ndarray
     index: pd.Index | None = None
     names: list[Any] | None = None
+    # The column of an array that y has shown to be the target.
+    default_target: int | None = None
     # The same days' intraday returns, held only while a model works on them.
     intraday: Any = None
-    _shared: dict[Hashable, Any] = field(default_factory=dict, repr=False)
+    _shared: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -52,13 +55,22 @@ class Table:
 
     def part(self, rows: np.ndarray) -> Table:
         """Keep the ascending ``rows``, without a copy if they are consecutive."""
-        kept = as_slice(rows)
+        some = as_slice(rows)
         return Table(
-            self.values[kept],
-            None if self.index is None else self.index[kept],
+            self.values[some],
+            None if self.index is None else self.index[some],
             self.names,
-            None if self.intraday is None else self.intraday[kept],
+            self.default_target,
+            None if self.intraday is None else self.intraday[some],
         )
+
+    def copy(self) -> Table:
+        """Return the daily values, safe from later edits to the user's frame."""
+        return Table(self.values.copy(), self.index, self.names, self.default_target)
+
+    def frame(self) -> pd.DataFrame:
+        """Return a labelled copy."""
+        return pd.DataFrame(self.values, self.index, self.names or self.labels, copy=True)
 
     def take(self, rows: np.ndarray) -> Table:
         """Keep a target's trading days."""
@@ -96,17 +108,44 @@ def is_dated(index: pd.Index | None) -> bool:
     return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
 
 
-def as_frame(X: Any) -> Any:
-    """Turn a Series or a polars frame into a pandas frame, with a date column as its index.
+def is_daily(stamps: pd.DatetimeIndex) -> bool:
+    """Tell whether rows are days, going by the first of them, and not hours or minutes."""
+    steps = np.diff(stamps.values[:21])
+    return not len(steps) or bool(np.median(steps) >= np.timedelta64(12, "h"))
 
-    Arrays pass through unchanged.
-    """
+
+def as_frame(X: Any) -> Any:
+    """Turn labelled input into a pandas frame with one row a day; arrays pass through."""
+    X = as_indexed(X)
+    if not is_long(X):
+        return X
+    wide = LongRows.of(X.index).frame(_numbers(X), list(X.columns))
+    wide.attrs = X.attrs
+    return wide
+
+
+def as_indexed(X: Any) -> Any:
+    """Make a pandas frame whose index holds the dates, and in a long panel the assets too."""
     if _is_polars(X):
         X = X.to_pandas()
     if isinstance(X, pd.Series):
-        return X.to_frame("rv" if X.name is None else X.name)
-    if not isinstance(X, pd.DataFrame) or is_dated(X.index) or X.columns.nlevels > 1:
+        X = X.to_frame("rv" if X.name is None else X.name)
+    if not isinstance(X, pd.DataFrame) or X.columns.nlevels > 1:
         return X
+    if is_long(X):
+        levels = [_as_dates(level) if level.dtype.kind == "O" else None for level in X.index.levels]
+        for number, dates in enumerate(levels):
+            X = X if dates is None else X.set_axis(X.index.set_levels(dates, level=number))
+        return X
+    X = X if is_dated(X.index) else _with_dates(X)
+    if is_dated(X.index) and not X.index.is_unique:
+        text = [name for name, dtype in X.dtypes.items() if dtype.kind in "OSU"]
+        if len(text) == 1:
+            return X.set_index(text[0], append=True)
+    return X
+
+
+def _with_dates(X: pd.DataFrame) -> pd.DataFrame:
     if X.index.dtype.kind == "O" and X.index.nlevels == 1:
         dates = _as_dates(X.index)
         return X if dates is None else X.set_axis(dates)
@@ -127,6 +166,8 @@ def as_frame(X: Any) -> Any:
 
 def as_table(X: Any, estimator: Any = None) -> Table:
     """Check daily input, and wrap it."""
+    if isinstance(X, Table):
+        return X
     frame = as_frame(X)
     if isinstance(frame, pd.DataFrame):
         table = Table(_numbers(frame), _own_index(X, frame), _column_names(frame))
@@ -150,7 +191,10 @@ def as_table(X: Any, estimator: Any = None) -> Table:
 
 def check_order(index: pd.Index | None) -> None:
     """Refuse an index that does not rise from row to row."""
-    if index is None or (index.is_monotonic_increasing and index.is_unique):
+    if index is None:
+        return
+    if index.is_monotonic_increasing and index.is_unique:
+        _check_dates_differ(index)
         return
     if index.hasnans:
         row = int(np.argmax(index.isna()))
@@ -158,7 +202,7 @@ def check_order(index: pd.Index | None) -> None:
     if not index.is_unique:
         raise ValueError(
             f"X must have one row a day, but {day_label(index[index.duplicated()][0])} is repeated."
-            " Drop the repeats, or pivot a long table to one column per asset."
+            " Drop the repeats, or index a long panel by date and asset."
         )
     row = int(np.argmax(np.asarray(index[1:] < index[:-1])))
     raise ValueError(
@@ -166,6 +210,19 @@ def check_order(index: pd.Index | None) -> None:
         f"{day_label(index[row])}. Sort it with X.sort_index(); if a shuffled split made it, "
         "use RollingTimeSeriesSplit."
     )
+
+
+def _check_dates_differ(index: pd.Index) -> None:
+    if not isinstance(index, pd.DatetimeIndex):
+        return
+    # A change of clocks can bring two days' stamps within 23 hours.
+    close = np.flatnonzero(np.diff(index.values) < np.timedelta64(22, "h"))
+    if len(close) and 2 * len(close) < len(index) and is_daily(index):
+        for row in close[index[close].date == index[close + 1].date][:1]:
+            raise ValueError(
+                f"X must have one row a day, but {index[row].date()} is repeated, at "
+                f"{index[row].time()} and {index[row + 1].time()}. Drop one of the two."
+            )
 
 
 def _is_polars(X: Any) -> bool:
@@ -176,7 +233,7 @@ def _own_index(X: Any, frame: pd.DataFrame) -> pd.Index | None:
     if frame.index.nlevels > 1:
         raise ValueError(
             f"X must have one row a day; got an index with {frame.index.nlevels} levels. "
-            "Move the assets to the columns with X.unstack(level)."
+            "Keep the date, and in a long panel the asset."
         )
     # Row numbers made up during conversion say nothing about time.
     return None if _is_polars(X) and not is_dated(frame.index) else frame.index
@@ -204,8 +261,9 @@ def _column_names(frame: pd.DataFrame) -> list[Any]:
                 "make_pipeline(RealizedVariance(), HARRegressor())."
             )
         names = [f"{asset}:{measure}" for asset, measure in names]
-    if not frame.columns.is_unique:
-        repeated = frame.columns[frame.columns.duplicated()].unique()
+    names = [asset_first(name) for name in names]
+    if len(set(names)) < len(names):
+        repeated = pd.Index(names)[pd.Index(names).duplicated()].unique()
         raise ValueError(f"X repeats the column name {listing(repeated)}. Rename or drop one.")
     return names
 

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._utils.checks import warn
-from .._utils.rolling import Labelled, Rolled
-from .._utils.table import Table, as_frame, check_order
-from ..exceptions import EvaluationWarning
+from .._protocol.composite import all_tags
+from .._utils.panels import is_long, target_of_each
+from .._utils.table import as_indexed
+from ..features._targets import check_no_column_is_y, future_on_own_days, one_row_a_day, read_y
+from ._assembly import all_failed, assemble
 from ._checkpoint import Checkpoint
-from ._jobs import Piece, Targets, Task, built_task, common_horizon, cut_into_pieces, given_task
+from ._inputs import Inputs
+from ._jobs import Task, common_timing, cut_into_pieces, given_task, trading_days_task
+from ._outcomes import Outcomes
 from ._parallel import run_pieces
 from ._result import BacktestResult
 from ._routes import Route
@@ -41,15 +44,17 @@ def backtest(
 
     with :math:`\hat\theta` estimated on training rows :math:`s \le t - h`, whose targets are
     complete at :math:`t`. harlearn's models take a fast path with the answers of plain refits. Any
-    other estimator or Pipeline is cloned and fitted on each fold, with the overlap purged for it.
-    All the models forecast the same dates.
+    other estimator, Pipeline or wrapper is cloned and fitted on each fold as written, with the
+    overlap purged once. All the models forecast the same dates, and are scored on the series in
+    ``X``, whatever their steps make of it.
 
     Parameters
     ----------
     models : dict of str to estimator
         The models by name, all with one horizon. The first is the default benchmark.
     X : DataFrame, Series or array
-        One row a day: daily measures, or the day matrix.
+        One row a day: daily measures, or the day matrix. A long panel is laid out that way
+        first, and unless the models name a target, all its assets are forecast.
     y : Series, optional
         From :func:`~harlearn.model_selection.make_xy`. By default it is built from the models'
         target, and the folds count that target's trading days.
@@ -62,8 +67,8 @@ def backtest(
         The number of joblib workers; -1 for all cores. It never changes the result. Inside
         ``joblib.parallel_config(backend="dask")`` the work goes to the cluster.
     checkpoint : path, optional
-        A folder for finished pieces. A rerun resumes from it, and refuses it if the data or the
-        settings have changed.
+        A folder for finished pieces. A rerun resumes from it. What another model, other data or
+        another release computed is not used, and a warning says so.
     horizon : int, optional
         Needed only if no model is harlearn's and ``y`` does not record it.
     aggregate : {"mean", "last"}, optional
@@ -92,137 +97,62 @@ def backtest(
         raise ValueError(
             "Pass y or targets, not both: with targets, each asset's y is built from X."
         )
-    X = as_frame(X)
-    if not isinstance(X, pd.DataFrame):
-        X = np.asarray(X)
-    index = X.index if isinstance(X, pd.DataFrame) else pd.RangeIndex(len(X))
-    check_order(index)
+    X = as_indexed(X)
+    inputs = Inputs(X)
     if not hasattr(cv, "split") and not isinstance(cv, str) and np.iterable(cv):
         cv = list(cv)
-    tables: dict[Any, Table] = {}
-    routes = [Route.of(name, model, X, tables) for name, model in models.items()]
-    attrs = common_horizon(routes, y, horizon, aggregate)
+    routes = [Route.of(name, model, inputs) for name, model in models.items()]
+    timing = common_timing(models, y, horizon, aggregate)
+    named = [t.target.name for model in models.values() for t in all_tags(model) if t.target]
+    each = list((target_of_each(X, named[0] if named else None) or {}).values())
     failures: list[tuple[str | None, Any, str]] = []
-    label: Any
-    if y is not None:
-        label = getattr(y, "name", None)
-        tasks = [given_task(routes, X, y, Table(np.empty((len(index), 0)), index), attrs, cv)]
-    elif targets is None:
-        label, series = Targets(routes, X).series(None)
-        tasks = [built_task(None, series, attrs, cv)]
+    label: Any = getattr(y, "name", targets)
+    if y is not None and is_long(X) and len(y) == len(X):
+        futures = ((one, _own_y(X, y, one, inputs, timing)) for one in each or named[:1])
+        if len(each) > 1:
+            tasks = _panel_tasks(models, futures, timing, cv, failures)
+        else:
+            tasks = [trading_days_task(None, next(futures)[1], timing, cv)]
+    elif y is not None:
+        tasks = [given_task(models, inputs, y, timing, cv)]
+    elif targets is None and len(each) < 2:
+        label, series = Outcomes(models, inputs).series(None)
+        tasks = [trading_days_task(None, future_on_own_days(series, **timing), timing, cv)]
     else:
-        label, tasks = targets, _panel_tasks(routes, X, targets, attrs, cv, failures)
+        outcomes = Outcomes(models, inputs)
+        assets = outcomes.assets(each if targets is None else targets)
+        futures = ((one, future_on_own_days(outcomes.series(one)[1], **timing)) for one in assets)
+        tasks = _panel_tasks(models, futures, timing, cv, failures)
     settings = {
         "models": {str(name): describe(model) for name, model in models.items()},
         "cv": describe(cv) if hasattr(cv, "split") else f"{len(cv)} given folds",
         "target": describe(label),
     }
-    store = None if checkpoint is None else Checkpoint(checkpoint, X, tasks, settings["models"])
+    store = None if checkpoint is None else Checkpoint(checkpoint, inputs.X, tasks, models)
     done = run_pieces(routes, tasks, cut_into_pieces(routes, tasks), n_jobs, store)
-    return _assemble(list(models), tasks, done, index, settings, failures)
+    return assemble(list(models), tasks, done, inputs.index, settings, failures)
+
+
+def _own_y(X: pd.DataFrame, y: Any, asset: Any, inputs: Inputs, timing: dict[str, Any]) -> Any:
+    """Take an asset's part of a y that has a value for each row of a long panel."""
+    values = read_y(one_row_a_day(X, y, asset), inputs.days, **timing)
+    check_no_column_is_y(inputs.X, values, refuse=True)
+    return values
 
 
 def _panel_tasks(
-    routes: list[Route], X: Any, targets: Any, attrs: dict[str, Any], cv: Any, failures: list[Any]
-) -> list[Task]:
-    found, tasks = Targets(routes, X), []
-    for asset in found.assets(targets):
-        series = found.series(asset)[1]
-        try:
-            tasks.append(built_task(asset, series, attrs, cv))
-        except ValueError as error:
-            failures += [(asset, route.name, f"ValueError: {error}") for route in routes]
-    if not tasks:
-        raise _all_failed(failures)
-    return tasks
-
-
-def _all_failed(failures: list[Any]) -> ValueError:
-    asset, model, error = failures[0]
-    return ValueError(f"No asset could be backtested. Model {model!r} on {asset!r}: {error}")
-
-
-def _assemble(
-    names: list[Any],
-    tasks: list[Task],
-    done: dict[Piece, Rolled | str],
-    dates: pd.Index,
-    settings: dict[str, Any],
+    models: Mapping[Any, Any],
+    futures: Iterable[tuple[str, Any]],
+    timing: dict[str, Any],
+    cv: Any,
     failures: list[Any],
-) -> BacktestResult:
-    parts: list[dict[int, list[Any]]] = [{} for _ in names]
-    for piece in sorted(done, key=lambda piece: (piece.task, piece.start)):
-        parts[piece.model].setdefault(piece.task, []).append(done.pop(piece))
-    for name, by_task in zip(names, parts, strict=True):
-        for number in list(by_task):
-            if errors := [part for part in by_task[number] if isinstance(part, str)]:
-                failures.append((tasks[number].asset, name, errors[0]))
-                del by_task[number]
-    origins = {n: tasks[n].folds.origins()[0] for n in sorted(set().union(*parts))}
-    if not origins:
-        raise _all_failed(failures)
-    if failures:
-        warn(
-            f"{len(failures)} run(s) failed; see result.failures. The first is model "
-            f"{failures[0][1]!r} on {failures[0][0]!r}: {failures[0][2]}",
-            EvaluationWarning,
-        )
-
-    owner = np.repeat(list(origins), [len(rows) for rows in origins.values()])
-    forecasts, refits = np.full((len(owner), len(names)), np.nan), {}
-    for column, (name, by_task) in enumerate(zip(names, parts, strict=True)):
-        if by_task:
-            index = _index(tasks, {n: tasks[n].folds.first for n in by_task}, dates)
-            ran = slice(None) if len(by_task) == len(origins) else np.isin(owner, list(by_task))
-            rolled = Rolled.join([part for n in list(by_task) for part in by_task.pop(n)])
-            forecasts[ran, column] = rolled.forecasts
-            refits[name] = _refit_tables(rolled, index)
-
-    actual = np.concatenate([tasks[n].y[rows] for n, rows in origins.items()])
-    history = np.concatenate([_historical_mean(tasks[n])[rows] for n, rows in origins.items()])
-    # A user's y may have holes, and a forecast without an outcome cannot be judged.
-    known = ~np.isnan(actual) if np.isnan(actual).any() else slice(None)
-    index = _index(tasks, origins, dates)[known]
-    return BacktestResult(
-        pd.DataFrame(forecasts[known], index, names, copy=False),
-        pd.Series(actual[known], index, name="actual", copy=False),
-        **tasks[0].attrs,
-        historical_mean=pd.Series(history[known], index, name="historical_mean", copy=False),
-        refits=refits,
-        settings=settings,
-        failures=pd.DataFrame(failures, columns=["asset", "model", "error"]) if failures else None,
-    )
-
-
-def _index(tasks: list[Task], rows: dict[int, np.ndarray], dates: pd.Index) -> pd.Index:
-    """Label some rows of each task: by date, or in a panel by asset and date."""
-    days = np.concatenate([tasks[number].rows[some] for number, some in rows.items()])
-    if tasks[0].asset is None:
-        return dates[days]
-    assets = [tasks[number].asset for number in rows]
-    codes = np.repeat(np.arange(len(assets)), [len(some) for some in rows.values()])
-    index = pd.MultiIndex([assets, dates], [codes, days], names=["asset", "date"])
-    return index.remove_unused_levels()
-
-
-def _historical_mean(task: Task) -> np.ndarray:
-    """Return, for each origin, the mean of all the targets that are complete there."""
-    horizon, known = task.attrs["horizon"], ~np.isnan(task.y)
-    means = np.where(known, task.y, 0).cumsum() / known.cumsum()
-    return np.concatenate([np.full(horizon, np.nan), means])
-
-
-def _refit_tables(rolled: Rolled, index: pd.Index) -> dict[str, pd.DataFrame]:
-    tables = {
-        key: pd.DataFrame(table.values, index, table.names, copy=False)
-        for key, table in rolled.numbers.items()
-    }
-    return tables | {key: selection_table(codes, index) for key, codes in rolled.selections.items()}
-
-
-def selection_table(chosen: Labelled, index: pd.Index) -> pd.DataFrame:
-    """Spell out selections: column "1" holds the first item chosen at each refit, and so on."""
-    dtype = pd.CategoricalDtype(chosen.names)
-    codes = chosen.values.T if chosen.values.shape[1] else np.full((1, len(index)), -1)
-    columns = (pd.Categorical.from_codes(column, dtype=dtype) for column in codes)
-    return pd.DataFrame({str(rank): column for rank, column in enumerate(columns, 1)}, index)
+) -> list[Task]:
+    tasks = []
+    for asset, future in futures:
+        try:
+            tasks.append(trading_days_task(asset, future, timing, cv))
+        except ValueError as error:
+            failures += [(asset, name, f"ValueError: {error}") for name in models]
+    if not tasks:
+        raise all_failed(failures)
+    return tasks

@@ -1,87 +1,112 @@
-"""A folder of finished pieces, from which an interrupted backtest resumes."""
+"""A folder of finished pieces, from which an interrupted backtest resumes.
+
+A piece's file is named by a hash of its model, data, outcomes and folds, so nothing else can be
+taken for it. No file is ever changed or deleted, except a damaged piece.
+"""
 
 from __future__ import annotations
 
-import hashlib
 import json
 import os
+import sys
 import zipfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
+from sklearn.base import clone
 
-from .._utils.checks import warn
+from .._protocol.rolling import Labelled, Rolled
+from .._utils.checks import listing, warn
 from .._utils.files import atomic_path
-from .._utils.rolling import Labelled, Rolled
-from .._utils.table import Table
 from ..exceptions import CheckpointWarning
+from ._checkpoint_v1 import reusable_models
+from ._fingerprint import UnidentifiableError, fingerprint
 from ._jobs import Piece, Task
+from ._settings import describe
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MANIFEST = "checkpoint.json"
-_DAYS_PER_READ = 64
 
 
 class Checkpoint:
-    """``checkpoint.json`` says what is being run; each ``.npz`` file holds one piece."""
+    """``KEY.json`` describes a model's run, and each ``KEY-....npz`` holds one of its pieces."""
 
     def __init__(
-        self, folder: str | os.PathLike[str], X: Any, tasks: Sequence[Task], models: dict[str, Any]
+        self,
+        folder: str | os.PathLike[str],
+        X: Any,
+        tasks: Sequence[Task],
+        models: Mapping[Any, Any],
     ) -> None:
         self.folder = Path(folder)
-        run = {
-            "models": list(models.items()),
-            "horizon": tasks[0].attrs,
-            "targets": [task.asset for task in tasks],
-            "data": _digest(_contents(X)),
-            "outcomes": _digest(task.y for task in tasks),
-            "folds": _digest(part for task in tasks for part in (task.rows, *task.folds)),
-        }
-        path = self.folder / _MANIFEST
-        if path.exists():
-            self._check(path, json.loads(json.dumps(run)))
-            return
-        self.folder.mkdir(parents=True, exist_ok=True)
-        if any(not entry.name.startswith(".") for entry in self.folder.iterdir()):
-            raise ValueError(
-                f"{self.folder} holds files but no {_MANIFEST}. Give checkpoint an empty folder."
+        manifest = self._open()
+        used = any(path.name != _MANIFEST for path in self.folder.glob("[!.]*"))
+        self._earlier = reusable_models(manifest, X, tasks, models)
+        work = fingerprint([X, [(t.asset, t.rows, t.y, t.timing, list(t.folds)) for t in tasks]])
+        self._keys = [_key(name, model, work) for name, model in models.items()]
+        new = []
+        for number, ((name, model), key) in enumerate(zip(models.items(), self._keys, strict=True)):
+            if key and not (self.folder / f"{key}.json").exists():
+                self._write(f"{key}.json", {"name": str(name), "model": describe(model)})
+                new += [] if number in self._earlier else [name]
+        if used and new:
+            warn(
+                f"The checkpoint in {self.folder} holds nothing for {listing(new)} with these "
+                "data, folds and settings and this harlearn, so that is computed again. The "
+                "earlier pieces stay in the folder.",
+                CheckpointWarning,
             )
-        with atomic_path(path) as scratch:
-            scratch.write_text(json.dumps({"format_version": FORMAT_VERSION, **run}, indent=1))
 
     def load(self, pieces: Iterable[Piece]) -> Iterator[tuple[Piece, Rolled]]:
         """Yield the pieces that are finished."""
         for piece in pieces:
-            path = self._path(piece)
-            if not path.exists():
-                continue
-            try:
-                rolled = _read(path)
-            except (zipfile.BadZipFile, ValueError, KeyError, EOFError):
-                warn(f"{path} is damaged; that piece is computed again.", CheckpointWarning)
-                continue
-            yield piece, rolled
+            paths = [self._path(piece)]
+            if piece.model in self._earlier:
+                place = f"target{piece.task}-{piece.start}-{piece.stop}"
+                paths.append(self.folder / f"model{self._earlier[piece.model]}-{place}.npz")
+            for path in [path for path in paths if path and path.exists()][:1]:
+                try:
+                    rolled = _read(path)
+                except (zipfile.BadZipFile, ValueError, KeyError, EOFError, OSError):
+                    warn(f"{path} is damaged; that piece is computed again.", CheckpointWarning)
+                    continue
+                yield piece, rolled
 
     def store(self, piece: Piece, rolled: Rolled) -> None:
         """Write a piece whole, or not at all."""
-        arrays: dict[str, Any] = {"forecasts": rolled.forecasts}
+        said = [(text, kind.__module__, kind.__name__) for text, kind in rolled.warnings]
+        arrays: dict[str, Any] = {"forecasts": rolled.forecasts, "warnings": np.array(said, str)}
         for group, tables in ("numbers", rolled.numbers), ("selections", rolled.selections):
             for key, table in tables.items():
                 arrays[f"{group}.{key}"] = table.values
                 arrays[f"names.{key}"] = np.array(table.names, dtype=str)
-        with atomic_path(self._path(piece)) as scratch:
-            np.savez(scratch, **arrays)
+        if path := self._path(piece):
+            with atomic_path(path) as scratch:
+                np.savez(scratch, **arrays)
 
-    def _path(self, piece: Piece) -> Path:
-        return self.folder / f"model{piece.model}-target{piece.task}-{piece.start}-{piece.stop}.npz"
+    def _path(self, piece: Piece) -> Path | None:
+        key = self._keys[piece.model]
+        return self.folder / f"{key}-{piece.task}-{piece.start}-{piece.stop}.npz" if key else None
 
-    def _check(self, path: Path, run: dict[str, Any]) -> None:
+    def _write(self, name: str, content: dict[str, Any]) -> None:
+        with atomic_path(self.folder / name) as scratch:
+            scratch.write_text(json.dumps(content, indent=1))
+
+    def _open(self) -> dict[str, Any]:
+        """Read the manifest, or begin a new folder."""
+        path = self.folder / _MANIFEST
+        if not path.exists():
+            self.folder.mkdir(parents=True, exist_ok=True)
+            if any(self.folder.glob("[!.]*")):
+                raise ValueError(
+                    f"{self.folder} holds files but no {_MANIFEST}. Choose an empty folder."
+                )
+            self._write(_MANIFEST, {"format_version": FORMAT_VERSION})
         try:
-            stored = json.loads(path.read_text())
-            version = int(stored["format_version"])
+            manifest = json.loads(path.read_text())
+            version = int(manifest["format_version"])
         except (ValueError, KeyError, TypeError) as error:
             raise ValueError(f"{path} is damaged. Give checkpoint another folder.") from error
         if version > FORMAT_VERSION:
@@ -89,11 +114,19 @@ class Checkpoint:
                 f"{path} has format version {version}, and this harlearn reads up to "
                 f"{FORMAT_VERSION}. Upgrade harlearn."
             )
-        if different := [key for key in run if stored.get(key) != run[key]]:
-            raise ValueError(
-                f"The checkpoint in {self.folder} was made from other data or settings (these "
-                f"differ: {', '.join(different)}). Restore them, or give checkpoint another folder."
-            )
+        return manifest
+
+
+def _key(name: Any, model: Any, work: str) -> str | None:
+    try:
+        return fingerprint([clone(model, safe=False), work])
+    except UnidentifiableError as error:
+        warn(
+            f"Model {name!r} cannot be identified by its content, since {error}. It is left out of "
+            "the checkpoint, and computed in full at every run.",
+            CheckpointWarning,
+        )
+        return None
 
 
 def _read(path: Path) -> Rolled:
@@ -102,28 +135,16 @@ def _read(path: Path) -> Rolled:
         for name in arrays.files:
             group, _, key = name.partition(".")
             if group in ("numbers", "selections"):
-                getattr(rolled, group)[key] = Labelled(
-                    arrays[name], arrays[f"names.{key}"].tolist()
-                )
+                table = Labelled(arrays[name], arrays[f"names.{key}"].tolist())
+                getattr(rolled, group)[key] = table
+            elif group == "warnings":
+                rolled.warnings = [
+                    (text, _category(*kind)) for text, *kind in arrays[name].tolist()
+                ]
     return rolled
 
 
-def _contents(X: Any) -> Iterator[Any]:
-    """Yield the labels and values of the data, a few days at a time."""
-    if isinstance(X, pd.DataFrame):
-        yield from ([str(label) for label in axis] for axis in X.axes)
-    values = X.values if isinstance(X, Table | pd.DataFrame) else X
-    for first in range(0, len(values), _DAYS_PER_READ):
-        block = values[first : first + _DAYS_PER_READ]
-        yield from block.ravel() if block.dtype == object else [block]
-
-
-def _digest(parts: Iterable[Any]) -> str:
-    digest = hashlib.sha256()
-    for part in parts:
-        values = np.asarray(part)
-        if values.dtype.kind in "fiub":
-            digest.update(np.where(np.isnan(values), np.nan, values).astype("<f8").tobytes())
-        else:
-            digest.update(repr(values.tolist()).encode())
-    return digest.hexdigest()
+def _category(module: str, name: str) -> type[Warning]:
+    # A file's content never causes an import.
+    kind = getattr(sys.modules.get(module), name, None)
+    return kind if isinstance(kind, type) and issubclass(kind, Warning) else UserWarning

@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._utils.bands import RECENT_DAYS, widened
+from .._utils.bands import RECENT_DAYS, around, band_levels, widened
 from .._utils.checks import check_int, check_share
 from ..metrics._losses import pinball_values
+from ._record import Record
 from ._rows import asset_rows, by_asset
-
-if TYPE_CHECKING:
-    from ._result import BacktestResult
 
 WINDOW = RECENT_DAYS
 MIN_DAYS = 100
 
 
 def quantile_forecasts(
-    result: BacktestResult, model: Any, quantiles: Any, window: int, min_days: int
+    result: Record, model: Any, quantiles: Any, window: int, min_days: int
 ) -> pd.DataFrame:
     """Build :meth:`BacktestResult.quantiles`."""
     levels = [check_share("quantiles", level) for level in np.atleast_1d(quantiles).tolist()]
@@ -38,21 +36,21 @@ def quantile_forecasts(
     return pd.DataFrame(values * forecast[:, None], result.forecasts.index, levels)
 
 
-def band_levels(coverage: float) -> list[float]:
-    """The quantiles at the ends of a central band."""
-    tail = (1 - check_share("coverage", coverage)) / 2
-    return [tail, 1 - tail]
+def bands(result: Record, model: Any, coverage: float, window: int, min_days: int) -> pd.DataFrame:
+    """Build :meth:`BacktestResult.intervals`."""
+    ends = quantile_forecasts(result, model, band_levels(coverage), window, min_days)
+    forecast = result.forecasts[model].to_numpy(float)
+    values = np.column_stack([forecast, around(forecast, ends.to_numpy())])
+    return pd.DataFrame(values, ends.index, ["forecast", "lower", "upper"])
 
 
-def interval_table(
-    result: BacktestResult, coverage: float, window: int, min_days: int
-) -> pd.DataFrame:
+def interval_table(result: Record, coverage: float, window: int, min_days: int) -> pd.DataFrame:
     """Build :meth:`BacktestResult.interval_summary`."""
     low, high = band_levels(coverage)
     actual = result.actual.to_numpy(float)
     table = {}
     for model in result.models:
-        lower, upper = quantile_forecasts(result, model, [low, high], window, min_days).to_numpy().T
+        _, lower, upper = bands(result, model, coverage, window, min_days).to_numpy().T
         daily = {
             "coverage": (lower <= actual) & (actual <= upper),
             "below": actual < lower,

@@ -9,30 +9,25 @@ from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from functools import cache
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 from threadpoolctl import ThreadpoolController
 
+from .._protocol.rolling import Rolled
 from .._utils.checks import warn
-from .._utils.rolling import Rolled
 from ._checkpoint import Checkpoint
 from ._jobs import Piece, Task
 from ._routes import Route
+
+# A piece's forecasts, or the message of its failure.
+Outcome = tuple[Piece, Rolled | str]
 
 _MOST_PIECES_PER_JOB = 32
 _ATTEMPTS = 3
 # By name, because Dask is optional.
 _LOST_WORKER = {"TerminatedWorkerError", "KilledWorker", "CancelledError", "FutureCancelledError"}
-
-
-class Outcome(NamedTuple):
-    """A piece's forecasts, or the message of its failure; and the warnings it gave."""
-
-    piece: Piece
-    rolled: Rolled | str
-    warnings: list[tuple[str, type[Warning]]]
 
 
 def run_pieces(
@@ -44,24 +39,26 @@ def run_pieces(
 ) -> dict[Piece, Rolled | str]:
     """Compute every piece that the checkpoint does not hold."""
     done: dict[Piece, Rolled | str] = dict(checkpoint.load(pieces)) if checkpoint else {}
-    heard: dict[tuple[int, str], tuple[str, type[Warning]]] = {}
     with _progress(pieces, done) as bar, warnings.catch_warnings():
         for attempt in range(1, _ATTEMPTS + 1):
             try:
-                for piece, rolled, said in _outcomes(routes, tasks, pieces, done, n_jobs):
+                for piece, rolled in _outcomes(routes, tasks, pieces, done, n_jobs):
                     done[piece] = rolled
                     if checkpoint and isinstance(rolled, Rolled):
                         checkpoint.store(piece, rolled)
-                    for message, category in said:
-                        # Folds and assets repeat a warning with other counts and dates.
-                        kind = piece.model, re.sub(r"\d+|'[^']*'", "", message)
-                        heard.setdefault(kind, (message, category))
                     if bar is not None:
                         bar.update(piece.stop - piece.start)
                 break
             except BaseException as error:
                 if type(error).__name__ not in _LOST_WORKER or attempt == _ATTEMPTS:
                     raise
+    heard: dict[tuple[int, str], tuple[str, type[Warning]]] = {}
+    for piece in pieces:
+        for message, category in getattr(done[piece], "warnings", ()):
+            # Folds and assets repeat a warning with other counts and dates.
+            heard.setdefault(
+                (piece.model, re.sub(r"\d+|'[^']*'", "", message)), (message, category)
+            )
     for (model, _), (message, category) in heard.items():
         warn(f"Model {routes[model].name!r}: {message}", category)
     return done
@@ -100,13 +97,11 @@ def _run_job(name: Any, estimator: Any, data: Any, work: list[tuple[Task, Piece]
 
 def _run(route: Route, task: Task, piece: Piece) -> Outcome:
     folds = task.folds.part(slice(piece.start, piece.stop))
-    rolled: Rolled | str
     # One BLAS thread: workers do not crowd each other, and sums round the same way everywhere.
     with warnings.catch_warnings(record=True) as caught, _blas().limit(limits=1):
         warnings.simplefilter("always", UserWarning)
         try:
-            aimed = route if task.asset is None else route.aimed_at(task.asset)
-            rolled = aimed.roll(task.rows, task.y, task.attrs, folds)
+            rolled = route.roll(task.asset, task.rows, task.y, task.timing, folds)
             if not np.isfinite(rolled.forecasts).all():
                 row = task.rows[folds.origins()[0][np.isfinite(rolled.forecasts).argmin()]]
                 index = getattr(route.data, "index", None)
@@ -114,13 +109,13 @@ def _run(route: Route, task: Task, piece: Piece) -> Outcome:
                 raise ValueError(f"The forecast at {where} is not finite. Check its inputs there.")
         except Exception as error:
             if task.asset is not None:
-                rolled = f"{type(error).__name__}: {error}"
-            elif type(error) is ValueError:
+                return piece, f"{type(error).__name__}: {error}"
+            if type(error) is ValueError:
                 raise ValueError(f"Model {route.name!r}: {error}") from error
-            else:
-                error.add_note(f"This happened in the backtest of model {route.name!r}.")
-                raise
-    return Outcome(piece, rolled, list({(str(w.message), w.category): 0 for w in caught}))
+            error.add_note(f"This happened in the backtest of model {route.name!r}.")
+            raise
+    rolled.warnings = list({(str(one.message), one.category): 0 for one in caught})
+    return piece, rolled
 
 
 @cache

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from .._utils.checks import check_option, day_label, listing
+from .._utils.checks import check_option, listing
+from .._utils.table import is_dated
 from ..metrics._losses import Loss
 from . import _intervals, _storage, _summary
 from ._export import export_table
 from ._intervals import MIN_DAYS, WINDOW
+from ._record import Record
+from ._refits import with_rows
 from ._rows import by_asset, check_known, dates_between, refit_in_force
 from ._selections import Selections, selection_kinds
 
@@ -22,7 +23,7 @@ PathLike = str | os.PathLike[str]
 _PERIODS = {"year": "Y", "quarter": "Q", "month": "M"}
 
 
-class BacktestResult:
+class BacktestResult(Record):
     """Out-of-sample forecasts of several models, with what each refit chose.
 
     :func:`backtest` makes one; you can also wrap forecasts made elsewhere. In the methods,
@@ -59,64 +60,6 @@ class BacktestResult:
     >>> BacktestResult(forecasts, actual).summary()["mcs_pvalue"].to_dict()
     {'high': 0.0, 'right': 1.0}
     """
-
-    def __init__(
-        self,
-        forecasts: pd.DataFrame,
-        actual: pd.Series,
-        *,
-        horizon: int = 1,
-        aggregate: str = "mean",
-        historical_mean: pd.Series | None = None,
-        refits: dict[Any, dict[str, pd.DataFrame]] | None = None,
-        settings: dict[str, Any] | None = None,
-        failures: pd.DataFrame | None = None,
-    ) -> None:
-        for name, series in (("actual", actual), ("historical_mean", historical_mean)):
-            if series is not None and not series.index.equals(forecasts.index):
-                raise ValueError(f"The dates of {name} are not aligned with those of forecasts.")
-        if forecasts.columns.has_duplicates:
-            raise ValueError(f"Each model needs its own name; got {listing(forecasts.columns)}.")
-        self.forecasts = forecasts.copy(deep=False)
-        self.actual = actual.copy(deep=False)
-        self.forecasts.attrs = self.actual.attrs = {"horizon": horizon, "aggregate": aggregate}
-        self.horizon = horizon
-        self.aggregate = aggregate
-        self.historical_mean = historical_mean
-        self.refits = {} if refits is None else refits
-        self.settings = {} if settings is None else settings
-        self._failures = failures
-
-    def __repr__(self) -> str:
-        dates = self.forecasts.index.get_level_values(-1)
-        assets = f" on {len(self.assets)} assets" if self.is_panel else ""
-        failed = f", {len(self.failures)} failed runs" if len(self.failures) else ""
-        return (
-            f"<BacktestResult of {listing(self.models)}{assets}: {len(dates)} forecasts from "
-            f"{day_label(dates.min())} to {day_label(dates.max())}, horizon {self.horizon}{failed}>"
-        )
-
-    @cached_property
-    def failures(self) -> pd.DataFrame:
-        """The asset, model and error of each run that failed."""
-        if self._failures is None:
-            return pd.DataFrame(columns=["asset", "model", "error"])
-        return self._failures
-
-    @property
-    def models(self) -> list[Any]:
-        """The names of the models."""
-        return list(self.forecasts.columns)
-
-    @property
-    def is_panel(self) -> bool:
-        """Whether the rows are indexed by asset and date."""
-        return self.forecasts.index.nlevels > 1
-
-    @property
-    def assets(self) -> list[Any]:
-        """The assets of a panel; otherwise empty."""
-        return list(self.forecasts.index.unique(level=0)) if self.is_panel else []
 
     def losses(self, loss: Loss = "qlike") -> pd.DataFrame:
         """Give each model's loss on each day; under QLIKE a non-positive forecast is an error."""
@@ -175,8 +118,9 @@ class BacktestResult:
         if isinstance(periods, str):
             check_option("periods", periods, _PERIODS)
             dates = losses.index.get_level_values(-1)
-            if not isinstance(dates, pd.DatetimeIndex):
+            if not is_dated(dates):
                 raise ValueError("These origins are not dates: pass periods={name: (start, end)}.")
+            dates = dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates
             groups = losses.groupby(dates.tz_localize(None).to_period(_PERIODS[periods]))
             parts = {str(period): part for period, part in groups}
         else:
@@ -212,7 +156,7 @@ class BacktestResult:
             actual=own(self.actual),
             historical_mean=own(self.historical_mean),
             refits={
-                model: {kind: own(table) for kind, table in tables.items()}
+                model: with_rows(tables, own)
                 for model, tables in self.refits.items()
                 if model in forecasts
             },
@@ -302,12 +246,11 @@ class BacktestResult:
         window: int = WINDOW,
         min_days: int = MIN_DAYS,
     ) -> pd.DataFrame:
-        """Give a model's ``forecast``, ``lower`` and ``upper``, from :meth:`quantiles`."""
-        levels = _intervals.band_levels(coverage)
-        band = self.quantiles(model, levels, window=window, min_days=min_days)
-        band.columns = pd.Index(["lower", "upper"])
-        band.insert(0, "forecast", self.forecasts[self._model(model)])
-        return band
+        """Give a model's ``forecast``, ``lower`` and ``upper``, from :meth:`quantiles`.
+
+        Where need be, the band is stretched to hold the forecast.
+        """
+        return _intervals.bands(self, self._model(model), coverage, window, min_days)
 
     def interval_summary(
         self, coverage: float = 0.9, *, window: int = WINDOW, min_days: int = MIN_DAYS
@@ -350,26 +293,3 @@ class BacktestResult:
             return self.models[0]
         check_known("model", name, self.models)
         return name
-
-    def _replace(self, **changes: Any) -> BacktestResult:
-        names = ("forecasts", "actual", "horizon", "aggregate", "historical_mean", "refits")
-        kept = {name: getattr(self, name) for name in (*names, "settings", "failures")}
-        return type(self)(**kept | changes)
-
-    def _take(self, rows: np.ndarray) -> BacktestResult:
-        """Keep the marked rows, and the refits that made their forecasts."""
-        forecasts = self.forecasts[rows]
-
-        def used(table: pd.DataFrame) -> pd.DataFrame:
-            positions = refit_in_force(table.index, forecasts.index)
-            return table.iloc[np.unique(positions[positions >= 0])]
-
-        return self._replace(
-            forecasts=forecasts,
-            actual=self.actual[rows],
-            historical_mean=None if self.historical_mean is None else self.historical_mean[rows],
-            refits={
-                model: {kind: used(table) for kind, table in tables.items()}
-                for model, tables in self.refits.items()
-            },
-        )

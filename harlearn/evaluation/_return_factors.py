@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._protocol.rolling import Labelled
 from .._utils.checks import check_int
-from .._utils.rolling import Labelled
 from .._utils.table import as_table
 from ..features._columns import Columns
 from ..features._common import universe
 from ..features._missing import Holes
+from ..model_selection._splits import forward_folds
 from ..selection._forward import forward_select
-from ._backtest import selection_table
-from ._jobs import forward_folds
+from ._refits import selection_table
 
 
 def select_return_factors(
@@ -80,7 +80,7 @@ def select_return_factors(
             refusal = error
             continue
         own = values[rows][:, candidates]
-        found = forward_select(
+        forward = forward_select(
             mean[rows, None],
             np.nan_to_num(own),
             values[rows, stock],
@@ -91,7 +91,7 @@ def select_return_factors(
             selection_window=span,
             loss="squares",
         )
-        chosen = Labelled(found.chosen, names)
+        chosen = Labelled(forward.chosen, names)
         tables[table.labels[stock]] = selection_table(chosen, dates[rows[folds.first]])
     if not tables:
         raise ValueError(f"No stock can be split into folds: {refusal}")

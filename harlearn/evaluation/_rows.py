@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._utils.checks import day_label, listing, suggestion
+from .._utils.table import is_dated
 
 
 def asset_rows(index: pd.Index) -> dict[Any, np.ndarray]:
@@ -45,7 +46,7 @@ def dates_between(index: pd.Index, start: Any, end: Any) -> np.ndarray:
     """Mark the rows from ``start`` to ``end``, both included; "2008" means the whole year."""
     dates = index.get_level_values(-1)
     days = dates.unique().sort_values()
-    if isinstance(days, pd.DatetimeIndex):
+    if is_dated(days):
         start, end = (str(one) if isinstance(one, int) else one for one in (start, end))
     try:
         chosen = days[days.slice_indexer(start, end)]

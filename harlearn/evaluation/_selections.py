@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._utils.checks import check_int, listing
+from ._refits import as_stored, is_packed
 
 Groups: TypeAlias = Mapping[Any, Any] | pd.Series
 UNGROUPED = "(other)"
@@ -226,8 +227,9 @@ def selection_kinds(refits: Mapping[str, pd.DataFrame]) -> list[str]:
     """Name those of a model's tables that hold choices rather than numbers."""
     return [
         name
-        for name, table in refits.items()
-        if not all(pd.api.types.is_numeric_dtype(dtype) for dtype in table.dtypes)
+        for name, table in as_stored(refits).items()
+        if not is_packed(table)
+        and not all(pd.api.types.is_numeric_dtype(dtype) for dtype in table.dtypes)
     ]
 
 

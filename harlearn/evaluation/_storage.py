@@ -9,21 +9,21 @@ from __future__ import annotations
 import json
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._utils.files import atomic_path
+from ._record import Record
+from ._refits import as_stored, from_stored, is_packed
 
-if TYPE_CHECKING:
-    from ._result import BacktestResult
-
-FORMAT_VERSION = 1
+# Version 2 adds packed tables. A result without one is written as version 1.
+FORMAT_VERSION = 2
 _KEY = b"harlearn"
 
 
-def save_result(result: BacktestResult, path: str | os.PathLike[str]) -> None:
+def save_result(result: Record, path: str | os.PathLike[str]) -> None:
     """Write ``result`` atomically."""
     import pyarrow as pa
     import pyarrow.parquet as pq
@@ -31,8 +31,9 @@ def save_result(result: BacktestResult, path: str | os.PathLike[str]) -> None:
     arrays: dict[str, Any] = {}
     outcomes = {"actual": result.actual, "historical_mean": result.historical_mean}
     index = result.forecasts.index
+    refits = {model: as_stored(tables) for model, tables in result.refits.items()}
     description = {
-        "version": FORMAT_VERSION,
+        "version": 2 if any(is_packed(t) for one in refits.values() for t in one.values()) else 1,
         "horizon": result.horizon,
         "aggregate": result.aggregate,
         "settings": result.settings,
@@ -45,7 +46,7 @@ def save_result(result: BacktestResult, path: str | os.PathLike[str]) -> None:
         "failures": _put_frame(arrays, "failures", result.failures.reset_index(drop=True)),
         "refits": [
             [model, {k: _put_frame(arrays, f"{model}/{k}", t, index) for k, t in tables.items()}]
-            for model, tables in result.refits.items()
+            for model, tables in refits.items()
         ],
     }
     length = max(map(len, arrays.values()))
@@ -97,7 +98,9 @@ def _arguments(table: Any, description: dict[str, Any]) -> dict[str, Any]:
         **{key: description[key] for key in ("horizon", "aggregate", "settings")},
         "failures": _get_frame(table, description["failures"]).reset_index(drop=True),
         "refits": {
-            _label(model): {kind: _get_frame(table, one, index) for kind, one in tables.items()}
+            _label(model): from_stored(
+                {kind: _get_frame(table, one, index) for kind, one in tables.items()}
+            )
             for model, tables in description["refits"]
         },
     }
@@ -131,7 +134,7 @@ def _put_column(arrays: dict[str, Any], key: str, label: Any, column: Any) -> di
 def _get_column(table: Any, entry: dict[str, Any], length: int) -> pd.Series:
     column = table[entry["column"]].slice(0, length).to_pandas()
     if "categories" in entry:
-        categories = [_label(item) for item in entry["categories"]]
+        categories = pd.Index([_label(item) for item in entry["categories"]], tupleize_cols=False)
         column = pd.Series(pd.Categorical.from_codes(column.astype(int), categories))
     if entry["dtype"] != "str":  # Before pandas 3 that cast would spell NaN as text.
         column = column.astype(entry["dtype"])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -22,10 +22,10 @@ from ..metrics._losses import (
     resolve_loss,
     scorable_days,
 )
+from ._record import Record
 from ._rows import asset_rows, by_asset
 
-if TYPE_CHECKING:
-    from ._result import BacktestResult
+AnyRecord = TypeVar("AnyRecord", bound=Record)
 
 _PAIRWISE: dict[str, Any] = {"dm": diebold_mariano, "cw": clark_west, "gw": giacomini_white}
 _BASIS_POINT = 0.01
@@ -50,7 +50,7 @@ class PairwiseTests(NamedTuple):
     pvalue: pd.DataFrame
 
 
-def daily_loss_table(result: BacktestResult, loss: Loss, unusable: Any = ()) -> pd.DataFrame:
+def daily_loss_table(result: Record, loss: Loss, unusable: Any = ()) -> pd.DataFrame:
     """Compute every model's daily losses, and NaN for the ``unusable`` models."""
     outcomes = result.actual.to_numpy(float)
     keep = scorable_days(outcomes, loss)
@@ -73,12 +73,12 @@ def _named(forecast: np.ndarray, model: Any, index: pd.Index) -> Daily:
     return Daily(forecast, f"The forecast of {model!r}", index)
 
 
-def failed_assets(result: BacktestResult) -> pd.DataFrame:
+def failed_assets(result: Record) -> pd.DataFrame:
     """Mark, by asset and model, the runs that made no forecast."""
     return by_asset(result.forecasts).count() == 0
 
 
-def on_common_assets(result: BacktestResult) -> BacktestResult:
+def on_common_assets(result: AnyRecord) -> AnyRecord:
     """Keep the assets that every working model has, so that the models face the same task."""
     if not result.is_panel:
         return result
@@ -102,7 +102,7 @@ def on_common_assets(result: BacktestResult) -> BacktestResult:
     return result._take(result.forecasts.index.isin(failed.index[~partly], level=0))
 
 
-def _non_positive_models(result: BacktestResult) -> list[Any]:
+def _non_positive_models(result: Record) -> list[Any]:
     """Find the models that have no QLIKE; one of them must not void the whole table."""
     models = []
     for model, column in result.forecasts.items():
@@ -125,7 +125,7 @@ def mean_ratios(losses: pd.DataFrame, benchmark: Any) -> pd.Series:
 
 
 def _mean_losses(
-    result: BacktestResult, benchmark: Any, losses: list[Loss]
+    result: Record, benchmark: Any, losses: list[Loss]
 ) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
     """Return each loss's means and ratios to the benchmark, and the daily losses by name."""
     needs_positive = any(loss in RATIO_LOSSES for loss in losses)
@@ -139,9 +139,7 @@ def _mean_losses(
     return pd.DataFrame(columns).rename_axis("model"), daily
 
 
-def summary_table(
-    whole: BacktestResult, benchmark: Any, loss: Loss, **bootstrap: Any
-) -> pd.DataFrame:
+def summary_table(whole: Record, benchmark: Any, loss: Loss, **bootstrap: Any) -> pd.DataFrame:
     """Build :meth:`BacktestResult.summary`."""
     result, loss = on_common_assets(whole), resolve_loss(loss)
     losses: list[Loss] = ["qlike", "mse", "mae", "utility"]
@@ -184,7 +182,7 @@ def daily_average(losses: pd.DataFrame, benchmark: Any) -> pd.DataFrame:
     return losses.div(scale.where(scale > 0, 1.0), axis=0).groupby(level=-1).mean()
 
 
-def _out_of_sample_r2(result: BacktestResult, squared_errors: pd.DataFrame) -> Any:
+def _out_of_sample_r2(result: Record, squared_errors: pd.DataFrame) -> Any:
     if result.historical_mean is None:
         return np.nan
     naive = by_asset((result.actual - result.historical_mean) ** 2).mean()
@@ -214,7 +212,7 @@ def _pvalues(
 
 
 def pairwise_tests(
-    result: BacktestResult, test: str, loss: Loss | None, options: dict[str, Any]
+    result: Record, test: str, loss: Loss | None, options: dict[str, Any]
 ) -> PairwiseTests:
     """Build :meth:`BacktestResult.pairwise`."""
     check_option("test", test, _PAIRWISE)
@@ -234,12 +232,12 @@ def pairwise_tests(
 
 
 def improvement_table(
-    result: BacktestResult, benchmark: Any, loss: Loss, significance: float, alternative: str
+    result: Record, benchmark: Any, loss: Loss, significance: float, alternative: str
 ) -> pd.DataFrame:
     """Build :meth:`BacktestResult.improvement`."""
     check_share("significance", significance)
     check_option("alternative", alternative, ALTERNATIVES[:2])
-    losses = result.losses(loss)
+    losses = daily_loss_table(result, loss)
     blocks = asset_rows(losses.index).values()
     reference = losses[benchmark].to_numpy()
     table = {}

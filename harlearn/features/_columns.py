@@ -8,6 +8,7 @@ from numbers import Integral
 from typing import Any
 
 from .._utils.checks import check_option, listing, suggestion
+from .._utils.panels import asset_first
 from .._utils.table import Table
 
 # Each measure's accepted names, the preferred one first.
@@ -50,7 +51,7 @@ class Columns:
         if isinstance(key, Integral):
             width = self.table.values.shape[1]
             return int(key) % width if -width <= int(key) < width else None
-        return self._folded.get(str(key).lower())
+        return self._folded.get(asset_first(str(key)).lower())
 
     def named(self, argument: str, key: Any) -> int:
         """Find a column, or an asset's variance column, that the user named."""
@@ -74,6 +75,8 @@ class Columns:
 
     def target(self, target: Any) -> int:
         """Find the column to forecast."""
+        if self.table.default_target is not None:
+            return self.table.default_target
         if target is not None:
             return self.named("target", target)
         if "rv" in self.given and (column := self.find(self.given["rv"])) is not None:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._protocol.tags import Target
 from .._utils.checks import warn
 from .._utils.table import Table
 from ..exceptions import ModelWarning
@@ -25,6 +26,12 @@ def universe(columns: Columns, target: int | None, **others: Any) -> list[int]:
     """List the assets' columns, without those that the named arguments give another role."""
     taken = {column for name, keys in others.items() for column in columns.several(name, keys)}
     return [column for column in columns.assets(target) if column == target or column not in taken]
+
+
+def asset_names(table: Table, target: Target) -> list[str]:
+    """Name the assets that an estimator could forecast."""
+    columns = Columns(table, target.columns)
+    return [columns.asset(column) for column in universe(columns, None, **target.not_assets)]
 
 
 def panel_of(table: Table, assets: list[int]) -> Panel:

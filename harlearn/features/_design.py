@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic, Protocol, TypeVar, overload
 
 import numpy as np
 
@@ -17,11 +17,13 @@ from ._scales import SCALES
 from ._terms import Term, Terms
 from ._variants import DERIVED, LAG_RULES, VARIANTS, check_lags
 
+Prepared = TypeVar("Prepared")
+
 _SUFFIXES = {"leverage": "_neg_{}", "exponential": "_exp_{}", "lagged": "_lag_{}"}
 
 
 @dataclass(eq=False)
-class Design:
+class Design(Generic[Prepared]):
     """A model's view of a table. Positions count the target's trading days."""
 
     days: Table
@@ -30,15 +32,18 @@ class Design:
     terms: Terms
     # The table rows of the zeros that count as missing, once per zero.
     zeros: np.ndarray
-    # Whatever else a model prepares once for all windows.
-    extra: Any = None
-    # Sums that a penalised fit leaves for the next window to update.
-    grams: Any = None
+    # What else the model has computed once for all windows.
+    prepared: Prepared
 
     @property
     def target(self) -> np.ndarray:
         """The target on its trading days."""
         return self.days.values[:, self.column]
+
+    @property
+    def candidates(self) -> Terms:
+        """The terms that a sample's columns count: those prepared apart, if there are any."""
+        return self.prepared if isinstance(self.prepared, Terms) else self.terms
 
     def positions(self, rows: np.ndarray) -> np.ndarray:
         """Return the last trading day at or before each table row; -1 if there is none."""
@@ -175,10 +180,14 @@ class DesignBuilder:
         self._start_terms()
         return terms
 
-    def build(self, extra: Any = None) -> Design:
+    @overload
+    def build(self) -> Design[None]: ...
+    @overload
+    def build(self, prepared: Prepared) -> Design[Prepared]: ...
+    def build(self, prepared: Any = None) -> Design:
         """Return the design that holds the terms added so far."""
-        terms = self.take_terms()
-        return Design(self.days, self.rows, self.column, terms, np.concatenate(self.zeros), extra)
+        terms, zeros = self.take_terms(), np.concatenate(self.zeros)
+        return Design(self.days, self.rows, self.column, terms, zeros, prepared)
 
     def _start_terms(self) -> None:
         self._terms: list[Term] = []
@@ -240,8 +249,22 @@ def refuse_negative(table: Table, label: str, values: np.ndarray, needed_by: str
         )
 
 
-def har_design(estimator: Any, table: Table) -> Design:
-    """Build the terms that the parameters of ``HARFeatures`` or ``HARRegressor`` describe."""
+class HARParameters(Protocol):
+    """The parameters that ``HARFeatures`` and ``HARRegressor`` share."""
+
+    target: str | int | None
+    lags: Sequence[int]
+    horizon: int
+    variant: str
+    scale: str
+    columns: Mapping[str, str | int] | None
+    exog: Sequence[str | int] | str | None
+    exog_lags: Sequence[int] | None
+    exog_scale: str | None
+
+
+def har_design(estimator: HARParameters, table: Table) -> Design[None]:
+    """Build the terms that an estimator's parameters describe."""
     builder = DesignBuilder(table, estimator.target, estimator.scale, estimator.columns)
     builder.add_variant(estimator.variant, estimator.lags, estimator.horizon)
     builder.add_exog(estimator.exog, estimator.exog_lags, estimator.exog_scale)

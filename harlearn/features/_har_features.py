@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
+from .._protocol.tags import ForecastTags
 from .._utils.checks import check_int
 from .._utils.table import Table
 from ._design import Design, har_design
@@ -79,6 +80,12 @@ class HARFeatures(TermTransformer):
         self.exog = exog
         self.exog_lags = exog_lags
         self.exog_scale = exog_scale
+
+    def __harlearn_tags__(self) -> ForecastTags:
+        tags = super().__harlearn_tags__()
+        # A horizon of 1 is only the default, and these terms serve any.
+        tags.horizon = None if self.horizon == 1 else self.horizon
+        return tags
 
     def _design(self, table: Table) -> Design:
         check_int("horizon", self.horizon)

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._utils.checks import day_label, warn
-from .._utils.table import Table, as_frame, as_table, is_dated
-from ..exceptions import LookAheadWarning, MissingDataWarning
-from ._columns import Columns
+from .._protocol.tags import ForecastTags, Target
+from .._utils.checks import warn
+from .._utils.table import Table, as_table, check_order, is_dated
+from ..exceptions import MissingDataWarning
+from ._day_order import on_same_clock, place_days, warn_of_gap_in_fit, warn_of_look_ahead
+from ._targets import column_behind
 
-# Markets close for this many weekdays without notice, so it takes more to reveal a hole.
-_ORDINARY_CLOSURE = 2
 _RENUMBERED = (
     "X's index restarts at 0, like that of the fit, but holds other days. Index X by date, or "
     "keep its original row numbers."
@@ -24,55 +25,72 @@ _RENUMBERED = (
 class HistoryMixin:
     """Gives an estimator the memory that scikit-learn's row-wise interface lacks."""
 
+    target: Any
+    # The parameters that give columns another role than that of an asset.
+    _not_assets: ClassVar[tuple[str, ...]] = ()
+    _revision: ClassVar[int] = 1
     _history: Table
+    # The dates of the fit, where only y told them.
+    _dates_of_y: pd.Index | None = None
 
-    def _table(self, X: Any) -> Table:
-        """Return the daily series of X in which the target is found; this needs no fit."""
-        return as_table(X, self)
+    def __harlearn_tags__(self) -> ForecastTags:
+        not_assets = {name: getattr(self, name) for name in self._not_assets}
+        return ForecastTags(
+            Target(self.target, getattr(self, "columns", None), not_assets),
+            getattr(self, "horizon", None),
+            getattr(self, "aggregate", None),
+            revision=self._revision,
+            check_dates=self._check_dates,
+        )
 
-    def _targets(self, table: Table) -> list[str]:
-        """Name the assets that could be the target."""
-        columns = Columns(table, getattr(self, "columns", None))
-        return [columns.asset(column) for column in columns.assets()]
-
-    def _read(self, X: Any, *, reset: bool) -> Table:
-        """Check X, against the columns of the fit unless ``reset``."""
+    def _read_training(self, X: Any, y: Any) -> Table:
+        """Check the X of a fit. If a step has made it an array, y tells what it can."""
         table = as_table(X, self)
-        frame = as_frame(X)
-        if not reset and table.names is not None and self._history.names is not None:
-            known = self._history.names
-            if table.names != known and set(table.names) == set(known):
-                order = [table.names.index(name) for name in known]
-                table = Table(table.values[:, order], table.index, known)
-                frame = frame.iloc[:, order]
-        checked = frame if isinstance(frame, pd.DataFrame) else table.values
-        validate_data(self, checked, reset=reset, skip_check_array=True)
+        validate_data(self, _header(table), reset=True, skip_check_array=True)
+        dates = getattr(y, "index", None)
+        self._dates_of_y = dates if table.index is None and is_dated(dates) else None
+        if self._dates_of_y is not None:
+            check_order(self._dates_of_y)
+            warn_of_gap_in_fit(self._dates_of_y)
+        if y is not None and table.names is None:
+            table.default_target = column_behind(y, table, self.__harlearn_tags__())
+        return table
+
+    def _read(self, X: Any) -> Table:
+        """Check X against the columns of the fit."""
+        table, known = as_table(X, self), self._history.names
+        if known and table.names and table.names != known and set(table.names) == set(known):
+            place = {name: column for column, name in enumerate(table.names)}
+            table = Table(table.values[:, [place[name] for name in known]], table.index, known)
+        validate_data(self, _header(table), reset=False, skip_check_array=True)
         return table
 
     def _remember(self, table: Table) -> None:
-        # A copy, so that later edits to the user's frame do not reach the model.
-        self._history = Table(table.values.copy(), table.index, table.names)
+        self._history = table.copy()
 
     def _after_history(self, X: Any) -> tuple[Table, np.ndarray]:
         """Return the remembered days before X followed by X, and the rows that X has there."""
         check_is_fitted(self, "_history")
-        return join(self._history, self._read(X, reset=False))
+        return join(self._history, self._read(X))
+
+    def _check_dates(self, dates: pd.Index) -> None:
+        if self._dates_of_y is not None and len(dates) and dates.dtype == self._dates_of_y.dtype:
+            _place_forecasts(self._dates_of_y, dates)
 
 
 def join(history: Table, new: Table) -> tuple[Table, np.ndarray]:
     """Put ``new`` after the days of ``history`` that precede it, and say where it stands."""
     index = None
     if history.index is not None and new.index is not None:
-        before = _place_by_index(history.index, new.index)
+        days = on_same_clock(history.index, new.index)
         if _renumbered(history, new):
             warn(f"{_RENUMBERED} It is forecast without the model's history.", MissingDataWarning)
-        elif before < len(history) and history.index[before] != new.index[0]:
-            _warn_of_look_ahead(history.index, new.index)
-        index = history.index[:before].append(new.index)
+        before = 0 if _renumbered(history, new) else _place_forecasts(history.index, days)
+        index = history.index[:before].append(days)
     else:
         before = 0 if _starts_alike(history, new, len(new)) else len(history)
     values = np.concatenate([history.values[:before], new.values])
-    return Table(values, index, history.names), np.arange(before, before + len(new))
+    return replace(history, values=values, index=index), np.arange(before, before + len(new))
 
 
 def merged(history: Table, new: Table) -> Table:
@@ -82,14 +100,29 @@ def merged(history: Table, new: Table) -> Table:
             raise ValueError("The model's history has dates, so update needs X with dates too.")
         joined = join(history, new)[0]
         return joined if len(joined) > len(history) else history
-    _place_by_index(history.index, new.index)
+    days = on_same_clock(history.index, new.index)
+    place_days(history.index, days)
     if _renumbered(history, new):
         raise ValueError(_RENUMBERED)
-    kept = ~history.index.isin(new.index)
-    index = history.index[kept].append(new.index)
+    unchanged = ~history.index.isin(days)
+    index = history.index[unchanged].append(days)
     order = index.argsort()
-    values = np.concatenate([history.values[kept], new.values])
-    return Table(values[order], index[order], history.names)
+    values = np.concatenate([history.values[unchanged], new.values])
+    return replace(history, values=values[order], index=index[order])
+
+
+def _header(table: Table) -> Any:
+    """Return what scikit-learn needs to count and name the columns."""
+    if table.names is None:
+        return table.values
+    return table.shared("header", lambda: pd.DataFrame(table.values[:1], columns=table.names))
+
+
+def _place_forecasts(history: pd.Index, new: pd.Index) -> int:
+    before = place_days(history, new)
+    if before < len(history) and history[before] != new[0]:
+        warn_of_look_ahead(history, new)
+    return before
 
 
 def _starts_alike(history: Table, new: Table, rows: int) -> bool:
@@ -102,52 +135,3 @@ def _renumbered(history: Table, new: Table) -> bool:
     """Tell whether other days come under row numbers that restart, as after ``reset_index``."""
     starts = [table.index is not None and table.index[0] == 0 for table in (history, new)]
     return all(starts) and not _starts_alike(history, new, 1)
-
-
-def _place_by_index(history: pd.Index, new: pd.Index) -> int:
-    """Count the remembered rows that precede ``new``."""
-    if _calendar_kind(history) != _calendar_kind(new):
-        raise ValueError(
-            f"The model was fitted on an index of {history.dtype}, but X has one of {new.dtype}. "
-            "Index both the same way."
-        )
-    before = int(history.searchsorted(new[0]))
-    if before == len(history):
-        _warn_of_hole(history, new[0])
-    return before
-
-
-def _warn_of_look_ahead(history: pd.Index, new: pd.Index) -> None:
-    if history[-1] not in new:
-        warn(
-            f"X begins on {day_label(new[0])}, but the model was fitted on days up to "
-            f"{day_label(history[-1])}, so these forecasts look ahead. Split forwards in time, "
-            "with RollingTimeSeriesSplit.",
-            LookAheadWarning,
-        )
-
-
-def _calendar_kind(index: pd.Index) -> tuple[bool, bool, bool]:
-    return is_dated(index), isinstance(index, pd.PeriodIndex), getattr(index, "tz", None) is None
-
-
-def _warn_of_hole(history: pd.Index, first: Any) -> None:
-    if isinstance(history, pd.DatetimeIndex) and history.freq is not None:
-        hole = first > history[-1] + history.freq
-    elif isinstance(history, pd.DatetimeIndex):
-        days = history.append(pd.Index([first])).tz_localize(None).to_numpy().astype("M8[D]")
-        steps = np.busday_count(days[:-1], days[1:])
-        hole = steps[-1] > steps[:-1].max(initial=_ORDINARY_CLOSURE + 1)
-    elif isinstance(history, pd.PeriodIndex) or history.dtype.kind in "iu":
-        ordinals = history.append(pd.Index([first]))
-        steps = np.diff(ordinals.asi8 if is_dated(history) else ordinals)
-        hole = steps[-1] > steps[:-1].max(initial=1)
-    else:
-        hole = False
-    if hole:
-        warn(
-            f"The model's history ends on {day_label(history[-1])} and X begins on "
-            f"{day_label(first)}. Lags treat them as consecutive days; pass the days between "
-            "in X, or to update(), if the market was open.",
-            MissingDataWarning,
-        )

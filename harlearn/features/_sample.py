@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,12 @@ class Sample:
     y: np.ndarray
     centres: np.ndarray | None = None
     has_intercept: bool = True
+    # The user's weights, with a mean of one.
+    weights: np.ndarray | None = None
+
+    def terms_at(self, design: Design, days: np.ndarray, start: int) -> np.ndarray:
+        """Return these terms on other days, for a history that begins at ``start``."""
+        return design.terms.at(days, start, self.centres)[:, self.columns]
 
 
 def take_sample(
@@ -34,6 +40,8 @@ def take_sample(
     if columns is None:
         columns = np.flatnonzero(terms.usable(window.start, window.stop))
     least = len(columns) + 2 if least is None else least
+    if terms.incomplete is not None:
+        window = replace(window, y=np.where(terms.incomplete, np.nan, window.y))
     rows = window.rows(terms.first_row(window.start, columns), least)
     centres = terms.centres(window.start, window.stop)
     x = terms.at(rows, window.start, centres)
@@ -42,4 +50,5 @@ def take_sample(
     y = window.y[rows]
     response = to_scale(y, terms.scale) - terms.offset(rows, window.start)
     names = [terms.names[column] for column in columns]
-    return Sample(rows, columns, names, x, response, y, centres, not terms.has_offset)
+    weights = window.weights_of(rows)
+    return Sample(rows, columns, names, x, response, y, centres, not terms.has_offset, weights)

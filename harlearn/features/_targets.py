@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_array, column_or_1d
 
+from .._protocol.tags import ForecastTags
 from .._utils.checks import check_int, check_option, day_label, warn
+from .._utils.panels import LongRows, is_long
 from .._utils.table import Table, is_dated
-from ..exceptions import LookAheadWarning
+from ..exceptions import LookAheadWarning, ModelWarning
 from ._averages import trailing_means
 from ._design import Design, refuse_negative
 from ._plausibility import warn_of_odd_values
@@ -27,6 +29,12 @@ class Window:
     stop: int
     y: np.ndarray
     horizon: int
+    # The user's weight of each day. A day without weight has NaN in ``y``.
+    weights: np.ndarray | None = None
+
+    def weights_of(self, rows: np.ndarray) -> np.ndarray | None:
+        """Return the weights of some rows, scaled to a mean of one."""
+        return None if self.weights is None else self.weights[rows] / self.weights[rows].mean()
 
     def rows(self, first: Any, least: int = 2) -> np.ndarray:
         """Return the rows from ``first`` on whose targets end by the day after the window."""
@@ -89,6 +97,49 @@ def read_y(y: Any, table: Table, horizon: int, aggregate: str) -> np.ndarray:
     return values
 
 
+def one_row_a_day(X: Any, values: Any, target: Any, absent: float = np.nan) -> Any:
+    """Take a target's part of a y, or of weights, that has a value for each row of a long X."""
+    if not is_long(X) or np.ndim(values) == 0 or len(values) != len(X):
+        return values
+    if is_long(values) and not values.index.equals(X.index):
+        check_same_dates(X.index.to_flat_index(), values.index.to_flat_index())
+    rows = LongRows.of(X.index)
+    own = pd.Series(rows.spread(np.ravel(values), absent, rows.place(target)), rows.dates)
+    own.attrs = getattr(values, "attrs", {})
+    return own
+
+
+def column_behind(y: Any, table: Table, tags: ForecastTags) -> int | None:
+    """Find the column of an array whose future is a dated y, for a step may have moved it."""
+    name = tags.target.name if tags.target else None
+    named = isinstance(name, str) and name not in table.labels
+    if not named and (name is not None or table.values.shape[1] == 1):
+        return None
+    horizon, aggregate = selector_horizon(tags.horizon, tags.aggregate, y)
+    values, dated = read_y(y, table, horizon, aggregate), is_dated(getattr(y, "index", None))
+    likeness = np.array([_likeness(values, x, horizon, aggregate) for x in table.values.T])
+    best = int((likeness >= likeness.max() - 1e-9).argmax())
+    if likeness[best] > 1 - 1e-9 and (dated or named):
+        return best
+    if best and not named and likeness[best] > (likeness[0] if dated else 1 - 1e-9):
+        warn(
+            f"X has no column names, so its first column is the target, but y looks like the "
+            f"future of column {best}. Set target to a position, or keep the names with "
+            "set_output(transform='pandas').",
+            ModelWarning,
+        )
+    return None
+
+
+def _likeness(y: np.ndarray, series: np.ndarray, horizon: int, aggregate: str) -> float:
+    """Correlate y with a series' future, which scaling and centring do not change."""
+    future = future_on_own_days(series, horizon, aggregate)
+    # Rows that a fit ignores must decide nothing.
+    both = np.column_stack([y, future])[: max(len(y) - horizon, 0)]
+    both = both[~np.isnan(both).any(axis=1)]
+    return float(np.corrcoef(both.T)[0, 1]) if len(both) > 9 and np.ptp(both, 0).all() else 0.0
+
+
 def check_shifted(y: np.ndarray, same_day: np.ndarray, label: Any, refuse: bool) -> None:
     """Refuse, or warn of, a y that is just a column of X."""
     known = ~np.isnan(y)
@@ -118,7 +169,7 @@ def aligned_y(design: Design, values: np.ndarray, dated: bool) -> np.ndarray:
 
 
 def training_window(
-    design: Design, table: Table, y: Any, horizon: int, aggregate: str = "mean"
+    design: Design, table: Table, y: Any, horizon: int, aggregate: str, sample_weight: Any = None
 ) -> Window:
     """Return the window of a plain ``fit``: all of the design, with y given or built."""
     check_horizon(horizon, aggregate)
@@ -129,7 +180,27 @@ def training_window(
         values = aligned_y(design, read_y(y, table, horizon, aggregate), dated)
     design.warn_of_zeros()
     warn_of_odd_values(design.days, design.column)
-    return Window(0, len(design.rows), values, horizon)
+    if sample_weight is None:
+        return Window(0, len(design.rows), values, horizon)
+    weights = check_weights(sample_weight, len(table))[design.rows]
+    return Window(0, len(design.rows), np.where(weights > 0, values, np.nan), horizon, weights)
+
+
+def check_weights(sample_weight: Any, n_rows: int, all_zero: bool = False) -> np.ndarray:
+    """Return one weight a row, none negative; ``all_zero`` lets none be positive."""
+    weights = np.asarray(sample_weight, dtype=float)
+    weights = np.full(n_rows, weights) if weights.ndim == 0 else weights
+    if weights.shape != (n_rows,):
+        raise ValueError(
+            f"sample_weight must have one value a row, {n_rows}; got the shape {weights.shape}."
+        )
+    for row in np.flatnonzero(~np.isfinite(weights) | (weights < 0))[:1]:
+        raise ValueError(
+            f"sample_weight must be finite and not negative; got {weights[row]} in row {row}."
+        )
+    if not (all_zero or weights.any()):
+        raise ValueError("sample_weight is zero in every row. Give some rows a positive weight.")
+    return weights
 
 
 def check_made_for(y: Any, horizon: int | None, aggregate: str | None) -> None:
@@ -141,6 +212,17 @@ def check_made_for(y: Any, horizon: int | None, aggregate: str | None) -> None:
             f"y was made for horizon={made[0]} and aggregate={made[1]!r}, but the model has "
             f"horizon={horizon} and aggregate={aggregate!r}. Give both the same values."
         )
+
+
+def check_recorded(X: Any, y: Any, target: np.ndarray, window: Window, aggregate: str) -> None:
+    """Refuse a y for another horizon, where a wrapper made it an array and only X says so."""
+    if y is not None and not hasattr(y, "attrs") and getattr(X, "attrs", None):
+        made = X.attrs.get("horizon", window.horizon), X.attrs.get("aggregate", aggregate)
+        own, recorded = (
+            _likeness(window.y, target, *t) for t in ((window.horizon, aggregate), made)
+        )
+        if recorded > own + 1e-9:
+            check_made_for(X, window.horizon, aggregate)
 
 
 def check_same_dates(of_x: pd.Index, of_y: pd.Index) -> None:
@@ -162,9 +244,12 @@ def check_no_column_is_y(X: Any, y: np.ndarray, refuse: bool) -> None:
             check_shifted(y, X.iloc[:, column].to_numpy(), X.columns[column], refuse)
 
 
-def selector_horizon(horizon: int | None, aggregate: str | None, y: Any) -> tuple[int, str]:
-    """Return a selector's horizon and aggregate: its own, or else those that y records."""
-    attrs = getattr(y, "attrs", {})
+def selector_horizon(
+    horizon: int | None, aggregate: str | None, y: Any, X: Any = None
+) -> tuple[int, str]:
+    """Return a selector's horizon and aggregate: its own, or else those that make_xy recorded."""
+    # A wrapper may have turned y into an array, so X carries the record too.
+    attrs = {} if y is None else getattr(y, "attrs", None) or getattr(X, "attrs", {})
     aggregate = attrs.get("aggregate", "mean") if aggregate is None else aggregate
     return check_horizon(
         attrs.get("horizon", 1) if horizon is None else horizon, aggregate

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from .._utils.table import as_slice
 from ._averages import expanding_mean, exponential_mean, lagged, trailing_means
 from ._missing import Holes
 from ._scales import to_scale
+
+if TYPE_CHECKING:
+    from .._solvers.grams import Grams
 
 _LARGEST_ERROR = 3
 
@@ -53,6 +56,19 @@ class Terms:
         self.values = np.zeros((len(series), len(terms)))
         self._errors = np.zeros((len(series), len(self.interactions)))
         self._fill_values()
+        # Rows that lack a term, beyond the warm-up; only given terms have such.
+        self.incomplete: np.ndarray | None = None
+        # Sums that a penalised fit leaves for the next window to update, and the y they are of.
+        self.sums: tuple[np.ndarray, Grams] | None = None
+
+    @staticmethod
+    def given(values: np.ndarray, names: Sequence[str], scale: str) -> Terms:
+        """Take terms that are already computed. Their leading NaN are the warm-up."""
+        plain = [Term(name, "plain", 1, place, place) for place, name in enumerate(names)]
+        terms = Terms(np.zeros(values.shape), names, plain, scale)
+        terms.values, terms.incomplete = values, np.isnan(values).any(axis=1)
+        terms._warm_up = np.isnan(values).argmin(axis=0)
+        return terms
 
     @property
     def fixed(self) -> bool:

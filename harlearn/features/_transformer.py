@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +12,8 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._protocol.rolling import Labelled
+from .._protocol.tags import ForecastTags
 from .._utils.table import Table, as_frame
 from ._design import Design
 from ._history import HistoryMixin
@@ -18,8 +22,8 @@ from ._history import HistoryMixin
 class DailyTransformer(HistoryMixin, TransformerMixin, BaseEstimator):
     """A transformer of daily rows that names its output, and labels it for pandas input."""
 
-    target: Any
     _names_out: list[str]
+    _selections: Mapping[str, Labelled] = MappingProxyType({})
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the names of the output columns.
@@ -51,6 +55,11 @@ class DailyTransformer(HistoryMixin, TransformerMixin, BaseEstimator):
             return values
         return pd.DataFrame(values, frame.index, self._names_out)
 
+    def __harlearn_tags__(self) -> ForecastTags:
+        tags = super().__harlearn_tags__()
+        tags.selections = self._selections
+        return tags
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
@@ -75,14 +84,16 @@ class TermTransformer(DailyTransformer):
         -------
         self
         """
-        self._prepare(y)
-        table = self._read(X, reset=True)
+        self._prepare(X, y)
+        table = self._read_training(X, y)
         design = self._design(table)
         terms, days = design.terms, len(design.rows)
-        self._kept = self._choose(design, table, y)
+        self._output = self._choose(design, table, y)
         self._centres = terms.centres(0, days)
-        self._means = np.nanmean(terms.at(np.arange(days), 0, self._centres)[:, self._kept], axis=0)
-        self._names_out = [terms.names[column] for column in self._kept]
+        self._means = np.nanmean(
+            terms.at(np.arange(days), 0, self._centres)[:, self._output], axis=0
+        )
+        self._names_out = [terms.names[column] for column in self._output]
         self._remember(table)
         return self
 
@@ -103,11 +114,11 @@ class TermTransformer(DailyTransformer):
         design = self._design(table)
         design.warn_of_zeros(len(self._history))
         days = design.positions(rows)
-        values = design.terms.at(np.maximum(days, 0), 0, self._centres)[:, self._kept]
+        values = design.terms.at(np.maximum(days, 0), 0, self._centres)[:, self._output]
         unknown = np.isnan(values) | (days < 0)[:, None]
         return self._labelled(np.where(unknown, self._means, values), X)
 
-    def _prepare(self, y: Any) -> None:
+    def _prepare(self, X: Any, y: Any) -> None:
         """Settle what the design depends on, besides the data."""
 
     def _design(self, table: Table) -> Design:

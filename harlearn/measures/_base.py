@@ -14,6 +14,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags, check_array
 from sklearn.utils.validation import validate_data
 
+from .._protocol.tags import ForecastTags
 from .._utils.checks import day_label, listing, warn
 from .._utils.day_matrix import (
     as_bars,
@@ -33,7 +34,6 @@ class Measure(TransformerMixin, BaseEstimator):
     A subclass names its ``_outputs`` and computes them for a block of days in ``_compute``.
     """
 
-    _row_wise = True
     # The data that the measure is meant for: "returns", "bars", "ticks" or "panel".
     _form = "returns"
     _outputs: tuple[str, ...] = ()
@@ -120,6 +120,9 @@ class Measure(TransformerMixin, BaseEstimator):
             if list(getattr(self, "feature_names_in_", input_features)) != list(input_features):
                 raise ValueError("input_features is not equal to feature_names_in_.")
         return np.array(self._columns(self.assets_), dtype=object)
+
+    def __harlearn_tags__(self) -> ForecastTags:
+        return ForecastTags(is_measure=True, row_wise=True, needs_intraday=True)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

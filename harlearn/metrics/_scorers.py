@@ -3,14 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from sklearn.utils.metadata_routing import MetadataRequest
 
+from .._protocol.composite import all_tags
 from .._utils.checks import check_int, check_option
+from .._utils.panels import is_long
 from .._utils.table import is_dated
-from ..features._targets import check_made_for, check_no_column_is_y, check_same_dates
+from ..features._targets import (
+    check_made_for,
+    check_no_column_is_y,
+    check_same_dates,
+    check_weights,
+)
 from ._giacomini_white import giacomini_white
 from ._inference import TooFewDaysError
 from ._inputs import Daily, aligned, as_daily, check_time_order, horizon_of
@@ -28,13 +37,18 @@ _TESTS: dict[str, Any] = {"dm": diebold_mariano, "cw": clark_west, "gw": giacomi
 _STATISTICS = ("relative_loss", "r2", *_TESTS)
 
 
-def scored_fold(estimator: Any, X: Any, y: Any, loss: Loss) -> list[Daily] | None:
-    """Return the fold's outcomes and forecasts on the days that count; None if none does."""
+def scored_fold(
+    estimator: Any, X: Any, y: Any, loss: Loss, sample_weight: Any
+) -> tuple[Daily, Daily, np.ndarray | None] | None:
+    """Return the outcomes, forecasts and weights of the days that count; None if none does."""
     if y is None:
         raise ValueError("A scorer needs the outcomes: build them with X, y = make_xy(data).")
-    outcome = as_daily(y, "y")
+    outcome = as_daily(np.asarray(y) if is_long(y) else y, "y")
     _check_timing(estimator, X, y)
-    keep = scorable_days(outcome.values, loss)
+    keep, weights = scorable_days(outcome.values, loss), None
+    if sample_weight is not None:
+        weights = check_weights(sample_weight, len(keep), all_zero=True)
+        keep = keep & (weights > 0)
     if not keep.any():
         return None
     values = as_daily(estimator.predict(X), "The forecast").values
@@ -43,30 +57,55 @@ def scored_fold(estimator: Any, X: Any, y: Any, loss: Loss) -> list[Daily] | Non
     forecast = Daily(values, f"The forecast of {type(estimator).__name__}", outcome.index)
     if not keep.all():
         outcome, forecast = outcome.take(keep), forecast.take(keep)
-    return aligned(y=outcome, forecast=forecast)
+    outcome, forecast = aligned(y=outcome, forecast=forecast)
+    return outcome, forecast, None if weights is None else weights[keep]
 
 
 def _check_timing(estimator: Any, X: Any, y: Any) -> None:
     """Refuse outcomes that are not what the estimator forecasts on the days of X."""
     if not isinstance(y, pd.Series):
         return
-    model = estimator.steps[-1][1] if hasattr(estimator, "steps") else estimator
-    check_made_for(y, getattr(model, "horizon", None), getattr(model, "aggregate", None))
+    models = [tags for tags in all_tags(estimator) if tags.is_model]
+    for tags in models:
+        check_made_for(y, tags.horizon, tags.aggregate)
+        if is_dated(y.index):
+            tags.check_dates(y.index)
     if isinstance(X, pd.DataFrame) and is_dated(X.index) and is_dated(y.index) and len(X) == len(y):
         check_same_dates(X.index, y.index)
-        check_no_column_is_y(X, y.to_numpy(float, na_value=np.nan), hasattr(model, "horizon"))
+        check_no_column_is_y(X, y.to_numpy(float, na_value=np.nan), refuse=bool(models))
 
 
-@dataclass(frozen=True)
-class LossScorer:
+class _WeightedScorer:
+    """Takes part in scikit-learn's metadata routing, and asks for ``sample_weight``."""
+
+    _weights: bool | str | None = True
+
+    def set_score_request(self, *, sample_weight: bool | str | None) -> Self:
+        """Say whether, or under which name, routed weights reach this scorer."""
+        self._weights = sample_weight
+        return self
+
+    def get_metadata_routing(self) -> MetadataRequest:
+        """Return what this scorer asks for."""
+        request = MetadataRequest(owner=type(self).__name__)
+        request.score.add_request(param="sample_weight", alias=self._weights)
+        return request
+
+    def _accept_sample_weight(self) -> bool:
+        # A search with several scorers asks this of each, when routing is off.
+        return True
+
+
+@dataclass(unsafe_hash=True)
+class LossScorer(_WeightedScorer):
     """Minus the mean loss of a fold; for utility, the utility itself."""
 
     loss: Loss
 
-    def __call__(self, estimator: Any, X: Any, y: Any = None) -> float:
-        fold = scored_fold(estimator, X, y, self.loss)
+    def __call__(self, estimator: Any, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        fold = scored_fold(estimator, X, y, self.loss, sample_weight)
         # One NaN fold would void a whole search; a constant leaves its ranking alone.
-        mean = np.mean(loss_values(fold[0], fold[1], self.loss)) if fold else 0.0
+        mean = np.average(loss_values(*fold[:2], self.loss), weights=fold[2]) if fold else 0.0
         return (PERFECT_UTILITY if self.loss == "utility" else 0.0) - float(mean)
 
 
@@ -84,7 +123,7 @@ def loss_scorer(loss: Loss) -> LossScorer:
     Returns
     -------
     callable
-        ``scorer(estimator, X, y)``.
+        ``scorer(estimator, X, y, sample_weight=None)``.
 
     Examples
     --------
@@ -96,8 +135,8 @@ def loss_scorer(loss: Loss) -> LossScorer:
     return LossScorer(resolve_loss(loss))
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class ComparisonScorer:
+@dataclass(eq=False, repr=False)
+class ComparisonScorer(_WeightedScorer):
     """A fold's score against a benchmark's out-of-sample forecasts."""
 
     benchmark: pd.Series
@@ -111,7 +150,7 @@ class ComparisonScorer:
             f"loss={self.loss!r})"
         )
 
-    def __call__(self, estimator: Any, X: Any, y: Any = None) -> float:
+    def __call__(self, estimator: Any, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         if y is not None and not isinstance(y, pd.Series | pd.DataFrame):
             if not isinstance(X, pd.Series | pd.DataFrame):
                 raise ValueError(
@@ -120,24 +159,29 @@ class ComparisonScorer:
                 )
             y = pd.Series(np.ravel(y), X.index)
         horizon = self._horizon(y)
-        fold = scored_fold(estimator, X, y, self.loss)
+        fold = scored_fold(estimator, X, y, self.loss, sample_weight)
         if fold is None:
             if self.statistic in _TESTS:
                 raise ValueError("This fold has no day with an outcome to test. Raise test_size.")
             return 0.0 if self.statistic == "r2" else -1.0
-        outcome, forecast = fold
+        outcome, forecast, weights = fold
         benchmark = as_daily(self.benchmark.reindex(outcome.index), "benchmark")
         benchmark.refuse(
             np.isnan(benchmark.values),
             "it has no forecast for that day. Backtest it on the same data, with a first fold "
             "that starts no later than the search's.",
         )
+        loss = self.loss
+        if weights is not None:
+            if self.statistic == "cw" and np.ptp(weights):
+                raise ValueError("statistic='cw' takes no unequal sample_weight. Use 'dm'.")
+            loss = partial(_weighted, loss, weights) if np.ptp(weights) else loss
         if self.statistic not in _TESTS:
-            ratio = relative_loss(outcome, benchmark, forecast, self.loss)
+            ratio = relative_loss(outcome, benchmark, forecast, loss)
             return 1 - ratio if self.statistic == "r2" else -ratio
         try:
             test = _TESTS[self.statistic]
-            return test(outcome, benchmark, forecast, loss=self.loss, horizon=horizon).statistic
+            return test(outcome, benchmark, forecast, loss=loss, horizon=horizon).statistic
         except TooFewDaysError as error:
             raise ValueError(
                 f"The fold from {outcome.place(0)} is too short for statistic="
@@ -156,6 +200,10 @@ class ComparisonScorer:
                     "Backtest the benchmark on the same target."
                 )
         return horizon_of(y if "horizon" in ours else self.benchmark, self.horizon)
+
+
+def _weighted(loss: Loss, weights: np.ndarray, y: Any, forecast: Any) -> np.ndarray:
+    return weights * loss_values(as_daily(y, "y"), as_daily(forecast, "The forecast"), loss)
 
 
 def comparison_scorer(
@@ -188,7 +236,7 @@ def comparison_scorer(
     Returns
     -------
     callable
-        ``scorer(estimator, X, y)``. It can be pickled if ``loss`` can.
+        ``scorer(estimator, X, y, sample_weight=None)``. It can be pickled if ``loss`` can.
 
     Examples
     --------

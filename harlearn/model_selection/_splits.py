@@ -3,16 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 from sklearn.model_selection import BaseCrossValidator
 
+from .._protocol.rolling import Folds
 from .._utils.checks import check_int, check_option
-from .._utils.rolling import Folds
+from .._utils.panels import LongRows, is_long
 
 
-class RollingTimeSeriesSplit(BaseCrossValidator):
+class _DaySplit(BaseCrossValidator):
+    # With metadata routing, groups reach the split without being asked for.
+    __metadata_request__split: ClassVar = {"groups": True}
+
+
+class RollingTimeSeriesSplit(_DaySplit):
     r"""Walk forward: train on a window of days, test on the next ones, and move on.
 
     Fold :math:`i` tests from row :math:`w + g + i s`, and trains on the :math:`w` rows that end
@@ -57,30 +64,33 @@ class RollingTimeSeriesSplit(BaseCrossValidator):
         Parameters
         ----------
         X : array-like
-            One row a day, in time order.
-        y, groups : ignored
+            One row a day, in time order; or a long panel, indexed by date and asset.
+        y : ignored
+        groups : array-like, optional
+            Each row's day, where a day has several rows and the index does not say so. The
+            parameters then count days, and a day's rows stay together.
 
         Yields
         ------
         train, test : ndarray of int
         """
-        for start, stop, first, end in zip(*self._folds(_length(X)), strict=True):
-            yield np.arange(start, stop), np.arange(first, end)
+        days = _Days(X, groups)
+        for start, stop, first, end in zip(*self._folds(days.count), strict=True):
+            yield days.rows(np.arange(start, stop)), days.rows(np.arange(first, end))
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
         """Count the folds of ``X``.
 
         Parameters
         ----------
-        X : array-like
-            One row a day.
-        y, groups : ignored
+        X, y, groups
+            As in :meth:`split`.
 
         Returns
         -------
         int
         """
-        return len(self._folds(_length(X)).start)
+        return len(self._folds(_Days(X, groups).count).start)
 
     def _folds(self, n_rows: int) -> Folds:
         first = np.arange(self.window + self.gap, n_rows, self.test_size)
@@ -94,7 +104,7 @@ class RollingTimeSeriesSplit(BaseCrossValidator):
         return Folds(start, stop, first, np.minimum(first + self.test_size, n_rows))
 
 
-class HVBlockSplit(BaseCrossValidator):
+class HVBlockSplit(_DaySplit):
     r"""Validate on a block of rows, and train on the rest less a gap on both sides (Racine 2000).
 
     For a validation block :math:`[a, b)` the training rows lie outside :math:`[a - h, b + h)`.
@@ -135,14 +145,17 @@ class HVBlockSplit(BaseCrossValidator):
         Parameters
         ----------
         X : array-like
-            Rows in time order.
-        y, groups : ignored
+            Rows in time order, or a long panel.
+        y : ignored
+        groups : array-like, optional
+            Each row's day, as in :class:`RollingTimeSeriesSplit`.
 
         Yields
         ------
         train, test : ndarray of int
         """
-        rows = np.arange(_length(X))
+        days = _Days(X, groups)
+        rows = np.arange(days.count)
         for first, end in zip(*self._blocks(len(rows)), strict=True):
             train = np.concatenate([rows[: max(first - self.gap, 0)], rows[end + self.gap :]])
             if not len(train):
@@ -150,22 +163,25 @@ class HVBlockSplit(BaseCrossValidator):
                     f"gap={self.gap} leaves none of the {len(rows)} sample(s) to train on beside "
                     f"the block of rows {first} to {end - 1}. Lower gap, or give more days."
                 )
-            yield train, rows[first:end]
+            yield days.rows(train), days.rows(rows[first:end])
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
         """Count the blocks.
 
         Parameters
         ----------
-        X : array-like, optional
-            Needed with ``half_width``.
-        y, groups : ignored
+        X, y, groups
+            As in :meth:`split`; needed with ``half_width``.
 
         Returns
         -------
         int
         """
-        return self.n_splits if self.half_width is None else len(self._blocks(_length(X))[0])
+        return (
+            self.n_splits
+            if self.half_width is None
+            else len(self._blocks(_Days(X, groups).count)[0])
+        )
 
     def _blocks(self, n_rows: int) -> tuple[np.ndarray, np.ndarray]:
         needed = self.n_splits if self.half_width is None else 2 * self.half_width + 1
@@ -181,7 +197,47 @@ class HVBlockSplit(BaseCrossValidator):
         return sizes.cumsum() - sizes, sizes.cumsum()
 
 
-def _length(X: Any) -> int:
-    if X is None:
-        raise ValueError("The number of folds depends on the data: pass X.")
-    return X.shape[0] if hasattr(X, "shape") else len(X)
+class _Days:
+    """The day of each row."""
+
+    def __init__(self, X: Any, groups: Any) -> None:
+        if X is None and groups is None:
+            raise ValueError("The number of folds depends on the data: pass X.")
+        self.day = None
+        self.count = len(groups) if X is None else X.shape[0] if hasattr(X, "shape") else len(X)
+        if groups is not None:
+            self.day = pd.factorize(pd.Index(groups), sort=True)[0]
+            if len(self.day) != self.count or (self.day < 0).any():
+                raise ValueError(
+                    f"groups must give the day of each of the {self.count} rows; got "
+                    f"{np.count_nonzero(self.day >= 0)}."
+                )
+        elif is_long(X):
+            self.day = LongRows.of(X.index).day
+        if self.day is not None:
+            self.count = int(self.day.max()) + 1
+
+    def rows(self, days: np.ndarray) -> np.ndarray:
+        return days if self.day is None else np.flatnonzero(np.isin(self.day, days))
+
+
+def forward_folds(cv: Any, n_rows: int) -> Folds:
+    """Read a splitter's folds, and refuse any that could look ahead."""
+    if type(cv) is RollingTimeSeriesSplit:
+        return cv._folds(n_rows)
+    if isinstance(cv, str) or not (hasattr(cv, "split") or np.iterable(cv)):
+        raise ValueError(f"cv must be a splitter such as RollingTimeSeriesSplit(); got {cv!r}.")
+    bounds: list[tuple[int, int, int, int]] = []
+    for train, test in cv.split(np.zeros((n_rows, 1))) if hasattr(cv, "split") else cv:
+        whole = all(len(rows) and (np.diff(rows) == 1).all() for rows in (train, test))
+        earliest = max(train[-1] + 1, bounds[-1][3] if bounds else 0) if whole else 0
+        if not whole or test[0] < earliest or test[-1] >= n_rows:
+            raise ValueError(
+                f"Fold {len(bounds)} of cv does not train on consecutive days and then test on "
+                "later, untested ones. A shuffled or k-fold split looks ahead: use "
+                "RollingTimeSeriesSplit or TimeSeriesSplit."
+            )
+        bounds.append((train[0], train[-1] + 1, test[0], test[-1] + 1))
+    if not bounds:
+        raise ValueError(f"cv gave no fold for {n_rows} days. Pass a splitter, or more days.")
+    return Folds(*np.array(bounds).T)

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._utils.table import as_frame, as_table, check_order, take_rows
+from .._utils.panels import LongRows, target_of_each
+from .._utils.table import as_frame, as_indexed, as_table, check_order, take_rows
 from ..features._columns import Columns
 from ..features._targets import check_horizon, future_on_own_days
 
@@ -24,7 +25,8 @@ def make_xy(
     Parameters
     ----------
     data : DataFrame, Series or array
-        One row a day: daily measures, or the day matrix.
+        One row a day: daily measures, or the day matrix. A long panel stays long, with a y for
+        each asset, unless ``target`` names one.
     target : str, int, Series or array, optional
         A column of ``data``, or the daily variances themselves. By default the only column,
         ``rv``, or an array's first column.
@@ -38,8 +40,8 @@ def make_xy(
     X : DataFrame or ndarray
         The rows of ``data`` that have a target.
     y : Series
-        Dated by the forecast's origin. ``y.attrs`` records the horizon and the aggregate, so that a
-        model with others can refuse it.
+        Dated by the forecast's origin. ``y.attrs`` and ``X.attrs`` record the horizon and the
+        aggregate, so that a model with others can refuse it.
 
     Examples
     --------
@@ -50,6 +52,10 @@ def make_xy(
     ([2.5, 4.0], 2)
     """
     horizon = check_horizon(horizon, aggregate)
+    timing, data = {"horizon": horizon, "aggregate": aggregate}, as_indexed(data)
+    each = target_of_each(data, target) if target is None or np.isscalar(target) else None
+    if each and len(each) > 1:
+        return _long_xy(data, each, timing)
     X = as_frame(data)
     if not isinstance(X, pd.DataFrame):
         X = np.asarray(X)
@@ -70,8 +76,26 @@ def make_xy(
         )
     X = take_rows(X, rows)
     y = pd.Series(future[rows], None if index is None else X.index, name=name)
-    y.attrs = {"horizon": horizon, "aggregate": aggregate}
+    return _recorded(X, y, timing)
+
+
+def _recorded(X: Any, y: pd.Series, timing: dict[str, Any]) -> tuple[Any, pd.Series]:
+    y.attrs = timing
+    if isinstance(X, pd.DataFrame):
+        # Some wrappers turn y into an array, and leave X alone.
+        X = X.copy(deep=False)
+        X.attrs = X.attrs | timing
     return X, y
+
+
+def _long_xy(X: pd.DataFrame, each: dict[Any, str], timing: dict[str, Any]) -> tuple[Any, Any]:
+    table, rows = as_table(X), LongRows.of(X.index)
+    columns = [Columns(table).target(target) for target in each.values()]
+    futures = np.array([future_on_own_days(table.values[:, one], **timing) for one in columns])
+    y = pd.Series(futures[rows.asset, rows.day], X.index, name="y")
+    if y.isna().all():
+        raise ValueError(f"No asset has {timing['horizon']} later day(s). Give more days.")
+    return _recorded(X[y.notna()], y.dropna(), timing)
 
 
 def _future_of_series(

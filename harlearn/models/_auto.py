@@ -4,23 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._protocol.rolling import Labelled, Rolled, statistics
 from .._solvers.least_squares import Solution
-from .._utils.rolling import Labelled, Rolled, statistics
 from .._utils.table import Table
 from ..features._common import common_variance, universe
 from ..features._design import Design, DesignBuilder
 from ..features._sample import Sample
 from ..features._targets import Window
-from ..selection._split import stock_names
 from ._base import BaseHAR
 from ._ensemble import Combination, Ensemble
 from ._fit import Fit, linear_fit
-from ._rolling import Schedule, patched
+from ._rolling import Schedule, refit_pending
 
 _LEAST_ROWS = 3
 
@@ -77,6 +75,9 @@ class AutoHAR(BaseHAR):
 
     # Each member's correction is already in the intercept.
     bias_correction = False
+    scale = "log"
+    _not_assets = ("factors",)
+    _in_one_piece = True
 
     def __init__(
         self,
@@ -93,10 +94,7 @@ class AutoHAR(BaseHAR):
         self.factors = factors
         self.columns = columns
 
-    def _targets(self, table: Table) -> list[str]:
-        return stock_names(table, self.columns, factors=self.factors)
-
-    def _design(self, table: Table) -> Design:
+    def _design(self, table: Table) -> Design[Ensemble]:
         builder = DesignBuilder(table, self.target, "log", self.columns)
         assets = [builder.column]
         if not builder.columns.is_one_asset(builder.column):
@@ -108,61 +106,63 @@ class AutoHAR(BaseHAR):
             Ensemble(builder.columns, builder.column, assets, self.horizon, self.aggregate)
         )
 
-    def _fit_window(self, design: Design, window: Window, kept: Fit | None) -> Fit:
-        ensemble: Ensemble = design.extra
+    def _fit_window(
+        self, design: Design[Ensemble], window: Window, previous: Fit | None
+    ) -> Fit[Combination]:
+        ensemble = design.prepared
         window.rows(window.start, _LEAST_ROWS)
-        found = ensemble.combine(window.y, np.array([window.start]), np.array([window.stop]))
-        members = zip(ensemble.members, found.weights[0], strict=True)
+        combined = ensemble.combine(
+            window.y, np.array([window.start]), np.array([window.stop]), window.weights
+        )
+        members = zip(ensemble.members, combined.weights[0], strict=True)
         rows = window.rows(
             window.start + max(member.warm_up for member, weight in members if weight)
         )
         x, known = ensemble.x[rows], ~np.isnan(ensemble.x[rows])
         x = np.where(known, x, np.nansum(x, axis=0) / np.maximum(known.sum(axis=0), 1))
-        y, coef = window.y[rows], found.coef[0]
+        y, coef = window.y[rows], combined.coef[0]
         sample = Sample(rows, np.arange(0), ensemble.names, x, np.log(y), y)
-        solution = Solution(coef, float(found.intercept[0]), 1 + int(np.count_nonzero(coef)))
+        solution = Solution(coef, float(combined.intercept[0]), 1 + int(np.count_nonzero(coef)))
         return linear_fit(
-            sample, solution, method="combined", choice=found, numbers=_weights(ensemble, found)
+            sample,
+            solution,
+            method="combined",
+            choice=combined,
+            numbers=_weights(ensemble, combined),
         )
 
-    def _regressors(self, design: Design, fit: Fit, days: np.ndarray, start: int) -> np.ndarray:
-        return design.extra.x[days]
+    def _forecast(
+        self, design: Design[Ensemble], fit: Fit, days: np.ndarray, start: int
+    ) -> np.ndarray:
+        return self._variances(fit, fit.predict(design.prepared.x[days]))
 
-    def _series_in_use(self, design: Design, fit: Fit) -> list[tuple[Any, np.ndarray]]:
-        return []
-
-    def _expose(self, design: Design, fit: Fit) -> None:
-        ensemble, found = design.extra, fit.choice
-        members = {"weight": found.weights[0], "held_out_loss": found.losses[0]}
+    def _describe(self, design: Design[Ensemble], fit: Fit[Combination]) -> list[str]:
+        ensemble, combined = design.prepared, fit.choice
+        members = {"weight": combined.weights[0], "held_out_loss": combined.losses[0]}
         names = [member.name for member in ensemble.members]
-        self.members_ = pd.DataFrame(members, names)[found.weights[0] > 0]
+        self.members_ = pd.DataFrame(members, names)[combined.weights[0] > 0]
         self.assets_ = [ensemble.columns.asset(column) for column in ensemble.assets]
-
-    def _notes(self) -> list[str]:
         pooled = (
             f"Pooled over {len(self.assets_)} assets." if len(self.assets_) > 1 else "One asset."
         )
         return [pooled, self.members_.to_string(float_format="{:.3f}".format, na_rep="")]
 
-    def _roll_schedule(self, design: Design, schedule: Schedule) -> Rolled:
-        ensemble, plainly = design.extra, partial(self._roll_windows, design)
-        found = ensemble.combine(schedule.y, schedule.start, schedule.stop)
+    def _roll(self, design: Design[Ensemble], schedule: Schedule) -> Rolled:
+        ensemble, fit_each = design.prepared, partial(self._fit_each, design)
+        combined = ensemble.combine(schedule.y, schedule.start, schedule.stop)
         fold, x = schedule.fold, ensemble.x[schedule.origins]
-        fitted = found.intercept[fold] + (x * found.coef[fold]).sum(axis=1)
-        coefficients = np.column_stack([found.intercept, found.coef])
+        fitted = combined.intercept[fold] + (x * combined.coef[fold]).sum(axis=1)
+        coefficients = np.column_stack([combined.intercept, combined.coef])
         numbers = {
             "statistics": statistics(np.full(len(schedule), np.nan), np.zeros(len(schedule))),
             "coefficients": Labelled(coefficients, ["intercept", *ensemble.names]),
-            **_weights(ensemble, found),
+            **_weights(ensemble, combined),
         }
         # A plain fit fills in a missing term, or says that there are too few days.
         pending = np.bincount(fold, np.isnan(fitted), len(schedule)) > 0
         pending |= schedule.samples(schedule.start).count < _LEAST_ROWS
-        return patched(Rolled(np.exp(fitted), numbers), schedule, pending, plainly)
-
-    def _folds_per_piece(self) -> int | None:
-        return None
+        return refit_pending(Rolled(np.exp(fitted), numbers), schedule, pending, fit_each)
 
 
-def _weights(ensemble: Ensemble, found: Combination) -> dict[str, Labelled]:
-    return {"weights": Labelled(found.weights, [member.name for member in ensemble.members])}
+def _weights(ensemble: Ensemble, combined: Combination) -> dict[str, Labelled]:
+    return {"weights": Labelled(combined.weights, [member.name for member in ensemble.members])}

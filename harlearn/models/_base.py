@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple, Self, overload
 
 import numpy as np
@@ -11,21 +12,35 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._utils.bands import RECENT_DAYS, scenario_ratios
-from .._utils.checks import check_int, check_option, check_share, listing, warn
-from .._utils.rolling import Folds, Rolled
-from .._utils.table import Table, is_dated
-from ..exceptions import MissingDataWarning, ModelWarning
-from ..features._design import Design
+from .._protocol.purging import refit_folds
+from .._protocol.rolling import Folds, Rolled
+from .._protocol.tags import ForecastTags
+from .._utils.bands import RECENT_DAYS, around, band_levels, ratio_quantiles, scenario_ratios
+from .._utils.checks import check_int, check_option, check_share, listing
+from .._utils.panels import target_of_each
+from .._utils.table import Table, as_indexed, is_dated
+from ..features._design import Design, DesignBuilder
 from ..features._history import HistoryMixin, merged
 from ..features._plausibility import warn_of_perfect_fit
 from ..features._sample import take_sample
 from ..features._scales import from_scale
-from ..features._targets import Window, aligned_y, check_horizon, training_window
-from ..features._terms import Terms
-from ._fit import FILTERS, Fit, insane, linear_fit
-from ._rolling import Schedule
+from ..features._staleness import warn_of_stale_series, warn_of_stale_target
+from ..features._targets import (
+    Window,
+    aligned_y,
+    check_horizon,
+    check_recorded,
+    one_row_a_day,
+    training_window,
+)
+from ._each_asset import EachAsset
+from ._filter import FILTERS, filtered, recent_level, units_of_y
+from ._fit import Fit, linear_fit
+from ._own_terms import own_terms, serve_every_window, warn_of_unknown_terms
+from ._rolling import Schedule, roll_least_squares
 from ._summary import ModelSummary, summarise
+
+_FOLDS_PER_PIECE = 250
 
 
 class ForecastInterval(NamedTuple):
@@ -46,51 +61,150 @@ class ForecastInterval(NamedTuple):
 
 
 class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
-    """A forecaster of daily variance.
+    r"""The base of every model. Subclass it, and write :meth:`regressors`.
 
-    A model supplies ``_design``, which turns a table into terms, and usually ``_fit_window``.
-    ``fit`` and the rolling path of a backtest both go through these two, and so agree.
+    With :math:`x_t` your regressors and :math:`g` the scale, OLS fits
+
+    .. math:: g(y_t) = \beta_0 + \beta' x_t + e_t.
+
+    The base supplies history, purging, missing days, bands, ``summary`` and the fast path of
+    ``backtest``. A subclass with its own ``__init__`` may leave out any parameter below.
+
+    Parameters
+    ----------
+    target : str or int, optional
+        The column, or asset, to forecast.
+    horizon : int, default=1
+        The number of days ahead.
+    aggregate : {"mean", "last"}, default="mean"
+        Forecast the mean over those days, or the value on the last.
+    scale : {"level", "log", "sqrt"}, default="level"
+        The scale of y in the regression. Regressors enter as you return them.
+    bias_correction : bool, default=True
+        As in :class:`harlearn.HARRegressor`.
+    insanity_filter : {"auto", "positive", "range", None}, default="auto"
+        As in :class:`harlearn.HARRegressor`.
+
+    Attributes
+    ----------
+    coef_ : ndarray
+        The slopes, in the order of ``term_names_``.
+    intercept_ : float
+        The constant.
+    estimators_ : dict
+        After a fit without ``target`` on a long panel: each asset's model, which has the above.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from harlearn.base import BaseHAR
+    >>> from harlearn.datasets import load_sp500
+    >>> class MedianHAR(BaseHAR):
+    ...     def regressors(self, variance, X):
+    ...         return pd.DataFrame({f"median_{p}": variance.rolling(p).median() for p in (1, 22)})
+    >>> MedianHAR(horizon=5).fit(load_sp500()).term_names_
+    ['median_1', 'median_22']
     """
 
-    target: Any
-    horizon: int
-    aggregate: str
     # A model that offers one of these as a parameter overrides it.
-    scale: str = "log"
-    columns: Any = None
+    target: Any = None
+    horizon: int = 1
+    aggregate: str = "mean"
+    scale: str = "level"
+    columns: Mapping[str, Any] | None = None
     bias_correction: bool = True
-    insanity_filter: str | None = "positive"
+    insanity_filter: str | None = "auto"
     reselect_every: int = 1
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    _each: EachAsset | None = None
+    _ratios: np.ndarray | None = None
+
+    def __init__(
+        self,
+        target: str | int | None = None,
+        *,
+        horizon: int = 1,
+        aggregate: str = "mean",
+        scale: str = "level",
+        bias_correction: bool = True,
+        insanity_filter: str | None = "auto",
+    ) -> None:
+        self.target = target
+        self.horizon = horizon
+        self.aggregate = aggregate
+        self.scale = scale
+        self.bias_correction = bias_correction
+        self.insanity_filter = insanity_filter
+
+    def regressors(self, variance: pd.Series, X: pd.DataFrame) -> pd.DataFrame:
+        """Return the regressors of your own model; harlearn's models do not use this.
+
+        Parameters
+        ----------
+        variance : Series
+            The target, on its trading days.
+        X : DataFrame
+            All the columns, on the same days.
+
+        Returns
+        -------
+        DataFrame
+            One column a regressor, on the same index. Row t may use rows up to t only. Leave NaN
+            where there is too little history: such rows are left out of a fit.
+        """
+        raise NotImplementedError(
+            f"{type(self).__name__} must define regressors(self, variance, X), which returns a "
+            "DataFrame with one column a regressor."
+        )
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit the model, and remember the days of ``X``.
 
         Parameters
         ----------
         X : DataFrame, Series or array
-            One row a day, in time order, holding what is known at that day's close.
-        y : Series or array of shape (n_days,), optional
+            One row a day, in time order, holding what is known at that day's close; or a long
+            panel, of which every asset is fitted unless ``target`` names one.
+        y : Series or array of shape (n_rows,), optional
             What is forecast at each close, as :func:`~harlearn.model_selection.make_xy` builds it.
-            Its last ``horizon - 1`` rows are ignored. By default it is built from the target.
+            Its last ``horizon - 1`` days are ignored. By default it is built from the target.
+        sample_weight : array of shape (n_rows,), optional
+            Each row's relative weight in the regression. A day of weight zero still serves as a
+            lag.
 
         Returns
         -------
         self
         """
         self._check_parameters()
-        table, design, window = self._training_data(X, y)
-        fit = self._fit_window(design, window, None)
-        if y is not None and table.names is not None:
+        X, self._each = as_indexed(X), None
+        if len(target_of_each(X, self.target) or ()) > 1:
+            self._each = EachAsset.fit(self, X, y, sample_weight)
+            self.estimators_ = self._each.models
+            return self
+        y = one_row_a_day(X, y, self.target)
+        sample_weight = one_row_a_day(X, sample_weight, self.target, absent=0.0)
+        table, design, window = self._training_data(X, y, sample_weight)
+        check_recorded(X, y, design.target, window, self.aggregate)
+        self._fit = fit = self._fit_for_filter(design, window, None)
+        if y is not None and (table.names is not None or self._dates_of_y is not None):
             warn_of_perfect_fit(fit.adjusted_r2)
-        self._fit = fit
-        self._ratios = scenario_ratios(*self._outcomes_and_fits(design, fit), self.horizon)
-        self._target_label = table.labels[design.column]
+        self._history = self._training = table
+        self._window, self._target_label = window, table.labels[design.column]
         self.coef_, self.intercept_ = fit.solution.coef, fit.solution.intercept
-        self.term_names_ = list(fit.sample.names)
-        self.adjusted_r2_ = fit.adjusted_r2
-        self._expose(design, fit)
-        self._remember(table)
-        self._training, self._window = self._history, window
+        self.term_names_, self.adjusted_r2_ = list(fit.sample.names), fit.adjusted_r2
+        span = "mean over" if self.aggregate == "mean" else "value in"
+        ahead = "next day" if self.horizon == 1 else f"{span} {self.horizon} days"
+        self._title = f"{type(self).__name__}: {self._target_label}, {ahead}, {self.scale} scale"
+        replaced = np.zeros(0, dtype=bool)
+        if len(rows := fit.sample.rows[-RECENT_DAYS:]):
+            forecasts, replaced = self._forecast_days(design, fit, rows, 0)
+            self._ratios = scenario_ratios(fit.sample.y[-RECENT_DAYS:], forecasts, self.horizon)
+        self._notes = self._describe(design, fit)
+        if replaced.any():
+            self._notes.append(
+                f"The insanity filter replaced {replaced.sum()} of the last {len(rows)} fits."
+            )
         return self
 
     def predict(self, X: Any) -> np.ndarray:
@@ -107,9 +221,32 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
         Returns
         -------
         ndarray of shape (n_days,)
-            Variances in the units of the input; never NaN.
+            Variances in the units of the input; never NaN. After a fit of every asset of a long
+            panel, one for each row.
         """
-        return self._predict(X)[0]
+        if self._each:
+            return self._each.by_row(X, BaseHAR.predict)
+        return self._forecast_rows(*self._after_history(X))[0]
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the R² of the forecasts.
+
+        Parameters
+        ----------
+        X : DataFrame, Series or array
+            One row a day, with the columns of the fit.
+        y : Series or array of shape (n_days,)
+            The outcomes.
+        sample_weight : array of shape (n_days,), optional
+            The weight of each.
+
+        Returns
+        -------
+        float
+        """
+        if is_dated(getattr(y, "index", None)):
+            self._check_dates(y.index)
+        return super().score(X, y, sample_weight)
 
     def predict_quantiles(self, X: Any, quantiles: Sequence[float] = (0.05, 0.5, 0.95)) -> Any:
         r"""Return quantiles of the outcome, as forecast at the close of each day of ``X``.
@@ -130,9 +267,12 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
         -------
         DataFrame or ndarray of shape (n_days, n_quantiles)
         """
-        table, rows = self._after_history(X)
         levels = [check_share("Each quantile", level) for level in np.ravel(quantiles).tolist()]
-        values = self._quantiles(self._forecast_rows(table, rows)[0], levels)
+        if self._each:
+            values = self._each.by_row(X, partial(BaseHAR.predict_quantiles, quantiles=levels))
+            return pd.DataFrame(values, as_indexed(X).index, levels)
+        table, rows = self._after_history(X)
+        values = ratio_quantiles(self._forecast_rows(table, rows)[0], self._ratios, levels)
         if not isinstance(X, pd.DataFrame | pd.Series):
             return values
         return pd.DataFrame(values, X.index if table.index is None else table.index[rows], levels)
@@ -154,16 +294,18 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
         Returns
         -------
         float or ForecastInterval
-            A variance; with ``coverage``, the named tuple ``(forecast, lower, upper)``.
+            A variance; with ``coverage``, the named tuple ``(forecast, lower, upper)``. The
+            band always holds the forecast. For every asset of a long panel, a Series or a frame.
         """
+        if self._each:
+            each = {asset: model.forecast(coverage) for asset, model in self._each.models.items()}
+            return pd.Series(each) if coverage is None else pd.DataFrame(each.values(), list(each))
         check_is_fitted(self, "_history")
         point = self._forecast_rows(self._history, np.array([len(self._history) - 1]))[0]
         if coverage is None:
             return float(point[0])
-        tail = (1 - check_share("coverage", coverage)) / 2
-        return ForecastInterval(
-            *point.tolist(), *self._quantiles(point, [tail, 1 - tail])[0].tolist()
-        )
+        band = around(point, ratio_quantiles(point, self._ratios, band_levels(coverage)))
+        return ForecastInterval(*point.tolist(), *band[0].tolist())
 
     def update(self, X: Any) -> Self:
         """Take in new days without a refit.
@@ -172,18 +314,23 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
         ----------
         X : DataFrame, Series or array
             The new days, with the columns of the fit, or one row of such a frame. A known date
-            is replaced.
+            is replaced, whatever its time of day.
 
         Returns
         -------
         self
         """
+        if self._each:
+            wide = self._each.wide(X)
+            for model in self._each.models.values():
+                model.update(wide)
+            return self
         check_is_fitted(self, "_history")
         if isinstance(X, pd.Series) and list(X.index) == self._history.names:
             X = X.to_frame().T
-        table = merged(self._history, self._read(X, reset=False))
-        self._design_to_predict(table).warn_of_zeros(len(self._history))
-        self._remember(table)
+        table = merged(self._history, self._read(X))
+        self._design(table).warn_of_zeros(len(self._history))
+        self._history = table
         return self
 
     def summary(self, hac_lags: int | None = None) -> ModelSummary:
@@ -198,8 +345,10 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
         -------
         ModelSummary
         """
+        if self._each:
+            raise ValueError("Each asset has its own model: use estimators_[asset].summary().")
         check_is_fitted(self, "_history")
-        return summarise(self._fit, self._title(), self.horizon, hac_lags, self._notes())
+        return summarise(self._fit, self._title, self.horizon, hac_lags, list(self._notes))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -210,44 +359,52 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
         tags.regressor_tags.poor_score = True
         return tags
 
-    # What a model supplies.
+    def __harlearn_tags__(self) -> ForecastTags:
+        tags, kind = super().__harlearn_tags__(), type(self)
+        tags.is_model, tags.check, tags.report = True, self._check_parameters, self._report
+        tags.ratios = self._ratios
+        # A subclass that changes fit or predict is no longer described by the fast path.
+        if kind.fit is BaseHAR.fit and kind.predict is BaseHAR.predict:
+            tags.roll = self._roll_folds
+            selections = -(-_FOLDS_PER_PIECE // check_int("reselect_every", self.reselect_every))
+            tags.folds_per_piece = None if self._in_one_piece else selections * self.reselect_every
+        return tags
+
+    # What harlearn's own models supply. ``fit`` and the fast path both go through the first two,
+    # and so agree.
 
     def _design(self, table: Table) -> Design:
         """Compute, for all days at once, what does not depend on the window."""
-        raise NotImplementedError
+        design = DesignBuilder(table, self.target, self.scale, self.columns).build()
+        design.terms = own_terms(self.regressors, design.days, design.column, self.scale)
+        return design
 
-    def _fit_window(self, design: Design, window: Window, kept: Fit | None) -> Fit:
-        """Fit one window. ``kept`` is an earlier fit whose selection stands."""
+    def _fit_window(self, design: Design, window: Window, previous: Fit | None) -> Fit:
+        """Fit one window. ``previous`` is an earlier fit whose selection stands."""
         return linear_fit(take_sample(design, window))
 
-    def _regressors(self, design: Design, fit: Fit, days: np.ndarray, start: int) -> np.ndarray:
-        """Return a fit's regressors on ``days``, for a history that begins at ``start``."""
-        return design.terms.at(days, start, fit.sample.centres)[:, fit.sample.columns]
+    def _forecast(self, design: Design, fit: Fit, days: np.ndarray, start: int) -> np.ndarray:
+        """Return the unfiltered variances on ``days``, for a history that begins at ``start``."""
+        fitted = fit.predict(fit.sample.terms_at(design, days, start))
+        return self._variances(fit, fitted + design.terms.offset(days, start))
 
-    def _unfiltered(self, design: Design, fit: Fit, days: np.ndarray, start: int) -> np.ndarray:
-        """Return the forecasts on ``days``, as variances."""
-        x = self._regressors(design, fit, days, start)
-        if np.isnan(x).any():
-            x = np.where(np.isnan(x), fit.sample.x.mean(axis=0), x)
-        fitted = self._apply(fit, x) + design.terms.offset(days, start)
-        return from_scale(fitted, design.terms.scale, fit.noise if self.bias_correction else 0.0)
-
-    def _apply(self, fit: Fit, x: np.ndarray) -> np.ndarray:
-        return fit.solution.intercept + x @ fit.solution.coef
-
-    def _outcomes_and_fits(self, design: Design, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
-        """Return the past outcomes and forecasts whose ratios make the quantiles."""
-        recent = slice(-RECENT_DAYS, None)
-        return fit.sample.y[recent], self._forecast_days(design, fit, fit.sample.rows[recent], 0)[0]
-
-    def _expose(self, design: Design, fit: Fit) -> None:
-        """Set the model's own fitted attributes."""
-
-    def _notes(self) -> list[str]:
+    def _describe(self, design: Design, fit: Fit) -> list[str]:
+        """Set the model's own fitted attributes, and return the notes of its summary."""
         return [
             f"Selected {kind}: {listing(chosen.chosen(), 30) or 'none'}"
-            for kind, chosen in self._fit.selections.items()
+            for kind, chosen in fit.selections.items()
         ]
+
+    def _roll(self, design: Design, schedule: Schedule) -> Rolled:
+        """Forecast all the folds, as ``_fit_each`` would."""
+        if type(self)._fit_window is not BaseHAR._fit_window:
+            return self._fit_each(design, schedule)
+        return self._roll_least_squares(design, schedule)
+
+    @property
+    def _in_one_piece(self) -> bool:
+        """Whether all the folds are computed together, and so are not worth cutting up."""
+        return type(self)._fit_window is BaseHAR._fit_window
 
     def _check_parameters(self) -> None:
         check_horizon(self.horizon, self.aggregate)
@@ -255,108 +412,98 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
         check_option("insanity_filter", self.insanity_filter, FILTERS)
         check_int("reselect_every", self.reselect_every)
 
-    def _training_data(self, X: Any, y: Any) -> tuple[Table, Design, Window]:
+    def _training_data(self, X: Any, y: Any, sample_weight: Any) -> tuple[Table, Design, Window]:
         """Return the daily table to remember, its design, and the window to fit."""
-        table = self._read(X, reset=True)
+        table = self._read_training(X, y)
+        # Models that are handed one table share it, and the work done on it.
+        table = table if table is X else table.copy()
         design = self._design(table)
-        return table, design, training_window(design, table, y, self.horizon, self.aggregate)
-
-    def _design_to_predict(self, table: Table) -> Design:
-        return self._design(table)
-
-    def _series_in_use(self, design: Design, fit: Fit) -> list[tuple[Any, np.ndarray]]:
-        """Pair each set of terms with the columns that the fit reads from it."""
-        columns = fit.sample.columns
-        penalised = fit.method == "penalised"
-        return [(design.terms, columns[fit.solution.coef != 0] if penalised else columns)]
+        window = training_window(design, table, y, self.horizon, self.aggregate, sample_weight)
+        return table, design, window
 
     # The fast path.
 
-    def _roll(self, table: Table, y: np.ndarray, folds: Folds) -> Rolled:
-        """Give ``backtest`` the forecasts of cloning and fitting on each fold."""
+    def _roll_folds(self, table: Table, y: np.ndarray, folds: Folds) -> Rolled:
         self._check_parameters()
         design = self._design(table)
-        y = aligned_y(design, y, is_dated(table.index))
+        own_y = aligned_y(design, y, is_dated(table.index))
+        schedule = Schedule.of(design, own_y, folds, self.horizon, self.aggregate)
+        if design.terms.incomplete is not None and not serve_every_window(
+            self.regressors, design, schedule
+        ):
+            timing = {"horizon": self.horizon, "aggregate": self.aggregate}
+            return refit_folds(self, table.frame(), y, timing, folds)
         design.warn_of_zeros()
-        schedule = Schedule.of(design, y, folds, self.horizon)
+        warn_of_unknown_terms(design, schedule.origins)
         if design.terms.holes.any:
             candidates = design.terms.holes.usable(schedule.start, schedule.stop)
-            _warn_of_stale(design, design.terms, schedule.origins, candidates[schedule.fold])
-        rolled = self._roll_schedule(design, schedule)
+            warn_of_stale_series(design, design.terms, schedule.origins, candidates[schedule.fold])
+        rolled = self._roll(design, schedule)
         warn_of_perfect_fit(rolled.numbers["statistics"].values[:, 0])
         return rolled
 
-    def _roll_schedule(self, design: Design, schedule: Schedule) -> Rolled:
-        return self._roll_windows(design, schedule)
+    def _roll_least_squares(self, design: Design, schedule: Schedule) -> Rolled:
+        fit_each = partial(self._fit_each, design)
+        return roll_least_squares(design, schedule, self.bias_correction, self._rule, fit_each)
 
-    def _roll_windows(self, design: Design, schedule: Schedule) -> Rolled:
-        reports, fit = [], None
+    def _fit_each(self, design: Design, schedule: Schedule) -> Rolled:
+        reports: list[Rolled] = []
+        fit: Fit | None = None
         for number in range(len(schedule)):
             window = schedule.window(number)
-            fit = self._fit_window(design, window, fit if number % self.reselect_every else None)
+            fit = self._fit_for_filter(
+                design, window, fit if number % self.reselect_every else None
+            )
             days = schedule.origins[schedule.tests(number)]
             reports.append(fit.report(*self._forecast_days(design, fit, days, window.start)))
         return Rolled.join(reports)
 
-    def _folds_per_piece(self) -> int | None:
-        """Say how many folds make one piece of parallel or checkpointed work; None for all."""
-        return self.reselect_every * -(-250 // self.reselect_every)
-
     # Forecasting.
 
-    def _predict(self, X: Any) -> tuple[np.ndarray, np.ndarray]:
-        """Return the forecasts, and which of them the insanity filter replaced."""
-        return self._forecast_rows(*self._after_history(X))
+    @property
+    def _rule(self) -> str | None:
+        # A forecast made in logs cannot come near zero by accident.
+        in_logs = self.insanity_filter == "auto" and self.scale == "log"
+        return "positive" if in_logs else self.insanity_filter
+
+    def _fit_for_filter(self, design: Design, window: Window, previous: Fit | None) -> Fit:
+        fit = self._fit_window(design, window, previous)
+        if self._rule == "auto":
+            bounds = np.array([[window.start], [window.stop]])
+            fit.unit = units_of_y(design.target, window.y, self.horizon, self.aggregate, *bounds)[0]
+        return fit
+
+    def _report(self, X: Any, count: int) -> Rolled:
+        forecasts, replaced = self._forecast_rows(*self._after_history(X))
+        if type(self).predict is not BaseHAR.predict:
+            forecasts = np.ravel(np.asarray(self.predict(X), dtype=float))
+        return self._fit.report(forecasts[-count:], replaced[-count:])
 
     def _forecast_rows(self, table: Table, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the forecasts, and which of them the insanity filter replaced."""
+        # Before the target's first day, all that can be said is its mean.
+        mean = self._fit.targets[2]
         if not (table.values[:, table.labels.index(self._target_label)] ** 2 > 0).any():
-            return np.full(len(rows), self._fit.sample.y.mean()), np.zeros(len(rows), dtype=bool)
-        design = self._design_to_predict(table)
+            return np.full(len(rows), mean), np.zeros(len(rows), dtype=bool)
+        design = self._design(table)
         design.warn_of_zeros(len(self._history))
         days = design.positions(rows)
         forecasts, replaced = self._forecast_days(design, self._fit, np.maximum(days, 0), 0)
         later = days[(rows >= len(self._training) - 1) & (days >= 0)]
-        for terms, columns in self._series_in_use(design, self._fit):
-            sources = np.union1d(terms.sources[columns], terms.partners[columns])
-            used = np.isin(np.arange(len(terms.labels)), sources)
-            _warn_of_stale(design, terms, later, used)
-        # Before the target's first day, all that can be said is its mean.
-        return np.where(days < 0, self._fit.sample.y.mean(), forecasts), replaced
+        warn_of_stale_target(design, table, int(rows[-1]))
+        warn_of_unknown_terms(design, later)
+        terms, columns = design.candidates, self._fit.sample.columns
+        columns = columns[self.coef_ != 0] if self._fit.method == "penalised" else columns
+        sources = np.union1d(terms.sources[columns], terms.partners[columns])
+        warn_of_stale_series(design, terms, later, np.isin(np.arange(len(terms.labels)), sources))
+        return np.where(days < 0, mean, forecasts), replaced
 
     def _forecast_days(
         self, design: Design, fit: Fit, days: np.ndarray, start: int
     ) -> tuple[np.ndarray, np.ndarray]:
-        forecasts, y = self._unfiltered(design, fit, days, start), fit.sample.y
-        replaced = insane(forecasts, self.insanity_filter, y.min(), y.max())
-        return np.where(replaced, y.mean(), forecasts), replaced
+        level = None if np.isnan(fit.unit) else fit.unit * recent_level(design.target, days, start)
+        forecasts = self._forecast(design, fit, days, start)
+        return filtered(forecasts, self._rule, level, lambda: fit.targets)
 
-    def _quantiles(self, forecasts: np.ndarray, levels: list[float]) -> np.ndarray:
-        if not len(self._ratios) or (forecasts <= 0).any():
-            raise ValueError(
-                "Quantiles need positive variances and positive forecasts. Check the target, and "
-                "keep insanity_filter on or use scale='log'."
-            )
-        if len(self._ratios) * min(min(levels), 1 - max(levels)) < 1:
-            warn(
-                f"The band rests on only {len(self._ratios)} past forecast(s), too few for its "
-                "tails, and is probably too narrow. Fit on more days.",
-                ModelWarning,
-            )
-        return forecasts[:, None] * np.quantile(self._ratios, levels)
-
-    def _title(self) -> str:
-        span = "mean over" if self.aggregate == "mean" else "value in"
-        ahead = "next day" if self.horizon == 1 else f"{span} {self.horizon} days"
-        return f"{type(self).__name__}: {self._target_label}, {ahead}, {self.scale} scale"
-
-
-def _warn_of_stale(design: Design, terms: Terms, days: np.ndarray, used: np.ndarray) -> None:
-    stale = terms.holes.stale(days) & used
-    if stale.any():
-        names = listing(terms.labels[source] for source in np.flatnonzero(stale.any(axis=0)))
-        day = design.days.day(days[stale.any(axis=1)][0])
-        warn(
-            f"{names}, missing for over five days on {day}, had no such hole in the fit. "
-            "Until the next refit, the last known value stands in.",
-            MissingDataWarning,
-        )
+    def _variances(self, fit: Fit, fitted: np.ndarray) -> np.ndarray:
+        return from_scale(fitted, self.scale, fit.noise if self.bias_correction else 0.0)

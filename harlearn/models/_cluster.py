@@ -78,7 +78,7 @@ class ClusterHAR(BaseHAR):
         harlearn's kernel, or the much slower group-lasso package.
     bias_correction : bool, default=True
         As in :class:`HARRegressor`.
-    insanity_filter : {"positive", "range", None}, default="positive"
+    insanity_filter : {"auto", "positive", "range", None}, default="auto"
         As in :class:`HARRegressor`.
     columns : dict, optional
         Other names for the measures.
@@ -125,7 +125,7 @@ class ClusterHAR(BaseHAR):
         n_alphas: int = 50,
         solver: str = "gram",
         bias_correction: bool = True,
-        insanity_filter: str | None = "positive",
+        insanity_filter: str | None = "auto",
         columns: Mapping[str, str | int] | None = None,
         random_state: Any = 0,
     ) -> None:
@@ -170,7 +170,9 @@ class ClusterHAR(BaseHAR):
         first = self._fit_window(design, replace(window, stop=half - 1), None)
         second = self._fit_window(design, replace(window, start=half), first)
         notes = ["Selected on the first half of the days, and estimated on the second."]
-        return summarise(second, self._title(), self.horizon, hac_lags, notes + _describe(second))
+        return summarise(
+            second, self._title, self.horizon, hac_lags, notes + _spelt_out(second.choice)
+        )
 
     def _design(self, table: Table) -> Design:
         check_option("variant", self.variant, ("har", "har-tcj", "har-j", "char"))
@@ -183,8 +185,10 @@ class ClusterHAR(BaseHAR):
             builder.add_measure(block.measure, [1], block.kind, builder.column)
         return builder.build()
 
-    def _fit_window(self, design: Design, window: Window, kept: Fit | None) -> Fit:
-        cascade = self._select(design, window) if kept is None else kept.choice
+    def _fit_window(
+        self, design: Design, window: Window, previous: Fit[_Cascade] | None
+    ) -> Fit[_Cascade]:
+        cascade = self._select(design, window) if previous is None else previous.choice
         daily, jumps = self._single_terms(design)
         used = np.unique(np.concatenate([daily, *cascade.components, jumps]))
         names = design.terms.names
@@ -198,15 +202,15 @@ class ClusterHAR(BaseHAR):
     def _select(self, design: Design, window: Window) -> _Cascade:
         sample = take_sample(design, window, np.arange(self.max_lag), LEAST_ROWS)
         problem = Problem.of_window(design, window, sample)
-        found = select_clusters(self, problem, self.horizon + self.max_lag)
+        clusters = select_clusters(self, problem, self.horizon + self.max_lag)
         unions = [
-            np.flatnonzero(np.isin(found.labels, found.selected[:count]))
-            for count in range(len(found.selected) + 1)
+            np.flatnonzero(np.isin(clusters.labels, clusters.selected[:count]))
+            for count in range(len(clusters.selected) + 1)
         ]
         # A union adds something only if its newest cluster reaches beyond the daily lags.
         beyond = np.diff([np.count_nonzero(union >= self.daily_lags) for union in unions])
         components = [union for union, new in zip(unions[1:], beyond, strict=True) if new]
-        return _Cascade(found.labels, unions[-1], components, found.tuned.alpha)
+        return _Cascade(clusters.labels, unions[-1], components, clusters.tuned.alpha)
 
     def _single_terms(self, design: Design) -> tuple[np.ndarray, np.ndarray]:
         daily = np.arange(min(self.daily_lags, self.max_lag))
@@ -220,23 +224,23 @@ class ClusterHAR(BaseHAR):
         components = (to_scale(mean, self.scale) for mean in means)
         return np.column_stack([values[:, daily], *components, values[:, jumps]])
 
-    def _regressors(self, design: Design, fit: Fit, days: np.ndarray, start: int) -> np.ndarray:
-        return self._combine(design, fit.choice, days)
+    def _forecast(
+        self, design: Design, fit: Fit[_Cascade], days: np.ndarray, start: int
+    ) -> np.ndarray:
+        return self._variances(fit, fit.predict(self._combine(design, fit.choice, days)))
 
-    def _expose(self, design: Design, fit: Fit) -> None:
+    def _describe(self, design: Design, fit: Fit[_Cascade]) -> list[str]:
         labels, selected, components, self.alpha_ = fit.choice
         self.clusters_ = [(np.flatnonzero(labels == k) + 1).tolist() for k in np.unique(labels)]
         self.selected_lags_ = (selected + 1).tolist()
         self.components_ = [(lags + 1).tolist() for lags in components]
-
-    def _notes(self) -> list[str]:
         caution = "These errors ignore the selection; split_sample_summary() allows for it."
-        return [*_describe(self._fit), caution]
+        return [*_spelt_out(fit.choice), caution]
 
 
-def _describe(fit: Fit) -> list[str]:
+def _spelt_out(cascade: _Cascade) -> list[str]:
     lines = []
-    for number, lags in enumerate(fit.choice.components, 1):
+    for number, lags in enumerate(cascade.components, 1):
         runs = np.split(lags + 1, np.flatnonzero(np.diff(lags) > 1) + 1)
         spans = ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
         lines.append(f"cluster_{number} averages lags {spans}.")

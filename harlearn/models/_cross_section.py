@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from .._utils.checks import warn
-from .._utils.rolling import Labelled
 from .._utils.table import Table
 from ..exceptions import ModelWarning
 from ..features._design import Design
+from ..features._targets import Window
 from ..selection._cross_section import cross_section_design
 from ..selection._term_lasso import Shrunk, chosen_assets
 from ._fit import Fit
@@ -58,7 +58,7 @@ class CrossSectionHAR(PenalisedHAR):
         The penalties tried, falling geometrically from the least that selects nothing.
     bias_correction : bool, default=True
         As in :class:`HARRegressor`.
-    insanity_filter : {"positive", "range", None}, default="positive"
+    insanity_filter : {"auto", "positive", "range", None}, default="auto"
         As in :class:`HARRegressor`.
     columns : dict, optional
         Other names for the measures, such as ``{"rq": "RQ5"}`` for ``AAPL:RQ5``.
@@ -99,7 +99,7 @@ class CrossSectionHAR(PenalisedHAR):
         rule: str = "min",
         n_alphas: int = 100,
         bias_correction: bool = True,
-        insanity_filter: str | None = "positive",
+        insanity_filter: str | None = "auto",
         columns: Mapping[str, str | int] | None = None,
     ) -> None:
         self.target = target
@@ -120,14 +120,16 @@ class CrossSectionHAR(PenalisedHAR):
     def _design(self, table: Table) -> Design:
         return cross_section_design(self, table, self.horizon)
 
-    def _selections(self, design: Design, found: Shrunk) -> dict[str, Labelled]:
-        return {"assets": chosen_assets(design, found.chosen), **super()._selections(design, found)}
+    def _fit_window(self, design: Design, window: Window, previous: Fit | None) -> Fit[Shrunk]:
+        fit = super()._fit_window(design, window, previous)
+        fit.selections = {"assets": chosen_assets(design, fit.choice.chosen), **fit.selections}
+        return fit
 
-    def _expose(self, design: Design, fit: Fit) -> None:
-        super()._expose(design, fit)
+    def _describe(self, design: Design, fit: Fit[Shrunk]) -> list[str]:
         if not fit.selections["assets"].names:
             warn(
                 "X holds no other asset than the target. Pass a panel with one column per asset.",
                 ModelWarning,
             )
         self.selected_assets_ = fit.selections["assets"].chosen()
+        return super()._describe(design, fit)

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._protocol.rolling import Rolled
+from .._protocol.tags import ForecastTags, Target
 from .._solvers.least_squares import varies
 from .._utils.checks import check_option
-from .._utils.rolling import Rolled
 from .._utils.table import Table
 from ..features._design import Design, DesignBuilder
 from ..features._sample import Sample, take_sample
@@ -111,7 +113,7 @@ class DoubleShrinkageHAR(BaseHAR):
         As in :class:`~harlearn.measures.TruncatedVariance`.
     bias_correction : bool, default=True
         As in :class:`HARRegressor`.
-    insanity_filter : {"positive", "range", None}, default="positive"
+    insanity_filter : {"auto", "positive", "range", None}, default="auto"
         As in :class:`HARRegressor`.
 
     Attributes
@@ -156,7 +158,7 @@ class DoubleShrinkageHAR(BaseHAR):
         n_alphas: int = 100,
         threshold: float = 3.0,
         bias_correction: bool = True,
-        insanity_filter: str | None = "positive",
+        insanity_filter: str | None = "auto",
     ) -> None:
         self.target = target
         self.selector = selector
@@ -199,37 +201,39 @@ class DoubleShrinkageHAR(BaseHAR):
         tags.input_tags.positive_only = False
         return tags
 
+    def __harlearn_tags__(self) -> ForecastTags:
+        tags = super().__harlearn_tags__()
+        tags.target = Target(self.target, read=partial(returns_table, threshold=self.threshold))
+        tags.needs_intraday = True
+        return tags
+
     # From the day matrix to a small daily table: the target and the extra series.
 
-    def _table(self, X: Any) -> Table:
-        return returns_table(X, self.threshold)
-
     def _design(self, table: Table) -> Design:
-        return asset_design(self, table)
-
-    def _design_to_predict(self, table: Table) -> Design:
+        if table.intraday is not None:
+            return asset_design(self, table)
         builder = DesignBuilder(table, table.labels[0], self.scale)
         builder.add_variant("har", self.lags, self.horizon)
         builder.add_exog("all", None, None)
         return builder.build()
 
-    def _training_data(self, X: Any, y: Any) -> tuple[Table, Design, Window]:
+    def _training_data(self, X: Any, y: Any, sample_weight: Any) -> tuple[Table, Design, Window]:
         panel = read_returns(self, X, reset=True)
         design = self._design(panel)
-        window = training_window(design, panel, y, self.horizon, self.aggregate)
+        window = training_window(design, panel, y, self.horizon, self.aggregate, sample_weight)
         self._source = self._choose_source(design, window, None)
         self._assets = self._source.selected.record(design)
         table = self._source.daily(panel, locate(panel, self._source.labels))
-        return table, replace(self._design_to_predict(table), extra=self._source), window
+        return table, replace(self._design(table), prepared=self._source), window
 
-    def _read(self, X: Any, *, reset: bool) -> Table:
-        panel = read_returns(self, X, reset=reset)
+    def _read(self, X: Any) -> Table:
+        panel = read_returns(self, X, reset=False)
         return self._source.daily(panel, locate(panel, self._source.labels))
 
-    def _choose_source(self, design: Design, window: Window, kept: _Source | None) -> _Source:
+    def _choose_source(self, design: Design, window: Window, previous: _Source | None) -> _Source:
         training = design.days.part(np.arange(window.start, window.stop))
-        if kept is not None:
-            selected = kept.selected
+        if previous is not None:
+            selected = previous.selected
         elif self.selector is None:
             selected = Selected(other_assets(training, design.column))
         else:
@@ -243,7 +247,9 @@ class DoubleShrinkageHAR(BaseHAR):
 
     # The forecasting regression, on that table.
 
-    def _fit_window(self, design: Design, window: Window, kept: Fit | None) -> Fit:
+    def _fit_window(
+        self, design: Design[_Source], window: Window, previous: Fit | None
+    ) -> Fit[_Factors]:
         sample, own = take_sample(design, window, least=LEAST_ROWS), len(self.lags)
         numbers, mixing, shares = self._candidates(design, window, sample)
         if self.factor_selection == "all" or self.decomposition is None or not len(numbers):
@@ -265,14 +271,14 @@ class DoubleShrinkageHAR(BaseHAR):
         return fit
 
     def _candidates(
-        self, design: Design, window: Window, sample: Sample
+        self, design: Design[_Source], window: Window, sample: Sample
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the candidate factors' numbers, their mixing, and their shares of variance."""
         own = len(self.lags)
         extra, numbers = sample.x[:, own:], sample.columns[own:] - own
         if self.source == "returns" or self.decomposition is None or not len(numbers):
             days = design.days.values[window.start : window.stop, numbers + 1]
-            return numbers, np.eye(len(numbers)), np.nanmean(days, axis=0) / design.extra.total
+            return numbers, np.eye(len(numbers)), np.nanmean(days, axis=0) / design.prepared.total
         spread = np.where(varies(extra), extra.std(axis=0), np.inf)
         standard = (extra - extra.mean(axis=0)) / spread
         correlation = standard.T @ standard / len(standard)
@@ -292,17 +298,21 @@ class DoubleShrinkageHAR(BaseHAR):
     def _mixed(self, x: np.ndarray, factors: _Factors) -> np.ndarray:
         return np.hstack([x[:, : len(self.lags)], x[:, len(self.lags) :] @ factors.mixing])
 
-    def _regressors(self, design: Design, fit: Fit, days: np.ndarray, start: int) -> np.ndarray:
-        return self._mixed(super()._regressors(design, fit, days, start), fit.choice)
+    def _forecast(
+        self, design: Design, fit: Fit[_Factors], days: np.ndarray, start: int
+    ) -> np.ndarray:
+        x = self._mixed(fit.sample.terms_at(design, days, start), fit.choice)
+        return self._variances(fit, fit.predict(x))
 
-    def _expose(self, design: Design, fit: Fit) -> None:
+    def _describe(self, design: Design, fit: Fit) -> list[str]:
         self.selected_assets_ = self._assets.chosen()
         self.selected_factors_ = fit.sample.names[len(self.lags) :]
         fit.selections = {"assets": self._assets, **fit.selections}
+        return super()._describe(design, fit)
 
     # The fast path.
 
-    def _roll_schedule(self, design: Design, schedule: Schedule) -> Rolled:
+    def _roll(self, design: Design[np.ndarray], schedule: Schedule) -> Rolled:
         memory, reports, source = FactorMemory(design.days), [], None
         for number in range(len(schedule)):
             window, origins = schedule.window(number), schedule.origins[schedule.tests(number)]
@@ -314,14 +324,14 @@ class DoubleShrinkageHAR(BaseHAR):
             if source.extractor is not None:
                 factors = memory.variances(source.extractor, assets, rows)
             table = source.daily(design.days.part(rows), np.append(design.column, assets), factors)
-            daily = replace(self._design_to_predict(table), extra=source)
+            daily = replace(self._design(table), prepared=source)
             inner = Window(0, window.stop - window.start, window.y[rows], self.horizon)
-            fit = self._fit_window(daily, inner, None)
+            fit = self._fit_for_filter(daily, inner, None)
             fit.selections = {"assets": source.selected.record(design), **fit.selections}
             reports.append(fit.report(*self._forecast_days(daily, fit, origins - window.start, 0)))
         return Rolled.join(reports)
 
-    def _folds_per_piece(self) -> int | None:
+    @property
+    def _in_one_piece(self) -> bool:
         # Without a selector, each day's factors serve every window, so the folds stay together.
-        reusable = self.selector is None and self.source == "returns" and self.loadings == "daily"
-        return None if reusable else super()._folds_per_piece()
+        return self.selector is None and self.source == "returns" and self.loadings == "daily"

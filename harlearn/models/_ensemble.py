@@ -10,7 +10,7 @@ import numpy as np
 from .._solvers.moments import Moments, window_moments
 from .._utils.table import Table
 from ..features._columns import Columns
-from ..features._damped import (
+from ._damped import (
     LONG_LAGS,
     SETTLING_DAYS,
     SHORT_LAGS,
@@ -93,8 +93,15 @@ class Ensemble:
         """The target's trading days."""
         return self.columns.table
 
-    def combine(self, y: np.ndarray, start: np.ndarray, stop: np.ndarray) -> Combination:
+    def combine(
+        self,
+        y: np.ndarray,
+        start: np.ndarray,
+        stop: np.ndarray,
+        day_weights: np.ndarray | None = None,
+    ) -> Combination:
         """Fit every member on each window, and weigh it by the inverse of its held-out loss."""
+        self._day_weights = day_weights
         response, complete = self.own.response(y), stop - self.horizon + 1
         cut = stop - ((stop - start) * _HELD_OUT_SHARE).astype(int)
         # All members are scored on the same rows, by fits whose targets end before those begin.
@@ -104,7 +111,7 @@ class Ensemble:
             z = self._matrix(self.own, member, response)
             fits.append(self._regress(member, z, start, stop))
             earlier = self._regress(member, z, start, cut)
-            held_out = _moments(z, cut, complete)
+            held_out = self._moments(z, cut, complete)
             loss = _squared_error(held_out, earlier.intercept, earlier.coef)
             losses.append(np.where(earlier.usable & (held_out.rows > 0), loss, np.nan))
         usable, loss = np.array([fit.usable for fit in fits]), np.array(losses)
@@ -113,7 +120,7 @@ class Ensemble:
         # With too few days for any of them, the last resort takes over.
         last = self.members[-1]
         z = self._matrix(self.own, last, np.log(y))
-        fits.append(self._solved(_moments(z, start, complete), 0.0))
+        fits.append(self._solved(self._moments(z, start, complete), 0.0))
         weights = np.vstack([weights, ~usable.any(axis=0)])
         weights /= weights.sum(axis=0)
         intercept, coef = np.zeros(len(start)), np.zeros((len(start), len(self.names)))
@@ -123,6 +130,22 @@ class Ensemble:
         return Combination(
             intercept, coef, weights.T, np.vstack([loss, np.full(len(start), np.nan)]).T
         )
+
+    def _moments(self, z: np.ndarray, first: np.ndarray, end: np.ndarray) -> Moments:
+        """Return the moments of the complete rows in ``first:end``; zeros where there are none."""
+        weights = self._day_weights
+        rows = np.flatnonzero(~np.isnan(z).any(axis=1) & (weights is None or weights > 0))
+        weights = None if weights is None else weights[rows]
+        low, high = np.searchsorted(rows, [first, end])
+        some = high > low
+        if some.all():
+            return window_moments(z[rows], low, high, weights)
+        width = z.shape[1]
+        mean, cross = np.zeros((width, len(low))), np.zeros((width, width, len(low)))
+        _, mean[:, some], cross[:, :, some] = window_moments(
+            z[rows], low[some], high[some], weights
+        )
+        return Moments(np.maximum(high - low, 0), mean, cross)
 
     def _terms_of(self, column: int) -> AssetTerms:
         own = asset_terms(self.columns, column)
@@ -136,7 +159,7 @@ class Ensemble:
     ) -> _Regression:
         first = np.minimum(start + member.warm_up, stop)
         first = first + ((stop - first) * (1 - member.share)).astype(int)
-        own = _moments(z, first, stop - self.horizon + 1)
+        own = self._moments(z, first, stop - self.horizon + 1)
         if len(self.assets) == 1:
             return self._solved(own, 0.0)
         # The other assets' targets come from X, which ends a day before the target's y does.
@@ -167,7 +190,7 @@ class Ensemble:
         for column in self.assets:
             asset, response = self._other(column)
             if all(term in asset.terms for term in member.terms):
-                moments = _moments(self._matrix(asset, member, response), first, end)
+                moments = self._moments(self._matrix(asset, member, response), first, end)
                 total, count = total + moments.cross, count + moments.rows
         return total / np.maximum(count, 1)
 
@@ -180,18 +203,6 @@ class Ensemble:
             return asset, asset.response(np.append(ahead, np.full(days, np.nan))[days:])
 
         return self.table.shared(("damped", self._key, column), build)
-
-
-def _moments(z: np.ndarray, first: np.ndarray, end: np.ndarray) -> Moments:
-    """Return the moments of the complete rows in ``first:end``; zeros where there are none."""
-    rows = np.flatnonzero(~np.isnan(z).any(axis=1))
-    low, high = np.searchsorted(rows, [first, end])
-    some = high > low
-    if some.all():
-        return window_moments(z[rows], low, high)
-    mean, cross = np.zeros((z.shape[1], len(low))), np.zeros((z.shape[1], z.shape[1], len(low)))
-    _, mean[:, some], cross[:, :, some] = window_moments(z[rows], low[some], high[some])
-    return Moments(np.maximum(high - low, 0), mean, cross)
 
 
 def _squared_error(moments: Moments, intercept: np.ndarray, coef: np.ndarray) -> np.ndarray:

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 
+from .._protocol.rolling import Labelled, Rolled, statistics
 from .._utils.checks import warn
-from .._utils.rolling import Labelled, Rolled, statistics
 from .._utils.table import Table
 from ..exceptions import ModelWarning
 from ..features._design import Design
 from ..features._sample import Sample
 from ..features._scales import from_scale
 from ..features._targets import Window
+from ..features._terms import Terms
 from ..selection._factors import (
     factor_design,
     first_rows,
@@ -25,10 +25,9 @@ from ..selection._factors import (
     select_in_windows,
 )
 from ..selection._forward import term_columns
-from ..selection._split import stock_names
 from ._base import BaseHAR
 from ._fit import Fit, linear_fit
-from ._rolling import Schedule, filtered, patched, roll_least_squares
+from ._rolling import Schedule, filter_folds, refit_pending
 
 
 class FactorSwitchHAR(BaseHAR):
@@ -66,7 +65,7 @@ class FactorSwitchHAR(BaseHAR):
         The lengths of the averages.
     bias_correction : bool, default=True
         Add half the residual variance before exponentiating. False is the paper's form.
-    insanity_filter : {"positive", "range", None}, default="positive"
+    insanity_filter : {"auto", "positive", "range", None}, default="auto"
         As in :class:`HARRegressor`.
 
     Attributes
@@ -88,6 +87,10 @@ class FactorSwitchHAR(BaseHAR):
     True
     """
 
+    scale = "log"
+    _not_assets = ("factors", "common")
+    _in_one_piece = True
+
     def __init__(
         self,
         target: str | int | None = None,
@@ -101,7 +104,7 @@ class FactorSwitchHAR(BaseHAR):
         aggregate: str = "mean",
         lags: Sequence[int] = (1, 5, 22),
         bias_correction: bool = True,
-        insanity_filter: str | None = "positive",
+        insanity_filter: str | None = "auto",
     ) -> None:
         self.target = target
         self.factors = factors
@@ -124,19 +127,17 @@ class FactorSwitchHAR(BaseHAR):
                 ModelWarning,
             )
 
-    def _targets(self, table: Table) -> list[str]:
-        return stock_names(table, factors=self.factors, common=self.common)
-
-    def _design(self, table: Table) -> Design:
+    def _design(self, table: Table) -> Design[Terms]:
         return factor_design(self, table)
 
-    def _fit_window(self, design: Design, window: Window, kept: Fit | None) -> Fit:
+    def _fit_window(
+        self, design: Design[Terms], window: Window, previous: Fit | None
+    ) -> Fit[np.ndarray]:
         rows, factors, scores = select_in_window(self, design, window)
         columns, y = term_columns(factors.values[0], len(self.lags)), window.y[rows]
-        x = np.hstack([design.terms.values[rows], design.extra.values[rows[:, None], columns]])
-        sample = Sample(
-            rows, columns, self._names(design, factors.values.shape[1]), x, np.log(y), y
-        )
+        x = np.hstack([design.terms.values[rows], design.prepared.values[rows[:, None], columns]])
+        names = self._names(design, factors.values.shape[1])
+        sample = Sample(rows, columns, names, x, np.log(y), y, weights=window.weights_of(rows))
         return linear_fit(
             sample, selections={"factors": factors} if factors.names else {}, choice=scores
         )
@@ -145,51 +146,46 @@ class FactorSwitchHAR(BaseHAR):
         slots = (f"factor{slot}_{lag}" for slot in range(1, count + 1) for lag in self.lags)
         return [*design.terms.names, *slots]
 
-    def _regressors(self, design: Design, fit: Fit, days: np.ndarray, start: int) -> np.ndarray:
-        factors = design.extra.values[days[:, None], fit.sample.columns]
-        return np.hstack([design.terms.values[days], factors])
+    def _forecast(
+        self, design: Design[Terms], fit: Fit, days: np.ndarray, start: int
+    ) -> np.ndarray:
+        factors = design.prepared.values[days[:, None], fit.sample.columns]
+        return self._variances(fit, fit.predict(np.hstack([design.terms.values[days], factors])))
 
-    def _series_in_use(self, design: Design, fit: Fit) -> list[tuple[Any, np.ndarray]]:
-        return [(design.extra, fit.sample.columns)]
-
-    def _expose(self, design: Design, fit: Fit) -> None:
+    def _describe(self, design: Design[Terms], fit: Fit[np.ndarray]) -> list[str]:
         self.selected_factors_ = fit.selections["factors"].chosen() if fit.selections else []
-        self.scores_ = score_table(fit.choice, design.extra.labels)
+        self.scores_ = score_table(fit.choice, design.prepared.labels)
+        return super()._describe(design, fit)
 
-    def _roll_schedule(self, design: Design, schedule: Schedule) -> Rolled:
-        plainly = partial(self._roll_windows, design)
-        if not design.extra.labels:
-            rules = self.bias_correction, self.insanity_filter
-            return roll_least_squares(design.terms, schedule, *rules, plainly)
+    def _roll(self, design: Design[Terms], schedule: Schedule) -> Rolled:
+        if not design.prepared.labels:
+            return self._roll_least_squares(design, schedule)
         first, eligible = first_rows(design, schedule.start, schedule.stop)
         samples = schedule.samples(first)
         if samples.count.min() < least_rows(self, design):
-            return plainly(schedule)
+            return self._fit_each(design, schedule)
         bounds = np.column_stack([samples.low, samples.high])
-        found = select_in_windows(self, design, schedule.y, samples.rows, bounds, eligible)
-        fold, origins, steps = schedule.fold, schedule.origins, found.chosen.shape[1]
-        factors = design.extra.values[
-            origins[:, None], term_columns(found.chosen, len(self.lags))[fold]
+        forward = select_in_windows(self, design, schedule.y, samples.rows, bounds, eligible)
+        fold, origins, steps = schedule.fold, schedule.origins, forward.chosen.shape[1]
+        factors = design.prepared.values[
+            origins[:, None], term_columns(forward.chosen, len(self.lags))[fold]
         ]
         x = np.hstack([design.terms.values[origins], factors])
         # Windows with fewer candidates than factors wanted are rare, and left to plain fits.
-        sound = found.sound & (found.chosen >= 0).all(axis=1)
+        sound = forward.sound & (forward.chosen >= 0).all(axis=1)
         fitted = np.where(
-            sound[fold], found.intercept[fold] + (x * found.coef[fold]).sum(axis=1), 0
+            sound[fold], forward.intercept[fold] + (x * forward.coef[fold]).sum(axis=1), 0
         )
-        noise = found.residual_squares / (samples.count - x.shape[1] - 1)
+        noise = forward.residual_squares / (samples.count - x.shape[1] - 1)
         raw = from_scale(fitted, "log", noise[fold] if self.bias_correction else 0.0)
-        forecasts, uses = filtered(raw, self.insanity_filter, schedule, samples)
-        spread = np.where(sound, found.total_squares, np.nan) / (samples.count - 1)
-        coefficients = np.column_stack([found.intercept, found.coef])
+        forecasts, uses = filter_folds(raw, self._rule, design, schedule, samples)
+        spread = np.where(sound, forward.total_squares, np.nan) / (samples.count - 1)
+        coefficients = np.column_stack([forward.intercept, forward.coef])
         numbers = {
             "statistics": statistics(1 - noise / spread, uses),
             "coefficients": Labelled(coefficients, ["intercept", *self._names(design, steps)]),
         }
         rolled = Rolled(
-            forecasts, numbers, {"factors": Labelled(found.chosen, design.extra.labels)}
+            forecasts, numbers, {"factors": Labelled(forward.chosen, design.prepared.labels)}
         )
-        return patched(rolled, schedule, ~sound, plainly)
-
-    def _folds_per_piece(self) -> int | None:
-        return None
+        return refit_pending(rolled, schedule, ~sound, partial(self._fit_each, design))

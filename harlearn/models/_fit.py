@@ -1,35 +1,38 @@
-"""What one fit on one window found, and how it becomes a forecast."""
+"""The outcome of one fit on one window."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from .._protocol.rolling import Labelled, Rolled, statistics
 from .._solvers.least_squares import Solution, least_squares
-from .._utils.rolling import Labelled, Rolled, statistics
 from ..features._sample import Sample
 
-FILTERS = ("positive", "range", None)
+Choice = TypeVar("Choice")
 
 
 @dataclass
-class Fit:
+class Fit(Generic[Choice]):
     """A fitted regression."""
 
     sample: Sample
     solution: Solution
     residuals: np.ndarray
+    # What else the model chose on this window.
+    choice: Choice
     # How it was estimated: "ols", "wls", "robust", "nnls", or one without standard errors.
     method: str = "ols"
+    # The method's own weights, which multiply the user's.
     weights: np.ndarray | None = None
     # For each kind of thing chosen, one row of codes into the candidates.
     selections: dict[str, Labelled] = field(default_factory=dict)
     # Further tables for a backtest to keep, one row each.
     numbers: dict[str, Labelled] = field(default_factory=dict)
-    # What else the model chose on this window.
-    choice: Any = None
+    # The units of y in those of the target, if the filter needs them.
+    unit: float = np.nan
 
     @property
     def n_obs(self) -> int:
@@ -39,37 +42,51 @@ class Fit:
     @property
     def noise(self) -> float:
         """The variance of the errors."""
-        spare = max(len(self.residuals) - self.solution.rank, 1)
-        return float(self.residuals @ self.residuals) / spare
+        return self._squares(self.residuals) / max(len(self.residuals) - self.solution.rank, 1)
 
     @property
     def adjusted_r2(self) -> float:
         """The adjusted R² in the model's scale."""
-        if self.method in ("estimator", "combined") or np.ptp(self.sample.response) == 0:
+        response = self.sample.response
+        if self.method in ("estimator", "combined") or np.ptp(response) == 0:
             return np.nan
-        return 1 - self.noise / float(np.var(self.sample.response, ddof=1))
+        total = self._squares(response - np.average(response, weights=self.sample.weights))
+        return 1 - self.noise / total * (len(response) - 1)
 
-    def report(self, forecasts: np.ndarray, filtered: np.ndarray) -> Rolled:
+    @property
+    def targets(self) -> tuple[float, float, float]:
+        """The lowest, highest and mean training target."""
+        y = self.sample.y
+        return y.min(), y.max(), float(np.average(y, weights=self.sample.weights))
+
+    def predict(self, x: np.ndarray) -> np.ndarray:
+        """Apply the regression, in the model's scale."""
+        return self.solution.intercept + self.filled(x) @ self.solution.coef
+
+    def filled(self, x: np.ndarray) -> np.ndarray:
+        """Give each unknown term its training mean."""
+        return np.where(np.isnan(x), self.sample.x.mean(axis=0), x) if np.isnan(x).any() else x
+
+    def report(self, forecasts: np.ndarray, replaced: np.ndarray) -> Rolled:
         """Describe this refit and its forecasts to a backtest."""
         coef = np.append(self.solution.intercept, self.solution.coef)
-        numbers = {"statistics": statistics(self.adjusted_r2, int(filtered.sum()))}
+        numbers = {"statistics": statistics(self.adjusted_r2, int(replaced.sum()))}
         if not np.isnan(coef).all():
             numbers["coefficients"] = Labelled(coef[None], ["intercept", *self.sample.names])
         return Rolled(forecasts, numbers | self.numbers, dict(self.selections))
 
+    def _squares(self, values: np.ndarray) -> float:
+        weights = self.sample.weights
+        return float(values @ (values if weights is None else values * weights))
 
-def linear_fit(sample: Sample, solution: Solution | None = None, **details: Any) -> Fit:
+
+def linear_fit(
+    sample: Sample, solution: Solution | None = None, choice: Any = None, **details: Any
+) -> Fit:
     """Complete a solution, by default the least-squares one, with its residuals."""
     if solution is None:
-        solution = least_squares(sample.x, sample.response, intercept=sample.has_intercept)
+        solution = least_squares(
+            sample.x, sample.response, sample.weights, intercept=sample.has_intercept
+        )
     residuals = sample.response - solution.intercept - sample.x @ solution.coef
-    return Fit(sample, solution, residuals, **details)
-
-
-def insane(forecasts: np.ndarray, rule: str | None, low: Any, high: Any) -> np.ndarray:
-    """Tell which forecasts the insanity filter replaces, given the training targets' range."""
-    if rule == "range":
-        return ~((low <= forecasts) & (forecasts <= high))
-    if rule == "positive":
-        return (low >= 0) & ~((forecasts > 0) & np.isfinite(forecasts))
-    return np.zeros(len(forecasts), dtype=bool)
+    return Fit(sample, solution, residuals, choice, **details)

@@ -3,24 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import Any
 
-import numpy as np
-
+from .._protocol.rolling import Rolled
 from .._utils.checks import check_option
-from .._utils.rolling import Rolled
 from .._utils.table import Table
 from ..features._design import Design, har_design
 from ..features._sample import take_sample
 from ..features._targets import Window
 from ._base import BaseHAR
 from ._fit import Fit
-from ._methods import METHODS, fit_estimator
-from ._rolling import Schedule, roll_least_squares
-
-# Beyond this many terms, the moments of all windows take more memory than they save time.
-_MOST_VECTORISED_TERMS = 40
+from ._methods import METHODS, EstimatorFit, fit_estimator
+from ._rolling import Schedule
 
 
 class HARRegressor(BaseHAR):
@@ -72,7 +66,7 @@ class HARRegressor(BaseHAR):
     estimator : scikit-learn regressor, optional
         Fit this on the terms instead. It sees terms and target divided by their standard deviations
         (and centred, in logs), so that its penalties do not depend on units.
-    insanity_filter : {"positive", "range", None}, default="positive"
+    insanity_filter : {"auto", "positive", "range", None}, default="auto"
         Replace by the training mean a forecast that is not positive, or one outside the range of
         the training targets (Bollerslev, Patton and Quaedvlieg 2016).
     columns : dict, optional
@@ -121,7 +115,7 @@ class HARRegressor(BaseHAR):
         bias_correction: bool = True,
         method: str = "ols",
         estimator: Any = None,
-        insanity_filter: str | None = "positive",
+        insanity_filter: str | None = "auto",
         columns: Mapping[str, str | int] | None = None,
         exog: Sequence[str | int] | str | None = None,
         exog_lags: Sequence[int] | None = None,
@@ -151,30 +145,22 @@ class HARRegressor(BaseHAR):
     def _design(self, table: Table) -> Design:
         return har_design(self, table)
 
-    def _fit_window(self, design: Design, window: Window, kept: Fit | None) -> Fit:
+    def _fit_window(self, design: Design, window: Window, previous: Fit | None) -> Fit:
         if self.estimator is not None:
             return fit_estimator(self.estimator, take_sample(design, window, least=2), self.scale)
         return METHODS[self.method](take_sample(design, window), self.scale)
 
-    def _apply(self, fit: Fit, x: np.ndarray) -> np.ndarray:
-        return fit.choice.predict(x) if fit.method == "estimator" else super()._apply(fit, x)
+    def _describe(self, design: Design, fit: Fit) -> list[str]:
+        if isinstance(fit, EstimatorFit):
+            self.estimator_ = fit.choice
+        self._title += f", {self.variant}, {fit.method}"
+        return []
 
-    def _expose(self, design: Design, fit: Fit) -> None:
-        if fit.method == "estimator":
-            self.estimator_ = fit.choice.estimator
-
-    def _title(self) -> str:
-        return f"{super()._title()}, {self.variant}, {self._fit.method}"
-
-    def _roll_schedule(self, design: Design, schedule: Schedule) -> Rolled:
-        terms, plainly = design.terms, partial(self._roll_windows, design)
-        moving = terms.has_offset or (self.scale == "log" and not terms.fixed)
-        if self._folds_per_piece() or moving or len(terms.names) > _MOST_VECTORISED_TERMS:
-            return plainly(schedule)
-        return roll_least_squares(
-            terms, schedule, self.bias_correction, self.insanity_filter, plainly
+    def _roll(self, design: Design, schedule: Schedule) -> Rolled:
+        return (self._roll_least_squares if self._in_one_piece else self._fit_each)(
+            design, schedule
         )
 
-    def _folds_per_piece(self) -> int | None:
-        ordinary = self.method == "ols" and self.estimator is None
-        return None if ordinary else super()._folds_per_piece()
+    @property
+    def _in_one_piece(self) -> bool:
+        return self.method == "ols" and self.estimator is None

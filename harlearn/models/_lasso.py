@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._utils.checks import check_int, check_option
-from .._utils.rolling import Labelled
 from .._utils.table import Table
 from ..features._design import Design, DesignBuilder
+from ..features._targets import Window
 from ..selection._term_lasso import Shrunk, selection
 from ._fit import Fit
 from ._penalised import PenalisedHAR
@@ -49,7 +49,7 @@ class LassoHAR(PenalisedHAR):
         The penalties tried.
     bias_correction : bool, default=True
         As in :class:`HARRegressor`.
-    insanity_filter : {"positive", "range", None}, default="positive"
+    insanity_filter : {"auto", "positive", "range", None}, default="auto"
         As in :class:`HARRegressor`.
 
     Attributes
@@ -85,7 +85,7 @@ class LassoHAR(PenalisedHAR):
         rule: str = "1se",
         n_alphas: int = 100,
         bias_correction: bool = True,
-        insanity_filter: str | None = "positive",
+        insanity_filter: str | None = "auto",
     ) -> None:
         self.target = target
         self.penalty = penalty
@@ -109,9 +109,12 @@ class LassoHAR(PenalisedHAR):
         builder.add_variant(self.variant, lags, self.horizon)
         return builder.build()
 
-    def _selections(self, design: Design, found: Shrunk) -> dict[str, Labelled]:
-        return {"lags": selection([str(lag) for lag in design.terms.lags], found.chosen)}
+    def _fit_window(self, design: Design, window: Window, previous: Fit | None) -> Fit[Shrunk]:
+        fit = super()._fit_window(design, window, previous)
+        lags = [str(lag) for lag in design.terms.lags]
+        fit.selections = {"lags": selection(lags, fit.choice.chosen)}
+        return fit
 
-    def _expose(self, design: Design, fit: Fit) -> None:
-        super()._expose(design, fit)
+    def _describe(self, design: Design, fit: Fit[Shrunk]) -> list[str]:
         self.selected_lags_ = [int(lag) for lag in fit.selections["lags"].chosen()]
+        return super()._describe(design, fit)

@@ -3,17 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import partial
 
 from sklearn.utils import Tags
 
-from .._utils.rolling import Rolled
 from .._utils.table import Table
 from ..features._common import common_variance
 from ..features._design import Design, DesignBuilder
-from ..selection._split import stock_names
 from ._base import BaseHAR
-from ._rolling import Schedule, roll_least_squares
 
 
 class MarketHAR(BaseHAR):
@@ -46,7 +42,7 @@ class MarketHAR(BaseHAR):
         The scale of the regression.
     bias_correction : bool, default=True
         As in :class:`HARRegressor`.
-    insanity_filter : {"positive", "range", None}, default="positive"
+    insanity_filter : {"auto", "positive", "range", None}, default="auto"
         As in :class:`HARRegressor`.
 
     Attributes
@@ -63,6 +59,8 @@ class MarketHAR(BaseHAR):
     ['S0_1', 'S0_5', 'S0_22', 'S4_1', 'S4_5', 'S4_22']
     """
 
+    _not_assets = ("factors", "market")
+
     def __init__(
         self,
         target: str | int | None = None,
@@ -75,7 +73,7 @@ class MarketHAR(BaseHAR):
         lags: Sequence[int] = (1, 5, 22),
         scale: str = "level",
         bias_correction: bool = True,
-        insanity_filter: str | None = "positive",
+        insanity_filter: str | None = "auto",
     ) -> None:
         self.target = target
         self.market = market
@@ -93,9 +91,6 @@ class MarketHAR(BaseHAR):
         tags.input_tags.positive_only |= self.market is None
         return tags
 
-    def _targets(self, table: Table) -> list[str]:
-        return stock_names(table, factors=self.factors, market=self.market)
-
     def _design(self, table: Table) -> Design:
         builder = DesignBuilder(table, self.target, self.scale)
         builder.add_variant("har", self.lags, self.horizon)
@@ -111,12 +106,3 @@ class MarketHAR(BaseHAR):
         for column in columns.several("covariances", own):
             builder.add_column(column, self.lags, kind="plain", required=True)
         return builder.build()
-
-    def _roll_schedule(self, design: Design, schedule: Schedule) -> Rolled:
-        plainly = partial(self._roll_windows, design)
-        return roll_least_squares(
-            design.terms, schedule, self.bias_correction, self.insanity_filter, plainly
-        )
-
-    def _folds_per_piece(self) -> int | None:
-        return None

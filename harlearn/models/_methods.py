@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
+from sklearn.base import RegressorMixin, clone
 
 from .._solvers.least_squares import Solution, huber, huber_weights, least_squares, varies
 from .._utils.checks import warn
@@ -37,12 +37,15 @@ def _weighted(sample: Sample, scale: str) -> Fit:
         )
     floor = np.quantile(level[level > 0], _CALMEST)
     weights = (floor / np.maximum(level - ordinary.residuals, floor)) ** 2
-    solution = least_squares(sample.x, sample.response, weights, intercept=sample.has_intercept)
+    both = weights if sample.weights is None else weights * sample.weights
+    solution = least_squares(sample.x, sample.response, both, intercept=sample.has_intercept)
     return linear_fit(sample, solution, method="wls", weights=weights)
 
 
 def _robust(sample: Sample, scale: str) -> Fit:
-    solution, converged = huber(sample.x, sample.response, intercept=sample.has_intercept)
+    solution, converged = huber(
+        sample.x, sample.response, sample.weights, intercept=sample.has_intercept
+    )
     if not converged:
         warn("The robust fit did not converge. Give it more days.", ConvergenceWarning)
     fit = linear_fit(sample, solution, method="robust")
@@ -52,7 +55,7 @@ def _robust(sample: Sample, scale: str) -> Fit:
 
 def _non_negative(sample: Sample, scale: str) -> Fit:
     solution = least_squares(
-        sample.x, sample.response, intercept=sample.has_intercept, positive=True
+        sample.x, sample.response, sample.weights, intercept=sample.has_intercept, positive=True
     )
     return linear_fit(sample, solution, method="nnls")
 
@@ -65,11 +68,10 @@ METHODS: dict[str, Callable[[Sample, str], Fit]] = {
 }
 
 
-@dataclass
-class Unitless:
-    """A user's regressor, fitted on data from which the units have been removed."""
+@dataclass(kw_only=True)
+class EstimatorFit(Fit[RegressorMixin]):
+    """A user's regressor, in ``choice``, fitted on data from which the units have been removed."""
 
-    estimator: Any
     x_origin: np.ndarray
     x_unit: np.ndarray
     y_origin: float
@@ -77,24 +79,27 @@ class Unitless:
 
     def predict(self, x: np.ndarray) -> np.ndarray:
         """Predict in the model's scale."""
-        fitted = np.ravel(self.estimator.predict((x - self.x_origin) / self.x_unit))
+        fitted = np.ravel(self.choice.predict((self.filled(x) - self.x_origin) / self.x_unit))
         return self.y_origin + self.y_unit * fitted
 
 
-def fit_estimator(estimator: Any, sample: Sample, scale: str) -> Fit:
+def fit_estimator(estimator: Any, sample: Sample, scale: str) -> EstimatorFit:
     """Fit any regressor; its coefficients are reported if it turns out to be linear."""
     x, y = sample.x, sample.response
     # Units shift a logarithm and stretch a level. Levels keep their sign, for gamma-type losses.
     x_origin = x.mean(axis=0) * (scale == "log")
     y_origin = float(y.mean()) * (scale == "log")
     x_unit, y_unit = np.where(varies(x), x.std(axis=0), 1.0), float(y.std()) or 1.0
-    fitted = clone(estimator).fit((x - x_origin) / x_unit, (y - y_origin) / y_unit)
-    model = Unitless(fitted, x_origin, x_unit, y_origin, y_unit)
-    predicted = model.predict(x)
-    solution = Solution(np.full(x.shape[1], np.nan), np.nan, 1)
+    weights = {} if sample.weights is None else {"sample_weight": sample.weights}
+    fitted = clone(estimator).fit((x - x_origin) / x_unit, (y - y_origin) / y_unit, **weights)
+    unknown = Solution(np.full(x.shape[1], np.nan), np.nan, 1)
+    units = {"x_origin": x_origin, "x_unit": x_unit, "y_origin": y_origin, "y_unit": y_unit}
+    fit = EstimatorFit(sample, unknown, y, fitted, "estimator", **units)
+    predicted = fit.predict(x)
+    fit.residuals = y - predicted
     if np.asarray(getattr(fitted, "coef_", None)).shape == x_unit.shape:
         coef = fitted.coef_ * y_unit / x_unit
         rest = predicted - x @ coef
         if np.ptp(rest) <= 1e-8 * y_unit:
-            solution = Solution(coef, float(rest.mean()), 1 + int(np.count_nonzero(coef)))
-    return Fit(sample, solution, y - predicted, "estimator", choice=model)
+            fit.solution = Solution(coef, float(rest.mean()), 1 + int(np.count_nonzero(coef)))
+    return fit

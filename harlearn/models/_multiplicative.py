@@ -14,10 +14,8 @@ from ..features._common import Panel, common_variance, panel_of, universe
 from ..features._design import Design, DesignBuilder
 from ..features._missing import Holes
 from ..features._sample import Sample
-from ..features._scales import from_scale
 from ..features._targets import Window, future_values
 from ..features._variants import check_lags
-from ..selection._split import stock_names
 from ._base import BaseHAR
 from ._fit import Fit, linear_fit
 
@@ -57,7 +55,7 @@ class MultiplicativeHAR(BaseHAR):
         The lengths of the averages.
     bias_correction : bool, default=True
         Add half of each regression's residual variance before exponentiating.
-    insanity_filter : {"positive", "range", None}, default="positive"
+    insanity_filter : {"auto", "positive", "range", None}, default="auto"
         As in :class:`HARRegressor`.
 
     Attributes
@@ -76,6 +74,9 @@ class MultiplicativeHAR(BaseHAR):
     True
     """
 
+    scale = "log"
+    _not_assets = ("factors",)
+
     def __init__(
         self,
         target: str | int | None = None,
@@ -87,7 +88,7 @@ class MultiplicativeHAR(BaseHAR):
         aggregate: str = "mean",
         lags: Sequence[int] = (1, 5, 22),
         bias_correction: bool = True,
-        insanity_filter: str | None = "positive",
+        insanity_filter: str | None = "auto",
     ) -> None:
         self.target = target
         self.form = form
@@ -99,10 +100,7 @@ class MultiplicativeHAR(BaseHAR):
         self.bias_correction = bias_correction
         self.insanity_filter = insanity_filter
 
-    def _targets(self, table: Table) -> list[str]:
-        return stock_names(table, factors=self.factors)
-
-    def _design(self, table: Table) -> Design:
+    def _design(self, table: Table) -> Design[Panel]:
         check_option("form", self.form, ("mean", "pc1"))
         check_option("exposure", self.exposure, ("har", "mean"))
         check_lags("lags", self.lags)
@@ -111,13 +109,17 @@ class MultiplicativeHAR(BaseHAR):
         stocks = universe(builder.columns, builder.column, factors=self.factors)
         return builder.build(panel_of(builder.days, stocks))
 
-    def _fit_window(self, design: Design, window: Window, kept: Fit | None) -> Fit:
+    def _fit_window(
+        self, design: Design[Panel], window: Window, previous: Fit | None
+    ) -> Fit[_Factor]:
         start, stop = window.start, window.stop
         weights = None
         if self.form == "pc1":
-            key = "first component", id(design.extra), start, stop
-            weights = design.days.shared(key, lambda: _first_component(design.extra, start, stop))
-        factor = _factor(design.extra, weights, start, stop)
+            key = "first component", id(design.prepared), start, stop
+            weights = design.days.shared(
+                key, lambda: _first_component(design.prepared, start, stop)
+            )
+        factor = _factor(design.prepared, weights, start, stop)
         # The factor's own future is known only within the window.
         shorter = Window(start, stop, window.y, self.horizon + 1)
         rows = shorter.rows(start + max(self.lags) - 1, len(self.lags) + 2)
@@ -125,25 +127,28 @@ class MultiplicativeHAR(BaseHAR):
             future_values(factor, self.horizon, self.aggregate)[rows - start],
             window.y[rows],
         )
-        none = np.arange(0)
-        x = self._har(factor)[rows - start]
-        names = [f"factor_{lag}" for lag in self.lags]
-        choice = _Factor(weights, linear_fit(Sample(rows, none, names, x, np.log(future), future)))
-        exposure = design.target[start:stop] / factor
-        if self.exposure == "mean":
-            fit = linear_fit(Sample(rows, none, [], x[:, :0], np.log(y / future), y), choice=choice)
-            fit.solution = fit.solution._replace(intercept=float(np.log(exposure.mean())))
-            return fit
-        x, names = self._har(exposure)[rows - start], [f"exposure_{lag}" for lag in self.lags]
-        return linear_fit(Sample(rows, none, names, x, np.log(y / future), y), choice=choice)
 
-    def _unfiltered(self, design: Design, fit: Fit, days: np.ndarray, start: int) -> np.ndarray:
+        def regression(name: str, x: np.ndarray, response: np.ndarray, y: np.ndarray) -> Sample:
+            names = [f"{name}_{lag}" for lag in self.lags][: x.shape[1]]
+            return Sample(rows, rows[:0], names, x, response, y, weights=window.weights_of(rows))
+
+        x, exposure = self._har(factor)[rows - start], design.target[start:stop] / factor
+        choice = _Factor(weights, linear_fit(regression("factor", x, np.log(future), future)))
+        x = x[:, :0] if self.exposure == "mean" else self._har(exposure)[rows - start]
+        fit = linear_fit(regression("exposure", x, np.log(y / future), y), choice=choice)
+        if self.exposure == "mean":
+            mean = np.average(exposure, weights=window.weights_of(np.arange(start, stop)))
+            fit.solution = fit.solution._replace(intercept=float(np.log(mean)))
+        return fit
+
+    def _forecast(
+        self, design: Design[Panel], fit: Fit[_Factor], days: np.ndarray, start: int
+    ) -> np.ndarray:
         first, end = max(start, days[0] - max(self.lags) + 1), days[-1] + 1
-        factor = _factor(design.extra, fit.choice.weights, first, end)
+        factor = _factor(design.prepared, fit.choice.weights, first, end)
 
         def forecast(part: Fit, series: np.ndarray) -> np.ndarray:
-            fitted = self._apply(part, self._har(series)[days - first])
-            return from_scale(fitted, "log", part.noise if self.bias_correction else 0.0)
+            return self._variances(part, part.predict(self._har(series)[days - first]))
 
         if self.exposure == "mean":
             return forecast(fit.choice.fit, factor) * np.exp(fit.solution.intercept)
@@ -152,10 +157,8 @@ class MultiplicativeHAR(BaseHAR):
     def _har(self, series: np.ndarray) -> np.ndarray:
         return np.log(np.column_stack(list(trailing_means(series, self.lags).values())))
 
-    def _expose(self, design: Design, fit: Fit) -> None:
+    def _describe(self, design: Design, fit: Fit[_Factor]) -> list[str]:
         self.factor_coef_ = fit.choice.fit.solution.coef
-
-    def _notes(self) -> list[str]:
         slopes = ", ".join(f"{slope:.3f}" for slope in self.factor_coef_)
         return [f"This is the exposure's regression. The factor's slopes are {slopes}."]
 

@@ -5,25 +5,26 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._protocol.rolling import Rolled
 from .._solvers.least_squares import Solution
+from .._utils.bands import scenario_ratios
 from .._utils.checks import check_option
-from .._utils.rolling import Folds, Rolled
-from .._utils.table import Table, is_dated
-from ..features._centred import Centred, centred_terms, relative_level
+from .._utils.table import Table
 from ..features._common import universe
 from ..features._design import Design, DesignBuilder, refuse_negative
 from ..features._sample import Sample
-from ..features._scales import from_scale, to_scale
-from ..features._targets import Window, aligned_y, future_values
+from ..features._scales import to_scale
+from ..features._targets import Window, future_values
 from ..features._variants import check_lags
 from ..selection._penalties import solve
-from ..selection._split import stock_names
 from ._base import BaseHAR
+from ._centred import Centred, centred_terms, relative_level
 from ._fit import Fit
+from ._rolling import Schedule
 
 _DEFAULT_LAGS = {"exponential": (1, 5, 25, 125), "flat": (1, 5, 22)}
 
@@ -32,30 +33,36 @@ _DEFAULT_LAGS = {"exponential": (1, 5, 25, 125), "flat": (1, 5, 22)}
 class _Pool:
     """All the assets' days, of which ``training`` are fitted on, and the target's own terms."""
 
+    table: Table
     assets: list[int]
     values: np.ndarray
     common: np.ndarray
     own: Centred
     training: int
     # Lets targets with the same window share its sums.
-    shared: Callable[[Callable[[], Any]], Any] = lambda compute: compute()
+    shared: Callable[[Callable[[], np.ndarray]], np.ndarray]
 
 
-@dataclass
-class _PooledFit(Fit):
-    """A fit whose figures come from the whole panel; ``choice`` holds them."""
+class _PanelFigures(NamedTuple):
+    noise: float
+    adjusted_r2: float
+    n_obs: int
+
+
+class _PooledFit(Fit[_PanelFigures]):
+    """A fit whose figures come from the whole panel."""
 
     @property
     def noise(self) -> float:
-        return self.choice["noise"]
+        return self.choice.noise
 
     @property
     def adjusted_r2(self) -> float:
-        return self.choice["adjusted_r2"]
+        return self.choice.adjusted_r2
 
     @property
     def n_obs(self) -> int:
-        return self.choice["n_obs"]
+        return self.choice.n_obs
 
 
 class PooledHAR(BaseHAR):
@@ -94,7 +101,7 @@ class PooledHAR(BaseHAR):
         Columns that are not assets, and so are ignored.
     bias_correction : bool, default=True
         As in :class:`HARRegressor`, with the panel's residual variance.
-    insanity_filter : {"positive", "range", None}, default="positive"
+    insanity_filter : {"auto", "positive", "range", None}, default="auto"
         As in :class:`HARRegressor`, with the range and mean of the target's daily values.
     columns : dict, optional
         Another name for the variance, such as ``{"rv": "RV5"}`` for ``AAPL:RV5``.
@@ -114,6 +121,8 @@ class PooledHAR(BaseHAR):
     True
     """
 
+    _not_assets = ("factors",)
+
     def __init__(
         self,
         target: str | int | None = None,
@@ -126,7 +135,7 @@ class PooledHAR(BaseHAR):
         aggregate: str = "mean",
         factors: Sequence[str | int] | None = None,
         bias_correction: bool = True,
-        insanity_filter: str | None = "positive",
+        insanity_filter: str | None = "auto",
         columns: Mapping[str, str | int] | None = None,
     ) -> None:
         self.target = target
@@ -146,9 +155,6 @@ class PooledHAR(BaseHAR):
         tags.input_tags.positive_only = True
         return tags
 
-    def _targets(self, table: Table) -> list[str]:
-        return stock_names(table, self.columns, factors=self.factors)
-
     def _spans(self, n_assets: int) -> tuple[tuple[int, ...], tuple[int, ...]]:
         check_option("averages", self.averages, _DEFAULT_LAGS)
         own = check_lags("lags", _DEFAULT_LAGS[self.averages] if self.lags is None else self.lags)
@@ -158,7 +164,7 @@ class PooledHAR(BaseHAR):
     def _terms(self, values: np.ndarray, common: np.ndarray, n_assets: int) -> Centred:
         return centred_terms(values, common, *self._spans(n_assets), self.averages, self.scale)
 
-    def _design(self, table: Table) -> Design:
+    def _design(self, table: Table) -> Design[_Pool]:
         builder = DesignBuilder(table, self.target, self.scale, self.columns)
         assets = [builder.column]
         if not builder.columns.is_one_asset(builder.column):
@@ -171,27 +177,43 @@ class PooledHAR(BaseHAR):
             values[values == 0] = np.nan
         common, rows = relative_level(values), builder.rows
         own = self._terms(table.values[rows, builder.column, None], common[rows], len(assets))
-        return builder.build(_Pool(assets, values, common, own, len(table)))
+        shared = self._sums_of(table, assets, 0, len(table))
+        return builder.build(_Pool(table, assets, values, common, own, len(table), shared))
 
-    def _stack(self, terms: Centred, y: np.ndarray | None = None) -> np.ndarray:
+    def _sums_of(self, table: Table, assets: list[int], start: int, stop: int) -> Any:
+        settings = self.averages, self._spans(2), self.scale, self.horizon, self.aggregate
+        return partial(table.shared, (settings, tuple(assets), start, stop))
+
+    def _stack(
+        self, terms: Centred, y: np.ndarray | None, weights: np.ndarray | None
+    ) -> np.ndarray:
         """Return the usable rows of some assets: a constant, the terms, and the response."""
         y = future_values(terms.variance, self.horizon, self.aggregate) if y is None else y
         response = to_scale(y, self.scale) - terms.level[: len(y)]
         z = np.dstack([np.ones(y.shape), terms.x[: len(y)], response])
+        if weights is not None:
+            z *= np.sqrt(weights[terms.days[: len(y)], None])
         z = z[self._spans(1)[0][-1] - 1 if self.averages == "flat" else 0 :].reshape(-1, z.shape[2])
         return z[~np.isnan(z[:, -1])]
 
-    def _panel_rows(self, pool: _Pool) -> np.ndarray:
+    def _panel_sums(self, pool: _Pool, weights: np.ndarray | None = None) -> np.ndarray:
         days = slice(pool.training)
-        return self._stack(self._terms(pool.values[days], pool.common[days], len(pool.assets)))
+        terms = self._terms(pool.values[days], pool.common[days], len(pool.assets))
+        return _products(self._stack(terms, None, weights))
 
-    def _fit_window(self, design: Design, window: Window, kept: Fit | None) -> Fit:
-        pool: _Pool = design.extra
+    def _fit_window(
+        self, design: Design[_Pool], window: Window, previous: Fit | None
+    ) -> _PooledFit:
+        pool, weights = design.prepared, window.weights_of(np.arange(window.stop))
         own = pool.own._replace(variance=pool.own.variance[: window.stop])
         complete = max(window.stop - self.horizon + 1, 0)
         # The panel's sums hold the target's rows as X gives them; y replaces those.
-        given, built = self._stack(own, window.y[:complete, None]), self._stack(own)
-        sums = pool.shared(lambda: _products(self._panel_rows(pool)))
+        given, built = (self._stack(own, y, weights) for y in (window.y[:complete, None], None))
+        if weights is None:
+            sums = pool.shared(lambda: self._panel_sums(pool))
+        else:
+            days = np.maximum(design.positions(np.arange(pool.training)), 0)
+            sums = self._panel_sums(pool, weights[days])
         sums = sums - _products(built) + _products(given)
         count, free = round(sums[0, 0]), slice(int(self.scale == "level"), len(sums) - 1)
         if count <= len(sums) or not window.stop:
@@ -211,49 +233,41 @@ class PooledHAR(BaseHAR):
         sample = Sample(
             none, none, names, x, response, own.variance[:, 0], None, self.scale != "level"
         )
-        figures = {
-            "noise": noise,
-            "adjusted_r2": 1 - noise / spread if spread > 0 else np.nan,
-            "n_obs": count,
-        }
+        figures = _PanelFigures(noise, 1 - noise / spread if spread > 0 else np.nan, count)
         solution = Solution(coef[1:], float(coef[0]), len(size))
-        return _PooledFit(
-            sample, solution, response - given[:, :-1] @ coef, "pooled", choice=figures
-        )
+        return _PooledFit(sample, solution, response - given[:, :-1] @ coef, figures, "pooled")
 
-    def _unfiltered(self, design: Design, fit: Fit, days: np.ndarray, start: int) -> np.ndarray:
-        own = design.extra.own
-        return self._variances(fit, own.level[days, 0], own.x[days, 0])
+    def _forecast(
+        self, design: Design[_Pool], fit: Fit, days: np.ndarray, start: int
+    ) -> np.ndarray:
+        own = design.prepared.own
+        return self._variances(fit, own.level[days, 0] + fit.predict(own.x[days, 0]))
 
-    def _variances(self, fit: Fit, level: np.ndarray, x: np.ndarray) -> np.ndarray:
-        noise = fit.noise if self.bias_correction else 0.0
-        return from_scale(level + self._apply(fit, x), self.scale, noise)
-
-    def _outcomes_and_fits(self, design: Design, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
+    def _describe(self, design: Design[_Pool], fit: Fit) -> list[str]:
         # A new listing has few errors of its own, so its bands come from the panel's.
-        pool: _Pool = design.extra
+        pool = design.prepared
         terms = self._terms(pool.values, pool.common, len(pool.assets))
         y = future_values(terms.variance, self.horizon, self.aggregate)
         known = ~np.isnan(y)
-        return y[known], self._variances(fit, terms.level[known], terms.x[known])
+        fitted = self._variances(fit, terms.level[known] + fit.predict(terms.x[known]))
+        self._ratios = scenario_ratios(y[known], fitted, self.horizon)
+        return []
 
-    def _roll(self, table: Table, y: np.ndarray, folds: Folds) -> Rolled:
+    def _roll(self, design: Design[_Pool], schedule: Schedule) -> Rolled:
         # The long-run level starts with each window, so each fold has a design of its own.
-        whole = self._design(table)
-        known = np.full(len(table), np.nan)
-        known[whole.rows] = aligned_y(whole, y, is_dated(table.index))
-        whole.warn_of_zeros()
+        table, assets = design.prepared.table, design.prepared.assets
+        y = np.full(len(table), np.nan)
+        y[design.rows] = schedule.y
         undated, reports = Table(table.values, None, table.names), []
-        settings = repr(sorted({**self.get_params(), "target": whole.extra.assets}.items()))
-        for start, stop, first, end in zip(*folds, strict=True):
-            design = self._design(undated.part(np.arange(start, end)))
-            shared = partial(table.shared, (settings, start, stop))
-            design.extra = replace(design.extra, training=stop - start, shared=shared)
-            training = int(np.searchsorted(design.rows, stop - start))
-            window = Window(0, training, known[start + design.rows], self.horizon)
-            fit = self._fit_window(design, window, None)
-            days = design.positions(np.arange(first, end) - start)
-            reports.append(fit.report(*self._forecast_days(design, fit, days, 0)))
+        for start, stop, first, end in zip(*schedule.folds, strict=True):
+            own = self._design(undated.part(np.arange(start, end)))
+            shared = self._sums_of(table, assets, start, stop)
+            own.prepared = replace(own.prepared, training=stop - start, shared=shared)
+            training = int(np.searchsorted(own.rows, stop - start))
+            window = Window(0, training, y[start + own.rows], self.horizon)
+            fit = self._fit_for_filter(own, window, None)
+            days = own.positions(np.arange(first, end) - start)
+            reports.append(fit.report(*self._forecast_days(own, fit, days, 0)))
         return Rolled.join(reports)
 
 

@@ -7,13 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._protocol.rolling import Folds, Labelled, Rolled, statistics
 from .._solvers.moments import Moments, regress, window_extremes, window_means, window_moments
-from .._utils.rolling import Folds, Labelled, Rolled, statistics
 from ..features._design import Design
 from ..features._scales import from_scale, to_scale
 from ..features._targets import Window
 from ..features._terms import Terms
-from ._fit import insane
+from ._filter import RECENT_LAGS, filtered, recent_level, units_of_y
+
+# Beyond this many terms, the moments of all windows take more memory than they save time.
+_MOST_TERMS = 40
 
 
 @dataclass
@@ -26,15 +29,18 @@ class Schedule:
     fold: np.ndarray
     y: np.ndarray
     horizon: int
+    aggregate: str
+    # The same folds, in rows of the table.
+    folds: Folds
 
     @staticmethod
-    def of(design: Design, y: np.ndarray, folds: Folds, horizon: int) -> Schedule:
+    def of(design: Design, y: np.ndarray, folds: Folds, horizon: int, aggregate: str) -> Schedule:
         """Translate folds of table rows."""
-        origins, fold = folds.origins()
-        if len(design.rows) == design.rows[-1] + 1 > origins[-1]:
-            return Schedule(folds.start, folds.stop, origins, fold, y, horizon)
-        start, stop = np.searchsorted(design.rows, [folds.start, folds.stop])
-        return Schedule(start, stop, design.positions(origins), fold, y, horizon)
+        (origins, fold), start, stop = folds.origins(), folds.start, folds.stop
+        if not len(design.rows) == design.rows[-1] + 1 > origins[-1]:
+            start, stop = np.searchsorted(design.rows, [start, stop])
+            origins = design.positions(origins)
+        return Schedule(start, stop, origins, fold, y, horizon, aggregate, folds)
 
     def __len__(self) -> int:
         return len(self.start)
@@ -49,10 +55,13 @@ class Schedule:
 
     def part(self, folds: np.ndarray) -> tuple[Schedule, np.ndarray]:
         """Keep the folds marked True, and mark their origins."""
-        kept = folds[self.fold]
-        fold = (folds.cumsum() - 1)[self.fold[kept]]
-        start, stop = self.start[folds], self.stop[folds]
-        return Schedule(start, stop, self.origins[kept], fold, self.y, self.horizon), kept
+        if folds.all():
+            return self, np.ones(len(self.fold), dtype=bool)
+        theirs = folds[self.fold]
+        bounds = self.start[folds], self.stop[folds]
+        origins = self.origins[theirs], (folds.cumsum() - 1)[self.fold[theirs]]
+        timing = self.horizon, self.aggregate
+        return Schedule(*bounds, *origins, self.y, *timing, self.folds.part(folds)), theirs
 
     def samples(self, first: np.ndarray, known: np.ndarray | None = None) -> Samples:
         """Locate each fold's regression rows, from row ``first`` on, among the ``known`` rows."""
@@ -103,28 +112,38 @@ class RollingFit:
         return self.intercept[fold] + np.einsum("ij,ij->i", x, self.coef[fold])
 
 
-def filtered(
-    forecasts: np.ndarray, rule: str | None, schedule: Schedule, samples: Samples
+def filter_folds(
+    forecasts: np.ndarray, rule: str | None, design: Design, schedule: Schedule, samples: Samples
 ) -> tuple[np.ndarray, np.ndarray]:
     """Apply the insanity filter to every fold, and count its uses in each."""
-    replaced = insane(forecasts, rule, 0, 0) if rule != "range" else np.ones(len(forecasts), bool)
-    if replaced.any():
-        fold = schedule.fold
+    fold, level = schedule.fold, None
+    if rule == "auto":
+        timing, bounds = (schedule.horizon, schedule.aggregate), (schedule.start, schedule.stop)
+        level = recent_level(design.target, schedule.origins, 0)
+        level *= units_of_y(design.target, schedule.y, *timing, *bounds)[fold]
+
+    def targets() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         windows = schedule.y[samples.rows], samples.low, samples.high
         low, high = (window_extremes(side, *windows)[fold] for side in (np.minimum, np.maximum))
-        replaced = insane(forecasts, rule, low, high)
-        forecasts = np.where(replaced, window_means(*windows)[fold], forecasts)
-    return forecasts, np.bincount(schedule.fold[replaced], minlength=len(schedule))
+        return low, high, window_means(*windows)[fold]
+
+    forecasts, replaced = filtered(forecasts, rule, level, targets)
+    return forecasts, np.bincount(fold[replaced], minlength=len(schedule))
 
 
 def roll_least_squares(
-    terms: Terms,
+    design: Design,
     schedule: Schedule,
     bias_correction: bool,
-    insanity_filter: str | None,
-    plainly: Callable[[Schedule], Rolled],
+    rule: str | None,
+    fit_each: Callable[[Schedule], Rolled],
 ) -> Rolled:
-    """Run OLS on every usable term in all folds; awkward folds go to ``plainly``."""
+    """Run OLS on every usable term in all folds; awkward folds go to ``fit_each``."""
+    terms = design.terms
+    vary_by_window = terms.has_offset or (terms.scale == "log" and not terms.fixed)
+    too_short = (schedule.stop - schedule.start).min() < RECENT_LAGS[-1]
+    if vary_by_window or too_short or len(terms.names) > _MOST_TERMS:
+        return fit_each(schedule)
     forecasts, pending = np.empty(len(schedule.origins)), np.ones(len(schedule), dtype=bool)
     figures = statistics(np.zeros(len(schedule)), np.zeros(len(schedule)))
     coefficients = Labelled(
@@ -134,31 +153,34 @@ def roll_least_squares(
     for folds, columns in same_terms(terms, schedule):
         part, origins = schedule.part(folds)
         x = values[:, columns]
-        known = ~np.isnan(x).any(axis=1) if terms.holes.any else None
+        complete = terms.incomplete is None and not terms.holes.any
+        known = None if complete else ~np.isnan(x).any(axis=1)
         samples = part.samples(terms.first_row(part.start, columns), known)
         if samples.count.min() < len(columns) + 2:
             continue
         fit = RollingFit.of(samples.moments(x, response))
         noise = fit.noise[part.fold] if bias_correction else 0.0
         raw = from_scale(fit.predict(x[part.origins], part.fold), terms.scale, noise)
-        forecasts[origins], uses = filtered(raw, insanity_filter, part, samples)
+        forecasts[origins], uses = filter_folds(raw, rule, design, part, samples)
         figures.values[folds] = statistics(fit.adjusted_r2, uses).values
         places = np.ix_(folds, np.append(0, columns + 1))
         coefficients.values[places] = np.column_stack([fit.intercept, fit.coef])
         pending[folds] = ~fit.sound
+    if terms.incomplete is not None:
+        pending[schedule.fold[terms.incomplete[schedule.origins]]] = True
     _centre_quarticity(terms, schedule, coefficients.values[:, 1:])
     rolled = Rolled(forecasts, {"statistics": figures, "coefficients": coefficients})
-    return patched(rolled, schedule, pending, plainly)
+    return refit_pending(rolled, schedule, pending, fit_each)
 
 
-def patched(
-    rolled: Rolled, schedule: Schedule, pending: np.ndarray, plainly: Callable[[Schedule], Rolled]
+def refit_pending(
+    rolled: Rolled, schedule: Schedule, pending: np.ndarray, fit_each: Callable[[Schedule], Rolled]
 ) -> Rolled:
     """Replace the ``pending`` folds by plain fits."""
     if not pending.any():
         return rolled
     part, origins = schedule.part(pending)
-    both = Rolled.join([rolled, plainly(part)])
+    both = Rolled.join([rolled, fit_each(part)])
     both.forecasts[: len(origins)][origins] = both.forecasts[len(origins) :]
     rows = np.where(pending, len(schedule) + pending.cumsum() - 1, np.arange(len(schedule)))
     numbers, selections = (

@@ -101,6 +101,8 @@ def _newey_west(fit: Fit, lags: int) -> np.ndarray:
     weights = np.ones(len(x)) if fit.weights is None else fit.weights
     # Huber's loss is linear, and so has no curvature, on the rows that it weighs down.
     curvature = (weights == 1).astype(float) if fit.method == "robust" else weights
+    if sample.weights is not None:
+        weights, curvature = weights * sample.weights, curvature * sample.weights
     bread = np.linalg.pinv(x.T @ (x * curvature[:, None]), rcond=1e-13, hermitian=True)
     meat = S_hac_simple(x * (weights * fit.residuals)[:, None], nlags=min(lags, len(x) - 1))
     errors = np.full(len(free), np.nan)

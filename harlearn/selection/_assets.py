@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from .._protocol.rolling import Labelled
+from .._protocol.tags import ForecastTags, Target
 from .._utils.checks import check_int, check_option
 from .._utils.day_matrix import is_day_matrix
-from .._utils.rolling import Labelled
-from .._utils.table import Table, as_frame
+from .._utils.table import Table, as_frame, as_table
 from ..features._design import Design, DesignBuilder
 from ..features._sample import take_sample
 from ..features._targets import Window, selector_horizon, training_window
@@ -25,6 +26,18 @@ from ._term_lasso import l1_ratios, selection
 SELECTORS = ("lasso", "elasticnet")
 
 
+class AssetParameters(Protocol):
+    """The parameters that the selector and ``DoubleShrinkageHAR`` share."""
+
+    target: str | int | None
+    lags: Sequence[int]
+    scale: str
+    l1_ratio: float | Sequence[float] | None
+    cv: Any
+    rule: str
+    n_alphas: int
+
+
 class Selected(NamedTuple):
     """The table columns of the assets chosen, and the penalty that chose them."""
 
@@ -32,14 +45,14 @@ class Selected(NamedTuple):
     alpha: float = np.nan
     l1_ratio: float = np.nan
 
-    def record(self, design: Design) -> Labelled:
+    def record(self, design: Design[np.ndarray]) -> Labelled:
         """Describe the choice among all the candidates."""
-        names = [design.days.labels[column] for column in design.extra]
-        return selection(names, np.searchsorted(design.extra, self.columns))
+        names = [design.days.labels[column] for column in design.prepared]
+        return selection(names, np.searchsorted(design.prepared, self.columns))
 
 
-def asset_design(settings: Any, table: Table) -> Design:
-    """Build the target's HAR terms and the others' daily values; ``extra`` lists those others."""
+def asset_design(settings: AssetParameters, table: Table) -> Design[np.ndarray]:
+    """Build the target's HAR terms and the others' daily values, and list those others."""
     builder = DesignBuilder(table, settings.target, settings.scale)
     builder.add_variant("har", settings.lags, 1)
     others = [
@@ -50,8 +63,10 @@ def asset_design(settings: Any, table: Table) -> Design:
     return builder.build(np.array(others, dtype=int))
 
 
-def select_assets(settings: Any, penalty: str, design: Design, window: Window) -> Selected:
-    """Run the penalised regression with the parameters of the selector or of the model."""
+def select_assets(
+    settings: AssetParameters, penalty: str, design: Design[np.ndarray], window: Window
+) -> Selected:
+    """Run the penalised regression."""
     sample, own = take_sample(design, window, least=LEAST_ROWS), len(settings.lags)
     count = check_int("n_alphas", settings.n_alphas)
     weights, grid = (sample.columns >= own).astype(float), np.linspace(1, 1 / count, count)
@@ -61,7 +76,7 @@ def select_assets(settings: Any, penalty: str, design: Design, window: Window) -
     penalties = [ElasticNet(weights, ratio, grid) for ratio in ratios]
     tuned = Problem.of_window(design, window, sample).tune(penalties, cv, settings.rule)
     chosen = sample.columns[weights * tuned.coef != 0] - own
-    return Selected(design.extra[chosen], tuned.alpha, tuned.penalty.l1_ratio)
+    return Selected(design.prepared[chosen], tuned.alpha, tuned.penalty.l1_ratio)
 
 
 class AssetSelector(DailyTransformer):
@@ -163,16 +178,16 @@ class AssetSelector(DailyTransformer):
         """
         check_option("penalty", self.penalty, SELECTORS)
         intraday = is_day_matrix(X)
-        table = read_returns(self, X, reset=True) if intraday else self._read(X, reset=True)
+        table = read_returns(self, X, reset=True) if intraday else self._read_training(X, y)
         design = asset_design(self, table)
         window = training_window(
-            design, table, y, *selector_horizon(self.horizon, self.aggregate, y)
+            design, table, y, *selector_horizon(self.horizon, self.aggregate, y, X)
         )
-        found = select_assets(self, self.penalty, design, window)
-        self._selections = {"assets": found.record(design)}
+        selected = select_assets(self, self.penalty, design, window)
+        self._selections = {"assets": selected.record(design)}
         self.selected_assets_ = self._selections["assets"].chosen()
-        self.alpha_, self.l1_ratio_ = found.alpha, found.l1_ratio
-        self._columns = np.append(design.column, found.columns)
+        self.alpha_, self.l1_ratio_ = selected.alpha, selected.l1_ratio
+        self._columns = np.append(design.column, selected.columns)
         self._assets = self._names_out = [table.labels[column] for column in self._columns]
         if intraday:
             self._names_out = [":".join(map(str, pair)) for pair in X.columns[self._places(X)]]
@@ -193,20 +208,25 @@ class AssetSelector(DailyTransformer):
         """
         check_is_fitted(self)
         if is_day_matrix(X):
-            kept = X.iloc[:, self._places(X)]
+            output = X.iloc[:, self._places(X)]
         else:
-            values = self._read(X, reset=False).values[:, self._columns]
+            values = self._read(X).values[:, self._columns]
             if not isinstance(as_frame(X), pd.DataFrame):
                 return values
-            kept = self._labelled(values, X)
-        kept.attrs = {"target": self._assets[0]}
-        return kept
+            output = self._labelled(values, X)
+        output.attrs = {**getattr(X, "attrs", {}), "target": self._assets[0]}
+        return output
 
     def _places(self, X: pd.DataFrame) -> np.ndarray:
         """Find the kept assets' columns in a day matrix."""
         codes, assets = pd.factorize(X.columns.get_level_values(0))
-        kept = locate(Table(np.empty((0, len(assets))), names=list(assets)), self._assets)
-        return np.concatenate([np.flatnonzero(codes == asset) for asset in kept])
+        chosen = locate(Table(np.empty((0, len(assets))), names=list(assets)), self._assets)
+        return np.concatenate([np.flatnonzero(codes == asset) for asset in chosen])
 
-    def _table(self, X: Any) -> Table:
-        return returns_table(X, self.threshold) if is_day_matrix(X) else super()._table(X)
+    def __harlearn_tags__(self) -> ForecastTags:
+        tags = super().__harlearn_tags__()
+        tags.target = Target(self.target, read=self._variances)
+        return tags
+
+    def _variances(self, X: Any) -> Table:
+        return returns_table(X, self.threshold) if is_day_matrix(X) else as_table(X)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._protocol.tags import ForecastTags
 from .._utils.checks import check_int, check_option
 from ..features._targets import Window, selector_horizon
 from ._clustering import Tree, cut
@@ -18,6 +19,18 @@ from ._penalties import GroupLasso
 from ._problem import LEAST_ROWS, Problem, Tuned, inner_split
 
 _SMALLEST_SHARE = 1e-3
+
+
+class ClusterParameters(Protocol):
+    """The parameters that the selector and ``ClusterHAR`` share."""
+
+    n_clusters: int | str
+    max_clusters: int | None
+    cv: Any
+    rule: str
+    n_alphas: int
+    solver: str
+    random_state: Any
 
 
 class Clusters(NamedTuple):
@@ -30,8 +43,8 @@ class Clusters(NamedTuple):
     tuned: Tuned
 
 
-def select_clusters(settings: Any, problem: Problem, gap: int) -> Clusters:
-    """Run the cluster group lasso with the parameters of the selector or of ``ClusterHAR``."""
+def select_clusters(settings: ClusterParameters, problem: Problem, gap: int) -> Clusters:
+    """Run the cluster group lasso."""
     check_option("solver", settings.solver, ("gram", "group-lasso"))
     tree = Tree(problem.gram)
     x = problem.terms() if settings.n_clusters == "stability" else None
@@ -131,15 +144,18 @@ class ClusterGroupLasso(SelectorMixin, BaseEstimator):
         -------
         self
         """
-        horizon = selector_horizon(self.horizon, None, y)[0]
+        horizon = selector_horizon(self.horizon, None, y, X)[0]
         x, y = validate_data(self, X, y, dtype=float, y_numeric=True)
         rows = Window(0, len(x), y.astype(float), horizon).rows(0, LEAST_ROWS)
         problem = Problem.of_rows(x[rows], y[rows])
-        found = select_clusters(self, problem, horizon + x.shape[1])
-        self.labels_, self.selected_clusters_ = found.labels, found.selected
-        self.coef_, self.alpha_ = problem.solution(found.tuned.coef).coef, found.tuned.alpha
-        self.linkage_, self.stability_ = found.tree.linkage(), found.stability
+        clusters = select_clusters(self, problem, horizon + x.shape[1])
+        self.labels_, self.selected_clusters_ = clusters.labels, clusters.selected
+        self.coef_, self.alpha_ = problem.solution(clusters.tuned.coef).coef, clusters.tuned.alpha
+        self.linkage_, self.stability_ = clusters.tree.linkage(), clusters.stability
         return self
+
+    def __harlearn_tags__(self) -> ForecastTags:
+        return ForecastTags(horizon=self.horizon)
 
     def _get_support_mask(self) -> np.ndarray:
         check_is_fitted(self)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 
@@ -17,6 +17,17 @@ _NEGLIGIBLE = 1e-12
 _REMEMBERED_SELECTIONS = 64
 
 
+class ComponentParameters(Protocol):
+    """The parameters that ``VolatilityFactors`` and ``DoubleShrinkageHAR`` share."""
+
+    max_factors: int
+    loadings: str
+    l1_bound: float
+
+    @property
+    def decomposition(self) -> str | None: ...
+
+
 @dataclass(frozen=True)
 class Decomposition:
     """How many components to take, and how sparse; ``l1_bound`` is None for plain PCA."""
@@ -25,7 +36,7 @@ class Decomposition:
     l1_bound: float | None
 
     @staticmethod
-    def of(settings: Any, *sizes: int) -> Decomposition:
+    def of(settings: ComponentParameters, *sizes: int) -> Decomposition:
         """Read an estimator's parameters; there are no more components than any of ``sizes``."""
         count = min(check_int("max_factors", settings.max_factors), *sizes)
         share = check_share("l1_bound", settings.l1_bound, zero=True, one=True)
@@ -34,13 +45,15 @@ class Decomposition:
     def loadings(self, grams: np.ndarray) -> np.ndarray:
         """Return unit loadings, (matrices, components, variables), largest entry positive."""
         if self.l1_bound is None or self.l1_bound == 1:
-            found = np.linalg.eigh(grams)[1].transpose(0, 2, 1)[:, ::-1][:, : self.count]
+            vectors = np.linalg.eigh(grams)[1].transpose(0, 2, 1)[:, ::-1][:, : self.count]
         else:
             from .._solvers.components import sparse_components
 
-            found = np.empty((len(grams), self.count, grams.shape[1]))
-            sparse_components(grams, 1 + self.l1_bound * (np.sqrt(grams.shape[1]) - 1), found)
-        return found * np.sign(np.take_along_axis(found, np.abs(found).argmax(2)[..., None], 2))
+            vectors = np.empty((len(grams), self.count, grams.shape[1]))
+            sparse_components(grams, 1 + self.l1_bound * (np.sqrt(grams.shape[1]) - 1), vectors)
+        return vectors * np.sign(
+            np.take_along_axis(vectors, np.abs(vectors).argmax(2)[..., None], 2)
+        )
 
     def variances(self, block: np.ndarray, loadings: np.ndarray | None) -> np.ndarray:
         """Return each day's component variances, under its own loadings unless some are given."""
@@ -49,9 +62,9 @@ class Decomposition:
         if loadings is None and self.l1_bound is None:
             # Both Gram matrices have the same non-zero eigenvalues.
             narrow = block if block.shape[1] <= block.shape[2] else block.transpose(0, 2, 1)
-            found = np.zeros((len(block), self.count))
-            leading_eigenvalues(gram_matrices(narrow), found)
-            return found
+            eigenvalues = np.zeros((len(block), self.count))
+            leading_eigenvalues(gram_matrices(narrow), eigenvalues)
+            return eigenvalues
         scores = (self.loadings(gram_matrices(block)) if loadings is None else loadings) @ block
         return np.einsum("dki,dki->dk", scores, scores)
 
@@ -66,7 +79,7 @@ class Extractor:
     loadings: np.ndarray | None = None
 
     @staticmethod
-    def fit(settings: Any, training: Table, assets: np.ndarray) -> Extractor:
+    def fit(settings: ComponentParameters, training: Table, assets: np.ndarray) -> Extractor:
         """Set up the extraction from some columns of a training window."""
         check_option("loadings", settings.loadings, ("daily", "fixed"))
         returns = training.intraday
@@ -88,12 +101,12 @@ class Extractor:
             return np.empty((len(table), self.decomposition.count))
         returns: Returns = table.intraday
         blocks = returns.blocks(assets)
-        found = np.concatenate([self.decomposition.variances(b, self.loadings) for b in blocks])
+        factors = np.concatenate([self.decomposition.variances(b, self.loadings) for b in blocks])
         own = table.values[:, assets]
-        found[found < _NEGLIGIBLE * np.nansum(own, axis=1, keepdims=True)] = 0
-        found[np.nansum(own, axis=1) == 0] = 0
-        found[np.isnan(own).all(axis=1)] = np.nan
-        return found
+        factors[factors < _NEGLIGIBLE * np.nansum(own, axis=1, keepdims=True)] = 0
+        factors[np.nansum(own, axis=1) == 0] = 0
+        factors[np.isnan(own).all(axis=1)] = np.nan
+        return factors
 
 
 @dataclass

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -14,7 +14,17 @@ from ..features._transformer import TermTransformer
 from ._term_lasso import chosen_assets, own_terms, selection, shrink_terms
 
 
-def cross_section_design(settings: Any, table: Table, horizon: int) -> Design:
+class CrossSectionParameters(Protocol):
+    """The parameters of the terms, which the selector and the model share."""
+
+    target: str | int | None
+    variant: str
+    lags: Sequence[int]
+    scale: str
+    columns: Mapping[str, str | int] | None
+
+
+def cross_section_design(settings: CrossSectionParameters, table: Table, horizon: int) -> Design:
     """Build a variant's terms for the target, and then for every other asset."""
     builder = DesignBuilder(table, settings.target, settings.scale, settings.columns)
     others = [
@@ -109,19 +119,19 @@ class CrossSectionSelector(TermTransformer):
         self.n_alphas = n_alphas
         self.columns = columns
 
-    def _prepare(self, y: Any) -> None:
-        self._timing = selector_horizon(self.horizon, self.aggregate, y)
+    def _prepare(self, X: Any, y: Any) -> None:
+        self._timing = selector_horizon(self.horizon, self.aggregate, y, X)
 
     def _design(self, table: Table) -> Design:
         return cross_section_design(self, table, self._timing[0])
 
     def _choose(self, design: Design, table: Table, y: Any) -> np.ndarray:
-        found = shrink_terms(self, design, training_window(design, table, y, *self._timing))
+        shrunk = shrink_terms(self, design, training_window(design, table, y, *self._timing))
         terms, assets = (
-            selection(design.terms.names, found.chosen),
-            chosen_assets(design, found.chosen),
+            selection(design.terms.names, shrunk.chosen),
+            chosen_assets(design, shrunk.chosen),
         )
         self._selections = {"terms": terms, "assets": assets}
         self.selected_terms_, self.selected_assets_ = terms.chosen(), assets.chosen()
-        self.alpha_ = found.alpha
-        return np.union1d(np.flatnonzero(own_terms(design)), found.chosen)
+        self.alpha_ = shrunk.alpha
+        return np.union1d(np.flatnonzero(own_terms(design)), shrunk.chosen)

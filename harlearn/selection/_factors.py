@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
+from .._protocol.rolling import Labelled
 from .._utils.checks import check_int, check_option
-from .._utils.rolling import Labelled
 from .._utils.table import Table
 from ..features._common import add_split, common_variance
 from ..features._design import Design, DesignBuilder
@@ -21,8 +21,20 @@ from ._split import SplitTransformer
 from ._term_lasso import selection
 
 
-def factor_design(settings: Any, table: Table) -> Design:
-    """Build the common and idiosyncratic terms; ``extra`` holds the terms of all the factors."""
+class FactorParameters(Protocol):
+    """The parameters that the selector and ``FactorSwitchHAR`` share."""
+
+    target: str | int | None
+    factors: Sequence[str | int] | None
+    n_factors: int
+    selection_window: int
+    loss: str
+    common: str | int | None
+    lags: Sequence[int]
+
+
+def factor_design(settings: FactorParameters, table: Table) -> Design[Terms]:
+    """Build the common and idiosyncratic terms, and prepare the terms of all the factors."""
     lags = check_lags("lags", settings.lags)
     check_option("loss", settings.loss, LOSSES)
     check_int("selection_window", settings.selection_window)
@@ -45,10 +57,10 @@ def factor_design(settings: Any, table: Table) -> Design:
 
 
 def first_rows(
-    design: Design, start: np.ndarray, stop: np.ndarray
+    design: Design[Terms], start: np.ndarray, stop: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each window's first complete row, and the factors that are candidates there."""
-    factors: Terms = design.extra
+    factors = design.prepared
     eligible = factors.holes.usable(start, stop)
     first = design.terms.first_row(start, np.arange(len(design.terms.names)))
     if factors.holes.any:
@@ -58,17 +70,17 @@ def first_rows(
 
 
 def select_in_windows(
-    settings: Any,
-    design: Design,
+    settings: FactorParameters,
+    design: Design[Terms],
     y: np.ndarray,
     rows: np.ndarray,
     bounds: np.ndarray,
     eligible: np.ndarray,
 ) -> Forward:
-    """Run the forward selection with the parameters of the selector or of the model."""
+    """Run the forward selection in several windows."""
     return forward_select(
         design.terms.values,
-        design.extra.values,
+        design.prepared.values,
         np.log(y),
         rows,
         bounds,
@@ -79,23 +91,23 @@ def select_in_windows(
     )
 
 
-def least_rows(settings: Any, design: Design) -> int:
+def least_rows(settings: FactorParameters, design: Design[Terms]) -> int:
     """Count the rows that the largest regression needs."""
-    return (2 + min(settings.n_factors, len(design.extra.labels))) * len(settings.lags) + 2
+    return (2 + min(settings.n_factors, len(design.prepared.labels))) * len(settings.lags) + 2
 
 
 def select_in_window(
-    settings: Any, design: Design, window: Window
+    settings: FactorParameters, design: Design[Terms], window: Window
 ) -> tuple[np.ndarray, Labelled, np.ndarray]:
     """Return one window's regression rows, its factors, and each step's scores."""
     first, eligible = first_rows(design, np.array([window.start]), np.array([window.stop]))
-    rows, names = window.rows(first[0], least_rows(settings, design)), design.extra.labels
+    rows, names = window.rows(first[0], least_rows(settings, design)), design.prepared.labels
     if not names:
         return rows, selection(names, []), np.empty((0, 0))
-    found = select_in_windows(
+    forward = select_in_windows(
         settings, design, window.y, rows, np.array([[0, len(rows)]]), eligible
     )
-    return rows, selection(names, found.chosen[found.chosen >= 0]), found.scores
+    return rows, selection(names, forward.chosen[forward.chosen >= 0]), forward.scores
 
 
 def score_table(scores: np.ndarray, names: list[str]) -> pd.DataFrame:
@@ -189,10 +201,10 @@ class FactorSelector(SplitTransformer):
         -------
         self
         """
-        table = self._read(X, reset=True)
+        table = self._read_training(X, y)
         design = factor_design(self, table)
         window = training_window(
-            design, table, y, *selector_horizon(self.horizon, self.aggregate, y)
+            design, table, y, *selector_horizon(self.horizon, self.aggregate, y, X)
         )
         _, chosen, scores = select_in_window(self, design, window)
         self._selections = {"factors": chosen}

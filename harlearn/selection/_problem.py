@@ -42,6 +42,7 @@ class Fold(NamedTuple):
     corr: np.ndarray
     x: np.ndarray
     y: np.ndarray
+    shares: np.ndarray
 
 
 class Problem:
@@ -61,23 +62,25 @@ class Problem:
         self.gram, self.corr = self._whole.scaled(self._columns, self._inverse)
 
     @staticmethod
-    def of_rows(x: np.ndarray, y: np.ndarray) -> Problem:
+    def of_rows(x: np.ndarray, y: np.ndarray, weights: np.ndarray | None = None) -> Problem:
         """Set up a regression from its rows."""
         from .._solvers.grams import Grams
 
-        return Problem(Grams(np.column_stack([x, y])), np.arange(len(x)), np.arange(x.shape[1]))
+        grams = Grams(np.column_stack([x, y]), weights)
+        return Problem(grams, np.arange(len(x)), np.arange(x.shape[1]))
 
     @staticmethod
     def of_window(design: Design, window: Window, sample: Sample) -> Problem:
         """Set up a window's regression, by updating the last window's where the terms allow."""
         from .._solvers.grams import Grams
 
-        if not design.terms.fixed:
-            return Problem.of_rows(sample.x, sample.response)
-        if design.grams is None or design.grams[0] is not window.y:
-            response = to_scale(window.y, design.terms.scale)
-            design.grams = window.y, Grams(np.column_stack([design.terms.values, response]))
-        return Problem(design.grams[1], sample.rows, sample.columns)
+        terms = design.terms
+        if not terms.fixed or sample.weights is not None:
+            return Problem.of_rows(sample.x, sample.response, sample.weights)
+        if terms.sums is None or terms.sums[0] is not window.y:
+            response = to_scale(window.y, terms.scale)
+            terms.sums = window.y, Grams(np.column_stack([terms.values, response]))
+        return Problem(terms.sums[1], sample.rows, sample.columns)
 
     def terms(self) -> np.ndarray:
         """Return the rows of the terms, in their own units."""
@@ -92,7 +95,8 @@ class Problem:
             gram = self._grams.of(min(number, 10), self.rows[train], self._whole)
             held_out = (z[test] - gram.mean[self._columns]) * self._inverse
             moments = gram.scaled(self._columns, self._inverse)
-            yield Fold(*moments, held_out[:, :-1], held_out[:, -1])
+            weights = self._grams.weights[self.rows[test]]
+            yield Fold(*moments, held_out[:, :-1], held_out[:, -1], weights / weights.sum())
 
     def tune(
         self,
@@ -114,11 +118,11 @@ class Problem:
             return gram[free][:, free], (corr - gram @ fixed)[free]
 
         def path(penalty: Penalty, moments: Any, alphas: np.ndarray) -> np.ndarray:
-            found = penalty.path(*reduced(*moments[:2]), alphas)
+            solutions = penalty.path(*reduced(*moments[:2]), alphas)
             if fixed is None:
-                return found
+                return solutions
             full = np.tile(fixed, (len(alphas), 1))
-            full[:, free] = found
+            full[:, free] = solutions
             return full
 
         whole = self.gram, self.corr
@@ -167,4 +171,4 @@ def inner_split(cv: Any, gap: int, n_rows: int) -> Any:
 def _errors(fold: Fold, path: np.ndarray) -> np.ndarray:
     used = np.flatnonzero(path.any(axis=0))
     residuals = path[:, used] @ fold.x[:, used].T - fold.y
-    return np.einsum("ij,ij->i", residuals, residuals) / len(fold.y)
+    return np.square(residuals, out=residuals) @ fold.shares

@@ -53,7 +53,7 @@ def returns_table(X: Any, threshold: float, estimator: Any = None) -> Table:
     check_order(cube.index)
     variance, cutoff = truncate(cube.values, threshold)
     returns = Returns(np.asarray(cube.values), cutoff, np.arange(len(variance)))
-    return Table(variance, cube.index, cube.assets or ["rv"], returns)
+    return Table(variance, cube.index, cube.assets or ["rv"], intraday=returns)
 
 
 def read_returns(estimator: Any, X: Any, *, reset: bool) -> Table:

@@ -20,6 +20,7 @@ class SplitTransformer(DailyTransformer):
 
     factors: Any
     common: Any
+    _not_assets = ("factors", "common")
 
     def transform(self, X: Any) -> Any:
         """Return the idiosyncratic ratio, the common variance and the factors of each day.
@@ -35,7 +36,7 @@ class SplitTransformer(DailyTransformer):
             The ratio is NaN on a day when the target is missing.
         """
         check_is_fitted(self)
-        table = self._read(X, reset=False)
+        table = self._read(X)
         common = panel_of(table, self._universe).mean
         ratio = table.values[:, self._column] / common
         return self._labelled(np.column_stack([ratio, common, table.values[:, self._factors]]), X)
@@ -50,19 +51,10 @@ class SplitTransformer(DailyTransformer):
         self._names_out = ["idiosyncratic", "common", *(table.labels[f] for f in factors)]
         self._remember(table.part(np.arange(0)))
 
-    def _targets(self, table: Table) -> list[str]:
-        return stock_names(table, factors=self.factors, common=self.common)
-
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.positive_only = tags.target_tags.positive_only = True
         return tags
-
-
-def stock_names(table: Table, names: Any = None, **others: Any) -> list[str]:
-    """Name the assets that no argument gives another role."""
-    columns = Columns(table, names)
-    return [columns.asset(column) for column in universe(columns, None, **others)]
 
 
 class CommonVarianceSplit(SplitTransformer):
@@ -115,6 +107,6 @@ class CommonVarianceSplit(SplitTransformer):
         -------
         self
         """
-        table = self._read(X, reset=True)
+        table = self._read_training(X, y)
         self._settle(table, Columns(table).several("factors", self.factors))
         return self

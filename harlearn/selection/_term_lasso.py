@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from .._protocol.rolling import Labelled
 from .._solvers.least_squares import Solution
 from .._utils.checks import check_int, check_option, check_share
-from .._utils.rolling import Labelled
 from ..features._design import Design
 from ..features._sample import Sample, take_sample
 from ..features._targets import Window
@@ -16,6 +17,16 @@ from ._penalties import ElasticNet, adaptive_weights, solve
 from ._problem import LEAST_ROWS, Problem, inner_split
 
 PENALTIES = ("lasso", "adaptive", "elasticnet", "priority")
+
+
+class LassoParameters(Protocol):
+    """The parameters that the penalised models and their selector share."""
+
+    penalty: str
+    l1_ratio: float | Sequence[float]
+    cv: Any
+    rule: str
+    n_alphas: int
 
 
 class Shrunk(NamedTuple):
@@ -31,7 +42,7 @@ class Shrunk(NamedTuple):
         return self.sample.columns[self.solution.coef != 0]
 
 
-def shrink_terms(settings: Any, design: Design, window: Window) -> Shrunk:
+def shrink_terms(settings: LassoParameters, design: Design, window: Window) -> Shrunk:
     """Fit all the usable terms, under the penalty that a model's or selector's parameters give."""
     check_option("penalty", settings.penalty, PENALTIES)
     sample = take_sample(design, window, least=LEAST_ROWS)

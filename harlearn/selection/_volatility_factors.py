@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from .._protocol.tags import ForecastTags, Target
 from .._utils.checks import check_option
-from .._utils.table import Table
 from ..features._columns import Columns
 from ..features._transformer import DailyTransformer
 from ._components import Extractor, gram_matrices, other_assets
@@ -148,8 +149,13 @@ class VolatilityFactors(DailyTransformer):
         if not self.assets_:
             return pd.DataFrame(index=index)
         blocks = table.intraday.blocks(locate(table, self.assets_))
-        found = np.concatenate([extractor.decomposition.loadings(gram_matrices(b)) for b in blocks])
-        return pd.DataFrame(found.reshape(len(index), -1), index, self.assets_)
+        loadings = np.concatenate(
+            [extractor.decomposition.loadings(gram_matrices(b)) for b in blocks]
+        )
+        return pd.DataFrame(loadings.reshape(len(index), -1), index, self.assets_)
 
-    def _table(self, X: Any) -> Table:
-        return returns_table(X, self.threshold)
+    def __harlearn_tags__(self) -> ForecastTags:
+        tags = super().__harlearn_tags__()
+        tags.target = Target(self.target, read=partial(returns_table, threshold=self.threshold))
+        tags.needs_intraday = True
+        return tags

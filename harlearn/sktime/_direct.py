@@ -8,26 +8,31 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
+from .._protocol.composite import parameters, parts, paths, steps_of
+from .._protocol.purging import purging_once, without_overlap
+from .._protocol.tags import tags_of
 from .._utils.bands import RECENT_DAYS, scenario_ratios
 from .._utils.day_matrix import asset_names, is_day_matrix
 from ..features._targets import future_values
-from ..models._base import BaseHAR
-from ._inputs import Days, steps_of
+from ._inputs import Days
 
 
 def fit_step(estimator: Any, days: Days, horizon: int, aggregate: str) -> Any:
     """Fit a clone of the estimator to forecast ``horizon`` days on from the last of ``days``."""
-    model, attrs = clone(estimator), {"horizon": horizon, "aggregate": aggregate}
-    for name, value in attrs.items():
-        model.set_params(**dict.fromkeys(_nested(model, name), value))
-    steps = steps_of(model)
-    X, y = _training_rows(steps[-1], days, attrs)
-    aimed = False
-    # Step by step, because a target's name depends on the columns that reach it.
-    for step in steps:
-        aimed = aimed or _aim(step, X, days)
-        X = step.fit(X, y) if step is steps[-1] else step.fit_transform(X, y)
-    return model
+    if len(days.y) <= horizon:
+        raise ValueError(
+            f"y has {len(days.y)} known day(s) to fit on, too few to forecast {horizon} "
+            "ahead. Give more days or a longer window, or shorten fh."
+        )
+    model, timing = clone(estimator), {"horizon": horizon, "aggregate": aggregate}
+    for part in parts(model):
+        part.set_params(**{key: timing[key] for key in timing.keys() & parameters(part).keys()})
+    X, future = days.X.iloc[:-1], future_values(days.y.to_numpy(), horizon, aggregate)[:-1]
+    # The targets that are not complete are never read, but must not look like holidays.
+    y = without_overlap(X, np.nan_to_num(future), timing).rename(days.y.name)
+    for path in paths(model):
+        _aim(path, X, y, days)
+    return purging_once(model, horizon, aggregate).fit(X, y)
 
 
 def forecasts(model: Any, days: Days) -> np.ndarray:
@@ -37,50 +42,31 @@ def forecasts(model: Any, days: Days) -> np.ndarray:
 
 def past_ratios(model: Any, days: Days, horizon: int, aggregate: str) -> np.ndarray:
     """Return the ratios of outcome to forecast over the ``days`` of the fit."""
-    final = steps_of(model)[-1]
-    if isinstance(final, BaseHAR):
-        return final._ratios
+    if (ratios := tags_of(steps_of(model)[-1]).ratios) is not None:
+        return ratios
     outcomes, fitted = future_values(days.y.to_numpy(), horizon, aggregate), forecasts(model, days)
     return scenario_ratios(outcomes[-RECENT_DAYS:], fitted[-RECENT_DAYS:], horizon)
 
 
-def _training_rows(final: Any, days: Days, attrs: dict[str, Any]) -> tuple[pd.DataFrame, pd.Series]:
-    complete = len(days.y) - attrs["horizon"]
-    if complete < 1:
-        raise ValueError(
-            f"y has {len(days.y)} known day(s) to fit on, too few to forecast {attrs['horizon']} "
-            "ahead. Give more days or a longer window, or shorten fh."
-        )
-    # harlearn's models skip the last rows themselves; an earlier step must not meet NaN there.
-    rows = np.arange(len(days.y) - 1 if isinstance(final, BaseHAR) else complete)
-    future = future_values(days.y.to_numpy(), **attrs)[np.minimum(rows, complete - 1)]
-    y = pd.Series(future, days.y.index[: len(rows)], name=days.y.name)
-    y.attrs = attrs
-    return days.X.iloc[: len(rows)], y
-
-
-def _nested(estimator: Any, name: str) -> dict[str, Any]:
-    return {k: v for k, v in estimator.get_params().items() if k.split("__")[-1] == name}
-
-
-def _aim(step: Any, X: Any, days: Days) -> bool:
-    """Point a step's ``target`` at y, if its input names y. Tell whether it has a target."""
-    targets, name = _nested(step, "target"), days.y.name
-    if not targets or name is None or not isinstance(X, pd.DataFrame):
-        return bool(targets)
+def _aim(path: list[Any], X: Any, y: pd.Series, days: Days) -> None:
+    """Point the first ``target`` on a path at y, if the columns that reach it name y."""
+    place = next((i for i, part in enumerate(path) if "target" in parameters(part)), None)
+    if place is None or days.y.name is None:
+        return
+    for step in path[:place]:
+        X = clone(step).fit_transform(X, y)
+    if not isinstance(X, pd.DataFrame):
+        return
     labels = [str(label) for label in (asset_names(X) if is_day_matrix(X) else X.columns)]
-    own = _position(labels, name)
-    if own is None:
-        return True
-    for key, target in targets.items():
-        if target is None:
-            step.set_params(**{key: labels[own]})
-        elif key == "target" and _names_another(labels, target, own, days):
-            raise ValueError(
-                f"y is {name!r}, but {type(step).__name__} has target={target!r}. The forecaster "
-                "forecasts y: leave target out, or pass that series as y."
-            )
-    return True
+    own, part = _position(labels, days.y.name), path[place]
+    target = parameters(part)["target"]
+    if own is not None and target is None:
+        part.set_params(target=labels[own])
+    elif own is not None and _names_another(labels, target, own, days):
+        raise ValueError(
+            f"y is {days.y.name!r}, but {type(part).__name__} has target={target!r}. The "
+            "forecaster forecasts y: leave target out, or pass that series as y."
+        )
 
 
 def _position(labels: list[str], name: str) -> int | None:

@@ -7,16 +7,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.pipeline import Pipeline
 
+from .._protocol.composite import parts
+from .._protocol.tags import tags_of
 from .._utils.checks import day_label, listing
 from .._utils.day_matrix import is_day_matrix
 from .._utils.table import Table, as_table
 from ..features._columns import MEASURES, Columns
-from ..features._history import HistoryMixin, _warn_of_hole
-from ..measures._base import Measure
-from ..models import DoubleShrinkageHAR
-from ..selection import VolatilityFactors
+from ..features._day_order import place_days
 
 
 @dataclass(frozen=True)
@@ -33,19 +31,20 @@ class Days:
     @staticmethod
     def of(estimator: Any, y: pd.DataFrame, X: pd.DataFrame | None) -> Days:
         """Read the data of a fit. Only the rows of X that y has are ever looked at."""
-        first, series = steps_of(estimator)[0], _series(y)
+        first, series = parts(estimator)[0], _series(y)
+        tags = tags_of(first)
         X = None if X is None else X.loc[y.index]
-        needs_returns = isinstance(first, Measure | DoubleShrinkageHAR | VolatilityFactors)
+        needs_returns = tags.needs_intraday
         if needs_returns and X is None:
             raise ValueError(
                 f"{type(first).__name__} works on intraday returns. Pass the day matrix as X, and "
                 "the daily variance to forecast as y."
             )
-        daily_only = getattr(type(first), "_table", None) is HistoryMixin._table
+        daily_only = tags.target is not None and tags.target.read is as_table
         if X is not None and (needs_returns or (is_day_matrix(X) and not daily_only)):
             return Days(series, X.copy(), True)
         measures = _measures(X, y.index)
-        series.name = _label(series, measures, getattr(first, "target", None))
+        series.name = _label(series, measures, tags.target and tags.target.name)
         return Days(series, _with_target(measures, series), False)
 
     def joined(self, y: pd.DataFrame, X: pd.DataFrame | None) -> Days:
@@ -57,10 +56,9 @@ class Days:
                 f"{series.index.dtype}. Index both the same way."
             )
         frame = self._same_columns(series, None if X is None else X.loc[y.index])
-        if y.index[0] > self.y.index[-1]:
-            _warn_of_hole(self.y.index, y.index[0])
-        kept = ~self.y.index.isin(y.index)
-        joined = pd.concat([self.y[kept], series]), pd.concat([self.X[kept], frame])
+        place_days(self.y.index, y.index)
+        unchanged = ~self.y.index.isin(y.index)
+        joined = pd.concat([self.y[unchanged], series]), pd.concat([self.X[unchanged], frame])
         return Days(joined[0].sort_index(), joined[1].sort_index(), self.intraday)
 
     def traded(self, first: Any, last: Any) -> Days:
@@ -85,14 +83,6 @@ class Days:
         if extra:
             raise ValueError(f"X has {listing(extra)}, which the fit had not. Call fit again.")
         return frame[self.X.columns]
-
-
-def steps_of(estimator: Any) -> list[Any]:
-    """List the estimators that run one after another: a Pipeline's steps, or just the one."""
-    if not isinstance(estimator, Pipeline):
-        return [estimator]
-    active = [step for _, step in estimator.steps if step not in (None, "passthrough")]
-    return [inner for step in active for inner in steps_of(step)]
 
 
 def _kind(index: pd.Index) -> tuple[str, str]:

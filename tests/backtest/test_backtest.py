@@ -255,17 +255,3 @@ def test_one_assets_measures_are_not_a_panel():
     assert list(result.forecasts.index.unique("asset")) == ["rv5", "bpv5"]
     with pytest.warns(UserWarning, match="no other asset"):
         MarketHAR("rv5").fit(data)
-
-
-def test_a_checkpoint_tells_lambdas_apart(tmp_path):
-    def run(power):
-        step = FunctionTransformer(lambda X: X**power)
-        backtest(
-            {"m": make_pipeline(step, HARRegressor())}, DATA[["rv"]], y, cv=CV, checkpoint=tmp_path
-        )
-
-    y = make_xy(DATA)[1].reindex(DATA.index)
-    run(1)
-    run(1)
-    with pytest.raises(ValueError, match="differ: models"):
-        run(2)

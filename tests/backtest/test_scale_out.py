@@ -1,6 +1,4 @@
-import json
 import os
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -97,54 +95,3 @@ def test_a_killed_run_resumes_without_redoing_its_work(serial, fuse, tmp_path):
     assert len(written) == 4 + 8 + 2
     assert_identical(run(fuse, checkpoint=folder), serial)
     assert {path: path.stat().st_mtime_ns for path in written} == written
-
-
-def single(folder, data=DATA, cv=CV, **parameters):
-    return backtest(
-        {"m": HARRegressor("S0", method="wls", **parameters)}, data, cv=cv, checkpoint=folder
-    )
-
-
-def test_a_checkpoint_of_something_else_is_refused(tmp_path):
-    first = single(tmp_path)
-    other = DATA.copy()
-    other.iloc[300, 1] *= 1.01
-    for settings, cause in (
-        ({"scale": "sqrt"}, "models"),
-        ({"data": other}, "data"),
-        ({"cv": RollingTimeSeriesSplit(121)}, "folds"),
-    ):
-        with pytest.raises(ValueError, match=f"differ: {cause}"):
-            single(tmp_path, **settings)
-    piece = next(tmp_path.glob("*.npz"))
-    piece.write_bytes(piece.read_bytes()[:200])
-    with pytest.warns(UserWarning, match="damaged"):
-        assert_identical(single(tmp_path), first)
-    manifest = tmp_path / "checkpoint.json"
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 99}))
-    with pytest.raises(ValueError, match="version 99"):
-        single(tmp_path)
-    manifest.unlink()
-    with pytest.raises(ValueError, match="empty folder"):
-        single(tmp_path)
-
-
-def stored_run(folder):
-    days = pd.bdate_range("2020-01-01", periods=40)
-    data = pd.DataFrame(
-        {name: [1.0 + day * step % 11 for day in range(40)] for name, step in (("A", 3), ("B", 7))},
-        days,
-    )
-    models = {"HAR": HARRegressor("A", lags=(1, 2)), "lasso": CrossSectionHAR("A", lags=(1,), cv=2)}
-    return backtest(models, data, cv=RollingTimeSeriesSplit(30, 3), checkpoint=folder)
-
-
-def test_a_version_1_checkpoint_still_resumes(tmp_path, monkeypatch):
-    expected = stored_run(None)
-    shutil.copytree(Path(__file__).parent / "checkpoint_v1", tmp_path / "old")
-    monkeypatch.setattr("harlearn.evaluation._routes.Route.roll", None)
-    resumed = stored_run(tmp_path / "old")
-    pd.testing.assert_frame_equal(resumed.forecasts, expected.forecasts)
-    pd.testing.assert_frame_equal(
-        resumed.refits["lasso"]["terms"], expected.refits["lasso"]["terms"]
-    )

@@ -127,6 +127,21 @@ def test_quantiles_are_positive_ordered_and_skewed(case):
 
 
 @every_model
+def test_sample_weights_are_relative_and_a_zero_hides_that_target(case):
+    X, y = make_xy(case.data, case.variance(case.data))
+    train, weights = slice(230), np.where(np.arange(230) % 3, np.linspace(0.1, 3, 230), 0)
+
+    def forecasts(y, sample_weight):
+        return case.at(1).fit(X[train], y[train], sample_weight=sample_weight).predict(X[230:])
+
+    plain, weighted = forecasts(y, None), forecasts(y, weights)
+    assert_allclose(forecasts(y, np.full(230, 7.0)), plain, rtol=1e-7)
+    assert_allclose(forecasts(y, 5 * weights), weighted, rtol=1e-7)
+    assert_allclose(forecasts(y.where(np.arange(len(y)) % 3 > 0, 9 * y), weights), weighted, 1e-7)
+    assert not np.allclose(forecasts(y, 1.0 * (weights > 0)), weighted, rtol=1e-5, atol=0)
+
+
+@every_model
 def test_y_of_another_horizon_or_of_the_same_day_is_refused(case):
     variance = case.variance(case.data)
     with pytest.raises(ValueError, match="horizon=5"):

@@ -13,6 +13,8 @@ ROW_ORDER = dict.fromkeys(
     ["check_methods_subset_invariance", "check_methods_sample_order_invariance"],
     "rows are days, and a row's forecast uses the days before it",
 )
+# Only least squares in levels on one lag cannot tell a weight from a repeated day.
+REPEATS = {"check_sample_weight_equivalence_on_dense_data": "a repeated row is another day"}
 SHORT = {"lags": (1,), "max_lag": 2, "n_alphas": 5, "daily_lags": 1, "cv": 2}
 
 
@@ -27,13 +29,18 @@ def has_memory(model):
     return longest > 1 or name in ("AutoHAR", "PooledHAR")
 
 
+def expected_failures(model):
+    one_lag = type(model).__name__ in ("HARRegressor", "MarketHAR") and not has_memory(model)
+    return (ROW_ORDER if has_memory(model) else {}) | ({} if one_lag else REPEATS)
+
+
 @parametrize_with_checks(
     [
         *map(short, MODELS + TRANSFORMERS),
         HARRegressor(lags=(1, 2), scale="log", exog="all"),
         HARFeatures(lags=(1, 2)),
     ],
-    expected_failed_checks=lambda model: ROW_ORDER if has_memory(model) else {},
+    expected_failed_checks=expected_failures,
 )
 def test_scikit_learn_checks(estimator, check):
     check(estimator)

@@ -11,6 +11,7 @@ from sklearn.base import clone
 from sklearn.utils import estimator_checks
 
 from harlearn import measures
+from harlearn._protocol.tags import tags_of
 from harlearn._utils.day_matrix import day_columns
 from harlearn.intraday import intraday_bars, intraday_returns, intraday_ticks
 from harlearn.measures import RealizedMeasures, RealizedVariance, TruncatedVariance, _blocks
@@ -83,7 +84,7 @@ def test_stateless_and_picklable(measure, bars):
     pd.testing.assert_frame_equal(fitted.transform(bars.iloc[[4, 2]]), expected.iloc[[4, 2]])
     pd.testing.assert_frame_equal(fitted.set_output(transform="pandas").transform(bars), expected)
     assert list(fitted.get_feature_names_out()) == list(expected)
-    assert measure._row_wise
+    assert tags_of(measure).row_wise
 
 
 @every_measure

@@ -14,6 +14,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import scale
 
 from harlearn import DoubleShrinkageHAR, HARRegressor, double_shrinkage_models
+from harlearn._protocol.tags import tags_of
 from harlearn.datasets import simulate_factor_panel
 from harlearn.evaluation import backtest
 from harlearn.intraday import intraday_returns
@@ -241,7 +242,7 @@ def test_memory_mapped_float32_input_is_neither_copied_nor_remembered(tmp_path):
         pd.DataFrame(values, RETURNS.index, RETURNS.columns, copy=False),
         DoubleShrinkageHAR("T"),
     )
-    assert np.shares_memory(model._table(mapped).intraday.cube, values)
+    assert np.shares_memory(tags_of(model).target.read(mapped).intraday.cube, values)
     assert_allclose(model.fit(mapped).forecast(), model.fit(RETURNS).forecast(), rtol=1e-4)
     assert len(pickle.dumps(model)) < values.nbytes / 3
 

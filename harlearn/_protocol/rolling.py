@@ -47,6 +47,7 @@ class Rolled:
     numbers: dict[str, Labelled] = field(default_factory=dict)
     # Codes into the names, in the order chosen; -1 pads.
     selections: dict[str, Labelled] = field(default_factory=dict)
+    warnings: list[tuple[str, type[Warning]]] = field(default_factory=list)
 
     @staticmethod
     def join(parts: Sequence[Rolled]) -> Rolled:

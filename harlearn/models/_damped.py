@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from .._utils.table import Table
-from ._averages import lagged, trailing_means
-from ._columns import Columns
-from ._missing import LONGEST_CARRY, Holes
+from ..features._averages import lagged, trailing_means
+from ..features._columns import Columns
+from ..features._missing import LONGEST_CARRY, Holes
 
 SHORT_LAGS, LONG_LAGS = (1, 5, 22), (1, 2, 5, 10, 22, 66)
 _MEDIAN_DAYS = 5
@@ -70,8 +70,8 @@ def asset_terms(columns: Columns, column: int) -> AssetTerms:
     terms |= {f"mean_log_{p}": mean for p, mean in strict_means(logs, LONG_LAGS).items()}
 
     def measure(name: str) -> np.ndarray | None:
-        found = columns.measure(name, column)
-        return None if found is None else values[:, found]
+        place = columns.measure(name, column)
+        return None if place is None else values[:, place]
 
     if (quarticity := measure("rq")) is not None:
         terms["quarticity_1"] = damped_log(np.sqrt(np.maximum(quarticity, 0)) / variance)[0]

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._averages import expanding_mean, exponential_mean, trailing_means
-from ._scales import to_scale
+from ..features._averages import expanding_mean, exponential_mean, trailing_means
+from ..features._scales import to_scale
 
 
 class Centred(NamedTuple):
@@ -18,6 +18,8 @@ class Centred(NamedTuple):
     # The long-run level in the model's scale, and the terms (along a last axis) less that level.
     level: np.ndarray
     x: np.ndarray
+    # The row that each day had.
+    days: np.ndarray
 
 
 def relative_level(values: np.ndarray) -> np.ndarray:
@@ -51,4 +53,4 @@ def centred_terms(
 
     means = np.stack([*averaged(values, lags), *averaged(level * common[days], common_lags)], -1)
     level = to_scale(level, scale)
-    return Centred(values, level, to_scale(means, scale) - level[..., None])
+    return Centred(values, level, to_scale(means, scale) - level[..., None], days)

@@ -1,0 +1,69 @@
+"""What an estimator declares about itself. One that declares nothing is run as a black box."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._utils.table import Table, as_table
+from .rolling import Folds, Labelled, Rolled
+
+
+@dataclass
+class Target:
+    """Where an estimator finds the series that it forecasts."""
+
+    name: Any = None
+    columns: Mapping[str, Any] | None = None
+    # Arguments that give columns another role than that of an asset.
+    not_assets: Mapping[str, Any] = field(default_factory=dict)
+    read: Callable[[Any], Table] = as_table
+
+
+@dataclass
+class ForecastTags:
+    """What ``__harlearn_tags__`` returns."""
+
+    target: Target | None = None
+    # None leaves it to y.
+    horizon: int | None = None
+    aggregate: str | None = None
+    # It forecasts, and given y, ignores the last horizon - 1 rows by itself.
+    is_model: bool = False
+    # Its output is the user's daily series, and so may be an outcome.
+    is_measure: bool = False
+    # No row of its output depends on another, so a backtest may run it once.
+    row_wise: bool = False
+    needs_intraday: bool = False
+    # Rises whenever the same parameters and data give other numbers; checkpoints go by it.
+    revision: int = 1
+    # Refuses bad parameters without any data.
+    check: Callable[[], None] = lambda: None
+
+    # The forecasts of cloning and fitting on each fold, given the table and y.
+    roll: Callable[[Table, np.ndarray, Folds], Rolled] | None = None
+    # How many folds make one piece of parallel or checkpointed work; None for all.
+    folds_per_piece: int | None = 50
+
+    # Once fitted: the forecasts for the last rows of X, with what the fit chose.
+    report: Callable[[Any, int], Rolled] | None = None
+    selections: Mapping[str, Labelled] = field(default_factory=dict)
+    # Equally likely ratios of the next outcome to its forecast.
+    ratios: np.ndarray | None = None
+    # Warns if forecasts for these dates look ahead, where X itself could not tell.
+    check_dates: Callable[[pd.Index], None] = lambda dates: None
+
+
+def has_tags(estimator: Any) -> bool:
+    """Tell whether an estimator declares anything."""
+    # By type, since some wrappers pass unknown attributes on to the model inside.
+    return hasattr(type(estimator), "__harlearn_tags__")
+
+
+def tags_of(estimator: Any) -> ForecastTags:
+    """Ask an estimator for its tags."""
+    return estimator.__harlearn_tags__() if has_tags(estimator) else ForecastTags()

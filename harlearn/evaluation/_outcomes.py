@@ -1,0 +1,137 @@
+"""The user's own series that the models forecast. No step of a Pipeline changes it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._protocol.composite import paths
+from .._protocol.tags import Target, tags_of
+from .._utils.checks import listing
+from .._utils.day_matrix import is_day_matrix
+from .._utils.table import Table
+from ..features._columns import Columns
+from ..features._common import asset_names
+from ..features._plausibility import warn_of_odd_values
+from ._inputs import Inputs
+
+_ASK = "Pass y, built with make_xy"
+
+
+class _Source(NamedTuple):
+    """A model's target, the user's table, and what other steps make of it if that can be seen."""
+
+    model: Any
+    target: Target
+    table: Table
+    reached: Table | None = None
+    # A step changed the intraday data before they were measured.
+    remeasured: bool = False
+
+    def column(self, asset: Any) -> int:
+        name = self.target.name if asset is None else asset
+        users, column = Columns(self.table, self.target.columns), None
+        if self.reached is None:
+            return users.target(name)
+        with suppress(ValueError):
+            column = Columns(self.reached, self.target.columns).target(name)
+        if not self.remeasured:
+            if column is not None and self.reached.names is not None:
+                with suppress(ValueError):
+                    return users.target(self.reached.labels[column])
+            if name is None or isinstance(name, str) or len(self.table.labels) == 1:
+                with suppress(ValueError):
+                    return users.target(name)
+        for own, values in enumerate(self.table.values.T):
+            if column is not None and _same(values, self.reached.values[:, column]):
+                return own
+        raise ValueError(
+            f"{_ASK}: a step of model {self.model!r} changes the data, and it is not plain which "
+            f"of the series {listing(self.table.labels, 6)} is forecast."
+        )
+
+    def assets(self) -> list[str]:
+        assets = asset_names(self.table, self.target)
+        if self.reached is None or self.reached.names is None:
+            return assets
+        reached = set(asset_names(self.reached, self.target))
+        return [asset for asset in assets if asset in reached]
+
+
+class Outcomes:
+    """Finds the series on which all the models agree."""
+
+    def __init__(self, models: Mapping[Any, Any], inputs: Inputs) -> None:
+        each = [(name, path) for name, model in models.items() for path in paths(model)]
+        aimed = [(name, path) for name, path in each if any(tags_of(p).target for p in path)]
+        try:
+            self.sources = [_source(name, path, inputs) for name, path in aimed or each[:1]]
+        except ValueError as error:
+            raise ValueError(f"{_ASK}: X does not give it. {error}") from error
+
+    def assets(self, targets: Any) -> list[str]:
+        """Resolve the ``targets`` argument to asset names."""
+        first = self.sources[0]
+        if isinstance(targets, str) and targets == "all":
+            common = set.intersection(*(set(source.assets()) for source in self.sources))
+            assets = [asset for asset in first.assets() if asset in common]
+        else:
+            columns = Columns(first.table, first.target.columns)
+            assets = [columns.asset(column) for column in columns.several("targets", targets)]
+        if not assets:
+            raise ValueError(f"targets must be 'all' or name at least one asset; got {targets!r}.")
+        return assets
+
+    def series(self, asset: str | None) -> tuple[str, np.ndarray]:
+        """Return the name and the daily values of an asset, or of the models' own target."""
+        (first, column), *others = ((source, source.column(asset)) for source in self.sources)
+        label, values = first.table.labels[column], first.table.values[:, column]
+        for other, place in others:
+            if not _same(values, other.table.values[:, place]):
+                raise ValueError(
+                    f"Models {listing([first.model, other.model])} forecast different series "
+                    f"({listing([label, other.table.labels[place]])}). Give them the same target, "
+                    "or pass the y that all should forecast, built with make_xy."
+                )
+        warn_of_odd_values(first.table, column)
+        return label, values
+
+
+def _source(name: Any, path: list[Any], inputs: Inputs) -> _Source:
+    place = next((i for i, part in enumerate(path) if tags_of(part).target), len(path) - 1)
+    target, before, data = tags_of(path[place]).target or Target(), path[:place], inputs.X
+    measure = next(_measures(before, inputs), None)
+    if measure is not None:
+        data = inputs.transformed(measure, data)
+    source = _Source(name, target, inputs.table(target, data))
+    if all(step is measure for step in before):
+        return source
+    remeasured, data = measure is not None and measure is not before[0], inputs.X
+    try:
+        # This shows only which column goes where; no forecast uses it.
+        for step in before:
+            data = inputs.transformed(step, data)
+        reached = inputs.table(target, data)
+    except Exception:
+        if remeasured:
+            raise
+        return source
+    return source._replace(reached=reached, remeasured=remeasured)
+
+
+def _measures(steps: list[Any], inputs: Inputs) -> Iterator[Any]:
+    """Yield the steps that turn the user's data into daily series."""
+    yield from (step for step in steps if tags_of(step).is_measure)
+    if steps and is_day_matrix(inputs.X):
+        with suppress(Exception):
+            if not is_day_matrix(inputs.transformed(steps[0], inputs.X)):
+                yield steps[0]
+
+
+def _same(one: np.ndarray, other: np.ndarray) -> bool:
+    if one.shape != other.shape:
+        return False
+    return np.array_equal(one, other) or bool(np.allclose(one, other, 1e-6, 0, equal_nan=True))
