@@ -15,7 +15,7 @@ from ._columns import MEASURES, Columns
 from ._missing import LONGEST_CARRY
 from ._scales import SCALES
 from ._terms import Term, Terms
-from ._variants import DERIVED, LAG_RULES, VARIANTS, check_lags
+from ._variants import DERIVED, VARIANTS, check_lags, lags_of
 
 Prepared = TypeVar("Prepared")
 
@@ -89,13 +89,14 @@ class DesignBuilder:
         lags: Sequence[int],
         horizon: int,
         variance: int | None = None,
+        quarticity_lags: Sequence[int] | None = None,
     ) -> None:
         """Add a variant's terms: the target's, or as candidates those of column ``variance``."""
         check_option("variant", variant, VARIANTS)
         lags = check_lags("lags", lags)
         variance = self.column if variance is None else variance
         for block in VARIANTS[variant]:
-            days = LAG_RULES[block.lags](lags, horizon)
+            days = lags_of(block, lags, horizon, quarticity_lags)
             if days:
                 self.add_measure(block.measure, days, block.kind, variance, block.quarticity)
 
@@ -261,11 +262,17 @@ class HARParameters(Protocol):
     exog: Sequence[str | int] | str | None
     exog_lags: Sequence[int] | None
     exog_scale: str | None
+    quarticity_lags: Sequence[int] | None
 
 
 def har_design(estimator: HARParameters, table: Table) -> Design[None]:
     """Build the terms that an estimator's parameters describe."""
     builder = DesignBuilder(table, estimator.target, estimator.scale, estimator.columns)
-    builder.add_variant(estimator.variant, estimator.lags, estimator.horizon)
+    builder.add_variant(
+        estimator.variant,
+        estimator.lags,
+        estimator.horizon,
+        quarticity_lags=estimator.quarticity_lags,
+    )
     builder.add_exog(estimator.exog, estimator.exog_lags, estimator.exog_scale)
     return builder.build()

@@ -42,6 +42,8 @@ class HARFeatures(TermTransformer):
         Averages of the extra series. By default they enter as they are.
     exog_scale : {None, "level"}, default=None
         "level" keeps the extra series out of the logarithm or square root.
+    quarticity_lags : sequence of int, optional
+        The lags that the "harq", "harq-f" and "charq" variants adjust.
 
     See Also
     --------
@@ -70,6 +72,7 @@ class HARFeatures(TermTransformer):
         exog: Sequence[str | int] | str | None = None,
         exog_lags: Sequence[int] | None = None,
         exog_scale: str | None = None,
+        quarticity_lags: Sequence[int] | None = None,
     ) -> None:
         self.target = target
         self.lags = lags
@@ -80,6 +83,7 @@ class HARFeatures(TermTransformer):
         self.exog = exog
         self.exog_lags = exog_lags
         self.exog_scale = exog_scale
+        self.quarticity_lags = quarticity_lags
 
     def __harlearn_tags__(self) -> ForecastTags:
         tags = super().__harlearn_tags__()

@@ -57,6 +57,23 @@ DERIVED: dict[str, tuple[Derivation, ...]] = {
 }
 
 
+def lags_of(
+    block: Block, lags: Sequence[int], horizon: int, quarticity_lags: Any = None
+) -> Sequence[int]:
+    """Return the lags at which a block has terms."""
+    if block.kind != "quarticity" or quarticity_lags is None:
+        return LAG_RULES[block.lags](lags, horizon)
+    chosen = check_lags("quarticity_lags", quarticity_lags)
+    if not set(chosen) <= set(lags):
+        raise ValueError(f"quarticity_lags must be among lags={lags!r}; got {quarticity_lags!r}.")
+    return chosen
+
+
+def har_lags(longest: int) -> list[int]:
+    """Return the day, the week and the month, none longer than ``longest``."""
+    return sorted({min(lag, longest) for lag in (1, 5, 22)})
+
+
 def check_lags(name: str, lags: Any) -> tuple[int, ...]:
     """Return ``lags`` as a tuple of ascending day counts."""
     days = tuple(lags) if np.iterable(lags) else ()

@@ -15,7 +15,7 @@ from ..features._design import Design, DesignBuilder
 from ..features._sample import take_sample
 from ..features._scales import from_scale, to_scale
 from ..features._targets import Window
-from ..features._variants import VARIANTS
+from ..features._variants import VARIANTS, har_lags
 from ..selection._cluster_group_lasso import select_clusters
 from ..selection._problem import LEAST_ROWS, Problem
 from ..selection._term_lasso import selection
@@ -31,6 +31,8 @@ class _Cascade(NamedTuple):
     selected: np.ndarray
     components: list[np.ndarray]
     alpha: float
+    # No cluster was kept, and the components are HAR's averages.
+    is_har: bool = False
 
 
 class ClusterHAR(BaseHAR):
@@ -43,7 +45,7 @@ class ClusterHAR(BaseHAR):
               + \sum_k \frac{\beta_k}{|U_k|} \sum_{j \in U_k} RV_{t-j+1} + e_t.
 
     A component that the daily lags already span is dropped. If no cluster is kept, the model is
-    the daily lags alone. Selection happens inside each training window.
+    plain HAR. Selection happens inside each training window.
 
     Parameters
     ----------
@@ -84,6 +86,8 @@ class ClusterHAR(BaseHAR):
         Other names for the measures.
     random_state : int or RandomState, default=0
         Seeds the stability rule.
+    fallback : {"har", None}, default="har"
+        If no cluster is kept, fit plain HAR by OLS; None leaves the daily lags alone.
 
     Attributes
     ----------
@@ -107,6 +111,8 @@ class ClusterHAR(BaseHAR):
     (5, [1, 2, 3])
     """
 
+    _revision = 2
+
     def __init__(
         self,
         target: str | int | None = None,
@@ -128,6 +134,7 @@ class ClusterHAR(BaseHAR):
         insanity_filter: str | None = "auto",
         columns: Mapping[str, str | int] | None = None,
         random_state: Any = 0,
+        fallback: str | None = "har",
     ) -> None:
         self.target = target
         self.max_lag = max_lag
@@ -147,6 +154,7 @@ class ClusterHAR(BaseHAR):
         self.insanity_filter = insanity_filter
         self.columns = columns
         self.random_state = random_state
+        self.fallback = fallback
 
     def split_sample_summary(self, hac_lags: int | None = None) -> ModelSummary:
         """Select on the first half of the fit's days, and estimate on the second.
@@ -176,6 +184,7 @@ class ClusterHAR(BaseHAR):
 
     def _design(self, table: Table) -> Design:
         check_option("variant", self.variant, ("har", "har-tcj", "har-j", "char"))
+        check_option("fallback", self.fallback, ("har", None))
         check_int("daily_lags", self.daily_lags, 0)
         builder = DesignBuilder(table, self.target, self.scale, self.columns)
         main, *jumps = VARIANTS[self.variant]
@@ -189,10 +198,12 @@ class ClusterHAR(BaseHAR):
         self, design: Design, window: Window, previous: Fit[_Cascade] | None
     ) -> Fit[_Cascade]:
         cascade = self._select(design, window) if previous is None else previous.choice
-        daily, jumps = self._single_terms(design)
+        daily, jumps = self._single_terms(design, cascade)
         used = np.unique(np.concatenate([daily, *cascade.components, jumps]))
         names = design.terms.names
         components = [f"cluster_{k}" for k in range(1, len(cascade.components) + 1)]
+        if cascade.is_har:
+            components = [f"{design.terms.labels[0]}_{len(lags)}" for lags in cascade.components]
         names = [*(names[j] for j in daily), *components, *(names[j] for j in jumps)]
         sample = take_sample(design, window, used, least=len(names) + 2)
         sample.x, sample.names = self._combine(design, cascade, sample.rows), names
@@ -203,6 +214,9 @@ class ClusterHAR(BaseHAR):
         sample = take_sample(design, window, np.arange(self.max_lag), LEAST_ROWS)
         problem = Problem.of_window(design, window, sample)
         clusters = select_clusters(self, problem, self.horizon + self.max_lag)
+        if self.fallback and not len(clusters.selected):
+            averages = [np.arange(lag) for lag in har_lags(self.max_lag)]
+            return _Cascade(clusters.labels, np.arange(0), averages, clusters.tuned.alpha, True)
         unions = [
             np.flatnonzero(np.isin(clusters.labels, clusters.selected[:count]))
             for count in range(len(clusters.selected) + 1)
@@ -212,12 +226,12 @@ class ClusterHAR(BaseHAR):
         components = [union for union, new in zip(unions[1:], beyond, strict=True) if new]
         return _Cascade(clusters.labels, unions[-1], components, clusters.tuned.alpha)
 
-    def _single_terms(self, design: Design) -> tuple[np.ndarray, np.ndarray]:
-        daily = np.arange(min(self.daily_lags, self.max_lag))
+    def _single_terms(self, design: Design, cascade: _Cascade) -> tuple[np.ndarray, np.ndarray]:
+        daily = np.arange(0 if cascade.is_har else min(self.daily_lags, self.max_lag))
         return daily, np.arange(self.max_lag, len(design.terms.names))
 
     def _combine(self, design: Design, cascade: _Cascade, days: np.ndarray) -> np.ndarray:
-        values, (daily, jumps) = design.terms.values[days], self._single_terms(design)
+        values, (daily, jumps) = design.terms.values[days], self._single_terms(design, cascade)
         means = [
             from_scale(values[:, lags], self.scale).mean(axis=1) for lags in cascade.components
         ]
@@ -230,15 +244,17 @@ class ClusterHAR(BaseHAR):
         return self._variances(fit, fit.predict(self._combine(design, fit.choice, days)))
 
     def _describe(self, design: Design, fit: Fit[_Cascade]) -> list[str]:
-        labels, selected, components, self.alpha_ = fit.choice
+        labels, selected, components, self.alpha_, is_har = fit.choice
         self.clusters_ = [(np.flatnonzero(labels == k) + 1).tolist() for k in np.unique(labels)]
         self.selected_lags_ = (selected + 1).tolist()
-        self.components_ = [(lags + 1).tolist() for lags in components]
+        self.components_ = [(lags + 1).tolist() for lags in components if not is_har]
         caution = "These errors ignore the selection; split_sample_summary() allows for it."
         return [*_spelt_out(fit.choice), caution]
 
 
 def _spelt_out(cascade: _Cascade) -> list[str]:
+    if cascade.is_har:
+        return ["No cluster was kept, so the model is plain HAR."]
     lines = []
     for number, lags in enumerate(cascade.components, 1):
         runs = np.split(lags + 1, np.flatnonzero(np.diff(lags) > 1) + 1)

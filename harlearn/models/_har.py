@@ -42,8 +42,8 @@ class HARRegressor(BaseHAR):
 
         - "har": averages of the target.
         - "harq": adds :math:`(\sqrt{A_p(RQ)} - c) A_p(RV)` for :math:`p = h` if that is a lag,
-          and else for the shortest lag; :math:`c` is the training mean of :math:`\sqrt{RQ}`. Needs
-          ``rq``. "harq-f" does so for every lag.
+          which is the paper's HARQ-h, and else for the shortest lag; :math:`c` is the training mean
+          of :math:`\sqrt{RQ}`. Needs ``rq``. "harq-f" does so for every lag.
         - "har-j": adds the day's ``jump``, which by default is :math:`\max(RV - BPV, 0)`.
         - "har-cj": averages of ``continuous`` and of ``jump``, or the split that ``bpv`` implies.
         - "har-tcj": averages of ``tcontinuous`` and the day's ``tjump``, or ``continuous`` and
@@ -67,8 +67,11 @@ class HARRegressor(BaseHAR):
         Fit this on the terms instead. It sees terms and target divided by their standard deviations
         (and centred, in logs), so that its penalties do not depend on units.
     insanity_filter : {"auto", "positive", "range", None}, default="auto"
-        Replace by the training mean a forecast that is not positive, or one outside the range of
-        the training targets (Bollerslev, Patton and Quaedvlieg 2016).
+        "positive" replaces by the training mean a forecast that is not positive, and "range" one
+        outside the range of the training targets (Bollerslev, Patton and Quaedvlieg 2016). "auto"
+        replaces a forecast under 0.4 of the target's recent level by that level: the median of its
+        1-, 5- and 22-day averages. In logs, or if y is not the target's own future, it is
+        "positive".
     columns : dict, optional
         Other names for the measures, such as ``{"rq": "RQ5"}``.
     exog : list of str or "all", optional
@@ -78,6 +81,9 @@ class HARRegressor(BaseHAR):
         Give the extra series HAR terms, such as ``(1, 5, 22)``. By default they enter as they are.
     exog_scale : {None, "level"}, default=None
         Extra series follow ``scale``, as variances should. "level" suits returns and dummies.
+    quarticity_lags : sequence of int, optional
+        The lags that "harq", "harq-f" and "charq" adjust. ``(1,)`` is the plain HARQ of
+        Bollerslev, Patton and Quaedvlieg (2016) at any horizon.
 
     Attributes
     ----------
@@ -120,6 +126,7 @@ class HARRegressor(BaseHAR):
         exog: Sequence[str | int] | str | None = None,
         exog_lags: Sequence[int] | None = None,
         exog_scale: str | None = None,
+        quarticity_lags: Sequence[int] | None = None,
     ) -> None:
         self.target = target
         self.lags = lags
@@ -135,6 +142,7 @@ class HARRegressor(BaseHAR):
         self.exog = exog
         self.exog_lags = exog_lags
         self.exog_scale = exog_scale
+        self.quarticity_lags = quarticity_lags
 
     def _check_parameters(self) -> None:
         super()._check_parameters()

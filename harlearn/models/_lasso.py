@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from .._utils.checks import check_int, check_option
 from .._utils.table import Table
 from ..features._design import Design, DesignBuilder
+from ..features._sample import take_sample
 from ..features._targets import Window
+from ..features._variants import har_lags
 from ..selection._term_lasso import Shrunk, selection
-from ._fit import Fit
+from ._fit import Fit, linear_fit
 from ._penalised import PenalisedHAR
 
 
@@ -51,13 +56,15 @@ class LassoHAR(PenalisedHAR):
         As in :class:`HARRegressor`.
     insanity_filter : {"auto", "positive", "range", None}, default="auto"
         As in :class:`HARRegressor`.
+    fallback : {"har", None}, default="har"
+        If no lag is kept, fit plain HAR by OLS; None leaves a constant.
 
     Attributes
     ----------
     selected_lags_ : list of int
         The lags, or lengths of averages, with a coefficient.
     coef_ : ndarray of shape (max_lag,)
-        The slopes.
+        The slopes. After a fallback they are HAR's three, as ``term_names_`` says.
     alpha_ : float
         The chosen penalty.
 
@@ -69,6 +76,8 @@ class LassoHAR(PenalisedHAR):
     >>> model.selected_lags_[:2]
     [1, 2]
     """
+
+    _revision = 2
 
     def __init__(
         self,
@@ -86,6 +95,7 @@ class LassoHAR(PenalisedHAR):
         n_alphas: int = 100,
         bias_correction: bool = True,
         insanity_filter: str | None = "auto",
+        fallback: str | None = "har",
     ) -> None:
         self.target = target
         self.penalty = penalty
@@ -100,21 +110,33 @@ class LassoHAR(PenalisedHAR):
         self.n_alphas = n_alphas
         self.bias_correction = bias_correction
         self.insanity_filter = insanity_filter
+        self.fallback = fallback
 
-    def _design(self, table: Table) -> Design:
+    def _design(self, table: Table) -> Design[Design[None]]:
         check_option("penalty", self.penalty, ("adaptive", "lasso", "elasticnet"))
         check_option("variant", self.variant, ("har", "ar"))
+        check_option("fallback", self.fallback, ("har", None))
         builder = DesignBuilder(table, self.target, self.scale)
-        lags = range(1, check_int("max_lag", self.max_lag) + 1)
-        builder.add_variant(self.variant, lags, self.horizon)
-        return builder.build()
+        builder.add_variant("har", har_lags(check_int("max_lag", self.max_lag)), self.horizon)
+        har = builder.build()
+        builder.add_variant(self.variant, range(1, self.max_lag + 1), self.horizon)
+        return builder.build(har)
 
-    def _fit_window(self, design: Design, window: Window, previous: Fit | None) -> Fit[Shrunk]:
+    def _fit_window(
+        self, design: Design[Design[None]], window: Window, previous: Fit | None
+    ) -> Fit[Shrunk]:
         fit = super()._fit_window(design, window, previous)
-        lags = [str(lag) for lag in design.terms.lags]
-        fit.selections = {"lags": selection(lags, fit.choice.chosen)}
-        return fit
+        lags = selection([str(lag) for lag in design.terms.lags], fit.choice.chosen)
+        if self.fallback and not len(fit.choice.chosen):
+            fit = linear_fit(take_sample(design.prepared, window), choice=fit.choice)
+        return replace(fit, selections={"lags": lags})
+
+    def _forecast(self, design: Design, fit: Fit, days: np.ndarray, start: int) -> np.ndarray:
+        return super()._forecast(
+            design.prepared if fit.method == "ols" else design, fit, days, start
+        )
 
     def _describe(self, design: Design, fit: Fit[Shrunk]) -> list[str]:
         self.selected_lags_ = [int(lag) for lag in fit.selections["lags"].chosen()]
-        return super()._describe(design, fit)
+        fallback = ["No lag was kept, so the model is plain HAR."] * (fit.method == "ols")
+        return super()._describe(design, fit) + fallback
