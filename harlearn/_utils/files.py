@@ -3,24 +3,84 @@
 from __future__ import annotations
 
 import os
+import shutil
+import stat
+import tempfile
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
 @contextmanager
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield a scratch path that replaces ``path`` once the block has succeeded."""
-    final = Path(path)
-    if not final.parent.is_dir():
-        raise FileNotFoundError(f"Cannot write {final}: create the folder {final.parent} first.")
-    # The name keeps its ending, from which writers infer the compression.
-    scratch = final.with_name(f".{uuid.uuid4().hex}.{final.name}")
+    """Yield a scratch path that replaces ``path`` once the block has succeeded.
+
+    A file keeps its mode and owner, and a symbolic link keeps pointing at it. A pipe or a device,
+    such as /dev/stdout, is written to and never replaced.
+    """
+    given = Path(path)
+    if _is_stream(given):
+        with tempfile.TemporaryDirectory() as folder:
+            scratch = Path(folder, given.name)
+            yield scratch
+            with scratch.open("rb") as written, given.open("ab") as stream:
+                shutil.copyfileobj(written, stream)
+        return
+    final = _destination(given)
+    scratch = _scratch(given, final)
     try:
         yield scratch
         with scratch.open("r+b") as written:
             os.fsync(written.fileno())
+        if final.exists():
+            old = final.stat()
+            # Only root may give a file away, but a member may keep its group.
+            for owner in old.st_uid, -1:
+                with suppress(OSError, AttributeError):
+                    os.chown(scratch, owner, old.st_gid)
+            scratch.chmod(stat.S_IMODE(old.st_mode))
         scratch.replace(final)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Raise the error that `atomic_path` would, and leave no trace."""
+    given = Path(path)
+    if not _is_stream(given):
+        _scratch(given, _destination(given)).unlink()
+
+
+def _is_stream(path: Path) -> bool:
+    return os.path.exists(path) and not (path.is_file() or path.is_dir())
+
+
+def _destination(given: Path) -> Path:
+    """Follow links to the file that is meant, and refuse one that cannot be written."""
+    final = Path(os.path.realpath(given)) if os.path.islink(given) else given
+    if not os.path.isdir(final.parent):
+        raise FileNotFoundError(f"Cannot write {given}: create the folder {final.parent} first.")
+    try:
+        if stat.S_ISDIR(final.stat().st_mode):
+            raise IsADirectoryError(0, "it is a folder; name a file")
+        if not os.access(final, os.W_OK):
+            raise PermissionError(0, "the file is read-only")
+    except FileNotFoundError:
+        pass
+    except OSError as error:
+        raise type(error)(f"Cannot write {given}: {error.strerror}.") from error
+    return final
+
+
+def _scratch(given: Path, final: Path) -> Path:
+    """Create an empty file beside ``final``, which others can read only if they can read that."""
+    # The name keeps its ending, from which writers infer the compression.
+    scratch = final.with_name(f".{uuid.uuid4().hex}.{given.name[-40:]}")
+    try:
+        scratch.touch(0o600 if final.exists() else 0o666, exist_ok=False)
+    except OSError as error:
+        raise type(error)(
+            f"Cannot write {given}: the folder {final.parent} takes no new file ({error.strerror})."
+        ) from error
+    return scratch
