@@ -14,8 +14,8 @@ from harlearn import exceptions
 
 ROOT = Path(harlearn.__file__).parent
 LAYERS = [
-    *("exceptions", "_utils", "_solvers", "io", "intraday", "measures", "features"),
-    *("model_selection", "metrics", "selection", "models", "evaluation", "datasets"),
+    *("exceptions", "_utils", "_solvers", "io", "intraday", "measures", "inspection"),
+    *("features", "model_selection", "metrics", "selection", "models", "evaluation", "datasets"),
     *("plotting", "report", "sktime", "cli"),
 ]
 PUBLIC = [layer for layer in LAYERS if not layer.startswith("_") and layer != "cli"]

@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 import argparse
+import tempfile
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .._utils.checks import warn
@@ -67,13 +71,30 @@ def run(args: argparse.Namespace) -> None:
         checkpoint=args.checkpoint,
     )
     result.settings["data"] = study.source
-    if args.save is not None:
-        result.save(args.save)
-    _show(study, result, benchmark, window)
+    steps = [partial(_save, result, args.save)] * (args.save is not None)
+    steps.append(partial(_show, study, result, benchmark, window))
     if args.report is not None:
         title = f"Forecast comparison: {study.source}"
         options = {"loss": args.loss, "coverage": args.coverage, "title": title}
-        write_report(result, args.report, benchmark, **options)
+        steps.append(partial(write_report, result, args.report, benchmark, **options))
+    # Each is tried, so that one that fails does not take the finished work with it.
+    with ExitStack() as stack:
+        for step in reversed(steps):
+            stack.callback(step)
+
+
+def _save(result: BacktestResult, path: str) -> None:
+    """Save the result; where that fails, save it in the folder for temporary files."""
+    try:
+        result.save(path)
+    except OSError as error:
+        failure = f"--save {path} failed: {str(error.strerror or error).rstrip('.')}."
+        try:
+            spare = Path(tempfile.mkdtemp(prefix="harlearn-"), "result.parquet")
+            result.save(spare)
+        except OSError:
+            raise OSError(f"{failure} An earlier file there is unchanged.") from error
+        raise OSError(f"{failure} The result is in {spare} instead.") from error
 
 
 def _window(study: Study) -> int:
@@ -102,7 +123,10 @@ def _show(study: Study, result: BacktestResult, benchmark: str, window: int) -> 
         f"all earlier days, at least {window:,}" if args.expanding else f"the last {window:,} days"
     )
     blocks = [
-        paragraph(f"{study.source}:", scope(result), f"Models are refitted {refits} on {days}."),
+        paragraph(
+            f"{study.source}:",
+            study.in_rows(f"{scope(result)} Models are refitted {refits} on {days}."),
+        ),
         text_table(readable(_main_columns(table, args.loss))),
         paragraph(
             f"Ratios below 1 beat {benchmark}. A small DM p: the model differs from {benchmark}. "

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import argparse
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
 from .._utils.checks import day_label, listing, warn
+from .._utils.table import is_dated
 from ..exceptions import MissingDataWarning
+from ..io import is_intraday, read_daily, read_prices
 from ._reading import _READING, _SAMPLING, _flags_in_errors, _given, read_measures
 
 # The flags that describe how a file is spelt, and so hold for the factors' file too.
@@ -20,13 +23,15 @@ _SPELLING = ("dayfirst", "time_format", "decimal", "delimiter", "encoding", "na_
 class Data:
     """The assets' daily measures, and ``X``, which may hold more for the models that need it.
 
-    ``to_daily`` is then the stateless transformer that turns ``X`` into ``daily``.
+    ``to_daily`` is then the stateless transformer that turns ``X`` into ``daily``. Data that are
+    ``measured`` here are known to be decimal variances.
     """
 
     daily: pd.DataFrame
     X: pd.DataFrame
     to_daily: Any = None
     factors: list[str] | None = None
+    measured: bool = False
 
 
 def read_data(args: argparse.Namespace, measures: list[str], needs_returns: bool) -> Data:
@@ -42,14 +47,15 @@ def read_data(args: argparse.Namespace, measures: list[str], needs_returns: bool
         from .. import datasets
 
         daily = getattr(datasets, f"load_{args.dataset}")()
-    else:
-        daily = read_measures(args, args.files, measures)
-    return Data(daily, daily) if args.factors is None else _with_factors(args, daily)
+        return Data(daily, daily, measured=True)
+    daily = read_measures(args, args.files, measures)
+    with warnings.catch_warnings(action="ignore"):
+        measured = is_intraday(args.files, **_given(args, _READING, "reading_"))
+    return Data(daily, daily, measured=measured)
 
 
 def _day_matrix(args: argparse.Namespace) -> Data:
     from ..intraday import intraday_returns
-    from ..io import is_intraday, read_prices
     from ..measures import TruncatedVariance
 
     reading = _given(args, _READING, "reading_")
@@ -58,13 +64,13 @@ def _day_matrix(args: argparse.Namespace) -> Data:
             raise ValueError("double-shrinkage needs a panel of intraday prices, not daily data.")
         prices = read_prices(args.files, **reading)
         returns = intraday_returns(prices, **_given(args, _SAMPLING, "sampling_"))
-    return Data(TruncatedVariance().fit_transform(returns), returns, TruncatedVariance())
+    daily = TruncatedVariance().fit_transform(returns)
+    return Data(daily, returns, TruncatedVariance(), measured=True)
 
 
-def _with_factors(args: argparse.Namespace, daily: pd.DataFrame) -> Data:
+def with_factors(args: argparse.Namespace, daily: pd.DataFrame) -> Data:
+    """Join the variances in the file of ``--factors`` to the assets'."""
     from sklearn.preprocessing import FunctionTransformer
-
-    from ..io import read_daily
 
     flags = {name: _READING[name] for name in _SPELLING}
     with _flags_in_errors():
@@ -78,6 +84,8 @@ def _with_factors(args: argparse.Namespace, daily: pd.DataFrame) -> Data:
             f"--factors takes variances, not returns, but {name!r} in {args.factors} is negative "
             f"on {day_label((factors[name] < 0).idxmax())}."
         )
+    if is_dated(daily.index) != is_dated(factors.index):
+        raise ValueError(f"Only one of {args.factors} and the data has dates. Give both dates.")
     absent = daily.index.difference(factors.index)
     if len(absent) == len(daily):
         raise ValueError(f"{args.factors} has none of the data's dates.")

@@ -46,7 +46,7 @@ def latest_forecasts(study: Study, window: int | None, units: Units) -> pd.DataF
             raise ValueError(error)
         warn(error, EvaluationWarning)
     table = pd.DataFrame(rows, columns=["target", "model", "origin", "horizon", *_VARIANCES])
-    table[_VOLATILITIES] = units.volatility(table[_VARIANCES]).to_numpy()
+    table[_VOLATILITIES] = units.volatility(table[_VARIANCES], table["target"]).to_numpy()
     return table.set_index(["target", "model"])
 
 
@@ -62,7 +62,7 @@ def forecast_blocks(study: Study, table: pd.DataFrame, units: Units) -> list[str
     made = f"the close of {origins.iloc[0]}"
     if origins.nunique() > 1:
         made, columns = "each target's last close", {"origin": origins, **columns}
-    target = target_phrase(study.args.horizon, study.args.aggregate)
+    target = study.in_rows(target_phrase(study.args.horizon, study.args.aggregate))
     return [
         f"Forecast of {target}, made at {made}:",
         text_table(pd.DataFrame(columns)),

@@ -11,13 +11,14 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
-from . import _compare, _forecast, _measure
+from . import _compare, _forecast, _inspect, _measure
 from ._messages import tell
 
 _COMMANDS: dict[str, tuple[Any, str]] = {
     "forecast": (_forecast, "forecast variance and volatility from the last day of the data"),
     "compare": (_compare, "backtest several models and say which did best"),
     "measure": (_measure, "turn intraday prices into daily realized measures"),
+    "inspect": (_inspect, "say what a file holds, and what in it is suspect"),
 }
 
 

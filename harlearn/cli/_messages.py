@@ -3,21 +3,33 @@
 from __future__ import annotations
 
 import re
+import shlex
 import sys
 from typing import Any
 
 # The library's cures, as they apply to the command.
-_CURES = {
+_CURES: dict[str, Any] = {
     r"columns=\{'(\w+)': \.\.\.\}": r"--columns \1=NAME",
     r" An extra series may be signed with exog_scale='level'\.": "",
     r"turn them into variances with harlearn\.\S+ and \S+": "give intraday prices instead.",
     r"a longer window, a shorter horizon or shorter lags": "a longer --window or a lower --horizon",
+    r"(?<=['}]), (?=units='|annualised=)": " ",
+    r"roles=\{(['\"])(.*?)\1: '([\w-]+)'\}": lambda m: f"--role {shlex.quote(f'{m[2]}={m[3]}')}",
+    r"\broles='([\w-]+)'": r"--role \1",
+    r"\bunits='(\w+)'": r"--units \1",
+    r"\bannualised=True": "--annualised",
+    r"\bannualised=False": "--no-annualised",
 }
+
+
+def for_the_command(message: Any) -> str:
+    """Put a message on one line, with flags in the place of Python's arguments."""
+    text = " ".join(str(message).split())
+    for python, command in _CURES.items():
+        text = re.sub(python, command, text)
+    return text
 
 
 def tell(kind: str, message: Any) -> None:
     """Print a message as one line on standard error."""
-    text = " ".join(str(message).split())
-    for python, command in _CURES.items():
-        text = re.sub(python, command, text)
-    print(f"harlearn: {kind}: {text}", file=sys.stderr)
+    print(f"harlearn: {kind}: {for_the_command(message)}", file=sys.stderr)

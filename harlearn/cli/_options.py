@@ -7,7 +7,9 @@ import os
 import re
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
+from .._utils.files import check_writable
 from ..io._files import find_files
 from ._models import MODELS
 from ._reading import add_reading_arguments
@@ -69,20 +71,46 @@ def add_shared_arguments(parser: argparse.ArgumentParser, *, models: str, window
     add("--jobs", type=int, metavar="N", help="parallel workers; -1 for every core")
     add = parser.add_argument_group("output").add_argument
     add("--coverage", type=_share, default=0.9, help="that of the band (default: 0.9)")
+    add("--format", choices=["table", "csv", "json"], help="default: by the ending of --output")
+    add("--output", "-o", metavar="FILE", help="write here rather than to the screen")
+    add_role_arguments(parser)
+    add_reading_arguments(parser)
+
+
+def add_role_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that say what daily data hold."""
+    add = parser.add_argument_group(
+        "what the data are", "Needed only where a message asks."
+    ).add_argument
+    add(
+        "--role",
+        action="append",
+        metavar="[COLUMN=]ROLE",
+        help="what the main series, or one column, hold: variance, volatility, log-variance, "
+        "implied, measure, return, price, count or other; repeatable",
+    )
     add(
         "--units",
         choices=["decimal", "percent"],
         help="the units of the returns behind the variances (default: judged by their size)",
     )
     add(
+        "--annualised",
+        action=argparse.BooleanOptionalAction,
+        help="whether the values are per year, rather than per row",
+    )
+    add(
         "--days-per-year",
         type=positive,
         metavar="DAYS",
-        help="to annualise (default: 252, or 365 if weekends trade)",
+        help="rows in a year (default: 252 days, or 365 if weekends trade; 52 weeks; 12 months)",
     )
-    add("--format", choices=["table", "csv", "json"], help="default: by the ending of --output")
-    add("--output", "-o", metavar="FILE", help="write here rather than to the screen")
-    add_reading_arguments(parser)
+
+
+def stated_roles(args: argparse.Namespace) -> dict[Any, str]:
+    """Read ``--role``; the key None stands for the main series."""
+    pairs = (word.rpartition("=") for word in args.role or ())
+    return {name or None: role for name, _, role in pairs}
 
 
 def reclaim_files(args: argparse.Namespace) -> None:
@@ -106,10 +134,23 @@ def check_destinations(args: argparse.Namespace, *options: str) -> None:
             raise ValueError(f"--{option} {path} would overwrite another file of this run.")
         if path.suffix.lower() in (".xlsx", ".xls"):
             raise ValueError(f"--{option} {path}: Excel files are not written. Name a .csv file.")
-        if path.is_dir():
-            raise ValueError(f"--{option} {path} is a folder; name a file.")
-        if not path.parent.is_dir():
-            raise ValueError(f"--{option} {path}: create the folder {path.parent} first.")
-        if not os.access(path.parent, os.W_OK):
-            raise ValueError(f"--{option} {path}: the folder {path.parent} is read-only.")
-        taken.add(os.path.realpath(path))
+        if not name or name.endswith(("/", os.sep)):
+            raise ValueError(f"--{option} {name!r} is a folder; name a file.")
+        try:
+            check_writable(path)
+        except OSError as error:
+            raise ValueError(f"--{option}: {error}") from error
+        if os.path.isfile(path) or not os.path.exists(path):
+            taken.add(os.path.realpath(path))
+    if (folder := getattr(args, "checkpoint", None)) is not None:
+        _check_checkpoint(Path(folder), taken)
+
+
+def _check_checkpoint(folder: Path, taken: set[str]) -> None:
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if os.path.realpath(folder) in taken or not nearest.is_dir():
+        raise ValueError(f"--checkpoint {folder}: a file is in the way; name a folder.")
+    try:
+        check_writable(nearest / "piece")
+    except OSError as error:
+        raise ValueError(f"--checkpoint {folder}: the folder {nearest} is read-only.") from error

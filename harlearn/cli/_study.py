@@ -12,12 +12,11 @@ from typing import Any
 import pandas as pd
 from sklearn.pipeline import make_pipeline
 
-from .._utils.checks import listing, suggestion
-from .._utils.table import as_table
-from ..features._columns import Columns
+from .._utils.checks import listing
 from . import _models
-from ._data import Data, read_data
+from ._data import Data, read_data, with_factors
 from ._options import comma_list
+from ._targets import Targets, find_targets
 from ._units import Units
 
 _DATASETS = {"sp500": "S&P 500", "nasdaq": "NASDAQ Composite"}
@@ -26,13 +25,12 @@ _MODEL_OPTIONS = ("horizon", "aggregate", "market", "n_factors")
 
 @dataclass
 class Study:
-    """What ``forecast`` and ``compare`` work on. ``variances`` has one column a target."""
+    """What ``forecast`` and ``compare`` work on."""
 
     args: argparse.Namespace
     names: list[str]
     data: Data
-    variances: pd.DataFrame
-    is_panel: bool
+    targets: Targets
     options: dict[str, Any]
 
     @classmethod
@@ -51,12 +49,27 @@ class Study:
             ["rv", *(name for one in entries for name in one.measures + one.optional)]
         )
         data = read_data(args, list(measures), any(one.needs == "returns" for one in entries))
+        targets = find_targets(args, data, columns)
+        if args.factors is not None:
+            data = with_factors(args, targets.daily)
+        elif data.to_daily is None:
+            data = Data(targets.daily, targets.daily)
         options = {name: getattr(args, name) for name in _MODEL_OPTIONS}
-        options |= {"columns": columns, "factors": data.factors}
+        options |= {"columns": targets.columns, "factors": data.factors}
         given = {name: value for name, value in options.items() if value is not None}
-        study = cls(args, names, data, *_targets(data.daily, args.target, columns), given)
+        study = cls(args, names, data, targets, given)
         study.names += filter(study._suits, extras)
         return study
+
+    @property
+    def variances(self) -> pd.DataFrame:
+        """The variances to forecast, with one column a target."""
+        return self.targets.variances
+
+    @property
+    def is_panel(self) -> bool:
+        """Whether the targets were asked for as several."""
+        return self.targets.is_panel
 
     @property
     def source(self) -> str:
@@ -83,10 +96,14 @@ class Study:
         model, X = self._model(name, target)
         return model.fit(X.loc[start:end]).forecast(coverage=self.args.coverage)
 
+    def in_rows(self, text: str) -> str:
+        """Speak of weeks or months in the place of days, if that is what the rows are."""
+        row = self.targets.row
+        return text if row == "day" else text.replace("daily", f"{row}ly").replace("day", row)
+
     def units(self) -> Units:
         """Say how to annualise."""
-        known = self.args.units or ("decimal" if self.args.dataset else None)
-        return Units.of(self.variances, known, self.args.days_per_year)
+        return Units.of(self.targets, guessed=not self.args.units and not self.targets.measured)
 
     def _model(self, name: str, target: str | None) -> tuple[Any, pd.DataFrame]:
         """Make a model, and choose its data: one that knows nothing of factors sees none."""
@@ -131,44 +148,3 @@ def _column_names(words: list[str] | None) -> dict[str, str] | None:
             raise ValueError(f"--columns takes pairs such as rq=RQ5; got {pair!r}.")
         columns[measure] = column
     return columns or None
-
-
-def _targets(
-    X: pd.DataFrame, target: str | None, given: dict[str, str] | None
-) -> tuple[pd.DataFrame, bool]:
-    """Return the targets' daily variances, and whether to run them as a panel."""
-    table = as_table(X)
-    columns = Columns(table, given)
-    assets = columns.assets()
-    choices = [columns.asset(column) for column in assets]
-
-    def find(name: str | None) -> int | None:
-        try:
-            return columns.target(name)
-        except ValueError:
-            return None
-
-    found = [find(target)]
-    is_panel = target is not None and found == [None]
-    if target is None and found == [None]:
-        raise ValueError(f"Choose with --target: one of {listing(choices, 40)}, or all.")
-    if is_panel and str(target).lower() == "all":
-        found = list(assets)
-    elif is_panel:
-        names = comma_list([str(target)]) or [""]
-        found = [find(name) for name in names]
-        if None in found:
-            name = names[found.index(None)]
-            raise ValueError(
-                f"--target {name!r} is not in the data, which has {listing(choices, 40)}."
-                f"{suggestion(name, choices)}"
-            )
-    chosen = [column for column in dict.fromkeys(found) if column is not None]
-    if not is_panel:
-        for measure in given or ():
-            # A misspelt column would otherwise just drop the models that need it.
-            if measure.lower() != "rv":
-                columns.measure(measure.lower(), chosen[0])
-    # 'AAPL' stands for 'AAPL:rv', but for no other measure of that asset.
-    labels = [columns.asset(c) if find(columns.asset(c)) == c else table.labels[c] for c in chosen]
-    return pd.DataFrame(table.values[:, chosen], X.index, labels), is_panel

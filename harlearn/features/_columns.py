@@ -2,33 +2,32 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
-from .._utils.checks import check_option, listing, suggestion
-from .._utils.table import Table
+import numpy as np
 
-# Each measure's accepted names, the preferred one first.
-MEASURES = {
-    "rv": ("rv",),
-    "rq": ("rq",),
-    "tpq": ("tpq", "rq"),
-    "bpv": ("bpv",),
-    "rs_pos": ("rs_pos", "rvp"),
-    "rs_neg": ("rs_neg", "rvn"),
-    "jump": ("jump",),
-    "continuous": ("continuous",),
-    "tjump": ("tjump", "jump"),
-    "tcontinuous": ("tcontinuous", "continuous"),
-    "ret": ("ret", "return"),
-}
-_MEASURE_NAMES = {name for names in MEASURES.values() for name in names}
-_VARIANCE_NAME = re.compile(r"(rv|bpv|rk|trv|medrv|minrv)[ _]?(\d+(min|m|s)?)?(_?ss)?", re.I)
-_ONE_ASSETS_COLUMN = re.compile(
-    r"(med|min|tr|t)?(rv|rq|rk|rj|rs|bpv|tpq|qpq)\w*|open|high|low|close|price|volume"
+from .._utils.checks import check_option, listing, suggestion, warn
+from .._utils.table import Table
+from ..exceptions import SuspectDataWarning
+from ..inspection._headers import Column, main_columns, read_headers
+from ..inspection._roles import (
+    ROUGH,
+    default_target,
+    offered_name,
+    peers_of,
+    returns_of,
+    targets_of,
+    with_values,
 )
+from ..inspection._shapes import moves
+from ..inspection._vocabulary import FORECASTABLE, MEASURE_NAMES, MEASURES, PRICE, RETURN, VARIANCE
+
+__all__ = ["MEASURES", "Columns"]
+
+# Roles are judged on the rows that go to the monthly lag, so no forecast sees a later day.
+_OPENING_ROWS = 22
 
 
 class Columns:
@@ -42,6 +41,12 @@ class Columns:
         for key in self.given:
             check_option("Each key of columns", key, MEASURES)
         self._exact, self._folded = table.shared("names", lambda: _lookups(table))
+        self._key = tuple((key, self._spelt(name)) for key, name in self.given.items())
+
+    @property
+    def headers(self) -> Sequence[Column]:
+        """What each column's name says of it."""
+        return self._once("headers", lambda: read_headers(tuple(self.table.labels), self._key))
 
     def find(self, key: Any) -> int | None:
         """Look up a name, in any letter case, or a position."""
@@ -59,6 +64,8 @@ class Columns:
         column = self.find(key)
         if column is None:
             column = self.find(f"{key}:{self.given.get('rv', 'rv')}")
+        if column is None and key != "":
+            column = self._main().get(str(key), self._main().get(str(key).upper()))
         if column is None:
             labels = self.table.labels
             raise ValueError(
@@ -81,75 +88,110 @@ class Columns:
         labels = self.table.labels
         if len(labels) == 1 or self.table.names in (None, list(range(len(labels)))):
             return 0
-        if (column := self.find("rv")) is not None:
+        if (column := self.find("rv")) is None:
+            column = default_target(labels, self._roles())
+        if column is not None:
             return column
-        variances = [i for i, label in enumerate(labels) if label.lower().endswith(":rv")]
-        if len(variances) == 1:
-            return variances[0]
-        choices = [self.asset(i) for i in variances] or labels
+        choices = [self.asset(i) for i in self.assets()]
         raise ValueError(
             f"X has several columns and none is 'rv'. Set target to one of {listing(choices, 40)}."
         )
 
     def asset(self, column: int) -> str:
         """Name the asset of a variance column: 'AAPL' for 'AAPL:rv'."""
-        label = self.table.labels[column]
-        return label.rpartition(":")[0] if self._suffix(column) else label
+        label, header = self.table.labels[column], self.headers[column]
+        is_main = self._main().get(header.asset) == column
+        return offered_name(label, header, is_main or self._has_our_suffix(column))
 
     def measure(self, measure: str, variance: int) -> int | None:
         """Find another measure of the asset whose variance is in column ``variance``."""
-        prefix = f"{self.asset(variance)}:"
-        alone = not self._suffix(variance)
+        owner, label = self.headers[variance].asset, self.table.labels[variance]
+        prefix = f"{owner or label}:"
+        # A measure that names no asset serves a plain name, or the only asset that there is.
+        alone = not label.startswith(prefix) or len(self._main()) == 1
         for name in MEASURES[measure]:
             key = self.given.get(name, name)
-            column = self.find(f"{prefix}{key}")
-            if column is None and alone:
-                column = self.find(key)
-            if column is not None:
-                return column
+            places = [f"{prefix}{key}", *(f"{owner}{mark}{key}" for mark in "._ ")]
+            for place in [*places, *[key] * alone]:
+                if (column := self.find(place)) is not None:
+                    return column
             if name in self.given:
                 return self.named(f"columns[{name!r}]", key if alone else f"{prefix}{key}")
-        return None
+        if measure != "ret":
+            return None
+        returns = self._once("returns", lambda: returns_of(self._roles()))
+        only_asset = self._once("assets' count", lambda: len(main_columns(self._roles(), VARIANCE)))
+        return returns.get(owner, returns.get("") if only_asset <= 1 else None)
 
     def assets(self, target: int | None = None) -> list[int]:
         """List the variance column of every asset, in column order."""
-        own = self._suffix(target) if target is not None else None
-        suffix = own or str(self.given.get("rv", "rv")).lower()
-
-        def listed() -> list[int]:
-            labels = [label.lower() for label in self.table.labels]
-            parts = [label.rpartition(":") for label in labels]
-            owners = {asset for asset, colon, last in parts if colon and last == suffix}
-            others = _MEASURE_NAMES - {"rv"} if "rv" in labels else set()
-            described = {label for label in labels if _ONE_ASSETS_COLUMN.fullmatch(label)}
-            if 2 * len(described) > len(labels) and any(map(_VARIANCE_NAME.fullmatch, described)):
-                # Such a table describes one asset, and at most its variances are targets.
-                variances = set(filter(_VARIANCE_NAME.fullmatch, described))
-                others |= described - (variances if target is None else set())
-            others = others | {str(v).lower() for k, v in self.given.items() if k != "rv"}
-            return [
-                column
-                for column, (asset, colon, last) in enumerate(parts)
-                if (last == suffix if asset in owners else not colon or last not in _MEASURE_NAMES)
-                and labels[column] not in others
-            ]
-
-        assets = self.table.shared(("assets", suffix, str(self.given), target is None), listed)
-        return assets if target is None or target in assets else sorted([*assets, target])
+        if target is None:
+            every = list(range(len(self.table.labels)))
+            return self._once("targets", lambda: targets_of(self._roles()) or every)
+        header = self.headers[target]
+        # Beside a target that moves like a price, or has logarithms, such columns are its like.
+        like = self._roles()[target].role if not header.field else VARIANCE
+        if like == VARIANCE and not self._moves()[target] > ROUGH:
+            like = PRICE
+        kind = header.role, header.field, like
+        assets = self._once(kind, lambda: peers_of(self._roles(like), *kind[:2]))
+        return assets if target in assets else sorted([*assets, target])
 
     def is_one_asset(self, target: int) -> bool:
         """Tell whether the target is named like a measure, so that the rest are measures too."""
         if self.table.names is None:
             return bool(self.given)
-        label = self.table.labels[target]
-        return bool(_VARIANCE_NAME.fullmatch(label)) or label == self.given.get("rv")
+        return not self.headers[target].asset and self.headers[target].role in FORECASTABLE
 
-    def _suffix(self, column: int) -> str | None:
-        """Return 'rv' for 'AAPL:rv', and None for a name such as 'NYSE:IBM'."""
-        _, colon, last = self.table.labels[column].lower().rpartition(":")
-        given = {str(name).lower() for name in self.given.values()}
-        known = last in _MEASURE_NAMES or last in given or _VARIANCE_NAME.fullmatch(last)
-        return last if colon and known else None
+    def _once(self, key: Any, compute: Any) -> Any:
+        return self.table.shared(("columns", key, self._key), compute)
+
+    def _spelt(self, name: Any) -> str:
+        column = self.find(name) if isinstance(name, Integral) else None
+        return str(name) if column is None else self.table.labels[column]
+
+    def _main(self) -> dict[str, int]:
+        return self._once("main", lambda: main_columns(self.headers, VARIANCE))
+
+    def _moves(self) -> np.ndarray:
+        return self._once("moves", lambda: moves(self.table.values[:_OPENING_ROWS]))
+
+    def _has_our_suffix(self, column: int) -> bool:
+        """Tell 'AAPL:bpv' from a name such as 'NYSE:IBM'."""
+        last = self.table.labels[column].lower().rpartition(":")[2]
+        return last in MEASURE_NAMES or any(last == name.lower() for _, name in self._key)
+
+    def _roles(self, like: str | None = None) -> Sequence[Column]:
+        """Give each column its role; unnamed ones of the role ``like`` count as variances."""
+        if like is not None:
+            return self._once(("roles", like), lambda: self._beside(like))
+        return self._once("roles", self._judged)
+
+    def _judged(self) -> Sequence[Column]:
+        if self.table.names is None:
+            return self.headers
+        judged = with_values(self.table.labels, self.headers, self.table.values[:_OPENING_ROWS])
+        unnamed = [column.role for column in judged if not column.field]
+        # A panel of logarithms, or of a model's smooth variances, is still a panel.
+        usual = [RETURN] * (2 * unnamed.count(RETURN) > len(judged))
+        usual += [PRICE] * (not (self._moves()[[c.role == VARIANCE for c in judged]] > ROUGH).any())
+        return [_as_variance(column, usual) for column in judged]
+
+    def _beside(self, like: str) -> Sequence[Column]:
+        roles = [_as_variance(column, [like]) for column in self._roles()]
+        odd = [i for i, column in enumerate(roles) if not column.field and column.role != VARIANCE]
+        if odd:
+            warn(
+                f"{listing([self.table.labels[i] for i in odd], 4)} moves like a price or a "
+                "return, not like a variance, and is no asset. Drop it, or name a return with "
+                "columns={'ret': ...}.",
+                SuspectDataWarning,
+            )
+        return roles
+
+
+def _as_variance(column: Column, roles: Sequence[str]) -> Column:
+    return column._replace(role=VARIANCE) if not column.field and column.role in roles else column
 
 
 def _lookups(table: Table) -> tuple[dict[str, int], dict[str, int | None]]:

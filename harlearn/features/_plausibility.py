@@ -2,52 +2,66 @@
 
 from __future__ import annotations
 
-import re
-
 import numpy as np
-import pandas as pd
 
 from .._utils.checks import warn
 from .._utils.table import Table
 from ..exceptions import LookAheadWarning, SuspectDataWarning
+from ..inspection._roles import SMOOTH
+from ..inspection._rows import row_kind, weekend_fillers
+from ..inspection._shapes import moves
+from ..inspection._vocabulary import IMPLIED, PRICE, VOLATILITY
+from ._columns import Columns
 
-_VOLATILITY = re.compile(r"(r|realized_|realised_)?vol(atility)?|vix|sigma", re.I)
+_CONVERT = "harlearn.inspection.inspect(X).variances()"
+_FROM_PRICES = (
+    "turn them into variances with harlearn.intraday.intraday_returns and "
+    "harlearn.measures.RealizedVariance."
+)
 
 
 def warn_of_odd_values(table: Table, column: int) -> None:
-    """Warn if a target does not look like a daily variance, which moves some 30% a day."""
+    """Refuse a target of prices, and warn of another that does not look like a daily variance."""
     label, series = table.labels[column], table.values[:, column]
+    role = Columns(table).headers[column].role
+    recent = series[~np.isnan(series)][-250:]
+    move = moves(recent[:, None])[0] if (recent > 0).all() else np.nan
+    if role == PRICE and move < 3 * SMOOTH:
+        raise ValueError(
+            f"{label!r} holds prices, not variances: {_FROM_PRICES} If it does hold variances, "
+            "rename it."
+        )
     negative = series < 0
     if table.names is not None and negative.any() and (series > 0).any():
         row = int(negative.argmax())
-        warn(
+        _suspect(
             f"{label!r} is {series[row]:.6g} on {table.day(row)}, one of {negative.sum()} negative "
-            "value(s), so forecasts may be negative too. Pass variances, with NaN for bad days.",
-            SuspectDataWarning,
+            "value(s), so forecasts may be negative too. Pass variances, with NaN for bad days."
         )
-    if _VOLATILITY.fullmatch(label):
-        warn(
-            f"{label!r} is named like a volatility, but is read as a variance. Square it first.",
-            SuspectDataWarning,
+    if role in (VOLATILITY, IMPLIED):
+        _suspect(
+            f"{label!r} is named like a volatility, but is read as a variance. Square it first, "
+            f"as {_CONVERT} does."
         )
-    if isinstance(table.index, pd.DatetimeIndex) and len(table) > 1:
-        first = table.index[:20].tz_localize(None).to_numpy()
-        if np.median(np.diff(first)) < np.timedelta64(12, "h"):
-            warn(
-                "X has several rows a day, but each row counts as a day. Turn intraday prices into "
-                "variances with intraday_returns and RealizedVariance.",
-                SuspectDataWarning,
-            )
-    recent = series[~np.isnan(series)][-250:]
-    if len(recent) >= 50 and (recent > 0).all():
-        move = np.median(np.abs(np.diff(np.log(recent))))
-        if 0 < move < 0.03:
-            warn(
-                f"{label!r} moves by only {move:.1%} on a typical day, like a price and unlike a "
-                "variance. If it holds prices, turn them into variances with "
-                "harlearn.intraday.intraday_returns and harlearn.measures.RealizedVariance.",
-                SuspectDataWarning,
-            )
+    elif len(recent) >= 50 and move < 0.75 * SMOOTH:
+        _suspect(
+            f"{label!r} moves by only {move:.1%} on a typical day, like a price or a moving "
+            f"average, and unlike a realized variance. If it holds prices, {_FROM_PRICES}"
+        )
+    if table.index is not None and row_kind(table.index[:20]) == "intraday":
+        _suspect(
+            "X has several rows a day, but each row counts as a day. Turn intraday prices into "
+            "variances with intraday_returns and RealizedVariance."
+        )
+    elif table.index is not None and weekend_fillers(table.index[-70:], series[-70:, None]).any():
+        _suspect(
+            f"{label!r} fills weekends with zeros or copies, which count as trading days. Drop "
+            f"the closed days, as {_CONVERT} does."
+        )
+
+
+def _suspect(message: str) -> None:
+    warn(message, SuspectDataWarning)
 
 
 def warn_of_perfect_fit(adjusted_r2: np.ndarray | float) -> None:

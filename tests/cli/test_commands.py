@@ -120,7 +120,9 @@ def test_logarithms_are_compared_although_they_have_no_band(run, tmp_path):
     out, warnings = run("compare --models har,ar --loss mse --refit-every 50", path)
     assert "MSE ratio" in out
     assert "No forecast from the last day" in warnings[-1]
-    assert "qlike loss needs variances" in run("compare --models har", path, status=1)[1][0]
+    hint, error = run("compare --models har", path, status=1)[1]
+    assert "--role log-variance" in hint
+    assert "qlike loss needs variances" in error
 
 
 def test_a_market_that_never_closes_has_365_days(run, tmp_path):

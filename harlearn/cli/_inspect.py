@@ -1,0 +1,53 @@
+"""``harlearn inspect``."""
+
+from __future__ import annotations
+
+import argparse
+
+from .._utils.checks import day_label
+from ..inspection import inspect
+from ._messages import for_the_command
+from ._options import add_role_arguments, check_destinations, stated_roles
+from ._output import emit, records
+from ._reading import _READING, _SAMPLING, _flags_in_errors, _given, add_reading_arguments
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's options."""
+    parser.add_argument("files", nargs="+", metavar="FILE", help="files, folders or patterns")
+    parser.set_defaults(factors=None)
+    add = parser.add_argument_group("output").add_argument
+    add("--format", choices=["table", "csv", "json"], help="default: by the ending of --output")
+    add("--output", "-o", metavar="FILE", help="write here rather than to the screen")
+    add_role_arguments(parser)
+    add_reading_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    """Print what was understood."""
+    if args.clean:
+        raise ValueError("inspect shows the data as they are. Leave --clean out.")
+    check_destinations(args, "output")
+    with _flags_in_errors():
+        found = inspect(
+            args.files,
+            roles=stated_roles(args),
+            units=args.units,
+            annualised=args.annualised,
+            rows_per_year=args.days_per_year,
+            sampling=_given(args, _SAMPLING, "sampling_"),
+            **_given(args, _READING, "reading_"),
+        )
+    found.notes, found.suspect = (list(map(_with_flags, x)) for x in (found.notes, found.suspect))
+    names = ("layout", "row", "n_rows", "n_days", "targets", "notes", "suspect")
+    document = {name: getattr(found, name) for name in names}
+    document |= {"span": list(map(day_label, found.span)), "columns": records(found.columns)}
+    emit(args, [str(found)], found.columns, document)
+
+
+def _with_flags(line: str) -> str:
+    try:
+        with _flags_in_errors():
+            raise ValueError(for_the_command(line))
+    except ValueError as respelt:
+        return str(respelt)

@@ -1,0 +1,95 @@
+"""From the data as read to the variances that a command line asks to forecast."""
+
+from __future__ import annotations
+
+import argparse
+from dataclasses import dataclass
+
+import pandas as pd
+
+from .._utils.checks import listing
+from .._utils.table import as_table
+from ..features._columns import Columns
+from ..inspection._daily import Daily
+from ..inspection._inspect import file_name
+from ._data import Data
+from ._messages import tell
+from ._options import comma_list, stated_roles
+
+
+@dataclass
+class Targets:
+    """The converted ``daily`` data, and the targets' ``variances``, ``units`` and rows a year.
+
+    ``columns`` is the models' argument of that name, and ``row`` says what a row is.
+    """
+
+    daily: pd.DataFrame
+    variances: pd.DataFrame
+    is_panel: bool
+    columns: dict[str, str] | None
+    units: list[str | None]
+    per_year: list[int]
+    row: str
+    measured: bool
+
+
+def find_targets(args: argparse.Namespace, data: Data, given: dict[str, str] | None) -> Targets:
+    """Decide what the data are, choose the targets, and say what was converted."""
+    if data.measured and (args.role or args.annualised is not None):
+        raise ValueError("--role and --annualised are for daily files. Leave them out.")
+    table = as_table(data.daily)
+    given = {measure.lower(): name for measure, name in (given or {}).items()}
+    # This refuses a measure that no model knows.
+    Columns(table, given)
+    understood = Daily(
+        table,
+        roles="variance" if data.measured else stated_roles(args),
+        units=args.units or ("decimal" if data.measured else None),
+        annualised=args.annualised,
+        per_year=args.days_per_year,
+        given=given,
+        file_name=file_name(args.files),
+    )
+    chosen, is_panel = _chosen(understood, args.target)
+    daily, labels, notes = understood.convert(chosen, comma_list([args.market or ""]))
+    for note in notes:
+        tell("note", note)
+    if labels != [table.labels[i] for i in chosen]:
+        # A converted column has a new name.
+        given.pop("rv", None)
+    columns = Columns(as_table(daily), given)
+    positions = [columns.named("target", label) for label in labels]
+    if not is_panel:
+        for measure in given.keys() - {"rv"}:
+            # A misspelt column would otherwise just drop the models that need it.
+            columns.measure(measure, positions[0])
+    variances = daily[labels].set_axis([_short(columns, i) for i in positions], axis=1)
+    units = [understood.columns[i].units for i in chosen]
+    per_year = [understood.per_year(i) for i in chosen]
+    return Targets(
+        daily, variances, is_panel, given or None, units, per_year, understood.row, data.measured
+    )
+
+
+def _chosen(understood: Daily, target: str | None) -> tuple[list[int], bool]:
+    """Return the targets' columns, and whether to run them as a panel."""
+    if target is None:
+        if (column := understood.default()) is None:
+            choices = listing(map(understood.name, understood.targets), 40)
+            raise ValueError(f"Choose with --target: one of {choices}, or all.")
+        target = understood.labels[column]
+    if understood.find(target) is not None:
+        return understood.choose([target]), False
+    names = "all" if target.lower() == "all" else comma_list([target]) or [""]
+    return understood.choose(names, "--target"), True
+
+
+def _short(columns: Columns, column: int) -> str:
+    """'AAPL' stands for 'AAPL:rv', but for no other measure of that asset."""
+    try:
+        if columns.target(columns.asset(column)) == column:
+            return columns.asset(column)
+    except ValueError:
+        pass
+    return columns.table.labels[column]

@@ -1,0 +1,185 @@
+"""The public way to learn what a file or a frame holds."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._utils.checks import check_int, listing
+from .._utils.table import as_frame, as_table
+from ..exceptions import HarlearnWarning, SuspectDataWarning
+from ..io import is_intraday, read_daily, read_prices
+from ._daily import Daily
+from ._inspection import Inspection, column_table
+from ._intraday import describe_prices, holds_prices
+from ._rows import dates_of, row_kind
+from ._vocabulary import FORECASTABLE
+
+
+def inspect(
+    data: Any,
+    *,
+    roles: str | Mapping[str, str] | None = None,
+    units: str | None = None,
+    annualised: bool | None = None,
+    rows_per_year: int | None = None,
+    sampling: Mapping[str, Any] | None = None,
+    **reading: Any,
+) -> Inspection:
+    """Say what a file or a frame holds, from its headers and its values together.
+
+    The command decides by the same step. Nothing is guessed: what stays in doubt is listed with
+    the arguments that settle it.
+
+    Parameters
+    ----------
+    data : path, open file, list of paths, DataFrame or Series
+        Daily or slower rows, or intraday prices.
+    roles : str or dict, optional
+        What the main series hold, or ``{column: role}``: "variance", "volatility",
+        "log-variance", "implied", "measure", "return", "price", "count" or "other".
+    units : {"decimal", "percent"}, optional
+        The units of the returns behind the variances or volatilities.
+    annualised : bool, optional
+        Whether those are per year, rather than per row.
+    rows_per_year : int, optional
+        By default 252 days, or 365 if weekends trade; 52 weeks; 12 months.
+    sampling : dict, optional
+        For intraday prices, arguments of :func:`~harlearn.intraday.intraday_returns`.
+    **reading
+        For files, options of :func:`~harlearn.io.read_daily` or :func:`~harlearn.io.read_prices`.
+
+    Returns
+    -------
+    Inspection
+        Print it for a report; its :meth:`~Inspection.variances` are ready for any model.
+
+    Examples
+    --------
+    >>> from harlearn.datasets import load_sp500
+    >>> from harlearn.inspection import inspect
+    >>> daily = load_sp500()
+    >>> daily["rv"] = 100 * (252 * daily["rv"]) ** 0.5
+    >>> inspect(daily.rename(columns={"rv": "Volatility"}))
+    layout:   one asset
+    rows:     5,030, each a day
+    span:     1999-01-05 to 2018-12-31
+    days:     5,030
+    targets:  Volatility
+    <BLANKLINE>
+    column      role        units    period
+    Volatility  volatility  percent  annualised
+    ret         return      decimal
+    <BLANKLINE>
+    note: 'Volatility' is read as an annualised volatility in percent, and squared and divided by
+    252.
+    Nothing is suspect.
+    """
+    per_year = None if rows_per_year is None else check_int("rows_per_year", rows_per_year)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", HarlearnWarning)
+        frame, intraday = _load(data, reading)
+        if intraday:
+            found = describe_prices(frame, sampling or {})
+        else:
+            stated: dict[str, Any] = {"roles": roles, "units": units, "annualised": annualised}
+            table = as_table(frame)
+            found = _describe(Daily(table, **stated, per_year=per_year, file_name=file_name(data)))
+    for other in caught:
+        if not issubclass(other.category, HarlearnWarning):
+            warnings.warn(other.message, other.category, stacklevel=2)
+    ours = [str(one.message) for one in caught if issubclass(one.category, HarlearnWarning)]
+    found.suspect = list(dict.fromkeys([*ours, *found.suspect]))
+    return found
+
+
+def file_name(source: Any) -> str:
+    """Return the name of the only file, which may tell what its columns hold."""
+    if isinstance(source, list | tuple) and len(source) == 1:
+        source = source[0]
+    return Path(source).name if isinstance(source, str | os.PathLike) else ""
+
+
+def _load(data: Any, reading: Mapping[str, Any]) -> tuple[Any, bool]:
+    """Read the data, and tell whether they are intraday prices."""
+    if not hasattr(data, "shape"):
+        start = data.tell() if hasattr(data, "seek") else None
+        intraday = is_intraday(data, **reading)
+        if start is not None:
+            data.seek(start)
+        if not intraday and (idle := {"assets", "date", "tz"} & set(reading)):
+            raise ValueError(f"The data have one row a day; {min(idle)}= is for intraday prices.")
+        return (read_prices if intraday else read_daily)(data, **reading), intraday
+    if reading:
+        raise ValueError(f"{listing(reading)} is for reading files, but the data are a frame.")
+    frame = as_frame(data)
+    return (data, True) if holds_prices(frame) else (frame, False)
+
+
+def _describe(daily: Daily) -> Inspection:
+    columns = {
+        label: (*column[:3], column.units, column.annualised, i not in daily.doubts)
+        for i, (label, column) in enumerate(zip(daily.labels, daily.columns, strict=True))
+    }
+    sure = [i for i in daily.targets if not daily.refusal(i)]
+    with warnings.catch_warnings(action="ignore", category=SuspectDataWarning):
+        notes = daily.convert(sure).notes if sure else []
+    suspect = [question for _, question in daily.questions(range(len(columns)))]
+    if not daily.targets and not suspect:
+        try:
+            daily.choose("all")
+        except ValueError as error:
+            suspect.append(str(error))
+    if unsized := [daily.labels[i] for i in sure if daily.columns[i].units is None]:
+        suspect.append(
+            f"The size of {listing(unsized, 4)} does not reveal the units. Add units='decimal' or "
+            "units='percent', and annualised=True if that is so."
+        )
+    index = daily.index
+    return Inspection(
+        _layout(daily),
+        daily.row,
+        (index[0], index[-1]),
+        len(index),
+        len(daily.open_rows),
+        column_table(columns),
+        [daily.name(i) for i in daily.targets],
+        notes,
+        suspect + _faults(daily),
+        daily,
+    )
+
+
+def _layout(daily: Daily) -> str:
+    assets = {daily.columns[i].asset for i in daily.targets} or {c.asset for c in daily.columns}
+    if len(assets) == 1:
+        return "one asset"
+    each = "one column" if len(daily.columns) == len(assets) else "columns"
+    return f"{len(assets):,} assets, with {each} for each"
+
+
+def _faults(daily: Daily) -> list[str]:
+    """Name the first column with each kind of faulty value, and the longest gap in the dates."""
+    series = [i for i in daily.targets if i not in daily.doubts]
+    series = [i for i in series if daily.columns[i].role in set(FORECASTABLE) - {"log variance"}]
+    values, faults = daily.values[:, series], []
+    for what, faulty in ("negative", values < 0), ("zero", values == 0):
+        if faulty.any():
+            row, column = np.argwhere(faulty)[0]
+            faults.append(
+                f"{faulty.sum():,} value(s) are {what}, first in {daily.labels[series[column]]!r} "
+                f"on {daily.table.day(row)}. If that marks a missing day, list it in na_values=."
+            )
+    dates = dates_of(daily.index[daily.open_rows])
+    if dates is not None and len(dates) > 2 and row_kind(dates) == "day":
+        gaps = dates[1:] - dates[:-1]
+        if gaps.max() > pd.Timedelta(days=20):
+            first, last = dates[gaps.argmax() : gaps.argmax() + 2].date
+            faults.append(f"There are no rows between {first} and {last}; lags will span the gap.")
+    return faults

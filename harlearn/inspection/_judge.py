@@ -1,0 +1,288 @@
+"""The verdict on each column of a whole table: its role and units, or the doubt that remains."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ._headers import Column, main_columns
+from ._roles import returns_of, with_values
+from ._shapes import FEWEST, bar_fields, is_persistent, is_signed, medians, moves, walks
+from ._units import Reading, agreeing, may_be_annualised, readings, variance_units
+from ._vocabulary import (
+    COUNT,
+    FORECASTABLE,
+    IMPLIED,
+    LOG_VARIANCE,
+    MEASURE,
+    OTHER,
+    PRICE,
+    QUARTICITY,
+    RETURN,
+    VARIANCE,
+    VOLATILITY,
+    is_implied_index,
+    meaning_of,
+    words_of,
+)
+
+# Typical moves over a whole file. A volatility moves half as much as its variance.
+_SMOOTH, _VOLATILITY_MOVE = 0.06, 0.2
+# No volatility is this small, and no variance that is this smooth and small is a price.
+_TINY = 1e-3
+
+
+@dataclass
+class Doubt:
+    """Why a column cannot be trusted, and the ``readings`` that the user may choose from.
+
+    A doubt that ``stops`` forbids a forecast; another is a warning.
+    """
+
+    reason: str
+    readings: list[Reading] = field(default_factory=list)
+    size: float = np.nan
+    stops: bool = True
+
+
+class Judge:
+    """Settles ``columns``, and notes ``doubts`` by position. Like columns are judged together."""
+
+    def __init__(
+        self, labels: Sequence[str], headers: Sequence[Column], values: np.ndarray, per_year: int
+    ) -> None:
+        self.labels, self.values, self.per_year = labels, values, per_year
+        self.columns = with_values(labels, headers, values, _SMOOTH)
+        self.doubts: dict[int, Doubt] = {}
+        self.stated: set[int] = set()
+        self._sizes = medians(np.where(values != 0, values, np.nan))
+        self._moves = moves(values)
+        self._find_counts()
+        self._find_logarithms()
+        self._find_bars()
+
+    def main_series(self) -> list[int]:
+        """List the columns that a role given without a name is meant for."""
+        realized = (VARIANCE, VOLATILITY, LOG_VARIANCE)
+        for found in (
+            [i for i, column in enumerate(self.columns) if column.role in realized],
+            self._unnamed(PRICE),
+            list(main_columns(self.columns, IMPLIED).values()),
+            list(main_columns(self.columns, PRICE).values()),
+        ):
+            if found:
+                return found
+        return list(range(len(self.columns)))
+
+    def state(self, roles: Mapping[int, str]) -> None:
+        """Take the user's word for the roles of some columns."""
+        self.stated = set(roles)
+        for i, role in roles.items():
+            self._set([i], role=role, annualised=role == IMPLIED or self.columns[i].annualised)
+            self.doubts.pop(i, None)
+
+    def hear_file_name(self, name: str) -> None:
+        """Let a file's name, such as VIX_History or dow_iv, explain values that suit it."""
+        words = words_of(name)
+        roles = {found.role for word in words if (found := meaning_of(word))}
+        bare = [i for i, c in enumerate(self.columns) if c.role == PRICE and not c.asset]
+        smooth = [i for i in self._unnamed(PRICE) + bare if i not in self.stated]
+        if (IMPLIED in roles or any(map(is_implied_index, words))) and smooth:
+            # A file of a stock's prices beside its implied volatility may have such a name too.
+            if not any(column.role in FORECASTABLE for column in self.columns):
+                self._set(smooth, role=IMPLIED, annualised=True)
+        elif VOLATILITY in roles:
+            unnamed = [i for i in self._unnamed(VARIANCE) if i not in self.stated]
+            if unnamed and self._like_volatility(unnamed):
+                self._set(unnamed, role=VOLATILITY)
+
+    def settle(self, units: str | None, annualised: bool | None) -> None:
+        """Find the units of every group of like columns; the arguments are the user's word."""
+        self._judge_smooth(units)
+        self._returns = returns_of(self.columns)
+        self._prices = main_columns(self.columns, PRICE)
+        self._sole = len({c.asset for c in self.columns if c.role in FORECASTABLE}) == 1
+        self._with_measures = {
+            c.asset for c in self.columns if c.field in ("rq", "bpv", "bv", "rsv", "rsneg", "rvn")
+        }
+        main, groups = set(self.main_series()), defaultdict(list)
+        for i, column in enumerate(self.columns):
+            claim = Reading(column.role, column.units, column.annualised)
+            if column.role == RETURN:
+                self._set([i], units=column.units or self._return_units(i))
+            elif column.role in (*FORECASTABLE, MEASURE) and not QUARTICITY.fullmatch(column.field):
+                told = i in main or i in self.stated or column.role != IMPLIED
+                if told and annualised is not None:
+                    claim = claim._replace(annualised=annualised)
+                claim = claim._replace(units=(told and units) or claim.units)
+                groups[claim, column.field, i in self.stated].append(i)
+        for (claim, name, stated), group in groups.items():
+            if np.isnan(self._sizes[group]).all():
+                continue
+            if claim.role in (VOLATILITY, IMPLIED) or claim.annualised:
+                self._choose(group, claim)
+            elif claim.role == VARIANCE and not stated and name in ("", "rv"):
+                self._judge_variances(group, claim)
+            else:
+                self._size_variances(group, claim)
+
+    def _set(self, group: Sequence[int], **changes: object) -> None:
+        for i in group:
+            self.columns[i] = self.columns[i]._replace(**changes)  # type: ignore[arg-type]
+
+    def _doubt(self, group: Sequence[int], doubt: Doubt) -> None:
+        self.doubts |= dict.fromkeys(group, doubt)
+
+    def _unnamed(self, role: str) -> list[int]:
+        return [i for i, c in enumerate(self.columns) if c.role == role and not c.field]
+
+    def _typical(self, numbers: np.ndarray, group: Sequence[int]) -> float:
+        return float(medians(numbers[group, None])[0])
+
+    def _find_counts(self) -> None:
+        """Large whole numbers count something, even under a header such as 'vol'."""
+        for i in np.flatnonzero(self._sizes > 200):
+            column, series = self.columns[i], self.values[:, i]
+            open_to_doubt = column.field == "vol" or (not column.field and column.role == VARIANCE)
+            if open_to_doubt and not np.nansum(series % 1):
+                self._set([i], role=COUNT)
+
+    def _find_logarithms(self) -> None:
+        """Signed columns that persist are logarithms if they are all there is, else unknown."""
+        signed = [i for i in self._unnamed(RETURN) if is_persistent(self.values[:, i])]
+        named = [i for i, c in enumerate(self.columns) if c.role == VARIANCE and c.field]
+        logs = [i for i, yes in zip(named, is_signed(self.values[:, named]), strict=True) if yes]
+        logs = [i for i in logs if is_persistent(self.values[:, i])]
+        if len(signed) > len(named) and 2 * len(signed) >= len(self._unnamed(VARIANCE)) + 2:
+            logs += signed + self._unnamed(VARIANCE)
+        elif not named and not self._unnamed(VARIANCE):
+            logs += signed
+        else:
+            self._set(signed, role=OTHER)
+        self._set(logs, role=VARIANCE)
+        reason = "is often negative, as the logarithm of a variance is"
+        self._doubt(logs, Doubt(reason, [Reading(LOG_VARIANCE)], stops=False))
+
+    def _find_bars(self) -> None:
+        unnamed = [i for i, column in enumerate(self.columns) if not column.field]
+        for start in range(len(unnamed) - 3 if len(unnamed) < 16 else 0):
+            four = unnamed[start : start + 4]
+            if (self._moves[four] < 0.15).all() and (names := bar_fields(self.values[:, four])):
+                for i, name in zip(four, names, strict=True):
+                    self.columns[i] = Column("", PRICE, name, 2 * (name != "close"))
+                # What else stands beside one asset's bars describes it, as its volume does.
+                self._set([i for i in self._unnamed(VARIANCE) if self._sizes[i] > 200], role=COUNT)
+                return
+
+    def _judge_smooth(self, units: str | None) -> None:
+        """Tell prices from implied and rolling volatilities, and from a model's variances."""
+        smooth = [i for i in self._unnamed(PRICE) if i not in self.stated]
+        # Among variances that are nearly as smooth, it is one more.
+        others = self._unnamed(VARIANCE)
+        if not smooth or self._typical(self._moves, others) < 2 * self._typical(
+            self._moves, smooth
+        ):
+            self._set(smooth, role=VARIANCE)
+            return
+        size = self._typical(self._sizes, smooth)
+        if size < _TINY and not walks(self.values[:, smooth]):
+            self._set(smooth, role=VARIANCE)
+        elif size < 200 and not walks(self.values[:, smooth]):
+            move = self._typical(self._moves, smooth)
+            reason = (
+                f"moves by only {move:.1%} from row to row, like a price or an implied or rolling "
+                "volatility, and unlike a realized variance"
+            )
+            rivals = [Reading(role) for role in (PRICE, IMPLIED, VOLATILITY, VARIANCE)]
+            self._doubt(smooth, Doubt(reason, rivals))
+
+    def _like_volatility(self, group: Sequence[int]) -> bool:
+        size, move = self._typical(self._sizes, group), self._typical(self._moves, group)
+        # Where variances are rare and volatilities common, less evidence is needed.
+        limit = 0.3 if 6 < size < 150 else 0.24 if 0.004 < size < 0.3 else _VOLATILITY_MOVE
+        return size > _TINY and move < limit
+
+    def _judge_variances(self, group: list[int], claim: Reading) -> None:
+        """Judge columns whose header does not rule out a volatility: a ticker, or 'RV'."""
+        self._size_variances(group, claim)
+        if any(self.columns[i].asset in self._with_measures or i in self.doubts for i in group):
+            return
+        size, move = self._typical(self._sizes, group), self._typical(self._moves, group)
+        variances = readings(claim, size, self.per_year, usual=False)
+        rivals = readings(claim._replace(role=VOLATILITY), size, self.per_year)
+        units = self.columns[group[0]].units
+        first = Reading(VARIANCE, units, False) if units else None
+        found = self._by_returns(group, list(dict.fromkeys([*variances, *rivals])), size)
+        if first in found and not self._like_volatility(group):
+            return
+        yearly = may_be_annualised(size, self.per_year)
+        if len(found) == 1:
+            self._set(group, **found[0]._asdict())
+        elif self._like_volatility(group):
+            reason = (
+                f"moves by {move:.0%} from row to row, like a volatility; a realized variance "
+                "moves by about 35%"
+            )
+            choices = found or [*rivals, *(variances or [Reading(VARIANCE)])]
+            # Programs that state the units of variances keep running.
+            self._doubt(group, Doubt(reason, choices, size, stops=claim.units is None))
+        elif first and units == "percent" and claim == Reading(VARIANCE) and yearly:
+            reason = f"is read as {first}, but may be annualised"
+            self._doubt(group, Doubt(reason, [first, yearly], size, stops=False))
+
+    def _size_variances(self, group: list[int], claim: Reading) -> None:
+        """Give variances of one row their units. Unknown units do not stop a forecast."""
+        sizes = self._sizes[group]
+        sizes = np.exp(np.minimum(sizes, 99)) if claim.role == LOG_VARIANCE else sizes
+        for i, units in zip(group, variance_units(sizes, self.per_year), strict=True):
+            self._set([i], units=claim.units or units, annualised=False)
+
+    def _choose(self, group: list[int], claim: Reading) -> None:
+        """Find the one reading of a volatility, or of an annualised variance, that fits."""
+        size = self._typical(self._sizes, group)
+        claim = claim._replace(role=VARIANCE) if claim.role == MEASURE else claim
+        found = readings(claim, size, self.per_year)
+        if claim.role != IMPLIED and len(found) > 1:
+            found = self._by_returns(group, found, size) or found
+        if len(found) == 1:
+            self._set(group, units=found[0].units, annualised=found[0].annualised)
+        elif found:
+            self._doubt(group, Doubt("can be read in more than one way", found, size))
+        else:
+            reason = f"does not have the size of {claim._replace(units=None)}"
+            rivals = readings(Reading(VARIANCE), size, self.per_year)
+            self._doubt(
+                group, Doubt(reason, rivals or [Reading(claim.role, "percent", True)], size)
+            )
+
+    def _by_returns(self, group: list[int], found: list[Reading], size: float) -> list[Reading]:
+        """Keep the readings that the assets' returns or prices bear out; none without those."""
+        shown = [self._volatility_shown(self.columns[i].asset) for i in group[:50]]
+        volatility = float(medians(np.array(shown)[:, None])[0])
+        return agreeing(found, size, self.per_year, volatility) if volatility > 0 else []
+
+    def _volatility_shown(self, asset: str) -> float:
+        """Estimate an asset's usual volatility, in percent a year, from its returns or prices."""
+        for owner in (asset, "")[: 1 + self._sole]:
+            if owner in self._returns:
+                i = self._returns[owner]
+                scale = 1 if (self.columns[i].units or self._return_units(i)) == "percent" else 100
+                move = scale * self._return_size(i)
+            elif owner in self._prices and self.columns[self._prices[owner]].field:
+                move = 100 * self._moves[self._prices[owner]]
+            else:
+                continue
+            # The median size of a normal draw is 0.67 deviations, and less with fat tails.
+            return move / 0.62 * np.sqrt(self.per_year)
+        return np.nan
+
+    def _return_size(self, i: int) -> float:
+        sizes = np.abs(self.values[:, i])
+        return float(np.median(sizes[sizes > 0])) if (sizes > 0).sum() >= FEWEST else np.nan
+
+    def _return_units(self, i: int) -> str | None:
+        yearly = self._return_size(i) * np.sqrt(self.per_year)
+        return "decimal" if yearly < 0.9 else "percent" if yearly < 200 else None
