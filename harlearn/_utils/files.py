@@ -53,7 +53,9 @@ def check_writable(path: str | os.PathLike[str]) -> None:
 
 
 def _is_stream(path: Path) -> bool:
-    return os.path.exists(path) and not (path.is_file() or path.is_dir())
+    # Standard output may be a link to a log that the shell appends to.
+    descriptor = path.as_posix().startswith(("/dev/std", "/dev/fd/"))
+    return os.path.exists(path) and (descriptor or not (path.is_file() or path.is_dir()))
 
 
 def _destination(given: Path) -> Path:

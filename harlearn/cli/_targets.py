@@ -10,8 +10,10 @@ import pandas as pd
 from .._utils.checks import listing
 from .._utils.table import as_table
 from ..features._columns import Columns
+from ..inspection._convert import convert
 from ..inspection._daily import Daily
 from ..inspection._inspect import file_name
+from ..inspection._units import units_of_variance
 from ._data import Data
 from ._messages import tell
 from ._options import comma_list, stated_roles
@@ -52,7 +54,7 @@ def find_targets(args: argparse.Namespace, data: Data, given: dict[str, str] | N
         file_name=file_name(args.files),
     )
     chosen, is_panel = _chosen(understood, args.target)
-    daily, labels, notes = understood.convert(chosen, comma_list([args.market or ""]))
+    daily, labels, notes = convert(understood, chosen, comma_list([args.market or ""]))
     for note in notes:
         tell("note", note)
     if labels != [table.labels[i] for i in chosen]:
@@ -65,7 +67,7 @@ def find_targets(args: argparse.Namespace, data: Data, given: dict[str, str] | N
             # A misspelt column would otherwise just drop the models that need it.
             columns.measure(measure, positions[0])
     variances = daily[labels].set_axis([_short(columns, i) for i in positions], axis=1)
-    units = [understood.columns[i].units for i in chosen]
+    units = [units_of_variance(understood.columns[i].units) for i in chosen]
     per_year = [understood.per_year(i) for i in chosen]
     return Targets(
         daily, variances, is_panel, given or None, units, per_year, understood.row, data.measured
@@ -79,6 +81,8 @@ def _chosen(understood: Daily, target: str | None) -> tuple[list[int], bool]:
             choices = listing(map(understood.name, understood.targets), 40)
             raise ValueError(f"Choose with --target: one of {choices}, or all.")
         target = understood.labels[column]
+        if len(understood.targets) > 1 and understood.columns[column].field == "rv5":
+            tell("note", f"{target!r} is forecast; --target chooses another estimator.")
     if understood.find(target) is not None:
         return understood.choose([target]), False
     names = "all" if target.lower() == "all" else comma_list([target]) or [""]

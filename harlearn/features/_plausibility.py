@@ -9,7 +9,7 @@ from .._utils.table import Table
 from ..exceptions import LookAheadWarning, SuspectDataWarning
 from ..inspection._roles import SMOOTH
 from ..inspection._rows import row_kind, weekend_fillers
-from ..inspection._shapes import moves
+from ..inspection._shapes import moves, wanders
 from ..inspection._vocabulary import IMPLIED, PRICE, VOLATILITY
 from ._columns import Columns
 
@@ -43,7 +43,7 @@ def warn_of_odd_values(table: Table, column: int) -> None:
             f"{label!r} is named like a volatility, but is read as a variance. Square it first, "
             f"as {_CONVERT} does."
         )
-    elif len(recent) >= 50 and move < 0.75 * SMOOTH:
+    elif len(recent) >= 50 and (move < 0.75 * SMOOTH or (move < 2 * SMOOTH and wanders(recent))):
         _suspect(
             f"{label!r} moves by only {move:.1%} on a typical day, like a price or a moving "
             f"average, and unlike a realized variance. If it holds prices, {_FROM_PRICES}"

@@ -1,34 +1,32 @@
-"""A table of daily or slower rows as it was understood: its targets, and their conversion."""
+"""A table of daily or slower rows as it was understood: its targets, and its doubts."""
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._utils.checks import check_option, listing, suggestion, warn
+from .._utils.checks import check_option, listing, suggestion
 from .._utils.table import Table
-from ..exceptions import SuspectDataWarning
 from ._headers import main_columns, read_headers
 from ._judge import Doubt, Judge
-from ._roles import default_target, offered_name, peers_of, returns_of, targets_of
+from ._roles import default_target, offered_name, targets_of
 from ._rows import closed_days, row_kind, rows_per_year
 from ._units import UNITS, Reading
-from ._vocabulary import FORECASTABLE, IMPLIED, MEASURE, PRICE, RETURN, ROLES, VARIANCE
+from ._vocabulary import (
+    COUNT,
+    FORECASTABLE,
+    IMPLIED,
+    OTHER,
+    PRICE,
+    RETURN,
+    ROLES,
+    VARIANCE,
+)
 
-_HOLDS = {PRICE: "prices", RETURN: "returns", "count": "counts", "other": "something else"}
+_HOLDS = {PRICE: "prices", RETURN: "returns", COUNT: "counts", OTHER: "flags or labels"}
 _ROLE_NAMES = {role: role for role in ROLES} | {"implied": IMPLIED}
-
-
-class Converted(NamedTuple):
-    """The data for models, the chosen targets' labels in it, and what was done."""
-
-    frame: pd.DataFrame
-    labels: list[str]
-    notes: list[str]
 
 
 class Daily:
@@ -49,16 +47,17 @@ class Daily:
         check_option("annualised", annualised, (None, True, False))
         self.table, self.labels, self._per_year = table, table.labels, per_year
         self.index = pd.RangeIndex(len(table)) if table.index is None else table.index
-        self._headers = read_headers(tuple(self.labels), tuple((given or {}).items()))
+        self.headers = read_headers(tuple(self.labels), tuple((given or {}).items()))
         self._positions = {label: i for i, label in enumerate(self.labels)}
         self.values = self._without_closed_days()
         self.open_rows = np.flatnonzero(~np.isnan(self.values).all(axis=1))
         days = self.index[self.open_rows]
         self.row = row_kind(days)
-        judge = Judge(self.labels, self._headers, self.values, per_year or rows_per_year(days))
-        self.columns, self.doubts, self._judge = judge.columns, judge.doubts, judge
+        judge = Judge(self.labels, self.headers, self.values, per_year or rows_per_year(days))
+        self.columns, self.doubts = judge.columns, judge.doubts
         self._main_series = judge.main_series()
-        judge.state(self._stated(roles))
+        self.stated = self._stated(roles)
+        judge.state(self.stated)
         judge.hear_file_name(file_name)
         judge.settle(units, annualised)
         self._mains = {role: main_columns(self.columns, role) for role in FORECASTABLE}
@@ -99,23 +98,27 @@ class Daily:
             names = [targets] if isinstance(targets, str) else targets
             chosen = list(dict.fromkeys(self._named(argument, str(name)) for name in names))
         for i in chosen:
-            if refusal := self.refusal(i):
-                raise ValueError(refusal)
+            if not self.is_usable(i):
+                raise ValueError(self._refusal(i))
         return chosen
 
-    def refusal(self, i: int) -> str | None:
-        """Say why a column cannot be forecast."""
+    def is_usable(self, i: int) -> bool:
+        """Tell whether a column can be forecast."""
+        stopped = i in self.doubts and self.doubts[i].stops
+        return not stopped and self.columns[i].role not in _HOLDS
+
+    def _refusal(self, i: int) -> str:
         if i in self.doubts and self.doubts[i].stops:
             return self.question(i)
-        if (role := self.columns[i].role) not in _HOLDS:
-            return None
-        if self.targets:
-            cure = f"Forecast {listing(map(self.name, self.targets))} instead."
+        role = self.columns[i].role
+        if sure := [self.name(j) for j in self.targets if j not in self.doubts]:
+            cure = f"Forecast {listing(sure)} instead."
         else:
             cure = "Give daily variances or volatilities, or intraday prices."
+        rival = self._option(i, Reading(IMPLIED if role == PRICE else VARIANCE))
         return (
             f"{self.labels[i]!r} holds {_HOLDS[role]}, not variances. {cure} If it is misread, "
-            f"say so with {self._option(i, Reading(VARIANCE))}."
+            f"give its role, as in {rival}."
         )
 
     def question(self, i: int) -> str:
@@ -135,75 +138,9 @@ class Daily:
         first = {id(self.doubts[i]): i for i in reversed(among) if i in self.doubts}
         return [(self.doubts[i], self.question(i)) for i in sorted(first.values())]
 
-    def convert(self, chosen: Sequence[int], keep: Sequence[str] = ()) -> Converted:
-        """Turn the chosen columns and their like into variances; ``keep`` names columns to keep."""
-        for _, question in self.questions(chosen):
-            warn(question, SuspectDataWarning)
-        wanted = set(chosen)
-        for role, field in {self.columns[i][1:3] for i in chosen}:
-            peers = peers_of(self.columns, role, field)
-            wanted |= {i for i in peers if self.columns[i].asset and not self.refusal(i)}
-        kept = {self.find(name) for name in keep}
-        wanted |= {i for i in kept if i in self.targets and i is not None and not self.refusal(i)}
-        series: dict[str, np.ndarray] = {}
-        labels: dict[int, str] = {}
-        done: dict[Any, list[str]] = defaultdict(list)
-        returns = returns_of(self.columns)
-        returns |= {self.columns[i].asset: i for i in self._stated_as(RETURN)}
-        for i, (label, column) in enumerate(zip(self.labels, self.columns, strict=True)):
-            values, header = self.values[:, i], self._headers[i]
-            reading = Reading(column.role, column.units, column.annualised)
-            if i in wanted and column.role != MEASURE:
-                converts = column.role != VARIANCE or column.annualised
-                if converts:
-                    per_year = self.per_year(i)
-                    values = reading.variance(values, per_year)
-                    done[reading, per_year].append(label)
-                if header.role != VARIANCE or (converts and column.field == ""):
-                    if column.asset and column.asset in returns:
-                        series[f"{label}:ret"] = self.values[:, returns[column.asset]]
-                    label = f"{label}:rv"
-                labels[i] = label
-            elif i in wanted or i in kept:
-                labels[i] = label
-            elif column.role == RETURN and i in self._judge.stated:
-                label = f"{header.asset}:ret" if header.field and header.asset else "ret"
-            elif header.role == VARIANCE and (column.role != VARIANCE or self.refusal(i)):
-                # The models, which see only its first days, might take it for an asset.
-                done[None].append(label)
-                continue
-            series[label] = values
-        frame = pd.DataFrame(np.column_stack(list(series.values())), self.index, list(series))
-        if self.n_closed:
-            frame = frame.iloc[self.open_rows]
-        return Converted(frame, [labels[i] for i in chosen], self._notes(done))
-
-    def _notes(self, done: Mapping[Any, list[str]]) -> list[str]:
-        notes = []
-        for kind, labels in done.items():
-            names = listing(labels, 4) + (" is" if len(labels) == 1 else " are each")
-            if kind is None:
-                notes.append(f"{names} no variance, by the look of the values, and left out.")
-                continue
-            reading, per_year = kind
-            steps = {VARIANCE: [], "log variance": ["exponentiated"]}.get(reading.role, ["squared"])
-            steps += [f"divided by {per_year}"] * bool(reading.annualised)
-            notes.append(f"{names} read as {reading}, and {' and '.join(steps)}.")
-        if self.n_closed:
-            notes.append(
-                f"{self.n_closed:,} weekend days and holidays hold only a zero or a copy of the "
-                "day before, and are left out as closed days."
-            )
-        if self.row != "day":
-            notes.append(
-                f"Each row is a {self.row}: its variance is that of the whole {self.row}, and "
-                f"horizons, windows and lags count {self.row}s."
-            )
-        return notes
-
     def _without_closed_days(self) -> np.ndarray:
         values = self.table.values
-        series = [i for i, column in enumerate(self._headers) if column.role in FORECASTABLE]
+        series = [i for i, column in enumerate(self.headers) if column.role in FORECASTABLE]
         closed = closed_days(self.table.index, values[:, series])
         self.n_closed = int(closed.any(axis=1).sum())
         if self.n_closed:
@@ -253,15 +190,14 @@ class Daily:
             stated[i] = _ROLE_NAMES[role]
         return stated
 
-    def _stated_as(self, role: str) -> list[int]:
-        return [i for i in self._judge.stated if self.columns[i].role == role]
-
     def _option(self, i: int, reading: Reading) -> str:
         """Spell the arguments of ``inspect`` that give a column this reading."""
         role = "implied" if reading.role == IMPLIED else reading.role.replace(" ", "-")
-        alike = all(self._headers[j].role == self._headers[i].role for j in self._main_series)
+        alike = all(self.headers[j].role == self.headers[i].role for j in self._main_series)
         roles = repr(role) if alike and i in self._main_series else repr({self.labels[i]: role})
         options = [f"roles={roles}"]
+        if reading.units in UNITS:
+            options.append(f"units={reading.units!r}")
         if reading.units is not None:
-            options += [f"units={reading.units!r}", f"annualised={bool(reading.annualised)}"]
+            options.append(f"annualised={bool(reading.annualised)}")
         return ", ".join(options)

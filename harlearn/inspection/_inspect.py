@@ -15,6 +15,7 @@ from .._utils.checks import check_int, listing
 from .._utils.table import as_frame, as_table
 from ..exceptions import HarlearnWarning, SuspectDataWarning
 from ..io import is_intraday, read_daily, read_prices
+from ._convert import convert
 from ._daily import Daily
 from ._inspection import Inspection, column_table
 from ._intraday import describe_prices, holds_prices
@@ -77,8 +78,7 @@ def inspect(
     Volatility  volatility  percent  annualised
     ret         return      decimal
     <BLANKLINE>
-    note: 'Volatility' is read as an annualised volatility in percent, and squared and divided by
-    252.
+    note: 'Volatility' is read as an annualised volatility in percent: squared and divided by 252.
     Nothing is suspect.
     """
     per_year = None if rows_per_year is None else check_int("rows_per_year", rows_per_year)
@@ -127,9 +127,9 @@ def _describe(daily: Daily) -> Inspection:
         label: (*column[:3], column.units, column.annualised, i not in daily.doubts)
         for i, (label, column) in enumerate(zip(daily.labels, daily.columns, strict=True))
     }
-    sure = [i for i in daily.targets if not daily.refusal(i)]
+    sure = [i for i in daily.targets if daily.is_usable(i)]
     with warnings.catch_warnings(action="ignore", category=SuspectDataWarning):
-        notes = daily.convert(sure).notes if sure else []
+        notes = convert(daily, sure).notes if sure else []
     suspect = [question for _, question in daily.questions(range(len(columns)))]
     if not daily.targets and not suspect:
         try:

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from .._utils.checks import day_label
-
-if TYPE_CHECKING:
-    from ._daily import Daily
+from ._convert import convert
+from ._daily import Daily
 
 _MOST_COLUMNS = 40
 
@@ -97,7 +95,7 @@ class Inspection:
                 "The data are intraday prices. Turn them into variances with "
                 "harlearn.intraday.intraday_returns and harlearn.measures.RealizedVariance."
             )
-        return self._daily.convert(self._daily.choose(targets)).frame
+        return convert(self._daily, self._daily.choose(targets)).frame
 
     def __repr__(self) -> str:
         unit = "day" if self.row in ("tick", "bar") else self.row

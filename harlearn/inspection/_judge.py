@@ -10,9 +10,20 @@ import numpy as np
 
 from ._headers import Column, main_columns
 from ._roles import returns_of, with_values
-from ._shapes import FEWEST, bar_fields, is_persistent, is_signed, medians, moves, walks
+from ._shapes import (
+    FEWEST,
+    bar_fields,
+    is_flag,
+    is_persistent,
+    is_signed,
+    medians,
+    moves,
+    spreads,
+    walks,
+)
 from ._units import Reading, agreeing, may_be_annualised, readings, variance_units
 from ._vocabulary import (
+    BASIS_POINTS,
     COUNT,
     FORECASTABLE,
     IMPLIED,
@@ -29,10 +40,12 @@ from ._vocabulary import (
     words_of,
 )
 
-# Typical moves over a whole file. A volatility moves half as much as its variance.
-_SMOOTH, _VOLATILITY_MOVE = 0.06, 0.2
+# Typical moves over a whole file. A volatility moves half as much as its variance, and no realized
+# variance of 40 stocks and indices moved by less than 0.28.
+_SMOOTH, _VOLATILITY_MOVE, _UNCLEAR_MOVE, _VARIANCE_MOVE = 0.06, 0.2, 0.25, 0.33
 # No volatility is this small, and no variance that is this smooth and small is a price.
 _TINY = 1e-3
+_IN_PERCENT = {"decimal": 100, "percent": 1, BASIS_POINTS: 0.01}
 
 
 @dataclass
@@ -60,6 +73,8 @@ class Judge:
         self.stated: set[int] = set()
         self._sizes = medians(np.where(values != 0, values, np.nan))
         self._moves = moves(values)
+        self._units_stated = False
+        self._find_flags()
         self._find_counts()
         self._find_logarithms()
         self._find_bars()
@@ -101,7 +116,8 @@ class Judge:
 
     def settle(self, units: str | None, annualised: bool | None) -> None:
         """Find the units of every group of like columns; the arguments are the user's word."""
-        self._judge_smooth(units)
+        self._units_stated = units is not None
+        self._judge_smooth()
         self._returns = returns_of(self.columns)
         self._prices = main_columns(self.columns, PRICE)
         self._sole = len({c.asset for c in self.columns if c.role in FORECASTABLE}) == 1
@@ -142,9 +158,15 @@ class Judge:
     def _typical(self, numbers: np.ndarray, group: Sequence[int]) -> float:
         return float(medians(numbers[group, None])[0])
 
+    def _find_flags(self) -> None:
+        """Beside other series, one that takes only two values marks days; it measures nothing."""
+        flags = np.flatnonzero(is_flag(self.values)).tolist()
+        if len(flags) < len(self.columns):
+            self._set([i for i in flags if not self.columns[i].field], role=OTHER)
+
     def _find_counts(self) -> None:
         """Large whole numbers count something, even under a header such as 'vol'."""
-        for i in np.flatnonzero(self._sizes > 200):
+        for i in np.flatnonzero(self._sizes > 200).tolist():
             column, series = self.columns[i], self.values[:, i]
             open_to_doubt = column.field == "vol" or (not column.field and column.role == VARIANCE)
             if open_to_doubt and not np.nansum(series % 1):
@@ -177,7 +199,7 @@ class Judge:
                 self._set([i for i in self._unnamed(VARIANCE) if self._sizes[i] > 200], role=COUNT)
                 return
 
-    def _judge_smooth(self, units: str | None) -> None:
+    def _judge_smooth(self) -> None:
         """Tell prices from implied and rolling volatilities, and from a model's variances."""
         smooth = [i for i in self._unnamed(PRICE) if i not in self.stated]
         # Among variances that are nearly as smooth, it is one more.
@@ -205,6 +227,13 @@ class Judge:
         limit = 0.3 if 6 < size < 150 else 0.24 if 0.004 < size < 0.3 else _VOLATILITY_MOVE
         return size > _TINY and move < limit
 
+    def _like_variance(self, group: Sequence[int]) -> bool:
+        """Many a file calls its variances volatility. They move more, and spread wider."""
+        move = self._typical(self._moves, group)
+        if self._typical(self._sizes, group) < _TINY / 2:
+            return move > _VOLATILITY_MOVE
+        return bool(move > _VARIANCE_MOVE and np.median(spreads(self.values[:, group])) > 0.6)
+
     def _judge_variances(self, group: list[int], claim: Reading) -> None:
         """Judge columns whose header does not rule out a volatility: a ticker, or 'RV'."""
         self._size_variances(group, claim)
@@ -221,14 +250,15 @@ class Judge:
         yearly = may_be_annualised(size, self.per_year)
         if len(found) == 1:
             self._set(group, **found[0]._asdict())
-        elif self._like_volatility(group):
+        elif (likely := self._like_volatility(group)) or (size > _TINY and move < _UNCLEAR_MOVE):
             reason = (
                 f"moves by {move:.0%} from row to row, like a volatility; a realized variance "
                 "moves by about 35%"
             )
             choices = found or [*rivals, *(variances or [Reading(VARIANCE)])]
-            # Programs that state the units of variances keep running.
-            self._doubt(group, Doubt(reason, choices, size, stops=claim.units is None))
+            # Stated units, or a header and a size that both suit a variance, are heeded.
+            heeded = self._units_stated or (first and self.columns[group[0]].field and size < 6)
+            self._doubt(group, Doubt(reason, choices, size, stops=likely and not heeded))
         elif first and units == "percent" and claim == Reading(VARIANCE) and yearly:
             reason = f"is read as {first}, but may be annualised"
             self._doubt(group, Doubt(reason, [first, yearly], size, stops=False))
@@ -245,18 +275,23 @@ class Judge:
         size = self._typical(self._sizes, group)
         claim = claim._replace(role=VARIANCE) if claim.role == MEASURE else claim
         found = readings(claim, size, self.per_year)
+        unstated = claim.role == VOLATILITY and not claim.annualised and group[0] not in self.stated
+        if unstated and self._like_variance(group):
+            as_variance = readings(Reading(VARIANCE, claim.units, False), size, self.per_year)
+            found = (found or readings(claim, size, self.per_year, usual=False)) + as_variance
         if claim.role != IMPLIED and len(found) > 1:
             found = self._by_returns(group, found, size) or found
         if len(found) == 1:
-            self._set(group, units=found[0].units, annualised=found[0].annualised)
+            role = VARIANCE if found[0].role != claim.role else self.columns[group[0]].role
+            self._set(group, **found[0]._replace(role=role)._asdict())
         elif found:
             self._doubt(group, Doubt("can be read in more than one way", found, size))
         else:
-            reason = f"does not have the size of {claim._replace(units=None)}"
-            rivals = readings(Reading(VARIANCE), size, self.per_year)
-            self._doubt(
-                group, Doubt(reason, rivals or [Reading(claim.role, "percent", True)], size)
-            )
+            reason = f"does not have the usual size of {claim._replace(units=None)}"
+            rivals = readings(claim, size, self.per_year, usual=False)
+            rivals += readings(Reading(VARIANCE), size, self.per_year)
+            rivals = list(dict.fromkeys(rivals)) or [Reading(claim.role, "percent", True)]
+            self._doubt(group, Doubt(reason, rivals, size))
 
     def _by_returns(self, group: list[int], found: list[Reading], size: float) -> list[Reading]:
         """Keep the readings that the assets' returns or prices bear out; none without those."""
@@ -269,8 +304,8 @@ class Judge:
         for owner in (asset, "")[: 1 + self._sole]:
             if owner in self._returns:
                 i = self._returns[owner]
-                scale = 1 if (self.columns[i].units or self._return_units(i)) == "percent" else 100
-                move = scale * self._return_size(i)
+                units = self.columns[i].units or self._return_units(i)
+                move = _IN_PERCENT.get(units or "", np.nan) * self._return_size(i)
             elif owner in self._prices and self.columns[self._prices[owner]].field:
                 move = 100 * self._moves[self._prices[owner]]
             else:

@@ -33,7 +33,7 @@ def with_values(
             belied = {RETURN: positive[i], PRICE: move[i] > _WILD}.get(column.role, False)
             if belied and column.rank != GIVEN:
                 columns[i] = Column(labels[i])
-    for i in np.flatnonzero(signed | (move < smooth)):
+    for i in np.flatnonzero(signed | (move < smooth)).tolist():
         if not columns[i].field:
             columns[i] = columns[i]._replace(role=RETURN if signed[i] else PRICE)
     return columns
@@ -61,6 +61,12 @@ def default_target(labels: Sequence[str], columns: Sequence[Column]) -> int | No
         [i for i in targets if labels[i].lower() == "rv"],
         [i for i in targets if labels[i].lower().endswith(":rv")],
         targets,
+        # Among one asset's estimators, the five-minute one is the convention.
+        [
+            i
+            for i in targets
+            if columns[i].field == "rv5" and not any(columns[j].asset for j in targets)
+        ],
     ):
         if len(likely) == 1:
             return likely[0]

@@ -38,6 +38,20 @@ def moves(values: np.ndarray) -> np.ndarray:
     return np.where(enough, medians(changes), np.nan)
 
 
+def spreads(values: np.ndarray) -> np.ndarray:
+    """Return the standard deviation of each column's logarithm, as its median deviation tells."""
+    logs = np.log(np.where(values > 0, values, np.nan))
+    return 1.48 * medians(np.abs(logs - medians(logs)))
+
+
+def is_flag(values: np.ndarray) -> np.ndarray:
+    """Tell which columns take at most two values, all of them whole numbers."""
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    between = ((low < values) & (values < high)).any(axis=0)
+    enough = np.count_nonzero(~np.isnan(values), axis=0) >= FEWEST
+    return enough & ~between & (low % 1 == 0) & (high % 1 == 0) & (high != 0)
+
+
 def is_signed(values: np.ndarray) -> np.ndarray:
     """Tell which columns are often negative, and not just by a marker such as -999."""
     negative = values < 0
@@ -55,6 +69,12 @@ def is_persistent(series: np.ndarray) -> bool:
     above = series > np.median(series)
     stays = np.mean(above[1:] == above[:-1])
     return bool(np.mean(series < 0) > 0.85 or stays > 0.55 + 1.5 / np.sqrt(len(series)))
+
+
+def wanders(series: np.ndarray) -> bool:
+    """Tell whether a series goes as far in 25 rows as a random walk, which goes five steps."""
+    column = series[:, None]
+    return bool(medians(log_changes(column, 25))[0] > 4 * medians(log_changes(column))[0])
 
 
 def walks(values: np.ndarray) -> bool:

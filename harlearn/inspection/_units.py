@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ._rows import TRADING_DAYS
-from ._vocabulary import IMPLIED, VARIANCE, VOLATILITY
+from ._vocabulary import BASIS_POINTS, IMPLIED, VARIANCE, VOLATILITY
 
 UNITS = ("decimal", "percent")
 # Median daily variances that only one unit makes plausible. As decimals they span 0.5% to 100% a
@@ -28,7 +28,9 @@ class Reading(NamedTuple):
     annualised: bool | None = None
 
     def variance(self, values: np.ndarray, per_year: float) -> np.ndarray:
-        """Turn values into the variance of one row, in the same units of return."""
+        """Turn values into the variance of one row, in `units_of_variance`."""
+        if self.units == BASIS_POINTS:
+            values = values / 100
         if self.role == VARIANCE:
             variance = values
         else:
@@ -44,13 +46,15 @@ class Reading(NamedTuple):
         return float(np.sqrt(variance) * (100 if self.units == "decimal" else 1))
 
     def __str__(self) -> str:
-        if self.role == IMPLIED:
-            name = "an implied volatility, annualised,"
-        else:
-            name = f"an annualised {self.role}" if self.annualised else f"a {self.role}"
-        squared = " squared" * (self.role == VARIANCE)
-        units = {"decimal": " in decimals", "percent": f" in percent{squared}"}
-        return (name + units.get(self.units or "", "")).rstrip(",")
+        name = f"annualised {self.role}" if self.annualised else self.role
+        percent = "percent squared" if self.role == VARIANCE else "percent"
+        units = {"decimal": "decimals", "percent": percent}.get(self.units or "", self.units)
+        return f"{'an' if name[0] in 'ai' else 'a'} {name}" + f" in {units}" * bool(units)
+
+
+def units_of_variance(units: str | None) -> str | None:
+    """Give the units of a column once it is converted."""
+    return "percent" if units == BASIS_POINTS else units
 
 
 def variance_units(sizes: np.ndarray, per_year: float) -> list[str | None]:
@@ -73,7 +77,7 @@ def may_be_annualised(size: float, per_year: float) -> Reading | None:
 
 def readings(claim: Reading, size: float, per_year: float, usual: bool = True) -> list[Reading]:
     """List the plausible readings that agree with what is known; the ``usual`` ones if any."""
-    units = [unit for unit in UNITS if claim.units in (None, unit)]
+    units = UNITS if claim.units is None else (claim.units,)
     periods = (False, True) if claim.annualised is None else (claim.annualised,)
     every = [Reading(claim.role, *pair) for pair in product(units, periods)]
     if claim.units is not None and claim.annualised is not None:

@@ -14,6 +14,7 @@ PRICE, COUNT, OTHER = "price", "count", "other"
 ROLES = (VARIANCE, VOLATILITY, LOG_VARIANCE, IMPLIED, MEASURE, RETURN, PRICE, COUNT, OTHER)
 # The roles that stand for a variance, the most direct first.
 FORECASTABLE = (VARIANCE, VOLATILITY, LOG_VARIANCE, IMPLIED)
+BASIS_POINTS = "basis points"
 
 # The measures that models read, each with its accepted names, the preferred one first.
 MEASURES = {
@@ -70,7 +71,7 @@ _COUNT_FIELDS = ("volume", "size", "bid_size", "ask_size")
 _ADJUSTED = re.compile("adj(usted)?|adj(usted)?$")
 
 _UNITS = {"pct": "percent", "percent": "percent", "perc": "percent", "decimal": "decimal"}
-_UNITS |= {"bp": "basis points", "bps": "basis points"}
+_UNITS |= dict.fromkeys(("bp", "bps"), BASIS_POINTS)
 _ANNUAL = {"ann", "annual", "annualised", "annualized", "yearly", "pa"}
 _PER_ROW = {"daily", "weekly", "monthly"}
 _LOGS = {"log", "ln"}
@@ -122,6 +123,9 @@ def meaning_of(name: str) -> Meaning | None:
         field = "volatility"
     annualised = True if said & _ANNUAL or role == IMPLIED else False if said & _PER_ROW else None
     units = next((_UNITS[word] for word in words if word in _UNITS), None)
+    if units == BASIS_POINTS and role not in (VOLATILITY, RETURN):
+        # A variance "in basis points" is scaled by 1e4 in some files, and by 1e8 in others.
+        units = None
     return Meaning(role, field, 2 * found.rank + bool(said), units, annualised)
 
 
