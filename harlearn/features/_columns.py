@@ -22,7 +22,15 @@ from ..inspection._roles import (
     with_values,
 )
 from ..inspection._shapes import moves
-from ..inspection._vocabulary import FORECASTABLE, MEASURE_NAMES, MEASURES, PRICE, RETURN, VARIANCE
+from ..inspection._vocabulary import (
+    COUNT,
+    FORECASTABLE,
+    MEASURE_NAMES,
+    MEASURES,
+    PRICE,
+    RETURN,
+    VARIANCE,
+)
 
 __all__ = ["MEASURES", "Columns"]
 
@@ -92,6 +100,11 @@ class Columns:
             column = default_target(labels, self._roles())
         if column is not None:
             return column
+        if all(header.role in (PRICE, COUNT) for header in self.headers):
+            raise ValueError(
+                f"X holds prices or counts, and no variance: {listing(labels)}. "
+                "harlearn.inspection.inspect(X) says what each column is."
+            )
         choices = [self.asset(i) for i in self.assets()]
         raise ValueError(
             f"X has several columns and none is 'rv'. Set target to one of {listing(choices, 40)}."

@@ -48,6 +48,7 @@ class Daily:
         self.table, self.labels, self._per_year = table, table.labels, per_year
         self.index = pd.RangeIndex(len(table)) if table.index is None else table.index
         self.headers = read_headers(tuple(self.labels), tuple((given or {}).items()))
+        self._years: dict[bytes, int] = {}
         self._positions = {label: i for i, label in enumerate(self.labels)}
         self.values = self._without_closed_days()
         self.open_rows = np.flatnonzero(~np.isnan(self.values).all(axis=1))
@@ -71,7 +72,10 @@ class Daily:
 
     def per_year(self, i: int) -> int:
         """Count a column's rows in a year. In one panel, coins trade on more days than stocks."""
-        return self._per_year or rows_per_year(self.index[~np.isnan(self.values[:, i])])
+        present = ~np.isnan(self.values[:, i])
+        if (pattern := present.tobytes()) not in self._years:
+            self._years[pattern] = self._per_year or rows_per_year(self.index[present])
+        return self._years[pattern]
 
     def find(self, name: str) -> int | None:
         """Find a column by its label or its asset, in any letter case."""

@@ -20,7 +20,8 @@ from ._daily import Daily
 from ._inspection import Inspection, column_table
 from ._intraday import describe_prices, holds_prices
 from ._rows import dates_of, row_kind
-from ._vocabulary import FORECASTABLE
+from ._shapes import spikes
+from ._vocabulary import LOG_VARIANCE
 
 
 def inspect(
@@ -167,14 +168,15 @@ def _layout(daily: Daily) -> str:
 def _faults(daily: Daily) -> list[str]:
     """Name the first column with each kind of faulty value, and the longest gap in the dates."""
     series = [i for i in daily.targets if i not in daily.doubts]
-    series = [i for i in series if daily.columns[i].role in set(FORECASTABLE) - {"log variance"}]
+    series = [i for i in series if daily.columns[i].role != LOG_VARIANCE]
     values, faults = daily.values[:, series], []
-    for what, faulty in ("negative", values < 0), ("zero", values == 0):
+    kinds = {"negative": values < 0, "zero": values == 0, "lone spikes": spikes(values)}
+    for what, faulty in kinds.items():
         if faulty.any():
             row, column = np.argwhere(faulty)[0]
             faults.append(
                 f"{faulty.sum():,} value(s) are {what}, first in {daily.labels[series[column]]!r} "
-                f"on {daily.table.day(row)}. If that marks a missing day, list it in na_values=."
+                f"on {daily.table.day(row)}. Empty the cells that are faulty."
             )
     dates = dates_of(daily.index[daily.open_rows])
     if dates is not None and len(dates) > 2 and row_kind(dates) == "day":

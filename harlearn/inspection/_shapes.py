@@ -44,6 +44,14 @@ def spreads(values: np.ndarray) -> np.ndarray:
     return 1.48 * medians(np.abs(logs - medians(logs)))
 
 
+def spikes(values: np.ndarray) -> np.ndarray:
+    """Mark the values that are twenty typical moves from both neighbours, which agree."""
+    logs = np.log(np.where(values > 0, values, np.nan))
+    steps = np.diff(logs, axis=0, prepend=np.nan, append=np.nan)
+    jump = np.minimum(np.abs(steps[:-1]), np.abs(steps[1:]))
+    return (jump > 20 * moves(values)) & (np.abs(steps[:-1] + steps[1:]) < jump / 3)
+
+
 def is_flag(values: np.ndarray) -> np.ndarray:
     """Tell which columns take at most two values, all of them whole numbers."""
     low, high = np.fmin.reduce(values), np.fmax.reduce(values)
