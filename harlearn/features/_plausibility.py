@@ -23,7 +23,8 @@ _FROM_PRICES = (
 def warn_of_odd_values(table: Table, column: int) -> None:
     """Refuse a target of prices, and warn of another that does not look like a daily variance."""
     label, series = table.labels[column], table.values[:, column]
-    role = Columns(table).headers[column].role
+    header = Columns(table).headers[column]
+    role = header.role
     recent = series[~np.isnan(series)][-250:]
     move = moves(recent[:, None])[0] if (recent > 0).all() else np.nan
     if role == PRICE and move < 3 * SMOOTH:
@@ -38,12 +39,14 @@ def warn_of_odd_values(table: Table, column: int) -> None:
             f"{label!r} is {series[row]:.6g} on {table.day(row)}, one of {negative.sum()} negative "
             "value(s), so forecasts may be negative too. Pass variances, with NaN for bad days."
         )
+    # A wild price moves as much as an implied variance, so a header that names a variance counts.
+    wild_price = not header.field and move < 2 * SMOOTH
     if role in (VOLATILITY, IMPLIED):
         _suspect(
             f"{label!r} is named like a volatility, but is read as a variance. Square it first, "
             f"as {_CONVERT} does."
         )
-    elif len(recent) >= 50 and (move < 0.75 * SMOOTH or (move < 2 * SMOOTH and wanders(recent))):
+    elif len(recent) >= 50 and (move < 0.75 * SMOOTH or (wild_price and wanders(recent))):
         _suspect(
             f"{label!r} moves by only {move:.1%} on a typical day, like a price or a moving "
             f"average, and unlike a realized variance. If it holds prices, {_FROM_PRICES}"

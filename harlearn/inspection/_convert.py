@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from .._utils.checks import listing, warn
-from .._utils.table import is_dated
 from ..exceptions import SuspectDataWarning
 from ._daily import Daily
 from ._roles import peers_of, returns_of
@@ -94,8 +93,6 @@ def _notes_on_columns(
 
 def _notes_on_rows(daily: Daily) -> list[str]:
     notes = []
-    if not is_dated(daily.index):
-        notes.append("There are no dates: rows are read as consecutive trading days, oldest first.")
     if daily.n_closed:
         notes.append(
             f"{daily.n_closed:,} weekend days and holidays hold only a zero or a copy of the "

@@ -26,7 +26,9 @@ from ._vocabulary import (
 )
 
 _HOLDS = {PRICE: "prices", RETURN: "returns", COUNT: "counts", OTHER: "flags or labels"}
-_ROLE_NAMES = {role: role for role in ROLES} | {"implied": IMPLIED}
+# Roles as options spell them: in one word.
+_SPELLINGS = {role: role.replace(" ", "-") for role in ROLES} | {IMPLIED: "implied"}
+_ROLE_NAMES = {spelling: role for role, spelling in _SPELLINGS.items()}
 
 
 class Daily:
@@ -182,6 +184,7 @@ class Daily:
         folded = {label.lower(): i for label, i in self._positions.items()}
         for name, role in ({None: roles} if isinstance(roles, str) else roles or {}).items():
             role = str(role).lower().replace("-", " ").replace("_", " ")
+            role = _SPELLINGS.get(role, role)
             check_option("A role", role, _ROLE_NAMES)
             if name is None:
                 stated = dict.fromkeys(self._main_series, _ROLE_NAMES[role]) | stated
@@ -196,7 +199,7 @@ class Daily:
 
     def _option(self, i: int, reading: Reading) -> str:
         """Spell the arguments of ``inspect`` that give a column this reading."""
-        role = "implied" if reading.role == IMPLIED else reading.role.replace(" ", "-")
+        role = _SPELLINGS[reading.role]
         alike = all(self.headers[j].role == self.headers[i].role for j in self._main_series)
         roles = repr(role) if alike and i in self._main_series else repr({self.labels[i]: role})
         options = [f"roles={roles}"]

@@ -133,8 +133,9 @@ def test_slower_rows_are_annualised_as_such(freq, row, n):
 
 
 def test_rows_without_dates_are_days():
-    (note,) = inspect(RV.reset_index(drop=True)).notes
-    assert "consecutive trading days" in note
+    found = inspect(YEARLY.rename("vol").reset_index(drop=True))
+    assert (found.row, found.span) == ("day", (0, len(RV) - 1))
+    assert_allclose(found.variances().iloc[:, 0], RV)
 
 
 def test_a_lone_spike_is_suspect_and_a_crash_is_not():

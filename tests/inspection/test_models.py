@@ -51,6 +51,11 @@ def test_later_days_do_not_change_a_role():
     assert AutoHAR(".AAA").fit(panel).assets_ == list(ASSETS)
 
 
+def test_a_wild_price_without_a_header_is_suspect():
+    with pytest.warns(SuspectDataWarning, match="like a price"):
+        HARRegressor().fit(market(250, yearly=0.9)["close"].rename("DOGE"))
+
+
 @pytest.mark.parametrize("target", [None, "Close"])
 def test_prices_are_refused(target):
     with pytest.raises(ValueError, match="holds prices"):
