@@ -14,7 +14,7 @@ from ..evaluation._export import export_table, write_text
 from ..measures._several import HAR_MEASURES, catalogue
 from ._options import check_destinations, comma_list
 from ._output import records
-from ._reading import add_reading_arguments, daily_measures
+from ._reading import add_reading_arguments, measure_files
 
 _FORMATS = ("csv", "json", "parquet")
 
@@ -45,7 +45,7 @@ def run(args: argparse.Namespace) -> None:
     form = _format(args)
     check_destinations(args, "output")
     settings = {"threshold": args.threshold, "alpha": args.alpha, "market": args.market}
-    daily = daily_measures(args, args.files, comma_list(args.measures) or None, **settings)
+    daily = measure_files(args, args.files, comma_list(args.measures) or None, **settings)
     if form == "parquet":
         with atomic_path(args.output) as scratch:
             daily.to_parquet(scratch)

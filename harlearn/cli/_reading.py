@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import argparse
 import re
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from ..intraday._sampler import Located, Sampler
-from ..intraday._sessions import parse_duration
+from ..intraday._cleaner import by_rule
 from ..io import is_intraday, iter_prices, read_daily
-from ..measures import RealizedMeasures, SubsampledVariance
-from ._cleaning import cleaned
+from ..measures import daily_measures
+from ..measures._from_prices import NoUsableDay
+from ._messages import tell
 
 
 def _column(text: str) -> str | int:
@@ -72,6 +72,11 @@ _SAMPLING: _Flags = {
     "overnight": ("--overnight", "include overnight returns", {"action": "store_true"}),
     "min_prices": ("--min-prices", "a day with fewer is missing (default: 5)", {"type": int}),
     "max_gap": ("--max-gap", "a longer wait for a price is a halt (default: 30min)", {}),
+    "keep_unfinished": (
+        "--keep-unfinished",
+        "keep a last day that is not over",
+        {"action": "store_true"},
+    ),
 }
 _INTRADAY_ONLY = ("assets", "date", "tz")
 _MENTION = re.compile(
@@ -84,7 +89,7 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the flags that say how to read files, and how to sample intraday ones."""
     group = parser.add_argument_group("sampling intraday prices")
     _add_flags(group, _SAMPLING, "sampling_")
-    group.add_argument("--clean", action="store_true", help="drop faulty trades or quotes first")
+    group.add_argument("--clean", action="store_true", help="drop faulty ticks or bars first")
     group = parser.add_argument_group("reading files", "Needed only where an error asks for one.")
     _add_flags(group, _READING, "reading_")
 
@@ -96,7 +101,7 @@ def read_measures(
     options = _given(args, _READING, "reading_")
     with _flags_in_errors():
         if is_intraday(files, **options):
-            return daily_measures(args, files, measures)
+            return measure_files(args, files, measures)
         idle = [_READING[name][0] for name in _INTRADAY_ONLY if name in options]
         idle += [_SAMPLING[name][0] for name in _given(args, _SAMPLING, "sampling_")]
         idle += ["--clean"] * args.clean
@@ -105,73 +110,41 @@ def read_measures(
         return read_daily(files, **options)
 
 
-def daily_measures(
+def measure_files(
     args: argparse.Namespace,
     files: Sequence[str],
     measures: Sequence[str] | None,
     **settings: Any,
 ) -> pd.DataFrame:
     """Stream intraday files into measures; ``settings`` are those of `RealizedMeasures`."""
-    with _flags_in_errors():
-        sampling = _given(args, _SAMPLING, "sampling_")
-        every = parse_duration("every", sampling.pop("every", "5min"))
-        sampler = Sampler(**sampling)
-        plan = RealizedMeasures(measures, **settings)._plan()
-        for output in plan:
-            if output.measure._form != "panel":
-                output.measure._check(None)
-        compute = partial(_measure, sampler, every, [output.name for output in plan], settings)
-        reading = _given(args, _READING, "reading_")
-        if not is_intraday(files, **reading):
-            raise ValueError(
-                f"{files[0]} has one row a day, but measures need intraday prices. "
-                "Give it to 'harlearn forecast' or 'harlearn compare'."
+    sampling = _given(args, _SAMPLING, "sampling_")
+    sampling["market_tz"] = sampling.pop("tz", None)
+    chunks = _with_progress(files, _given(args, _READING, "reading_"))
+    try:
+        with _flags_in_errors():
+            daily, removed = daily_measures(
+                chunks, measures, clean=args.clean, return_counts=True, **sampling, **settings
             )
-        chunks = _with_progress(iter_prices(files, **reading))
-        if args.clean:
-            chunks = cleaned(chunks, sampling)
-        daily = pd.concat(sampler.stream(chunks, compute))
-    if daily.isna().all(axis=None):
+    except NoUsableDay as error:
         raise ValueError(
             f"No day of {files[0]} has enough prices that move. Check --hours, --every and "
             "--min-prices."
-        )
+        ) from error
+    if args.clean:
+        counts = f"{removed.sum():,} of {removed.attrs['total']:,}"
+        tell("note", f"--clean removed {counts} ticks ({by_rule(removed)}).")
     return daily
 
 
-def _measure(
-    sampler: Sampler, every: int, names: list[str], settings: dict[str, Any], located: Located
-) -> pd.DataFrame:
-    """Compute each measure from the form of the data that it is meant for."""
-    several = RealizedMeasures(names, **settings)
-    forms: dict[str, list[Any]] = {}
-    for name, measure, _ in several._plan():
-        forms.setdefault("finer" if name == "rv_ss" else measure._form, []).append(name)
-    parts = []
-    for form, wanted in forms.items():
-        if form == "ticks":
-            data = sampler.tick_table(located)
-        elif form == "finer":
-            step = next(step for step in range(5, 0, -1) if every % step == 0)
-            data, wanted = _finer(sampler, located, every // step), [SubsampledVariance(step)]
-        else:
-            data = sampler.matrix(located, f"{every}s", bars=form == "bars")
-        parts.append(RealizedMeasures(wanted, **settings).transform(data))
-    return pd.concat(parts, axis=1)[several._columns(list(located.tracks))]
-
-
-def _finer(sampler: Sampler, located: Located, seconds: int) -> pd.DataFrame:
-    try:
-        return sampler.matrix(located, f"{seconds}s")
-    except ValueError as error:
-        raise ValueError(
-            f"rv_ss needs a price every {seconds} seconds. Choose a longer --every, or drop it."
-        ) from error
-
-
-def _with_progress(chunks: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+def _with_progress(files: Sequence[str], reading: dict[str, Any]) -> Iterator[pd.DataFrame]:
     from tqdm import tqdm
 
+    if not is_intraday(files, **reading):
+        raise ValueError(
+            f"{files[0]} has one row a day, but measures need intraday prices. "
+            "Give it to 'harlearn forecast' or 'harlearn compare'."
+        )
+    chunks = iter_prices(files, **reading)
     # disable=None shows the bar at a terminal only.
     with tqdm(desc="Measuring", unit=" rows", unit_scale=True, leave=False, disable=None) as bar:
         for chunk in chunks:
@@ -196,14 +169,25 @@ def _given(args: argparse.Namespace, flags: _Flags, prefix: str) -> dict[str, An
 
 @contextmanager
 def _flags_in_errors() -> Iterator[None]:
-    """Respell the cures that errors offer: ``dayfirst=True`` becomes ``--dayfirst``."""
+    """Respell the cures that errors and warnings offer: ``dayfirst=True`` is ``--dayfirst``."""
+    show = warnings.showwarning
+
+    def respelt(message: Any, *details: Any, **more: Any) -> None:
+        show(_with_flags(message), *details, **more)
+
+    warnings.showwarning = respelt
     try:
         yield
     except ValueError as error:
-        message = _MENTION.sub(_as_flag, str(error))
-        if message == str(error):
+        if _with_flags(error) == str(error):
             raise
-        raise ValueError(message) from error
+        raise ValueError(_with_flags(error)) from error
+    finally:
+        warnings.showwarning = show
+
+
+def _with_flags(message: Any) -> str:
+    return _MENTION.sub(_as_flag, str(message)).replace("with clean_prices", "with --clean")
 
 
 def _as_flag(mention: re.Match[str]) -> str:

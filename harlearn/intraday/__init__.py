@@ -1,5 +1,6 @@
 """From ticks and bars to one row of intraday returns a day."""
 
+from ._cleaner import clean_prices
 from ._cleaning import brownlees_gallo, clean_quotes, clean_trades
 from ._portfolios import (
     double_sort_portfolios,
@@ -10,6 +11,7 @@ from ._returns import intraday_bars, intraday_returns, intraday_ticks
 
 __all__ = [
     "brownlees_gallo",
+    "clean_prices",
     "clean_quotes",
     "clean_trades",
     "double_sort_portfolios",

@@ -6,6 +6,8 @@ import numpy as np
 
 from .._utils.checks import warn
 from ..exceptions import TradingHoursWarning
+from ._last_day import DayHours
+from ._sessions import HOUR, SATURDAY, date_label, weekday
 from ._track import Bells, Track
 
 
@@ -50,5 +52,35 @@ def warn_of_shifted_hours(track: Track, bells: Bells, per_second: int) -> None:
         warn(
             "Prices leave one end of the trading hours empty and run on past the other, so part "
             "of each day is dropped. Check the hours, and the time zones of prices and market.",
+            TradingHoursWarning,
+        )
+
+
+def warn_of_early_bars(track: Track, bells: Bells) -> None:
+    """Point out bars across the open that follow another, and so hold earlier trading too."""
+    chosen = track.traded & ~bells.round_the_clock & (track.first > 0)
+    first = track.first[chosen]
+    across = track.starts[first] < bells.open[chosen]
+    if (across & (track.ends[first - 1] == track.starts[first])).any():
+        warn(
+            "A bar that runs across the open counts in full, with its trading before the open. "
+            "Use shorter bars, or hours that start when a bar does.",
+            TradingHoursWarning,
+        )
+
+
+def warn_of_weekend_stubs(hours: DayHours) -> None:
+    """Point out the ends of a round-the-clock week that have become days of their own."""
+    # The data may start and end at any time of day.
+    day, span = hours.day[1:-1], (hours.last - hours.first)[1:-1]
+    weekend = weekday(day) >= SATURDAY
+    if weekend.all() or (usual := np.median(span[~weekend])) < 12 * HOUR:
+        return
+    stubs = day[weekend & (span > 0) & (span < usual / 3)]
+    if len(stubs) > max(1, weekend.sum() / 2):
+        warn(
+            f"{len(stubs):,} Saturdays and Sundays, from {date_label(stubs[0])}, have only a few "
+            "hours of prices but count as days. Pass the time at which the trading day starts, "
+            "as in day_start='18:00', or the market's time zone.",
             TradingHoursWarning,
         )

@@ -12,8 +12,9 @@ import pandas as pd
 from .._utils.checks import listing, warn
 from ..exceptions import MissingDataWarning
 
-_UNNAMED = "asset"
+UNNAMED = "asset"
 _IN_CACHE = 2**17
+BLOCK = 2**10
 _SYMBOL_COLUMNS = ("symbol", "ticker", "asset")
 _ALIASES = {"ofr": "ask", "offer": "ask"}
 _FIELDS = ("open", "high", "low", "close", "price", "bid", "ask")
@@ -21,11 +22,15 @@ _FIELDS = ("open", "high", "low", "close", "price", "bid", "ask")
 
 @dataclass(frozen=True)
 class AssetPrices:
-    """One asset's valid prices. ``rows`` picks their time stamps from those of all assets."""
+    """One asset's valid prices. ``rows`` picks their time stamps from those of all assets.
+
+    ``extremes`` holds the lowest and the highest of each `BLOCK` of ``last``.
+    """
 
     rows: np.ndarray | slice
     last: np.ndarray
     extras: dict[str, np.ndarray]
+    extremes: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -44,7 +49,7 @@ class Prices:
 def split_prices(prices: Any) -> Prices:
     """Find the times, assets and fields of a series or of a wide, two-level or long frame."""
     frame = time_indexed(prices)
-    found = _columns_by_asset(frame)
+    found = columns_by_asset(frame)
     fields = set.intersection(*(set(columns) for _, columns in found.values()))
     kind = "ticks" if "close" not in fields else "ohlc" if "open" in fields else "close"
     assets = {name: _valid_prices(name, frame.index, *found[name]) for name in found}
@@ -84,6 +89,21 @@ def time_indexed(prices: Any) -> pd.DataFrame:
     return prices.iloc[::-1] if newest_first else prices.sort_index(kind="stable")
 
 
+def in_chunks(chunks: Iterable[Any]) -> Iterator[pd.DataFrame]:
+    """Index the chunks of a stream by time, and pass over empty ones."""
+    return (time_indexed(chunk) for chunk in chunks if len(chunk))
+
+
+def joined(held: pd.DataFrame, chunk: pd.DataFrame) -> pd.DataFrame:
+    """Add the next chunk of a stream to the prices that are still held."""
+    if chunk.index[0] < held.index[-1]:
+        raise ValueError(
+            f"Prices from {chunk.index[0]} follow prices from {held.index[-1]}. "
+            "Sort them by time, and make sure that files of one asset do not overlap."
+        )
+    return pd.concat([held, chunk])
+
+
 def _field(label: Any) -> str:
     name = str(label).strip().lower()
     return _ALIASES.get(name, name)
@@ -115,23 +135,34 @@ def _fields(frame: pd.DataFrame) -> dict[str, np.ndarray]:
     return {_field(c): _numbers(frame[c]) for c in frame.columns if _field(c) in _FIELDS}
 
 
-def _columns_by_asset(frame: pd.DataFrame) -> dict[Any, tuple[Any, dict[str, np.ndarray]]]:
+def asset_level(frame: pd.DataFrame) -> int:
+    """Tell which of two levels of columns names the assets."""
+    return 1 if _has_price(frame.columns.unique(0)) else 0
+
+
+def symbol_column(frame: pd.DataFrame) -> Any:
+    """The column that gives each row's asset, or None."""
+    symbols = [c for c in frame.columns if _field(c) in _SYMBOL_COLUMNS]
+    is_long = symbols and (_has_price(frame.columns) or frame[symbols[0]].dtype.kind != "f")
+    return symbols[0] if is_long else None
+
+
+def columns_by_asset(frame: pd.DataFrame) -> dict[Any, tuple[Any, dict[str, np.ndarray]]]:
     """Map each asset to its rows and its fields."""
     if frame.columns.has_duplicates:
         repeated = frame.columns[frame.columns.duplicated()]
         raise ValueError(f"prices has the column {listing(repeated)} twice. Drop or rename one.")
     every_row = slice(None)
     if frame.columns.nlevels == 2:
-        level = 1 if _has_price(frame.columns.unique(0)) else 0
+        level = asset_level(frame)
         return {
             asset: (every_row, _fields(frame.xs(asset, axis=1, level=level)))
             for asset in frame.columns.unique(level)
         }
-    symbols = [c for c in frame.columns if _field(c) in _SYMBOL_COLUMNS]
-    if symbols and (_has_price(frame.columns) or frame[symbols[0]].dtype.kind != "f"):
-        return _split_long(frame[symbols[0]], _fields(frame))
+    if (symbols := symbol_column(frame)) is not None:
+        return _split_long(frame[symbols], _fields(frame))
     if _has_price(frame.columns):
-        return {_UNNAMED: (every_row, _fields(frame))}
+        return {UNNAMED: (every_row, _fields(frame))}
     names = {_field(column) for column in frame.columns}
     if len(names) > 1 and (names & {"volume", "size"} or {"high", "low"} <= names):
         _fields(frame)  # One asset's columns, not a panel: raises, asking which is the price.
@@ -157,25 +188,29 @@ def _split_long(
 def _valid_prices(
     asset: Any, index: pd.DatetimeIndex, rows: Any, fields: dict[str, np.ndarray]
 ) -> AssetPrices:
-    flawed = [name for name, values in fields.items() if not _all_positive(values)]
+    ranges = {name: block_extremes(values) for name, values in fields.items()}
+    flawed = [name for name, ends in ranges.items() if not 0 < ends.min() <= ends.max() < np.inf]
     for name in flawed:
-        what = name if asset == _UNNAMED else f"{asset} {name}"
+        what = name if asset == UNNAMED else f"{asset} {name}"
         fields[name] = _without_zeros(fields[name], what, index, rows)
     extras = {}
     if "bid" in fields and "ask" in fields:
         middle = (fields["bid"] + fields["ask"]) / 2
         extras["spread"] = (fields["ask"] - fields["bid"]) / middle
         fields.setdefault("price", middle)
-    last = fields.get("close", fields.get("price"))
-    assert last is not None
+    main = "close" if "close" in fields else "price"
+    last = fields[main]
     if "close" in fields:
         for name in fields.keys() & {"open", "high", "low"}:
             extras[name] = np.where(np.isnan(fields[name]), last, fields[name])
     if not flawed:
-        return AssetPrices(rows, last, extras)
+        return AssetPrices(
+            rows, last, extras, ranges[main] if main in ranges else block_extremes(last)
+        )
     kept = np.flatnonzero(~np.isnan(last))
     rows = kept if isinstance(rows, slice) else rows[kept]
-    return AssetPrices(rows, last[kept], {name: values[kept] for name, values in extras.items()})
+    last, extras = last[kept], {name: values[kept] for name, values in extras.items()}
+    return AssetPrices(rows, last, extras, block_extremes(last))
 
 
 def _parts(values: np.ndarray) -> Iterator[np.ndarray]:
@@ -187,9 +222,15 @@ def _ascending(stamps: np.ndarray) -> bool:
     return all((part[1:] >= part[:-1]).all() for part in _parts(stamps))
 
 
-def _all_positive(values: np.ndarray) -> bool:
-    """Tell whether all values are positive and finite, reading them from memory only once."""
-    return all(part.min() > 0 and part.max() < np.inf for part in _parts(values))
+def block_extremes(values: np.ndarray) -> np.ndarray:
+    """The lowest and the highest of each `BLOCK` of values, read from memory only once."""
+    out = np.empty((2, -(-len(values) // BLOCK)))
+    for start in range(0, len(values), _IN_CACHE):
+        part = values[start : start + _IN_CACHE]
+        edges = np.arange(0, len(part), BLOCK)
+        blocks = slice(start // BLOCK, start // BLOCK + len(edges))
+        out[:, blocks] = np.minimum.reduceat(part, edges), np.maximum.reduceat(part, edges)
+    return out
 
 
 def _without_zeros(values: np.ndarray, what: str, index: pd.DatetimeIndex, rows: Any) -> np.ndarray:

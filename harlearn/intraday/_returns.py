@@ -21,13 +21,15 @@ def intraday_returns(
     overnight: bool = False,
     min_prices: int = 5,
     max_gap: Any = "30min",
+    keep_unfinished: bool = False,
 ) -> pd.DataFrame:
     r"""Sample prices on a clock grid, and return their log returns with one row a day.
 
     .. math:: r_i = \ln P(t_i) - \ln P(t_{i-1})
 
     :math:`P(t)` is the last price at or before :math:`t`. A day starts from its first price, or
-    from its first bar's open. Later days never change an earlier day's returns.
+    from its first bar's open. Later prices never enter an earlier day's returns. Bad prints and
+    likely splits get a warning.
 
     Parameters
     ----------
@@ -41,7 +43,8 @@ def intraday_returns(
     hours : str or sequence, optional
         The trading hours on the market's clock: ``"09:30-16:00"`` or ``("09:30", "16:00")``;
         ``"09:00-11:30,12:30-15:00"`` with a break; ``"18:00-17:00"`` from the evening before;
-        ``"24h"``. By default each asset's day runs from its first to its last price of the date.
+        ``"24h"``. By default each asset's day runs from its first to its last price of the date;
+        for a market that trades at night, the date changes in its daily pause.
     calendar : str, optional
         An ``exchange_calendars`` name such as ``"XNYS"``. It gives the time zone, the trading
         days, and each day's hours and breaks. ``hours`` narrows those.
@@ -50,7 +53,7 @@ def intraday_returns(
         are taken to be on the market's clock already.
     day_start : str, optional
         For a market that never closes, the time at which one day becomes the next, such as
-        ``"17:00"``. A day is dated by its end.
+        ``"17:00"``. A day is dated by its end, and a night session by the next trading day.
     stamp : {"start", "end"}, optional
         Which end of a bar its time marks. By default this is inferred for bars with an open, and
         for closes alone if hours are stated; other prices are taken as of their time.
@@ -62,6 +65,9 @@ def intraday_returns(
     max_gap : str or timedelta, default="30min"
         A longer wait for a price is a halt or a closure, and its intervals are NaN. Intervals
         in a shorter wait have a return of zero.
+    keep_unfinished : bool, default=False
+        Keep a last day that is not over. By default it is left out with a warning, since part
+        of a day would pass for a calm one. A half day is kept either way.
 
     Returns
     -------
@@ -73,6 +79,7 @@ def intraday_returns(
     --------
     intraday_bars : Keeps each interval's high and low too.
     intraday_ticks : Keeps every price.
+    clean_prices : Drops bad prints first.
 
     Examples
     --------
@@ -95,6 +102,7 @@ def intraday_returns(
         overnight=overnight,
         min_prices=min_prices,
         max_gap=max_gap,
+        keep_unfinished=keep_unfinished,
     )
     return sampler.matrix(sampler.locate(prices), every)
 

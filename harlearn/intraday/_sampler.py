@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,38 +10,29 @@ import pandas as pd
 
 from .._utils.checks import check_int, check_option
 from .._utils.day_matrix import BAR_FIELDS, TICKS, day_columns
-from ._odd_hours import warn_of_odd_hours, warn_of_shifted_hours
-from ._prices import split_prices, time_indexed
+from ._grid import grid_instants, grid_labels, grids
+from ._located import Located
+from ._nights import night_shifts
+from ._odd_hours import warn_of_early_bars, warn_of_odd_hours, warn_of_shifted_hours
+from ._pauses import Pause, find_pause, first_days
+from ._prices import in_chunks, joined, split_prices, time_indexed
+from ._review import Review
 from ._sessions import (
     DAY,
+    Days,
     Market,
     Sessions,
     clock_times,
     day_boundary,
     instants,
     parse_duration,
-    time_label,
 )
 from ._stamps import StampReader, check_spacing, per_second
 from ._track import Bells, Track
 
-_GRID_POINTS_AT_ONCE = 2**18
-
 
 class NoPricesInHours(ValueError):
     """No price falls in the trading hours. One chunk of a stream may well be like that."""
-
-
-@dataclass(frozen=True)
-class Located:
-    """Prices placed in the sessions that have any. An asset without prices has no track."""
-
-    tracks: dict[Any, Track | None]
-    sessions: Sessions
-    bells: Bells
-    rows: np.ndarray
-    dates: pd.DatetimeIndex
-    index: pd.DatetimeIndex
 
 
 class Sampler:
@@ -59,21 +49,59 @@ class Sampler:
         overnight: bool = False,
         min_prices: int = 5,
         max_gap: Any = "30min",
+        keep_unfinished: bool = False,
     ) -> None:
         check_option("stamp", stamp, (None, "start", "end"))
         check_option("overnight", overnight, (False, True))
+        check_option("keep_unfinished", keep_unfinished, (False, True))
         self.market = Market(hours, day_start, calendar, tz)
         self.stamps = StampReader(stamp, self.market.stated)
         self.overnight = overnight
         self.min_prices = check_int("min_prices", min_prices)
         self.max_gap = parse_duration("max_gap", max_gap)
+        self.keep_unfinished = keep_unfinished
+        self.pause: Pause | None = None
+        self.review = Review(self.market)
 
     def locate(self, data: Any) -> Located:
-        """Place each asset's prices in the trading sessions."""
-        prices = split_prices(data)
-        index = self.market.localize(prices.index)
+        """Place each asset's prices in the trading sessions, and warn of what is amiss."""
+        frame = time_indexed(data)
+        self._settle(iter([frame]))
+        return self._finish(self._place(frame))
+
+    def _settle(self, chunks: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+        """Find the day boundary from the first chunks, unless it is stated, and give them back."""
+        if not self.market.stated:
+            times, chunks = first_days(chunks)
+            self.pause = None if times is None else find_pause(self.market.localize(times))
+        return chunks
+
+    def _finish(self, located: Located) -> Located:
+        self.review.add(located, more_follow=False)
+        if self.pause is not None:
+            self.pause.report()
+        self.review.report()
+        if self.keep_unfinished:
+            return located
+        return self.review.without_unfinished(located, self.min_prices)
+
+    def _sessions(self, index: pd.DatetimeIndex) -> tuple[Sessions, Days]:
+        if self.pause is not None:
+            sessions = self.pause.sessions(index)
+            return sessions, Days(sessions.day, sessions.day * DAY + sessions.open)
         sessions = self.market.sessions(index)
-        starts, ends = self.stamps.spans(prices, index, sessions)
+        first, last = clock_times(index[[0, -1]]) // DAY
+        days = np.arange(first - 1, last + 4)
+        return sessions, Days(days, days * DAY + day_boundary(sessions))
+
+    def _place(self, frame: pd.DataFrame) -> Located:
+        prices = split_prices(frame)
+        index = self.market.localize(prices.index)
+        sessions, days = self._sessions(index)
+        stamps, (starts, ends) = index.asi8, self.stamps.spans(prices, index, sessions, days)
+        shifts = None if self.market.calendar else night_shifts(starts, ends, days, index)
+        if shifts is not None:
+            stamps, starts, ends = stamps + shifts, starts + shifts, ends + shifts
         bells = self._bells(sessions, index)
         traded = np.zeros(len(sessions.day), bool)
         for asset in prices.assets.values():
@@ -88,7 +116,8 @@ class Sampler:
                 "hours, calendar and tz; times without a zone are read as the market's own."
             )
         sessions = sessions[np.isin(sessions.day, sessions.day[traded])]
-        days, rows = np.unique(sessions.day, return_inverse=True)
+        used, rows = np.unique(sessions.day, return_inverse=True)
+        day_starts = instants(days.start[used - days.day[0]], index.tz) * per_second(index)
         bells = self._bells(sessions, index)
         max_gap = self.max_gap * per_second(index)
         tracks = {
@@ -97,41 +126,44 @@ class Sampler:
             else None
             for name, asset in prices.assets.items()
         }
-        dates = pd.DatetimeIndex(days.astype("datetime64[D]"), name="date").as_unit(index.unit)
+        dates = pd.DatetimeIndex(used.astype("datetime64[D]"), name="date").as_unit(index.unit)
         track = next(track for track in tracks.values() if track is not None)
         if self.market.stated:
             warn_of_shifted_hours(track, bells, per_second(index))
+            warn_of_early_bars(track, bells)
         else:
             warn_of_odd_hours(track, per_second(index))
-        return Located(tracks, sessions, bells, rows, dates, index)
+        return Located(
+            tracks, sessions, bells, rows, dates, index, np.searchsorted(stamps, day_starts)
+        )
 
     def matrix(self, located: Located, every: Any, bars: bool = False) -> pd.DataFrame:
         """Build the day matrix, or the bar matrix."""
         step = parse_duration("every", every)
         check_spacing(located.index, step)
-        grids = list(self._grids(located, step))
-        offsets = np.unique(np.concatenate([grid[1:] for _, grid in grids]))
+        groups = list(grids(located, step))
+        offsets = np.unique(np.concatenate([grid[1:] for _, grid in groups]))
         shape = len(located.dates), len(located.tracks), len(BAR_FIELDS) if bars else 1
         out = np.full((*shape, self.overnight + len(offsets)), np.nan)
         within_day = out[..., int(self.overnight) :]
-        for sessions, grid in grids:
-            times = _grid_instants(located.sessions.day[sessions], grid, located.index)
+        for sessions, grid in groups:
+            times = grid_instants(located.sessions.day[sessions], grid, located.index)
             rows, columns = located.rows[sessions, None], np.searchsorted(offsets, grid[1:])
             for position, track in enumerate(located.tracks.values()):
                 if track is not None:
                     sampled = track.sample(sessions, times, bars)
                     within_day[rows, position, :, columns] = sampled.swapaxes(1, 2)
-        for position, track in enumerate(located.tracks.values()):
+        for position, (asset, track) in enumerate(located.tracks.items()):
             if track is not None:
                 if self.overnight:
-                    out[:, position, :, 0] = track.overnight[:, None]
+                    out[:, position, :, 0] = track.overnight[: len(out), None]
                 moves = (np.abs(within_day[:, position, -1]) > 0).any(axis=1)
-                out[~moves | (track.counts < self.min_prices), position] = np.nan
-        labels = ["overnight"] * self.overnight + [time_label(t) for t in offsets.tolist()]
+                out[~(moves & located.usable(asset, self.min_prices)), position] = np.nan
         used = ~np.isnan(out).all(axis=(0, 1, 2))
         used[0] |= self.overnight
         if not self.market.stated and used.any() and not used.all():
-            out, labels = out.compress(used, axis=-1), list(np.array(labels, object)[used])
+            out, offsets = out.compress(used, axis=-1), offsets[used[int(self.overnight) :]]
+        labels = ["overnight"] * self.overnight + grid_labels(offsets)
         columns = day_columns(list(located.tracks), labels, bars)
         return pd.DataFrame(out.reshape(len(out), -1), located.dates, columns, copy=False)
 
@@ -140,9 +172,9 @@ class Sampler:
         check_spacing(located.index, None)
         cells = np.full((len(located.dates), len(located.tracks)), None)
         days = np.split(np.arange(len(located.rows)), np.flatnonzero(np.diff(located.rows)) + 1)
-        for position, track in enumerate(located.tracks.values()):
+        for position, (asset, track) in enumerate(located.tracks.items()):
             if track is not None:
-                for row in np.flatnonzero(track.counts >= self.min_prices).tolist():
+                for row in np.flatnonzero(located.usable(asset, self.min_prices)).tolist():
                     cells[row, position] = track.ticks(row, days[row])
         return pd.DataFrame(cells, located.dates, day_columns(list(located.tracks), [TICKS]))
 
@@ -151,31 +183,28 @@ class Sampler:
     ) -> Iterator[pd.DataFrame]:
         """Yield the rows that ``compute`` gives for all the time-ordered chunks joined together.
 
-        Memory holds one chunk, the unfinished day, and the day before for its closing price.
+        Past the first days, memory holds one chunk, the latest day, and the day before it.
         """
-        held, done = None, pd.Timestamp.min
-        for chunk in chunks:
-            if chunk.empty:
-                continue
-            held = time_indexed(chunk) if held is None else _joined(held, time_indexed(chunk))
-            index = self.market.localize(held.index)
-            boundary = day_boundary(self.market.sessions(index))
-            # A price on the boundary itself may still belong to the day that ends there.
-            unfinished = (clock_times(index[-1:])[0] - 1 - boundary) // DAY * DAY
-            if instants(np.array([unfinished + boundary]), index.tz)[0] <= _seconds(index[:1])[0]:
+        held, done, tried = None, pd.Timestamp.min, None
+        for chunk in self._settle(in_chunks(chunks)):
+            held = chunk if held is None else joined(held, chunk)
+            # A day may take many chunks, and one look a date is enough.
+            if tried == (tried := chunk.index[-1].date()):
                 continue
             try:
-                rows = compute(self.locate(held))
+                located = self._place(held)
             except NoPricesInHours:
-                held = _from_clock_time(held, index, unfinished + boundary)
+                held = held.loc[held.index[-1] - pd.Timedelta(days=2) :].copy()
                 continue
-            rows = rows[(rows.index > done) & (clock_times(rows.index) < unfinished)]
-            if len(rows):
+            if len(located.dates) > 1 and located.dates[-2] > done:
+                self.review.add(located, more_follow=True)
+                rows = compute(located.without_last_day())
+                # A copy lets go of the rest of the chunk.
+                held = held.iloc[located.cuts[-2] :].copy()
+                yield rows[rows.index > done]
                 done = rows.index[-1]
-                held = _from_clock_time(held, index, clock_times(rows.index)[-1] + boundary)
-                yield rows
         if held is not None:
-            rows = compute(self.locate(held))
+            rows = compute(self._finish(self._place(held)))
             yield rows[rows.index > done]
 
     def _bells(self, sessions: Sessions, index: pd.DatetimeIndex) -> Bells:
@@ -183,60 +212,3 @@ class Sampler:
         opens, closes = instants(clock, index.tz) * per_second(index)
         stated = self.market.stated
         return Bells(opens, closes, stated, stated & (sessions.close - sessions.open == DAY))
-
-    def _grids(self, located: Located, step: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Yield groups of sessions with the clock times of their common grid."""
-        sessions = located.sessions
-        hours, kinds = np.unique(np.c_[sessions.open, sessions.close], axis=0, return_inverse=True)
-        for kind, (start, end) in enumerate(hours):
-            if not self.market.stated:
-                earliest, latest = _hours_in_use(located)
-                start, end = max(0, (earliest - 1) // step * step), min(DAY, latest + step)
-                end = end if end == DAY else end // step * step
-            grid = np.append(np.arange(start, end, step), end)
-            alike = np.flatnonzero(kinds.ravel() == kind)
-            size = max(1, _GRID_POINTS_AT_ONCE // len(grid))
-            for first in range(0, len(alike), size):
-                yield alike[first : first + size], grid
-
-
-def _seconds(index: pd.DatetimeIndex) -> np.ndarray:
-    return index.as_unit("s").asi8
-
-
-def _joined(held: pd.DataFrame, chunk: pd.DataFrame) -> pd.DataFrame:
-    if chunk.index[0] < held.index[-1]:
-        raise ValueError(
-            f"Prices from {chunk.index[0]} follow prices from {held.index[-1]}. "
-            "Sort them by time, and make sure that files of one asset do not overlap."
-        )
-    return pd.concat([held, chunk])
-
-
-def _from_clock_time(prices: pd.DataFrame, index: pd.DatetimeIndex, clock: int) -> pd.DataFrame:
-    instant = instants(np.array([clock]), index.tz)[0] * per_second(index)
-    # A copy lets go of the rest of the chunk.
-    return prices.iloc[np.searchsorted(index.asi8, instant) :].copy()
-
-
-def _grid_instants(days: np.ndarray, grid: np.ndarray, index: pd.DatetimeIndex) -> np.ndarray:
-    clock = days[:, None] * DAY + grid
-    shifts = instants(clock[:, [0, -1]], index.tz) - clock[:, [0, -1]]
-    times = clock + shifts[:, :1]
-    clocks_change = shifts[:, 0] != shifts[:, 1]
-    if clocks_change.any():
-        times[clocks_change] = instants(clock[clocks_change], index.tz)
-    return times * per_second(index)
-
-
-def _hours_in_use(located: Located) -> tuple[int, int]:
-    """The earliest and latest clock times of any day's prices, or a little more."""
-    bells, unit = located.bells, per_second(located.index)
-    slack = np.abs((bells.close - bells.open) // unit - DAY)
-    earliest, latest = DAY, 0
-    for track in located.tracks.values():
-        if track is not None:
-            since, until = (track.since - bells.open) // unit, (track.until - bells.open) // unit
-            earliest = (since - slack)[track.traded].min(initial=earliest)
-            latest = (until + slack)[track.traded].max(initial=latest)
-    return int(earliest), int(latest)

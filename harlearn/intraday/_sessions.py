@@ -7,16 +7,21 @@ from __future__ import annotations
 
 import datetime
 import re
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._utils.checks import suggestion
 
-DAY = 86_400
+DAY, HOUR = 86_400, 3_600
+SATURDAY = 5
+# The exchanges whose half days are recognised without being named.
+_LARGE_EXCHANGES = ("XNYS", "CMES", "XLON", "XPAR", "XETR", "XSTO", "XHKG", "XASX")
 _CLOCK = re.compile(r"(\d{1,2}):([0-5]\d)(?::([0-5]\d))?")
 
 
@@ -34,6 +39,13 @@ class Sessions:
 
     def __getitem__(self, rows: Any) -> Sessions:
         return Sessions(self.day[rows], self.open[rows], self.close[rows])
+
+
+class Days(NamedTuple):
+    """Consecutive dates, in days since 1970, and the clock times at which they start."""
+
+    day: np.ndarray
+    start: np.ndarray
 
 
 class Market:
@@ -64,7 +76,7 @@ class Market:
         """List the sessions in which the localized times could fall."""
         first, last = clock_times(index[[0, -1]]) // DAY
         if self.calendar is None:
-            days = np.arange(first - 1, last + 2)
+            days = np.arange(first - 1, last + 4)  # Friday night is Monday's.
             whole = Sessions(days, np.full(len(days), -DAY), np.full(len(days), DAY))
             return _within(whole, self.hours or [(0, DAY)])
         calendar = _calendar(self.calendar, index[0].year, index[-1].year)
@@ -90,6 +102,27 @@ def instants(clock: np.ndarray, tz: Any) -> np.ndarray:
 def day_boundary(sessions: Sessions) -> int:
     """The clock time, at or before midnight, at which the trading date changes."""
     return int(sessions.open.min(initial=0))
+
+
+def weekday(days: Any) -> Any:
+    """Number days since 1970 from Monday, which is 0."""
+    return (days + 3) % 7
+
+
+def early_closes(date: pd.Timestamp) -> Iterator[tuple[int, int]]:
+    """Yield the local close and the seconds lost, for each large exchange with a half day."""
+    for name in _LARGE_EXCHANGES:
+        with suppress(ValueError):  # A year that the calendar does not cover has none.
+            calendar = _calendar(name, date.year, date.year)
+            if date in calendar.early_closes:
+                close = calendar.session_close(date).tz_convert(calendar.tz).time()
+                usual = _parse_clock(calendar.close_times[-1][1])
+                yield _parse_clock(close), usual - _parse_clock(close)
+
+
+def date_label(day: int) -> str:
+    """Spell days since 1970 as a date."""
+    return str(np.datetime64(int(day), "D"))
 
 
 def time_label(offset: int) -> str:
@@ -180,7 +213,7 @@ def _calendar_name(name: Any) -> str:
     return by_upper[str(name).upper()]
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=16)
 def _calendar(name: str, first_year: int, last_year: int) -> Any:
     import exchange_calendars
 

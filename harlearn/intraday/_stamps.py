@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ._prices import Prices
-from ._sessions import DAY, Sessions, clock_times, day_boundary
+from ._sessions import DAY, Days, Sessions, clock_times
 
 _QUARTER_HOUR = 900
 
@@ -30,7 +30,7 @@ class StampReader:
         self._votes: dict[int, int] = {}
 
     def spans(
-        self, prices: Prices, index: pd.DatetimeIndex, sessions: Sessions
+        self, prices: Prices, index: pd.DatetimeIndex, sessions: Sessions, days: Days
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return when each row's bar starts and ends; for a single price the two are equal."""
         stamps, unit = index.asi8, per_second(index)
@@ -38,16 +38,16 @@ class StampReader:
             return stamps, stamps
         is_new = np.r_[True, stamps[1:] != stamps[:-1]]
         distinct, clock = stamps[is_new], clock_times(index[is_new])
-        days = np.maximum.accumulate((clock - day_boundary(sessions)) // DAY)
-        first = np.flatnonzero(np.r_[True, days[1:] != days[:-1]])
-        counts = np.diff(first, append=len(days))
+        dates = np.maximum.accumulate(days.day[np.searchsorted(days.start, clock, "right") - 1])
+        first = np.flatnonzero(np.r_[True, dates[1:] != dates[:-1]])
+        counts = np.diff(first, append=len(dates))
         steps = np.diff(distinct, prepend=distinct[0])
         steps[first] = 0
         lengths = np.gcd.reduceat(steps, first)
         at_start = np.full(len(first), self.stamp == "start")
         if self.stamp is None:
             ends = clock[first], clock[first + counts - 1]
-            tally = self._tally(days[first], *ends, lengths // unit, sessions, prices.kind)
+            tally = self._tally(dates[first], *ends, lengths // unit, sessions, prices.kind)
             at_start = tally >= 0 if prices.kind == "ohlc" else tally > 0
         after = np.repeat(lengths * at_start, counts)
         before = np.repeat(lengths * (~at_start & (prices.kind == "ohlc")), counts)
@@ -79,6 +79,12 @@ class StampReader:
 
         by_open = np.sign(fit(first) - fit(first - length))
         by_close = np.sign(fit(last + length) - fit(last))
+        if self.hours_are_stated:
+            # Where neither reading starts at the bell, the first bar is the one across it.
+            opens = np.sort(bells[: len(sessions.day)])
+            passed = np.searchsorted(opens, first + length * np.array([[-1], [0], [1]]))
+            across = np.sign(np.diff(passed, 2, axis=0)[0])
+            by_open = np.where(by_open == 0, across, by_open)
         votes = np.where(by_open == by_close, by_open, 0)
         if kind == "close":
             # A price at both bells means single prices, which are as of their time.

@@ -11,8 +11,10 @@ import pandas as pd
 
 from .._utils.checks import check_option, listing, warn
 from ..exceptions import MissingDataWarning
-from ._prices import time_indexed
-from ._sessions import DAY, Market, clock_times, day_boundary
+from ._prices import AssetPrices, block_extremes, time_indexed
+from ._sessions import DAY, Market, Sessions, clock_times, day_boundary
+from ._stamps import per_second
+from ._suspects import find_spikes
 
 _ALIASES = {
     "ofr": "ask",
@@ -58,10 +60,7 @@ class Ticks:
         local = market.localize(self.frame.index)
         self.sessions = market.sessions(local)
         self.clock = local.tz_localize(None).as_unit("ns").asi8
-        boundary = day_boundary(self.sessions)
-        # A tick exactly at the boundary closes the day before.
-        closes = (self.clock % 10**9 == 0) & (boundary < 0)
-        self.days = np.maximum.accumulate((clock_times(local) - boundary - closes) // DAY)
+        self.days = trading_days(local, self.sessions)
 
     def __contains__(self, name: str) -> bool:
         return name in self.columns
@@ -111,6 +110,13 @@ class Ticks:
         result = (self.frame.iloc[:, 0] if self.is_series else self.frame).copy()
         removed = pd.Series(counts, name="removed", dtype=int).rename_axis("rule")
         return (result, removed) if return_counts else result
+
+
+def trading_days(local: pd.DatetimeIndex, sessions: Sessions) -> np.ndarray:
+    """Number each tick's trading day. A tick exactly at the boundary closes the day before."""
+    boundary = day_boundary(sessions)
+    closes = (local.asi8 % per_second(local) == 0) & (boundary < 0)
+    return np.maximum.accumulate((clock_times(local) - boundary - closes) // DAY)
 
 
 def check_positive(**values: float | None) -> None:
@@ -252,13 +258,31 @@ def drop_brownlees_gallo(
     ticks.keep(~(np.abs(level - centre) >= limit - _rounding(level)))
 
 
+def drop_spikes(ticks: Ticks, before: float | None) -> None:
+    """Prints that jump and come straight back; ``before`` is the price before the first tick."""
+    lead = [] if before is None else [before]
+    level, extras = np.append(lead, ticks.level()), {}
+    for name in ("open", "high", "low"):
+        if name in ticks:
+            values = np.append(lead, ticks.numbers(name))
+            extras[name] = np.where(values > 0, values, level)
+    edges = _day_edges(ticks) + len(lead)
+    prices = AssetPrices(slice(None), level, extras, block_extremes(level))
+    rows, sure = find_spikes(prices, edges[:-1], edges[1:])
+    ticks.keep(~np.isin(np.arange(len(lead), len(level)), rows[sure]))
+
+
+def _day_edges(ticks: Ticks) -> np.ndarray:
+    return np.flatnonzero(np.diff(ticks.days, prepend=-np.inf, append=np.inf))
+
+
 def _days_around(ticks: Ticks) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Each tick's price and row, and the rows at which its day starts and ends."""
     level = ticks.level()
     if not np.isfinite(level).all():
         time = ticks.frame.index[np.argmin(np.isfinite(level))]
         raise ValueError(f"The price at {time} is missing or infinite. Add 'zero' to rules.")
-    edges = np.flatnonzero(np.diff(ticks.days, prepend=-np.inf, append=np.inf))
+    edges = _day_edges(ticks)
     lengths = np.diff(edges)
     return level, np.arange(len(level)), edges[:-1].repeat(lengths), edges[1:].repeat(lengths)
 

@@ -27,10 +27,12 @@ class Bells:
         stop = np.searchsorted(starts, self.close)
         if not self.stated:
             return first, stop
-        # A price at the closing bell counts. Round the clock it must not count twice.
+        # A price at either bell counts, and so does a bar across it; but neither counts twice.
         by_close = np.searchsorted(ends, self.close, "right")
-        first = np.where(self.round_the_clock, np.searchsorted(ends, self.open, "right"), first)
-        return first, np.where(self.round_the_clock, by_close, np.maximum(stop, by_close))
+        past_open = np.searchsorted(ends, self.open, "right")
+        stop = np.where(self.round_the_clock, by_close, np.maximum(stop, by_close))
+        across = np.maximum(past_open, np.r_[0, stop[:-1]])
+        return np.where(self.round_the_clock, past_open, np.minimum(first, across)), stop
 
 
 class Track:
@@ -46,8 +48,9 @@ class Track:
         max_gap: int,
         overnight: bool,
     ) -> None:
-        self.last, self.extras, self.max_gap = prices.last, prices.extras, max_gap
+        self.prices, self.last, self.extras = prices, prices.last, prices.extras
         starts, self.ends = starts[prices.rows], ends[prices.rows]
+        self.starts, self.max_gap = starts, max_gap
         self.first, self.stop = bells.locate(starts, self.ends)
         self.traded = self.stop > self.first
         self.counts = np.bincount(rows, self.stop - self.first)

@@ -3,6 +3,7 @@
 from ._bars import RealizedRange, WickVariance
 from ._covariance import RealizedCovariance, RealizedSemicovariance
 from ._duration import DurationVariance
+from ._from_prices import daily_measures
 from ._jumps import JumpSplit, JumpTest, ThresholdBipowerVariation
 from ._multipower import (
     BipowerVariation,
@@ -61,4 +62,5 @@ __all__ = [
     "TruncatedVariance",
     "TwoScaleVariance",
     "WickVariance",
+    "daily_measures",
 ]

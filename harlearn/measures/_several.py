@@ -114,12 +114,13 @@ class RealizedMeasures(Measure):
         self.alpha = alpha
         self.market = market
 
-    def _plan(self) -> list[_Output]:
+    def _items(self) -> Sequence[Any]:
         items = HAR_MEASURES if self.measures is None else self.measures
-        if isinstance(items, str | Measure):
-            items = [items]
+        return [items] if isinstance(items, str | Measure) else items
+
+    def _plan(self) -> list[_Output]:
         known = catalogue(self.threshold, self.alpha, self.market)
-        plan = [output for item in items for output in _resolve(item, known)]
+        plan = [output for item in self._items() for output in _resolve(item, known)]
         if not plan:
             raise ValueError("measures is empty: name at least one, such as 'rv'.")
         counts = Counter(output.name for output in plan)

@@ -1,0 +1,178 @@
+"""What the prices show to be amiss, gathered chunk by chunk and told once."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._utils.checks import listing, warn
+from ..exceptions import SuspectDataWarning, TradingHoursWarning
+from ._last_day import DayHours, earlier_half_day, is_scheduled_half_day, missing_share, usual_end
+from ._located import Located
+from ._odd_hours import warn_of_weekend_stubs
+from ._prices import UNNAMED
+from ._sessions import DAY, Market, clock_times, date_label, time_label
+from ._stamps import per_second
+from ._suspects import find_spikes, is_split_sized
+from ._track import Track
+
+_NAMED = 5
+# The other assets show that the day is over, so this one may just have had a quiet close.
+_MISSING_FROM_ONE_ASSET = 0.25
+
+
+class Review:
+    """The hours of each asset's days, and its suspect prices."""
+
+    def __init__(self, market: Market) -> None:
+        self.market = market
+        self.hours: dict[Any, DayHours] = {}
+        self.spikes: list[tuple[pd.Timestamp, int, str]] = []
+        self.splits: list[tuple[pd.Timestamp, int, str]] = []
+        self.n_spikes = 0
+        self._done = np.iinfo(np.int64).min
+
+    def add(self, located: Located, more_follow: bool) -> None:
+        """Look at the days not yet seen, except for a last one that may go on."""
+        days = located.sessions.day
+        until = days[-1] - more_follow
+        fresh = (days > self._done) & (days <= until)
+        self._done = max(self._done, until)
+        for position, (name, track) in enumerate(located.tracks.items()):
+            if track is None or not track.traded.any():
+                continue
+            hours = self._hours(track, located)
+            self.hours[name] = self.hours[name].joined(hours) if name in self.hours else hours
+            self._add_suspects(name, position, track, fresh, located.index)
+
+    def report(self) -> None:
+        """Warn of what was found."""
+        if self.spikes:
+            prices = _count(self.n_spikes, "price jumps and comes", "prices jump and come")
+            warn(
+                f"{prices} straight back, as bad prints do: "
+                f"{_first_few(self.spikes, self.n_spikes)}. Check the data, or drop bad prints "
+                "with clean_prices.",
+                SuspectDataWarning,
+            )
+        if self.splits:
+            count = len(self.splits)
+            warn(
+                f"{_count(count, 'overnight jump has', 'overnight jumps have')} the size of a "
+                f"split: {_first_few(self.splits, count)}. Returns within a day are not affected; "
+                "adjust the prices before you use overnight returns.",
+                SuspectDataWarning,
+            )
+        if not self.market.stated:
+            warn_of_weekend_stubs(self._all_assets())
+
+    def without_unfinished(self, located: Located, min_prices: int) -> Located:
+        """Leave out a last day that is not over, for all assets or for those that stop early."""
+        hours = self._all_assets()
+        day, end = date_label(hours.day[-1]), time_label(int(hours.last[-1]))
+        # One price, such as the one at midnight that closes the day before, is missing anyway.
+        if hours.first[-1] == hours.last[-1] and min_prices > 1:
+            return located
+        keep = "Pass keep_unfinished=True to keep it."
+        if missing_share(hours) and not self._is_half_day(hours):
+            warn(
+                f"The last day, {day}, is not over and is left out: its prices end at {end}, and "
+                f"not near {time_label(usual_end(hours))}. {keep}",
+                TradingHoursWarning,
+            )
+            return located.without_last_day()
+        early = [
+            name
+            for name, own in self.hours.items()
+            if own.day[-1] == hours.day[-1]
+            and missing_share(own) > missing_share(hours) + _MISSING_FROM_ONE_ASSET
+            and not self._is_half_day(own, name)
+        ]
+        if early:
+            warn(
+                f"The last day, {day}, is not over for {listing(early)} and is left out there: "
+                f"the prices end early. {keep}",
+                TradingHoursWarning,
+            )
+        return located.without_last_day(early) if early else located
+
+    def _is_half_day(self, hours: DayHours, asset: Any = None) -> bool:
+        if self.market.calendar is not None:
+            return False
+        if is_scheduled_half_day(hours):
+            return True
+        if asset is None and (earlier := earlier_half_day(hours)) is not None:
+            warn(
+                f"The last day, {date_label(hours.day[-1])}, ends at "
+                f"{time_label(int(hours.last[-1]))} as {date_label(earlier)} did, and is kept as "
+                "a half day. If it is not over, drop it or pass calendar= for the exchange.",
+                TradingHoursWarning,
+            )
+            return True
+        return False
+
+    def _hours(self, track: Track, located: Located) -> DayHours:
+        traded = np.flatnonzero(track.traded)
+        day, index = located.sessions.day[traded], located.index
+        is_first = np.diff(day, prepend=day[0] - 1) > 0
+        opening, closing, day = traded[is_first], traded[np.roll(is_first, -1)], day[is_first]
+        # A bar that the close cuts short ends with it.
+        last = np.minimum(track.ends[track.stop[closing] - 1], located.bells.close[closing])
+        times = np.r_[track.starts[track.first[opening]], last].view(f"datetime64[{index.unit}]")
+        local = pd.DatetimeIndex(times)
+        local = local if index.tz is None else local.tz_localize("UTC").tz_convert(index.tz)
+        first, last = clock_times(local).reshape(2, -1) - day * DAY
+        close = np.zeros_like(day)
+        if self.market.calendar is not None:
+            close = located.sessions.close[np.searchsorted(located.sessions.day, day, "right") - 1]
+        # The day before the last is whole, and a stream still holds it.
+        session = closing[-2:][0]
+        waits = np.diff(np.unique(track.ends[track.first[session] : track.stop[session]][-50:]))
+        wait = (np.median(waits) - waits.min()) / per_second(index) if len(waits) else 0.0
+        return DayHours(day, first, last, close, float(wait))
+
+    def _all_assets(self) -> DayHours:
+        each = list(self.hours.values())
+        if len(each) == 1:
+            return each[0]
+        table = pd.DataFrame(np.hstack([np.array(hours[:4]) for hours in each]).T)
+        days = table.groupby(0).agg({1: "min", 2: "max", 3: "max"})
+        wait = min(hours.wait for hours in each)
+        first, last, close = days.to_numpy().T
+        return DayHours(days.index.to_numpy(), first, last, close, wait)
+
+    def _add_suspects(
+        self, name: Any, position: int, track: Track, fresh: np.ndarray, index: pd.DatetimeIndex
+    ) -> None:
+        def entry(row: int, what: str) -> tuple[pd.Timestamp, int, str]:
+            rows = track.prices.rows
+            time = index[row if isinstance(rows, slice) else rows[row]]
+            return time, position, f"{'' if name == UNNAMED else f'{name} '}at {time} ({what})"
+
+        last, opens = track.last, track.extras.get("open", track.last)
+        spikes = find_spikes(track.prices, track.first[fresh], track.stop[fresh]).rows
+        self.n_spikes += len(spikes)
+        for row in spikes[:_NAMED].tolist():
+            near = last[row - 1 if row else min(1, len(last) - 1)]
+            fields = [track.extras.get(field, last)[row] for field in ("open", "high", "low")]
+            furthest = max([last[row], *fields], key=lambda price: abs(np.log(price / near)))
+            self.spikes.append(entry(row, f"{furthest:g}, next to {near:g}"))
+        traded = np.flatnonzero(track.traded)
+        closes, rows = track.stop[traded[:-1]] - 1, track.first[traded[1:]]
+        split = fresh[traded[1:]] & is_split_sized(opens[rows] / last[closes])
+        # A bad print at either end of the night does not last.
+        split &= is_split_sized(last[track.stop[traded[1:]].clip(max=rows + 2) - 1] / last[closes])
+        split &= is_split_sized(opens[rows] / last[track.first[traded[:-1]].clip(min=closes - 1)])
+        for close, row in zip(closes[split].tolist(), rows[split].tolist(), strict=True):
+            self.splits.append(entry(row, f"from {last[close]:g} to {opens[row]:g}"))
+
+
+def _count(count: int, one: str, several: str) -> str:
+    return f"One {one}" if count == 1 else f"{count:,} {several}"
+
+
+def _first_few(entries: list[tuple[pd.Timestamp, int, str]], count: int) -> str:
+    more = f"; and {count - _NAMED:,} more" if count > _NAMED else ""
+    return "; ".join(text for *_, text in sorted(entries)[:_NAMED]) + more

@@ -1,0 +1,139 @@
+"""Prices that are probably not what they seem: bad prints, and splits."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ._prices import BLOCK, AssetPrices
+
+_LEAST_JUMP = 1.01
+_LONGEST_RUN = 3
+_TIMES_THE_USUAL_MOVE = 10
+_MOVES_EACH_SIDE = 20
+# No market moves by this factor from one price to the next, and comes back.
+_ABSURD = 3.0
+_SUSPECTS_AT_ONCE = 2**14
+
+
+class Spikes(NamedTuple):
+    """Rows that hold a bad print. Of those that are not ``sure``, the print may be real."""
+
+    rows: np.ndarray
+    sure: np.ndarray
+
+
+def find_spikes(prices: AssetPrices, first: np.ndarray, stop: np.ndarray) -> Spikes:
+    """Find the prints that jump and come straight back, in the days ``first[i]:stop[i]``.
+
+    A crash takes several prices to fall or to recover, and so is none. Whether a print is
+    ``sure`` depends on its own day and the price before that, never on a later day.
+    """
+    first, stop = first[stop > first], stop[stop > first]
+    found = [Spikes(rows := _absurd(prices, first, stop), np.ones(len(rows), bool))]
+    jumps = _in_days(_jumps(prices), first, stop)
+    for start in range(0, len(jumps), _SUSPECTS_AT_ONCE):
+        found += _round_trips(prices, jumps[start : start + _SUSPECTS_AT_ONCE], first, stop)
+    rows, sure = map(np.concatenate, zip(*found, strict=True))
+    return Spikes(distinct := np.unique(rows), np.isin(distinct, rows[sure]))
+
+
+def is_split_sized(ratios: np.ndarray) -> np.ndarray:
+    """Tell which ratios of one price to the one before are near 3 for 2, or 2 for 1 or more."""
+    factors = np.maximum(ratios, 1 / ratios)
+    return (factors > 1.85) | (np.abs(factors / 1.5 - 1) < 0.03)
+
+
+def _jumps(prices: AssetPrices) -> np.ndarray:
+    """The rows that differ enough from the row before. Most blocks of ticks need no look."""
+    last, (lows, highs) = prices.last, prices.extremes
+    edges = np.arange(BLOCK, len(last), BLOCK)
+    wide = np.flatnonzero(highs > lows * _LEAST_JUMP)
+    runs = np.split(wide, np.flatnonzero(np.diff(wide) > 1) + 1) if len(wide) else []
+    found = [edges[_apart(last[edges], last[edges - 1], _LEAST_JUMP)]]
+    for run in runs:
+        part = last[run[0] * BLOCK : (run[-1] + 1) * BLOCK]
+        found.append(run[0] * BLOCK + 1 + np.flatnonzero(_apart(part[1:], part[:-1], _LEAST_JUMP)))
+    return np.unique(np.concatenate(found))
+
+
+def _round_trips(
+    prices: AssetPrices, jumps: np.ndarray, first: np.ndarray, stop: np.ndarray
+) -> Iterator[Spikes]:
+    last = prices.last
+    for run in range(1, _LONGEST_RUN + 1):
+        rows = jumps[jumps + run < len(last)]
+        away, back = last[rows] / last[rows - 1], last[rows + run - 1] / last[rows + run]
+        rows = rows[((away > 1) == (back > 1)) & _apart(back, 1.0, _LEAST_JUMP)]
+        day = np.searchsorted(first, rows, "right") - 1
+        start, end = first[day, None], stop[day, None]
+        at, steps = rows[:, None], np.arange(3)
+        inside = np.log(last[at + np.arange(run)])
+        # Across a night there is one price to compare with, and within the day there are three.
+        before = np.log(last[np.maximum(at - 1 - steps, np.minimum(start, at - 1))])
+        after = np.log(last[np.minimum(at + run + steps, np.maximum(end - 1, at + run))])
+        around = np.c_[
+            before[:, 0], after[:, 0], np.median(before, axis=1), np.median(after, axis=1)
+        ]
+        size = np.abs(inside[:, :, None] - around[:, None, :2]).min(axis=(1, 2))
+        level = np.maximum(np.ptp(around, axis=1), np.ptp(inside, axis=1)) < size / 3
+        level &= rows + run <= end[:, 0]
+        rows, size, start, end = rows[level], size[level], start[level], end[level]
+        usual = _usual_move(last, rows, run, start, end)
+        spike = (size > _TIMES_THE_USUAL_MOVE * usual) | (size > np.log(_ABSURD))
+        rows, size, end = rows[spike], size[spike], end[spike, 0]
+        sure = rows + run < end
+        if "open" in prices.extras:
+            # If the next bar opens out there too, the price was seen twice.
+            gap = np.abs(np.log(prices.extras["open"][rows + run] / last[rows + run - 1]))
+            sure &= (gap > size / 2) | (size > np.log(1.5))
+        yield Spikes((rows[:, None] + np.arange(run)).ravel(), sure.repeat(run))
+
+
+def _usual_move(
+    last: np.ndarray, rows: np.ndarray, run: int, start: np.ndarray, end: np.ndarray
+) -> np.ndarray:
+    """The upper quartile of the day's nearest other moves; NaN if there are hardly any.
+
+    Unchanged prices are passed over, or one tick after a flat stretch would be a jump.
+    """
+    if not len(rows):
+        return np.empty(0)
+    low = start.min()
+    changes = low + 1 + np.flatnonzero(last[low + 1 : end.max()] != last[low : end.max() - 1])
+    changes = np.r_[low, changes, end.max()]
+    steps = np.arange(_MOVES_EACH_SIDE)
+    earlier = np.searchsorted(changes, rows)[:, None] - 1 - steps
+    later = np.searchsorted(changes, rows + run, "right")[:, None] + steps
+    near = changes.take(np.c_[earlier, later], mode="clip")
+    same_day = (near > start) & (near < end)
+    moves = np.abs(np.log(last.take(near, mode="clip") / last[near - 1]))
+    moves, counts = np.sort(np.where(same_day, moves, np.inf)), same_day.sum(axis=1)
+    quartile = moves[np.arange(len(rows)), (counts - 1) * 3 // 4]
+    return np.where(counts >= 3, quartile, np.nan)
+
+
+def _absurd(prices: AssetPrices, first: np.ndarray, stop: np.ndarray) -> np.ndarray:
+    """The rows that are far out where no return can show it: a day's ends, and within a bar."""
+    last, long = prices.last, stop - first >= 3
+    found = []
+    for row, step in (first[long], 1), (stop[long] - 1, -1):
+        near, next_near = last[row + step], last[row + 2 * step]
+        found.append(row[_apart(last[row], near, _ABSURD) & _apart(last[row], next_near, _ABSURD)])
+    for name in prices.extras.keys() & {"open", "high", "low"}:
+        values = prices.extras[name]
+        rows = _in_days(np.flatnonzero(_apart(values, last, _ABSURD)), first, stop)
+        # A bar in which the price collapses starts from the close before it.
+        found.append(rows[(rows == 0) | _apart(values[rows], last[rows - 1], _ABSURD)])
+    return np.concatenate(found)
+
+
+def _in_days(rows: np.ndarray, first: np.ndarray, stop: np.ndarray) -> np.ndarray:
+    return rows[rows < np.r_[0, stop][np.searchsorted(first, rows, "right")]]
+
+
+def _apart(a: np.ndarray, b: np.ndarray | float, factor: float) -> np.ndarray:
+    ratios = a / b
+    return (ratios > factor) | (ratios < 1 / factor)
