@@ -18,7 +18,6 @@ from ._prices import (
     asset_level,
     columns_by_asset,
     in_chunks,
-    joined,
     symbol_column,
     time_indexed,
 )
@@ -47,7 +46,7 @@ def clean_prices(
         Drop up to three prices in a row that jump and come straight back. For the smaller
         :math:`j` of the log moves out and back,
 
-        .. math:: j > \max(0.01, 10 q), \qquad d < j / 3,
+        .. math:: j > \max(0.01, \min(20 q, 0.07), 10 q), \qquad d < j / 3,
 
         where :math:`q` is the upper quartile of the day's 40 nearest other moves, and :math:`d`
         the range of the prices on both sides. A crash that takes several prices to fall or to
@@ -118,7 +117,7 @@ class Cleaner:
         """Clean time-ordered chunks, regrouped so that the rules see whole days."""
         held = None
         for chunk in in_chunks(chunks):
-            held = chunk if held is None else joined(held, chunk)
+            held = chunk if held is None else pd.concat([held, chunk])
             local = self.market.localize(held.index)
             days = trading_days(local, self.market.sessions(local))
             if finished := int(days.searchsorted(days[-1])):

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ._sessions import DAY, early_closes
+from ._sessions import DAY, HOUR, early_closes
 
-_RECENT_DAYS = 20
-_LEAST_MISSING = 15 * 60
+_RECENT_DAYS, _YEAR = 20, 375
+_SLACK = 15 * 60
+_LEAST_MISSING = 0.05
 
 
 class DayHours(NamedTuple):
@@ -40,15 +41,17 @@ def missing_share(hours: DayHours) -> float:
         return 0.0
     recent = slice(-_RECENT_DAYS - 1, -1)
     spans, early = hours.last - hours.first, hours.close - hours.last
-    usual = np.median(early[recent])
-    tolerance = max(_LEAST_MISSING, 8 * np.median(np.abs(early[recent] - usual)), 10 * hours.wait)
+    usual, span = np.median(early[recent]), np.median(spans[recent])
+    scatter = np.median(np.abs(early[recent] - usual))
+    tolerance = max(_SLACK, _LEAST_MISSING * span, 8 * scatter, 10 * hours.wait)
     # Some markets close early on one day of each week.
     weeks = early[recent][(hours.day[-1] - hours.day[recent]) % 7 == 0]
     if len(weeks) and (weeks > usual + tolerance).all():
         usual = weeks.min()
-    # A day that starts as much earlier as it ends is whole: the clocks have changed.
-    missing = min(early[-1] - usual, np.median(spans[recent]) - spans[-1])
-    return float(missing / np.median(spans[recent])) if missing > tolerance else 0.0
+    # A day may start and end an hour early, because the clocks have changed.
+    head_start = np.clip(np.median(hours.first[recent]) - hours.first[-1], 0, HOUR)
+    missing = early[-1] - usual - head_start
+    return float(missing / max(span, missing)) if missing > tolerance else 0.0
 
 
 def usual_end(hours: DayHours) -> int:
@@ -60,16 +63,23 @@ def usual_end(hours: DayHours) -> int:
 def is_scheduled_half_day(hours: DayHours) -> bool:
     """Tell whether a large exchange closed at this time, or as much too early, on this date."""
     end, cut = hours.last[-1], usual_end(hours) - hours.last[-1]
+    # Half days lose from about two hours to about two thirds, and calendars are slow to load.
+    if cut < 1.5 * HOUR or missing_share(hours) > 0.7:
+        return False
     return any(
-        min(abs(end - close), abs(cut - lost)) <= _LEAST_MISSING
+        min(abs(end - close), abs(cut - lost)) <= _SLACK
         for close, lost in early_closes(pd.Timestamp(hours.day[-1] * DAY, unit="s"))
     )
 
 
 def earlier_half_day(hours: DayHours) -> int | None:
-    """The latest earlier day that also ended when the last one does, on a quarter of an hour."""
+    """The latest day of the past year that ended when the last one does, on a quarter hour."""
+    # Round the clock, a short day is an outage.
+    if np.median(hours.last - hours.first) > DAY - 45 * 60:
+        return None
     slack = min(300, 60 + 10 * hours.wait)
-    near = np.abs(hours.last[:-1] - hours.last[-1]) <= slack
+    near = (np.abs(hours.last - hours.last[-1]) <= slack) & (hours.day[-1] - hours.day < _YEAR)
+    near = near[:-1]
     # Closes that are stamped at their bar's start end up to five minutes before the bell.
     on_the_quarter = -(hours.last[-1] - slack) % 900 <= 300 + slack
     return int(hours.day[:-1][near][-1]) if on_the_quarter and near.any() else None

@@ -24,11 +24,10 @@ def night_shifts(
     unit = per_second(index)
     clock = np.stack([days.start, days.day * DAY, days.day * DAY + _DAWN])
     opens, midnights, dawns = instants(clock, index.tz) * unit
-    first = np.searchsorted(ends, opens, "right")
+    first = np.searchsorted(starts, opens)
     # A price on the boundary closes the day before, unless it is the first after a pause.
-    on_boundary = np.searchsorted(starts, opens)
-    paused = (on_boundary == 0) | (opens - ends[on_boundary - 1] > HOUR * unit)
-    first = np.where(paused, np.minimum(on_boundary, first), first)
+    runs_on = (first > 0) & (opens - ends[first - 1] <= HOUR * unit)
+    first = np.maximum(first, runs_on * np.searchsorted(ends, opens, "right"))
     traded = np.flatnonzero(np.diff(first, append=len(ends)) > 0)
     first, stop = first[traded], np.r_[first[traded][1:], len(ends)]
     by_day = ends[stop - 1] > dawns[traded]

@@ -74,9 +74,9 @@ def warn_of_weekend_stubs(hours: DayHours) -> None:
     # The data may start and end at any time of day.
     day, span = hours.day[1:-1], (hours.last - hours.first)[1:-1]
     weekend = weekday(day) >= SATURDAY
-    if weekend.all() or (usual := np.median(span[~weekend])) < 12 * HOUR:
+    if weekend.all() or (usual := np.quantile(span[~weekend], 0.75)) < 12 * HOUR:
         return
-    stubs = day[weekend & (span > 0) & (span < usual / 3)]
+    stubs = day[weekend & (span > 0) & (span < usual / 2)]
     if len(stubs) > max(1, weekend.sum() / 2):
         warn(
             f"{len(stubs):,} Saturdays and Sundays, from {date_label(stubs[0])}, have only a few "

@@ -84,7 +84,7 @@ def find_pause(index: pd.DatetimeIndex) -> Pause | None:
     pause = _between_days(pauses, reopening)
     if pause is not None:
         boundary = sum(pause) // 2
-        cause = f"Prices pause from {_clock(pause[0])} to {_clock(pause[1])} each day"
+        cause = f"Each day has no prices between {_clock(pause[0])} and {_clock(pause[1])}"
     elif reopening is not None:
         boundary = reopening
         cause = f"Prices run all week from {_clock(reopening)}"
@@ -94,7 +94,7 @@ def find_pause(index: pd.DatetimeIndex) -> Pause | None:
     boundary = (boundary + _NOON) % DAY - _NOON
     offsets = times % DAY
     if ((times - boundary) // DAY != times // DAY).any():
-        evening, morning = "Later prices count to the next", "Earlier prices count to the last"
+        evening, morning = "Later prices count to the next", "Earlier prices count to the previous"
         return Pause(
             boundary, length, f"{cause}. {evening if boundary < 0 else morning} trading day."
         )
@@ -122,7 +122,7 @@ def _daily_pauses(times: np.ndarray, length: int) -> list[tuple[int, int]]:
         return changes.cumsum().reshape(2, 1440).sum(axis=0)
 
     # Weekends and holidays say nothing about the time of day.
-    paused = days_covered((waits >= length) & (waits < DAY)) >= 2 * days_covered(
+    paused = days_covered((waits >= length) & (waits < DAY)) >= 4 * days_covered(
         waits < min(length, DAY)
     )
     if paused.all():

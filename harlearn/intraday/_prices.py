@@ -90,18 +90,16 @@ def time_indexed(prices: Any) -> pd.DataFrame:
 
 
 def in_chunks(chunks: Iterable[Any]) -> Iterator[pd.DataFrame]:
-    """Index the chunks of a stream by time, and pass over empty ones."""
-    return (time_indexed(chunk) for chunk in chunks if len(chunk))
-
-
-def joined(held: pd.DataFrame, chunk: pd.DataFrame) -> pd.DataFrame:
-    """Add the next chunk of a stream to the prices that are still held."""
-    if chunk.index[0] < held.index[-1]:
-        raise ValueError(
-            f"Prices from {chunk.index[0]} follow prices from {held.index[-1]}. "
-            "Sort them by time, and make sure that files of one asset do not overlap."
-        )
-    return pd.concat([held, chunk])
+    """Index the chunks of a stream by time, check their order, and pass over empty ones."""
+    latest = None
+    for chunk in (time_indexed(chunk) for chunk in chunks if len(chunk)):
+        if latest is not None and chunk.index[0] < latest:
+            raise ValueError(
+                f"Prices from {chunk.index[0]} follow prices from {latest}. "
+                "Sort them by time, and make sure that files of one asset do not overlap."
+            )
+        latest = chunk.index[-1]
+        yield chunk
 
 
 def _field(label: Any) -> str:

@@ -152,7 +152,8 @@ class Review:
             return time, position, f"{'' if name == UNNAMED else f'{name} '}at {time} ({what})"
 
         last, opens = track.last, track.extras.get("open", track.last)
-        spikes = find_spikes(track.prices, track.first[fresh], track.stop[fresh]).rows
+        suspect = find_spikes(track.prices, track.first, track.stop).rows
+        spikes = suspect[fresh[np.searchsorted(track.stop, suspect, "right")]]
         self.n_spikes += len(spikes)
         for row in spikes[:_NAMED].tolist():
             near = last[row - 1 if row else min(1, len(last) - 1)]
@@ -162,9 +163,8 @@ class Review:
         traded = np.flatnonzero(track.traded)
         closes, rows = track.stop[traded[:-1]] - 1, track.first[traded[1:]]
         split = fresh[traded[1:]] & is_split_sized(opens[rows] / last[closes])
-        # A bad print at either end of the night does not last.
-        split &= is_split_sized(last[track.stop[traded[1:]].clip(max=rows + 2) - 1] / last[closes])
-        split &= is_split_sized(opens[rows] / last[track.first[traded[:-1]].clip(min=closes - 1)])
+        if len(suspect):
+            split &= ~np.isin(closes, suspect) & ~np.isin(rows, suspect)
         for close, row in zip(closes[split].tolist(), rows[split].tolist(), strict=True):
             self.splits.append(entry(row, f"from {last[close]:g} to {opens[row]:g}"))
 

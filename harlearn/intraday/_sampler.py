@@ -15,7 +15,7 @@ from ._located import Located
 from ._nights import night_shifts
 from ._odd_hours import warn_of_early_bars, warn_of_odd_hours, warn_of_shifted_hours
 from ._pauses import Pause, find_pause, first_days
-from ._prices import in_chunks, joined, split_prices, time_indexed
+from ._prices import in_chunks, split_prices, time_indexed
 from ._review import Review
 from ._sessions import (
     DAY,
@@ -187,7 +187,7 @@ class Sampler:
         """
         held, done, tried = None, pd.Timestamp.min, None
         for chunk in self._settle(in_chunks(chunks)):
-            held = chunk if held is None else joined(held, chunk)
+            held = chunk if held is None else pd.concat([held, chunk])
             # A day may take many chunks, and one look a date is enough.
             if tried == (tried := chunk.index[-1].date()):
                 continue

@@ -11,7 +11,8 @@ from ._prices import BLOCK, AssetPrices
 
 _LEAST_JUMP = 1.01
 _LONGEST_RUN = 3
-_TIMES_THE_USUAL_MOVE = 10
+# Stocks and coins have real round trips of up to 18 usual moves, but not of more than 6%.
+_USUAL_MOVES, _USUAL_MOVES_IF_LARGE, _LARGE = 20, 10, 0.07
 _MOVES_EACH_SIDE = 20
 # No market moves by this factor from one price to the next, and comes back.
 _ABSURD = 3.0
@@ -67,6 +68,11 @@ def _round_trips(
         rows = jumps[jumps + run < len(last)]
         away, back = last[rows] / last[rows - 1], last[rows + run - 1] / last[rows + run]
         rows = rows[((away > 1) == (back > 1)) & _apart(back, 1.0, _LEAST_JUMP)]
+        # The way back is about as long as the way out. This spares most rows the full test.
+        trip, out = np.abs(np.log(last[np.array([rows + run, rows])] / last[rows - 1]))
+        rows = rows[trip < out / 3]
+        if not len(rows):
+            continue
         day = np.searchsorted(first, rows, "right") - 1
         start, end = first[day, None], stop[day, None]
         at, steps = rows[:, None], np.arange(3)
@@ -82,7 +88,8 @@ def _round_trips(
         level &= rows + run <= end[:, 0]
         rows, size, start, end = rows[level], size[level], start[level], end[level]
         usual = _usual_move(last, rows, run, start, end)
-        spike = (size > _TIMES_THE_USUAL_MOVE * usual) | (size > np.log(_ABSURD))
+        times = np.where(size > _LARGE, _USUAL_MOVES_IF_LARGE, _USUAL_MOVES)
+        spike = (size > times * usual) | (size > np.log(_ABSURD))
         rows, size, end = rows[spike], size[spike], end[spike, 0]
         sure = rows + run < end
         if "open" in prices.extras:
@@ -119,9 +126,11 @@ def _absurd(prices: AssetPrices, first: np.ndarray, stop: np.ndarray) -> np.ndar
     """The rows that are far out where no return can show it: a day's ends, and within a bar."""
     last, long = prices.last, stop - first >= 3
     found = []
+    reach = np.minimum(stop - first - 1, _LONGEST_RUN + 1)[long]
     for row, step in (first[long], 1), (stop[long] - 1, -1):
-        near, next_near = last[row + step], last[row + 2 * step]
-        found.append(row[_apart(last[row], near, _ABSURD) & _apart(last[row], next_near, _ABSURD)])
+        # The neighbour may be the bad one, so look past the longest run as well.
+        near, further = last[row + step], last[row + step * reach]
+        found.append(row[_apart(last[row], near, _ABSURD) & _apart(last[row], further, _ABSURD)])
     for name in prices.extras.keys() & {"open", "high", "low"}:
         values = prices.extras[name]
         rows = _in_days(np.flatnonzero(_apart(values, last, _ABSURD)), first, stop)

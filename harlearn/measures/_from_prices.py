@@ -80,7 +80,7 @@ def daily_measures(
     >>> from io import StringIO
     >>> from harlearn.measures import daily_measures
     >>> rows = [f"2024-01-02 09:{30 + i},{100 + i}" for i in range(11)]
-    >>> daily_measures(StringIO("\\\n".join(["time,price", *rows])), ["rv", "ret"]).round(4)
+    >>> daily_measures(StringIO("\n".join(["time,price", *rows])), ["rv", "ret"]).round(4)
                     rv     ret
     date
     2024-01-02  0.0045  0.0953

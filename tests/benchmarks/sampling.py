@@ -1,10 +1,20 @@
-"""Ten million ticks to five-minute realized variance, against pandas resample and groupby."""
+"""Ten million ticks to five-minute realized variance, against pandas resample and groupby.
+
+Also the share of reading and measuring them that goes to the checks of days and prices.
+"""
+
+import tempfile
+import time
+from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from pyarrow import csv
 
-from harlearn.intraday import intraday_returns
-from harlearn.measures import RealizedVariance
+from harlearn.intraday import _sampler, intraday_returns
+from harlearn.measures import RealizedVariance, daily_measures
 from tests.benchmarks.timing import best_time, report
 
 
@@ -35,6 +45,30 @@ def unseen(ticks):
     return ticks.set_axis(pd.DatetimeIndex(ticks.index.array, copy=False))
 
 
+def share_of_checks(path):
+    """The CPU time of `daily_measures` on a file, and the share of it that the checks take."""
+    spent = []
+
+    def timed(work):
+        def run(*args, **options):
+            start = time.thread_time()
+            result = work(*args, **options)
+            spent.append(time.thread_time() - start)
+            return result
+
+        return run
+
+    review = {
+        n: timed(getattr(_sampler.Review, n)) for n in ("add", "report", "without_unfinished")
+    }
+    days = {n: timed(getattr(_sampler, n)) for n in ("find_pause", "night_shifts")}
+    with patch.multiple(_sampler.Review, **review), patch.multiple(_sampler, **days):
+        start = time.process_time()
+        daily_measures(path, ["rv"])
+        total = time.process_time() - start
+    return total, sum(spent) / total
+
+
 def main():
     naive = make_ticks(pd.bdate_range("2020-01-01", periods=250), 40_000, np.random.default_rng(0))
     zoned = naive.tz_localize("America/New_York")
@@ -47,6 +81,14 @@ def main():
         ours = best_time(lambda ticks=ticks: with_harlearn(ticks()), repeats=7)
         peer = best_time(lambda ticks=ticks: with_pandas(ticks()), repeats=7)
         report(f"ticks to RV, {name}", ours, "pandas resample and groupby", peer)
+    with tempfile.TemporaryDirectory() as folder:
+        paths = Path(folder, "ticks.csv"), Path(folder, "ticks.parquet")
+        rounded = naive.round(4)
+        csv.write_csv(pa.Table.from_pandas(rounded.reset_index()), paths[0])
+        rounded.to_parquet(paths[1])
+        for path in paths:
+            total, share = min(share_of_checks(path) for _ in range(3))
+            print(f"{path.name} to RV: {total:.2f} s of CPU, {share:.1%} of it in the checks")
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ from harlearn.intraday import (
     intraday_ticks,
 )
 from harlearn.io import iter_prices, read_daily
+from tests.intraday.markets import bars, stock
 
 
 @pytest.fixture(scope="module")
@@ -77,6 +78,7 @@ def test_each_measure_gets_its_form_of_a_folder_of_assets(prices, one, run, tmp_
         assert_allclose(table(out)[[f"AAA:{name}", f"BBB:{name}"]], values, rtol=1e-8)
 
 
+@pytest.mark.filterwarnings("ignore:The last day")
 @pytest.mark.parametrize("kind", ["trades", "quotes"])
 @pytest.mark.parametrize(
     ("flags", "hours"),
@@ -84,7 +86,7 @@ def test_each_measure_gets_its_form_of_a_folder_of_assets(prices, one, run, tmp_
 )
 def test_clean_equals_the_rules_on_the_whole_file(one, run, monkeypatch, kind, flags, hours):
     monkeypatch.setattr(_reading, "iter_prices", functools.partial(iter_prices, chunk_size=700))
-    price = one[:2000].mask(np.arange(2000) % 125 == 50, one[:2000] * 2)
+    price = one[:2057].mask(np.arange(2057) % 125 == 50, one[:2057] * 2)
     if kind == "trades":
         ticks, clean = price.to_frame("price"), clean_trades
     else:
@@ -97,15 +99,13 @@ def test_clean_equals_the_rules_on_the_whole_file(one, run, monkeypatch, kind, f
     assert removed["outlier"] > 0
     assert_allclose(table(out), expected, rtol=1e-8)
     assert table(out)["rv"].max() < 1e-3 < table(run("measure raw.csv")[1])["rv"].max()
-    assert f"removed {removed.sum():,} of 2,000 ticks" in err
+    assert f"removed {removed.sum():,} of 2,057 ticks" in err
     assert f"outlier: {removed['outlier']}" in err
 
 
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("measure panel.csv", "one asset's trades or quotes, but the data has 'AAA', 'BBB'"),
-        ("measure bars.csv", "leave it out for bars"),
         ("measure one.csv --hours 13:00-14:00", "removed all 8,470 ticks (hours: 8,470"),
         ("forecast daily.csv", "--clean is for intraday prices"),
         ("forecast --dataset sp500", "Leave it out with --dataset"),
@@ -114,11 +114,47 @@ def test_clean_equals_the_rules_on_the_whole_file(one, run, monkeypatch, kind, f
 )
 def test_clean_is_refused_where_it_does_not_apply(prices, one, run, line, message):
     prices.to_csv("panel.csv")
-    one.rename("close").to_csv("bars.csv")
     m.RealizedVariance().transform(intraday_returns(one)).to_csv("daily.csv")
     status, _, err = run(f"{line} --clean")
     assert status == 1
     assert message in err
+
+
+def test_a_bad_bar_among_several_assets_is_named_and_cleaned(one, run, tmp_path):
+    (tmp_path / "bars").mkdir()
+    good = {"AAA": stock(40), "BBB": stock(40, seed=1)}
+    bad, time = good["BBB"].copy(), good["BBB"].index[2000]
+    bad.loc[time] *= 100
+    good["AAA"].to_csv("bars/AAA.csv")
+    bad.to_csv("bars/BBB.csv")
+    status, _, err = run("measure bars --measures rv")
+    assert (status, err.count("\n")) == (0, 1)
+    assert f"BBB at {time}" in err
+    assert "with --clean" in err
+    _, out, err = run("measure bars --measures rv --clean")
+    assert err == "harlearn: note: --clean removed 1 of 6,240 ticks (zero: 0, spike: 1).\n"
+    good["BBB"] = good["BBB"].drop(time)
+    expected = m.RealizedVariance().transform(intraday_returns(pd.concat(good, axis=1, sort=True)))
+    assert_allclose(table(out), expected, rtol=1e-8)
+
+
+def test_a_last_day_that_is_not_over_does_not_change_the_forecast(one, run):
+    frame = stock(70)
+    frame[:"2024-06-17"].to_csv("whole.csv")
+    frame[:"2024-06-18 09:55"].to_csv("partial.csv")
+    _, out, err = run("forecast partial.csv --models har --format csv")
+    assert out == run("forecast whole.csv --models har --format csv")[1]
+    assert "2024-06-18, is not over" in err
+    assert "Pass --keep-unfinished to" in err
+    assert len(table(run("measure partial.csv --keep-unfinished")[1])) == 70
+
+
+def test_futures_need_no_flag(one, run):
+    bars(pd.bdate_range("2024-01-08", periods=60), [(-6, 17)], "30min")[0].to_csv("futures.csv")
+    _, out, err = run("measure futures.csv --every 30min")
+    assert run("measure futures.csv --every 30min --hours 18:00-17:00")[1:] == (out, "")
+    assert "no prices between 16:30 and 18:00" in err
+    assert "Pass --hours or --day-start" in err
 
 
 @pytest.mark.parametrize("kind", ["T", "Q"])
