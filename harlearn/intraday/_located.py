@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,7 +17,8 @@ class Located:
     """Prices placed in the sessions that have any. An asset without prices has no track.
 
     ``rows`` gives each session's position in ``dates``, and ``cuts`` the row of ``index`` at
-    which each date starts. Sessions past the last of ``dates`` are left out of every result.
+    which each date starts. Sessions past the last of ``dates`` are left out of every result,
+    and so is the last date of the ``unfinished`` assets.
     """
 
     tracks: dict[Any, Track | None]
@@ -30,11 +30,9 @@ class Located:
     cuts: np.ndarray
     unfinished: frozenset[Any] = frozenset()
 
-    def without_last_day(self, assets: Sequence[Any] | None = None) -> Located:
-        """Drop the last date, or make it missing for some assets."""
-        if assets is None:
-            return replace(self, dates=self.dates[:-1])
-        return replace(self, unfinished=frozenset(assets))
+    def without_last_days(self, count: int) -> Located:
+        """Leave the last dates out of every result."""
+        return replace(self, dates=self.dates[:-count])
 
     def usable(self, asset: Any, min_prices: int) -> np.ndarray:
         """Tell on which dates an asset has enough prices."""

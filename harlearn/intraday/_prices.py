@@ -46,9 +46,8 @@ class Prices:
     kind: str
 
 
-def split_prices(prices: Any) -> Prices:
-    """Find the times, assets and fields of a series or of a wide, two-level or long frame."""
-    frame = time_indexed(prices)
+def split_prices(frame: pd.DataFrame) -> Prices:
+    """Find the assets and fields of a wide, two-level or long frame from `time_indexed`."""
     found = columns_by_asset(frame)
     fields = set.intersection(*(set(columns) for _, columns in found.values()))
     kind = "ticks" if "close" not in fields else "ohlc" if "open" in fields else "close"

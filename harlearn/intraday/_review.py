@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -31,15 +32,14 @@ class Review:
         self.hours: dict[Any, DayHours] = {}
         self.spikes: list[tuple[pd.Timestamp, int, str]] = []
         self.splits: list[tuple[pd.Timestamp, int, str]] = []
-        self.n_spikes = 0
+        self.n_spikes, self.any_sure = 0, False
         self._done = np.iinfo(np.int64).min
 
-    def add(self, located: Located, more_follow: bool) -> None:
-        """Look at the days not yet seen, except for a last one that may go on."""
+    def add(self, located: Located) -> None:
+        """Look at the dates not yet seen."""
         days = located.sessions.day
-        until = days[-1] - more_follow
-        fresh = (days > self._done) & (days <= until)
-        self._done = max(self._done, until)
+        fresh = (days > self._done) & (located.rows < len(located.dates))
+        self._done = days[fresh].max(initial=self._done)
         for position, (name, track) in enumerate(located.tracks.items()):
             if track is None or not track.traded.any():
                 continue
@@ -51,10 +51,12 @@ class Review:
         """Warn of what was found."""
         if self.spikes:
             prices = _count(self.n_spikes, "price jumps and comes", "prices jump and come")
+            cure = "Check the data: the move may be real, so cleaning keeps it."
+            if self.any_sure:
+                cure = "Check the data, or drop bad prints with clean_prices."
             warn(
                 f"{prices} straight back, as bad prints do: "
-                f"{_first_few(self.spikes, self.n_spikes)}. Check the data, or drop bad prints "
-                "with clean_prices.",
+                f"{_first_few(self.spikes, self.n_spikes)}. {cure}",
                 SuspectDataWarning,
             )
         if self.splits:
@@ -76,18 +78,21 @@ class Review:
         if hours.first[-1] == hours.last[-1] and min_prices > 1:
             return located
         keep = "Pass keep_unfinished=True to keep it."
-        if missing_share(hours) and not self._is_half_day(hours):
+        present = {name: own for name, own in self.hours.items() if own.day[-1] == hours.day[-1]}
+        missing = missing_share(hours)
+        # In a panel of several markets, the one that closes last may be on holiday.
+        if missing and any(map(missing_share, present.values())) and not self._is_half_day(hours):
             warn(
                 f"The last day, {day}, is not over and is left out: its prices end at {end}, and "
                 f"not near {time_label(usual_end(hours))}. {keep}",
                 TradingHoursWarning,
             )
-            return located.without_last_day()
+            return located.without_last_days(1)
         early = [
             name
-            for name, own in self.hours.items()
-            if own.day[-1] == hours.day[-1]
-            and missing_share(own) > missing_share(hours) + _MISSING_FROM_ONE_ASSET
+            for name, own in present.items()
+            if own.last[-1] < hours.last[-1]
+            and missing_share(own) > missing + _MISSING_FROM_ONE_ASSET
             and not self._is_half_day(own, name)
         ]
         if early:
@@ -96,7 +101,7 @@ class Review:
                 f"the prices end early. {keep}",
                 TradingHoursWarning,
             )
-        return located.without_last_day(early) if early else located
+        return replace(located, unfinished=frozenset(early))
 
     def _is_half_day(self, hours: DayHours, asset: Any = None) -> bool:
         if self.market.calendar is not None:
@@ -152,8 +157,10 @@ class Review:
             return time, position, f"{'' if name == UNNAMED else f'{name} '}at {time} ({what})"
 
         last, opens = track.last, track.extras.get("open", track.last)
-        suspect = find_spikes(track.prices, track.first, track.stop).rows
-        spikes = suspect[fresh[np.searchsorted(track.stop, suspect, "right")]]
+        suspect, sure = find_spikes(track.prices, track.first, track.stop)
+        unseen = fresh[np.searchsorted(track.stop, suspect, "right")]
+        spikes = suspect[unseen]
+        self.any_sure |= bool(sure[unseen].any())
         self.n_spikes += len(spikes)
         for row in spikes[:_NAMED].tolist():
             near = last[row - 1 if row else min(1, len(last) - 1)]

@@ -77,7 +77,7 @@ class Sampler:
         return chunks
 
     def _finish(self, located: Located) -> Located:
-        self.review.add(located, more_follow=False)
+        self.review.add(located)
         if self.pause is not None:
             self.pause.report()
         self.review.report()
@@ -183,7 +183,7 @@ class Sampler:
     ) -> Iterator[pd.DataFrame]:
         """Yield the rows that ``compute`` gives for all the time-ordered chunks joined together.
 
-        Past the first days, memory holds one chunk, the latest day, and the day before it.
+        Past the first days, memory holds one chunk and the three days before it.
         """
         held, done, tried = None, pd.Timestamp.min, None
         for chunk in self._settle(in_chunks(chunks)):
@@ -196,11 +196,13 @@ class Sampler:
             except NoPricesInHours:
                 held = held.loc[held.index[-1] - pd.Timedelta(days=2) :].copy()
                 continue
-            if len(located.dates) > 1 and located.dates[-2] > done:
-                self.review.add(located, more_follow=True)
-                rows = compute(located.without_last_day())
+            # The latest day may go on, and it tells how to read the end of the day before it.
+            if len(located.dates) > 2 and located.dates[-3] > done:
+                located = located.without_last_days(2)
+                self.review.add(located)
+                rows = compute(located)
                 # A copy lets go of the rest of the chunk.
-                held = held.iloc[located.cuts[-2] :].copy()
+                held = held.iloc[located.cuts[-3] :].copy()
                 yield rows[rows.index > done]
                 done = rows.index[-1]
         if held is not None:

@@ -16,7 +16,7 @@ _USUAL_MOVES, _USUAL_MOVES_IF_LARGE, _LARGE = 20, 10, 0.07
 _MOVES_EACH_SIDE = 20
 # No market moves by this factor from one price to the next, and comes back.
 _ABSURD = 3.0
-_SUSPECTS_AT_ONCE = 2**14
+_ROWS_AT_ONCE, _SUSPECTS_AT_ONCE = 2**16, 2**14
 
 
 class Spikes(NamedTuple):
@@ -34,7 +34,7 @@ def find_spikes(prices: AssetPrices, first: np.ndarray, stop: np.ndarray) -> Spi
     """
     first, stop = first[stop > first], stop[stop > first]
     found = [Spikes(rows := _absurd(prices, first, stop), np.ones(len(rows), bool))]
-    jumps = _in_days(_jumps(prices), first, stop)
+    jumps = _in_days(_jumps(prices, first, stop), first, stop)
     for start in range(0, len(jumps), _SUSPECTS_AT_ONCE):
         found += _round_trips(prices, jumps[start : start + _SUSPECTS_AT_ONCE], first, stop)
     rows, sure = map(np.concatenate, zip(*found, strict=True))
@@ -47,17 +47,38 @@ def is_split_sized(ratios: np.ndarray) -> np.ndarray:
     return (factors > 1.85) | (np.abs(factors / 1.5 - 1) < 0.03)
 
 
-def _jumps(prices: AssetPrices) -> np.ndarray:
+def _jumps(prices: AssetPrices, first: np.ndarray, stop: np.ndarray) -> np.ndarray:
     """The rows that differ enough from the row before. Most blocks of ticks need no look."""
     last, (lows, highs) = prices.last, prices.extremes
     edges = np.arange(BLOCK, len(last), BLOCK)
     wide = np.flatnonzero(highs > lows * _LEAST_JUMP)
-    runs = np.split(wide, np.flatnonzero(np.diff(wide) > 1) + 1) if len(wide) else []
     found = [edges[_apart(last[edges], last[edges - 1], _LEAST_JUMP)]]
-    for run in runs:
-        part = last[run[0] * BLOCK : (run[-1] + 1) * BLOCK]
-        found.append(run[0] * BLOCK + 1 + np.flatnonzero(_apart(part[1:], part[:-1], _LEAST_JUMP)))
+    for run in np.split(wide, np.flatnonzero(np.diff(wide) > 1) + 1) if len(wide) else []:
+        start, end = run[0] * BLOCK, min((run[-1] + 1) * BLOCK, len(last))
+        for low in range(start, end, _ROWS_AT_ONCE):
+            part = last[low : min(low + _ROWS_AT_ONCE + 1, end)]
+            rows = 1 + np.flatnonzero(_apart(part[1:], part[:-1], _LEAST_JUMP))
+            if len(rows) > BLOCK:
+                rows = _standing_out(part, np.r_[first, stop] - low)
+            found.append(low + rows)
     return np.unique(np.concatenate(found))
+
+
+def _standing_out(part: np.ndarray, day_edges: np.ndarray) -> np.ndarray:
+    """Find the jumps that can pass the full test, among prices whose every tick is a jump."""
+    rows = 1 + np.flatnonzero(part[1:] != part[:-1])
+    sizes = np.abs(np.log(part[rows] / part[rows - 1]))
+    whole = len(rows) // _MOVES_EACH_SIDE * _MOVES_EACH_SIDE
+    groups = sizes[:whole].reshape(-1, _MOVES_EACH_SIDE)
+    # Any move has its whole group for neighbours, so its usual move is at least this.
+    usual = np.sort(groups)[:, _MOVES_EACH_SIDE // 5]
+    ends = rows[:whole].reshape(groups.shape)[:, [0, -1]] - [1, 0]
+    days = np.searchsorted(np.sort(day_edges), ends, "right")
+    least = np.zeros(len(rows))
+    least[:whole] = (usual * (days[:, 0] == days[:, 1]) * _USUAL_MOVES_IF_LARGE).repeat(
+        groups.shape[1]
+    )
+    return rows[sizes > least.clip(np.log(_LEAST_JUMP), np.log(_ABSURD))]
 
 
 def _round_trips(

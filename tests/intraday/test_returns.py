@@ -297,7 +297,7 @@ def daily(sampler, located):
     return pd.concat([several.transform(form) for form in forms], axis=1)
 
 
-@pytest.mark.filterwarnings("ignore:Trading seems|The days start|Prices leave")
+@pytest.mark.filterwarnings("ignore::harlearn.exceptions.TradingHoursWarning")
 @pytest.mark.parametrize("bars", [False, True])
 @pytest.mark.parametrize("options", OPTIONS, ids=str)
 def test_chunks_and_later_days_change_nothing(options, bars):
@@ -321,6 +321,7 @@ def test_later_days_do_not_change_how_earlier_stamps_are_read():
     assert_frame_equal(both.iloc[:1], RealizedVariance().transform(intraday_returns(early)))
 
 
+@pytest.mark.filterwarnings("ignore:The last day|.*bad prints")
 def test_warnings():
     regular = trades(dates(2))
     extended = pd.concat([regular, walk(clock(dates(2), "04:00", "20:00", "1h"))])

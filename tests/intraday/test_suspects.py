@@ -74,7 +74,7 @@ def test_the_good_print_between_two_bad_ones_stays():
 
 def test_what_only_the_next_day_shows_is_named_but_not_cleaned():
     frame = scaled(stock(), CLOSE, 1.1)
-    with pytest.warns(SuspectDataWarning, match=str(CLOSE)):
+    with pytest.warns(SuspectDataWarning, match=f"{CLOSE}.*cleaning keeps it"):
         intraday_returns(frame)
     assert_frame_equal(clean_prices(frame), frame)
 
@@ -110,6 +110,14 @@ def test_heavy_tails_and_coarse_ticks_raise_no_alarm():
     wild = 50 * np.exp((rng.standard_t(3, len(times)) * 3e-3).cumsum())
     penny = 0.2 + 0.01 * (rng.random(len(times)) < 0.03)
     assert variance(pd.DataFrame({"wild": wild, "penny": penny}, times))[1] == []
+
+
+def test_a_bad_tick_stands_out_where_every_tick_is_a_jump():
+    times = stock(days=3, freq="5s").index
+    ticks = pd.Series(0.5 + 0.01 * np.random.default_rng(0).integers(0, 2, len(times)), times)
+    ticks.iloc[7000] = 0.75
+    with pytest.warns(SuspectDataWarning, match=f"One price.*{times[7000]}"):
+        intraday_returns(ticks)
 
 
 @pytest.mark.parametrize("row", [BLOCK - 1, BLOCK, BLOCK + 1, 3 * BLOCK + 17])

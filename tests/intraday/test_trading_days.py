@@ -196,6 +196,12 @@ def test_one_asset_of_several_may_stop_early():
     assert counts.to_dict() == {"A": 77, "B": 0}
 
 
+def test_a_holiday_in_the_later_of_two_markets_ends_no_day_early():
+    east = bars(pd.bdate_range(end="2024-06-18", periods=12), [(3, 9)], seed=1)[0]
+    panel = pd.DataFrame({"east": east["close"], "west": stock()["close"][:"2024-06-17"]})
+    assert intraday_returns(panel)["east"].count(axis=1).tolist() == [71] * 12
+
+
 @pytest.mark.parametrize("shift", ["0h", "1h"])
 def test_a_bar_across_the_open_counts(shift):
     frame, day = bars(DAYS[:5], [(9, 16)], "1h")
