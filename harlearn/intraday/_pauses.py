@@ -71,13 +71,16 @@ def first_days(chunks: Iterator[pd.DataFrame]) -> tuple[Any, Iterator[pd.DataFra
 
 def find_pause(index: pd.DatetimeIndex) -> Pause | None:
     """Find where one trading day becomes the next; None if calendar dates will do."""
-    times = _minutes_with_prices(index)
+    # Most markets are shut for over half of the day, and one price an hour shows that quickly.
+    hourly = np.sort(_times_with_prices(index, HOUR) % DAY)
+    if np.diff(hourly, append=hourly[0] + DAY).max() > _NOON + HOUR:
+        return None
+    times = _times_with_prices(index, 60)
     if times[-1] - times[0] < 2 * DAY - 2 * HOUR:
         return None
     spacing = int(np.median(np.diff(times)))
     length = spacing + max(spacing, _SHORTEST_PAUSE)
     pauses = _daily_pauses(times, length)
-    # A market that is shut for half of the day is one that keeps office hours somewhere.
     if spacing > 4 * HOUR or any(end - start > _NOON for start, end in pauses):
         return None
     reopening = _after_the_weekend(times, spacing)
@@ -87,7 +90,7 @@ def find_pause(index: pd.DatetimeIndex) -> Pause | None:
         cause = f"Each day has no prices between {_clock(pause[0])} and {_clock(pause[1])}"
     elif reopening is not None:
         boundary = reopening
-        cause = f"Prices run all week from {_clock(reopening)}"
+        cause = f"Prices start each week at {_clock(reopening)}, and do not pause"
     else:
         return None
     # A day takes the date on which most of it falls.
@@ -102,12 +105,12 @@ def find_pause(index: pd.DatetimeIndex) -> Pause | None:
     return Pause(boundary, length, "") if near_midnight else None
 
 
-def _minutes_with_prices(index: pd.DatetimeIndex) -> np.ndarray:
-    """The clock times of the minutes in which the first days have a price."""
-    stamps, minute = index.asi8, 60 * per_second(index)
-    first = stamps[0] // minute
-    marks = np.arange(first, min(first + _DAYS_READ * 1440, stamps[-1] // minute + 1) + 1)
-    rows = np.searchsorted(stamps[: np.searchsorted(stamps, marks[-1] * minute)], marks * minute)
+def _times_with_prices(index: pd.DatetimeIndex, seconds: int) -> np.ndarray:
+    """The clock minute of the first price in each stretch of ``seconds`` of the first days."""
+    stamps, step = index.asi8, seconds * per_second(index)
+    first = stamps[0] // step
+    marks = np.arange(first, min(first + _DAYS_READ * DAY // seconds, stamps[-1] // step + 1) + 1)
+    rows = np.searchsorted(stamps[: np.searchsorted(stamps, marks[-1] * step)], marks * step)
     return np.unique(clock_times(index[rows[:-1][np.diff(rows) > 0]]) // 60) * 60
 
 
