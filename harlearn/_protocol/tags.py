@@ -21,6 +21,8 @@ class Target:
     columns: Mapping[str, Any] | None = None
     # Arguments that give columns another role than that of an asset.
     not_assets: Mapping[str, Any] = field(default_factory=dict)
+    # It learns from the other assets of a panel.
+    reads_panel: bool = False
     read: Callable[[Any], Table] = as_table
 
 

@@ -26,17 +26,18 @@ class HistoryMixin:
     """Gives an estimator the memory that scikit-learn's row-wise interface lacks."""
 
     target: Any
-    # The parameters that give columns another role than that of an asset.
-    _not_assets: ClassVar[tuple[str, ...]] = ()
+    # If it learns from other assets: the parameters that give columns another role.
+    _not_assets: ClassVar[tuple[str, ...] | None] = None
     _revision: ClassVar[int] = 1
     _history: Table
     # The dates of the fit, where only y told them.
     _dates_of_y: pd.Index | None = None
 
     def __harlearn_tags__(self) -> ForecastTags:
-        not_assets = {name: getattr(self, name) for name in self._not_assets}
+        not_assets = {name: getattr(self, name) for name in self._not_assets or ()}
+        reads_panel = self._not_assets is not None
         return ForecastTags(
-            Target(self.target, getattr(self, "columns", None), not_assets),
+            Target(self.target, getattr(self, "columns", None), not_assets, reads_panel),
             getattr(self, "horizon", None),
             getattr(self, "aggregate", None),
             revision=self._revision,

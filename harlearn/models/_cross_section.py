@@ -84,6 +84,9 @@ class CrossSectionHAR(PenalisedHAR):
     ['S0_1', 'S0_5', 'S0_22']
     """
 
+    _not_assets = ()
+    _revision = 2
+
     def __init__(
         self,
         target: str | int | None = None,

@@ -88,6 +88,7 @@ class FactorSwitchHAR(BaseHAR):
     """
 
     scale = "log"
+    _revision = 2
     _not_assets = ("factors", "common")
     _in_one_piece = True
 

@@ -59,6 +59,7 @@ class MarketHAR(BaseHAR):
     ['S0_1', 'S0_5', 'S0_22', 'S4_1', 'S4_5', 'S4_22']
     """
 
+    _revision = 2
     _not_assets = ("factors", "market")
 
     def __init__(

@@ -75,6 +75,7 @@ class MultiplicativeHAR(BaseHAR):
     """
 
     scale = "log"
+    _revision = 2
     _not_assets = ("factors",)
 
     def __init__(

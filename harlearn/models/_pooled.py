@@ -121,6 +121,7 @@ class PooledHAR(BaseHAR):
     True
     """
 
+    _revision = 2
     _not_assets = ("factors",)
 
     def __init__(

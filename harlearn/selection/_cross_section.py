@@ -90,6 +90,8 @@ class CrossSectionSelector(TermTransformer):
     ['S0_1', 'S0_5', 'S0_22']
     """
 
+    _not_assets = ()
+
     def __init__(
         self,
         target: str | int | None = None,

@@ -42,6 +42,20 @@ class ScenarioDistribution(BaseDistribution):
             padded[0, : len(row)] = np.sort(row)
         return ScenarioDistribution(scenarios, index, columns)
 
+    @staticmethod
+    def joined(
+        rows: list[list[ScenarioDistribution]], index: pd.Index, columns: pd.Index
+    ) -> ScenarioDistribution:
+        """Lay out the distributions of a panel's series, by instance and column."""
+        most = max(one.scenarios.shape[2] for row in rows for one in row)
+
+        def padded(scenarios: np.ndarray) -> np.ndarray:
+            spare = (0, 0), (0, 0), (0, most - scenarios.shape[2])
+            return np.pad(scenarios, spare, constant_values=np.nan)
+
+        scenarios = np.vstack([np.hstack([padded(one.scenarios) for one in row]) for row in rows])
+        return ScenarioDistribution(scenarios, index, columns)
+
     def mean(self) -> pd.DataFrame:
         """Return the expected values."""
         return self._each(lambda points, _: _centres(points).mean())

@@ -11,6 +11,7 @@ from sktime.datatypes import convert_to
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from sktime.forecasting.base._base import _format_moving_cutoff_predictions
 
+from .._protocol.composite import all_tags
 from .._utils.checks import check_int, check_option, day_label, warn
 from ..exceptions import LookAheadWarning
 from ..features._targets import AGGREGATES
@@ -19,6 +20,7 @@ from ._dates import TradingDays, check_calendar
 from ._direct import fit_step, forecasts, past_ratios
 from ._distribution import ScenarioDistribution
 from ._inputs import Days
+from ._panel import with_other_assets
 
 
 class HARForecaster(BaseForecaster):
@@ -35,7 +37,7 @@ class HARForecaster(BaseForecaster):
     Parameters
     ----------
     estimator : estimator, optional
-        A harlearn model, or a scikit-learn Pipeline. Its ``horizon`` and ``aggregate`` are set for
+        A harlearn model, or any Pipeline or wrapper. Its ``horizon`` and ``aggregate`` are set for
         each step, and its ``target`` to ``y``. By default ``HARRegressor(exog="all")``: HAR, and
         each column of ``X`` as a further regressor.
     calendar : str, optional
@@ -118,6 +120,32 @@ class HARForecaster(BaseForecaster):
         finally:
             self._fh = fh
 
+    def predict_proba(self, fh: Any = None, X: Any = None, marginal: bool = True) -> Any:
+        """Return the distribution of each outcome, for one series or a panel.
+
+        Parameters
+        ----------
+        fh : int, list or ForecastingHorizon, optional
+            The steps; by default those of ``fit``.
+        X : DataFrame, optional
+            Not used.
+        marginal : bool, default=True
+            The distributions are marginal either way.
+
+        Returns
+        -------
+        distribution
+            With the rows and columns of ``predict``.
+        """
+        self.check_is_fitted()
+        if not self._is_vectorized:
+            return super().predict_proba(fh, X, marginal)
+        labels = self._vectorize("predict", X=(None, None), fh=self._check_fh(fh))
+        each = [
+            [one.predict_proba(self._fh) for one in row] for row in self.forecasters_.to_numpy()
+        ]
+        return ScenarioDistribution.joined(each, labels.index, labels.columns)
+
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Return settings for sktime's checks, whose series are too short for a monthly lag."""
@@ -177,6 +205,12 @@ class HARForecaster(BaseForecaster):
         # sktime guesses a freq from the few days of an update, and then refuses a later guess.
         self._days, self._origin = days, past[-1:]
         self._set_cutoff(self._origin)
+
+    def _check_X_y(self, X: Any = None, y: Any = None, **options: Any) -> Any:
+        targets = [tags.target for tags in all_tags(self.estimator) if tags.target]
+        if targets and targets[0].reads_panel and y is not None:
+            X = with_other_assets(y, X)
+        return super()._check_X_y(X, y, **options)
 
     def _check_fh(self, fh: Any, pred_int: bool = False) -> ForecastingHorizon | None:
         if isinstance(fh, ForecastingHorizon):
