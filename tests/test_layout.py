@@ -1,6 +1,7 @@
 """The package's layers, its public names, and what importing it costs."""
 
 import ast
+import graphlib
 import importlib
 import inspect
 import subprocess
@@ -71,6 +72,43 @@ def test_every_warning_has_one_of_our_classes():
             # A warning that is passed on keeps its category.
             kind = ast.unparse(call.args[1])
             assert kind in exceptions.__all__ or kind.endswith("category"), (path, call.lineno)
+
+
+def private_members(classes):
+    """Name the private methods and attributes that some classes define or set."""
+    names = {name for kind in classes for name in vars(kind)}
+    for kind in classes:
+        for node in ast.walk(ast.parse(inspect.getsource(kind))):
+            if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store):
+                names.add(node.attr)
+    return {name for name in names if name.startswith("_") and not name.startswith("__")}
+
+
+def test_only_models_touch_a_models_private_attributes():
+    models = [kind for kind in vars(harlearn.models).values() if hasattr(kind, "fit")]
+    ours = {base for kind in models for base in kind.__mro__ if "harlearn" in base.__module__}
+    private = private_members(ours)
+    assert {"_fit", "_history", "_roll"} <= private
+    for path, node in nodes(ast.Attribute | ast.Call):
+        if isinstance(node, ast.Attribute):
+            owner, name = node.value, node.attr
+        elif ast.unparse(node.func) in ("getattr", "hasattr", "setattr"):
+            owner, name = node.args[0], getattr(node.args[1], "value", None)
+        else:
+            continue
+        own = ast.unparse(owner) in ("self", "super()")
+        assert own or "models" in path.parts or name not in private, (path, node.lineno)
+    for path, node in nodes(ast.ImportFrom):
+        assert "models._" not in (node.module or "") or path.name == "base.py", path
+
+
+def test_no_module_imports_one_that_imports_it():
+    graph = {}
+    for path, node in nodes(ast.ImportFrom):
+        if node.level == 1 and path.name != "__init__.py":
+            names = [node.module] if node.module else [alias.name for alias in node.names]
+            graph.setdefault(path, set()).update(path.with_name(f"{name}.py") for name in names)
+    graphlib.TopologicalSorter(graph).prepare()
 
 
 @pytest.mark.parametrize("layer", PUBLIC)

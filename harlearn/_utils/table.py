@@ -110,7 +110,7 @@ def is_dated(index: pd.Index | None) -> bool:
 
 def is_daily(stamps: pd.DatetimeIndex) -> bool:
     """Tell whether rows are days, going by the first of them, and not hours or minutes."""
-    steps = np.diff(stamps.values[:21])
+    steps = np.diff(stamps[:21].asi8.view(f"M8[{stamps.unit}]"))
     return not len(steps) or bool(np.median(steps) >= np.timedelta64(12, "h"))
 
 
@@ -216,7 +216,7 @@ def _check_dates_differ(index: pd.Index) -> None:
     if not isinstance(index, pd.DatetimeIndex):
         return
     # A change of clocks can bring two days' stamps within 23 hours.
-    close = np.flatnonzero(np.diff(index.values) < np.timedelta64(22, "h"))
+    close = np.flatnonzero(np.diff(index.asi8.view(f"M8[{index.unit}]")) < np.timedelta64(22, "h"))
     if len(close) and 2 * len(close) < len(index) and is_daily(index):
         for row in close[index[close].date == index[close + 1].date][:1]:
             raise ValueError(

@@ -21,15 +21,16 @@ if TYPE_CHECKING:
 
 _USUAL_WINDOW = 1000
 _LONG_FILE = 1250
-_ALWAYS = ["har", "log-har"]
-_IF_POSSIBLE = ["harq", "har-j", "char", "shar", "lhar"]
+_ALWAYS = ["har", "log-har", "auto"]
+# In levels, these lose to plain HAR after a spike.
+_IF_POSSIBLE = ["log-harq", "log-har-j", "log-char", "log-shar", "log-lhar"]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's options."""
     add_shared_arguments(
         parser,
-        models="har, log-har, and the quick variants that the columns allow",
+        models="har, log-har, auto, and in logs the variants that the columns allow",
         window=f"{_USUAL_WINDOW}, or two thirds of a file under {_LONG_FILE}",
     )
     add = parser.add_argument_group("the comparison").add_argument
@@ -152,6 +153,8 @@ def _show(study: Study, result: BacktestResult, benchmark: str, window: int) -> 
         except ValueError as error:  # The finished comparison must not be lost with it.
             warn(f"No forecast from the last day is shown. {error}", EvaluationWarning)
         else:
+            best_first = table[args.loss].sort_values(ascending=args.loss != "utility").index
+            latest = latest.reindex(best_first, level="model")
             blocks += forecast_blocks(study, latest, units)
             document |= {"units": units.name, "forecasts": records(latest)}
             table = table.join(latest.droplevel("target"))

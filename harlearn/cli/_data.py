@@ -38,9 +38,8 @@ def read_data(args: argparse.Namespace, measures: list[str], needs_returns: bool
     """Read the files or the sample; intraday prices become ``measures``, or the day matrix."""
     if bool(args.files) == bool(args.dataset):
         raise ValueError("Give either FILE or --dataset; to try it out, use --dataset sp500.")
-    if args.clean and (needs_returns or args.dataset):
-        other = "--dataset" if args.dataset else "double-shrinkage"
-        raise ValueError(f"--clean takes one asset's trades or quotes. Leave it out with {other}.")
+    if args.clean and args.dataset:
+        raise ValueError("--clean takes intraday prices. Leave it out with --dataset.")
     if needs_returns:
         return _day_matrix(args)
     if args.dataset:
@@ -55,7 +54,7 @@ def read_data(args: argparse.Namespace, measures: list[str], needs_returns: bool
 
 
 def _day_matrix(args: argparse.Namespace) -> Data:
-    from ..intraday import intraday_returns
+    from ..intraday import clean_prices, intraday_returns
     from ..measures import TruncatedVariance
 
     reading = _given(args, _READING, "reading_")
@@ -63,7 +62,11 @@ def _day_matrix(args: argparse.Namespace) -> Data:
         if args.dataset or not is_intraday(args.files, **reading):
             raise ValueError("double-shrinkage needs a panel of intraday prices, not daily data.")
         prices = read_prices(args.files, **reading)
-        returns = intraday_returns(prices, **_given(args, _SAMPLING, "sampling_"))
+        sampling = _given(args, _SAMPLING, "sampling_")
+        if args.clean:
+            session = {"hours", "calendar", "tz", "day_start"} & set(sampling)
+            prices = clean_prices(prices, **{name: sampling[name] for name in session})
+        returns = intraday_returns(prices, **sampling)
     daily = TruncatedVariance().fit_transform(returns)
     return Data(daily, returns, TruncatedVariance(), measured=True)
 

@@ -137,13 +137,13 @@ class FactorSwitchHAR(BaseHAR):
         rows, factors, scores = select_in_window(self, design, window)
         columns, y = term_columns(factors.values[0], len(self.lags)), window.y[rows]
         x = np.hstack([design.terms.values[rows], design.prepared.values[rows[:, None], columns]])
-        names = self._names(design, factors.values.shape[1])
+        names = self._term_names(design, factors.values.shape[1])
         sample = Sample(rows, columns, names, x, np.log(y), y, weights=window.weights_of(rows))
         return linear_fit(
             sample, selections={"factors": factors} if factors.names else {}, choice=scores
         )
 
-    def _names(self, design: Design, count: int) -> list[str]:
+    def _term_names(self, design: Design, count: int) -> list[str]:
         slots = (f"factor{slot}_{lag}" for slot in range(1, count + 1) for lag in self.lags)
         return [*design.terms.names, *slots]
 
@@ -184,7 +184,7 @@ class FactorSwitchHAR(BaseHAR):
         coefficients = np.column_stack([forward.intercept, forward.coef])
         numbers = {
             "statistics": statistics(1 - noise / spread, uses),
-            "coefficients": Labelled(coefficients, ["intercept", *self._names(design, steps)]),
+            "coefficients": Labelled(coefficients, ["intercept", *self._term_names(design, steps)]),
         }
         rolled = Rolled(
             forecasts, numbers, {"factors": Labelled(forward.chosen, design.prepared.labels)}

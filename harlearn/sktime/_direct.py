@@ -27,9 +27,14 @@ def fit_step(estimator: Any, days: Days, horizon: int, aggregate: str) -> Any:
     model, timing = clone(estimator), {"horizon": horizon, "aggregate": aggregate}
     for part in parts(model):
         part.set_params(**{key: timing[key] for key in timing.keys() & parameters(part).keys()})
-    X, future = days.X.iloc[:-1], future_values(days.y.to_numpy(), horizon, aggregate)[:-1]
-    # The targets that are not complete are never read, but must not look like holidays.
-    y = without_overlap(X, np.nan_to_num(future), timing).rename(days.y.name)
+    future = future_values(days.y.to_numpy(), horizon, aggregate)
+    # Targets that are not complete are never read, but must not look like holidays.
+    X, y = days.X.iloc[:-1], np.nan_to_num(future[:-1])
+    y = without_overlap(X, y, timing).rename(days.y.name)
+    if days.in_panel:
+        # As in a model's own fit, the other assets' last day counts too.
+        X, y = days.X, y.reindex(days.X.index).ffill()
+        y.iloc[-horizon] = np.nan
     for path in paths(model):
         _aim(path, X, y, days)
     return purging_once(model, horizon, aggregate).fit(X, y)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from .._utils.day_matrix import is_day_matrix
 from .._utils.table import Table, as_table
 from ..features._columns import MEASURES, Columns
 from ..features._day_order import place_days
+from ._panel import ASSETS_OF_Y
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,8 @@ class Days:
     y: pd.Series
     X: pd.DataFrame
     intraday: bool
+    # y is one series of a panel, whose other series are in X.
+    in_panel: bool = False
 
     @staticmethod
     def of(estimator: Any, y: pd.DataFrame, X: pd.DataFrame | None) -> Days:
@@ -43,9 +46,9 @@ class Days:
         daily_only = tags.target is not None and tags.target.read is as_table
         if X is not None and (needs_returns or (is_day_matrix(X) and not daily_only)):
             return Days(series, X.copy(), True)
-        measures = _measures(X, y.index)
+        measures, in_panel = _measures(X, y.index), X is not None and X.columns.name == ASSETS_OF_Y
         series.name = _label(series, measures, tags.target and tags.target.name)
-        return Days(series, _with_target(measures, series), False)
+        return Days(series, _with_target(measures, series), False, in_panel)
 
     def joined(self, y: pd.DataFrame, X: pd.DataFrame | None) -> Days:
         """Take in more days; those that are already known are replaced."""
@@ -59,13 +62,13 @@ class Days:
         place_days(self.y.index, y.index)
         unchanged = ~self.y.index.isin(y.index)
         joined = pd.concat([self.y[unchanged], series]), pd.concat([self.X[unchanged], frame])
-        return Days(joined[0].sort_index(), joined[1].sort_index(), self.intraday)
+        return replace(self, y=joined[0].sort_index(), X=joined[1].sort_index())
 
     def traded(self, first: Any, last: Any) -> Days:
         """Keep the days from ``first`` to ``last`` on which y is known."""
         y, X = self.y.loc[first:last], self.X.loc[first:last]
         known = y.notna().to_numpy()
-        return Days(y, X, self.intraday) if known.all() else Days(y[known], X[known], self.intraday)
+        return replace(self, y=y, X=X) if known.all() else replace(self, y=y[known], X=X[known])
 
     def _same_columns(self, y: pd.Series, X: pd.DataFrame | None) -> pd.DataFrame:
         if self.intraday and X is not None:

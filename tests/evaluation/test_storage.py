@@ -95,8 +95,8 @@ def test_a_flipped_bit_is_noticed(stored):
 
 def test_newer_and_foreign_files_are_refused_by_name(stored):
     table = pq.read_table(stored)
-    pq.write_table(table.replace_schema_metadata({"harlearn": json.dumps({"version": 2})}), stored)
-    with pytest.raises(ValueError, match=r"run\.parquet has format version 2.*Upgrade"):
+    pq.write_table(table.replace_schema_metadata({"harlearn": json.dumps({"version": 3})}), stored)
+    with pytest.raises(ValueError, match=r"run\.parquet has format version 3.*Upgrade"):
         BacktestResult.load(stored)
     pq.write_table(table.replace_schema_metadata({}), stored)
     with pytest.raises(ValueError, match=r"run\.parquet is a Parquet file, but not"):

@@ -122,7 +122,7 @@ def test_cluster_har_keeps_the_true_lags_and_on_noise_none():
     model = ClusterHAR(rule="min").fit(simulate_har(2500, random_state=0).rv)
     assert set(range(1, 11)) <= set(model.selected_lags_)
     noise = np.random.default_rng(0).lognormal(size=(600, 1))
-    model = ClusterHAR(max_lag=30).fit(noise)
+    model = ClusterHAR(max_lag=30, fallback=None).fit(noise)
     assert model.selected_lags_ == []
     assert_allclose(model.forecast(), HARRegressor(variant="ar", lags=[5]).fit(noise).forecast())
 

@@ -1,0 +1,22 @@
+"""The runs whose results and checkpoints release 0.1.0 wrote into this folder."""
+
+import pandas as pd
+
+from harlearn import CrossSectionHAR, HARRegressor
+from harlearn.evaluation import backtest
+from harlearn.model_selection import RollingTimeSeriesSplit
+
+DAYS = pd.bdate_range("2020-01-01", periods=40)
+DATA = pd.DataFrame(
+    {name: [1.0 + day * step % 11 for day in range(40)] for name, step in (("A", 3), ("B", 7))},
+    DAYS,
+)
+
+
+def run(checkpoint=None, targets=None, insanity_filter="positive"):
+    models = {
+        "HAR": HARRegressor("A", lags=(1, 2), insanity_filter=insanity_filter),
+        "lasso": CrossSectionHAR("A", lags=(1,), cv=2, insanity_filter=insanity_filter),
+    }
+    cv = RollingTimeSeriesSplit(30, 3)
+    return backtest(models, DATA, cv=cv, targets=targets, checkpoint=checkpoint)

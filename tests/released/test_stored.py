@@ -1,0 +1,45 @@
+import shutil
+from pathlib import Path
+
+import pytest
+from pandas.testing import assert_frame_equal
+
+from harlearn.evaluation import BacktestResult
+from harlearn.evaluation._routes import Route
+from harlearn.exceptions import CheckpointWarning
+
+from .stored import run
+
+HERE = Path(__file__).parent
+
+
+def test_a_released_panel_result_equals_todays(tmp_path):
+    stored, today = BacktestResult.load(HERE / "panel_result_v1.parquet"), run(targets="all")
+    today.save(tmp_path / "today.parquet")
+    for result in today, BacktestResult.load(tmp_path / "today.parquet"):
+        for view in lambda r: r, lambda r: r.asset("B"), lambda r: r.between("2020-02-18"):
+            assert_frame_equal(view(result).forecasts, view(stored).forecasts, check_freq=False)
+            for model, tables in view(stored).refits.items():
+                assert list(view(result).refits[model]) == list(tables)
+                for kind, table in tables.items():
+                    assert_frame_equal(view(result).refits[model][kind], table, check_freq=False)
+
+
+@pytest.mark.parametrize(
+    ("insanity_filter", "recomputed"), [("positive", ["lasso"]), ("auto", ["HAR", "lasso"])]
+)
+def test_a_released_checkpoint_gives_what_still_holds(
+    tmp_path, monkeypatch, insanity_filter, recomputed
+):
+    folder, expected = tmp_path / "old", run(insanity_filter=insanity_filter)
+    shutil.copytree(HERE / "checkpoint_v1", folder)
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    rolled, roll = [], Route.roll
+    monkeypatch.setattr(Route, "roll", lambda self, *a: rolled.append(self.name) or roll(self, *a))
+    with pytest.warns(CheckpointWarning, match=f"holds nothing for '{recomputed[0]}'"):
+        resumed = run(folder, insanity_filter=insanity_filter)
+    assert_frame_equal(resumed.forecasts, expected.forecasts)
+    assert_frame_equal(resumed.coefficients("HAR"), expected.coefficients("HAR"))
+    run(folder, insanity_filter=insanity_filter)
+    assert rolled == recomputed
+    assert {path: path.read_bytes() for path in before} == before

@@ -1,0 +1,27 @@
+import os
+import subprocess
+import sys
+
+SCRIPT = """
+from harlearn._solvers.jit import kernel
+
+@kernel
+def double(x):
+    return 2 * x
+
+print(double(21), len(double.stats.cache_hits))
+"""
+
+
+def test_a_damaged_cache_is_rebuilt(tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text(SCRIPT)
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+
+    def run():
+        return subprocess.check_output([sys.executable, script], env=environment, text=True).split()
+
+    run()
+    for file in (tmp_path / "cache").rglob("*double*.nb?"):
+        file.write_bytes(file.read_bytes()[:40])
+    assert [run(), run()] == [["42", "0"], ["42", "1"]]
