@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from .jit import kernel
+from .jit import inline, kernel
+from .packs import PACK, add_rows, filled, load, padded, store, sum_of
 
 
-@kernel
+@inline
 def dot(a: np.ndarray, b: np.ndarray, length: int) -> float:
     """Return the inner product of the first ``length`` entries."""
     total = 0.0
@@ -16,29 +17,51 @@ def dot(a: np.ndarray, b: np.ndarray, length: int) -> float:
     return total
 
 
-@kernel
+@inline
 def add_scaled(target: np.ndarray, factor: float, source: np.ndarray, length: int) -> None:
     """Add a multiple of the first ``length`` entries of ``source`` to ``target``."""
     for i in range(length):
         target[i] += factor * source[i]
 
 
-@kernel
+@inline
 def forward(factor: np.ndarray, vector: np.ndarray, size: int) -> None:
     """Solve ``L x = vector`` in place."""
-    for i in range(size):
-        vector[i] = (vector[i] - dot(factor[i], vector, i)) / factor[i, i]
+    width = factor.shape[1]
+    # Rows go a pack at a time: what earlier packs contribute to them needs no waiting.
+    for first in range(0, size, PACK):
+        end = min(first + PACK, size)
+        for i in range(first, end if first else 0):
+            products = filled(0.0)
+            for j in range(0, first, PACK):
+                products = products + load(factor, i * width + j) * load(vector, j)
+            vector[i] -= sum_of(products)
+        for i in range(np.uint64(first), np.uint64(end)):
+            value = vector[i]
+            for j in range(np.uint64(first), i):
+                value -= factor[i, j] * vector[j]
+            vector[i] = value / factor[i, i]
 
 
-@kernel
+@inline
 def backward(factor: np.ndarray, vector: np.ndarray, size: int) -> None:
     """Solve ``L' x = vector`` in place."""
-    for i in range(size - 1, -1, -1):
-        vector[i] /= factor[i, i]
-        add_scaled(vector, -vector[i], factor[i], i)
+    width = factor.shape[1]
+    for first in range((size - 1) // PACK * PACK, -1, -PACK):
+        end = min(first + PACK, size)
+        for i in range(end - 1, first - 1, -1):
+            value = vector[i]
+            for j in range(np.uint64(i + 1), np.uint64(end)):
+                value -= factor[j, i] * vector[j]
+            vector[i] = value / factor[i, i]
+        for j in range(0, first, PACK):
+            values = load(vector, j)
+            for i in range(np.uint64(first), np.uint64(end)):
+                values = values - vector[i] * load(factor, np.int64(i) * width + j)
+            store(vector, j, values)
 
 
-@kernel
+@inline
 def extend(factor: np.ndarray, size: int, diagonal: float, least: float) -> bool:
     """Take in the column whose products with the others stand in ``factor[size]``.
 
@@ -54,13 +77,36 @@ def extend(factor: np.ndarray, size: int, diagonal: float, least: float) -> bool
 
 
 @kernel
+def factorise(
+    gram: np.ndarray, columns: np.ndarray, size: int, ridge: np.ndarray, factor: np.ndarray
+) -> None:
+    """Factor ``gram + diag(ridge)`` on ``columns[:size]`` afresh, several times as fast as growing."""
+    transposed, rows = padded(size, size), np.arange(size)
+    for i in range(size):
+        row, source, first = transposed[i], gram[columns[i]], i // PACK * PACK
+        for j in range(np.uint64(size), np.uint64(len(row))):
+            row[j] = 0.0
+        for j in range(np.uint64(first), np.uint64(size)):
+            row[j] = -source[np.uint64(columns[j])]
+        row[i] -= ridge[columns[i]]
+    for i in range(size):
+        row = transposed[i]
+        add_rows(row, transposed, rows, factor[i], i, i, size)
+        inverse = -1 / np.sqrt(-row[i])
+        for j in range(i // PACK * PACK, size, PACK):
+            store(row, j, load(row, j) * inverse)
+        for j in range(np.uint64(i), np.uint64(size)):
+            factor[j, i] = row[j]
+
+
+@inline
 def remove(factor: np.ndarray, size: int, place: int) -> None:
     """Take a column out, and restore the triangle by rotations."""
     for i in range(place, size - 1):
         for j in range(i + 2):
             factor[i, j] = factor[i + 1, j]
     for j in range(place, size - 1):
-        length = np.hypot(factor[j, j], factor[j, j + 1])
+        length = np.sqrt(factor[j, j] ** 2 + factor[j, j + 1] ** 2)
         cosine, sine = factor[j, j] / length, factor[j, j + 1] / length
         for i in range(j, size - 1):
             left, right = factor[i, j], factor[i, j + 1]

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .cholesky import add_scaled, dot
-from .jit import kernel
+from .jit import inline, kernel
+from .packs import PACK, add_rows, copysign, filled, larger, load, max_of, padded, store, sum_of
 
 _TOLERANCE = 1e-7
 _MOST_STEPS = 2000
@@ -20,9 +20,9 @@ def truncated_returns(
     """Copy some days and assets, with zero for a missing return or one beyond its cutoff."""
     for d in range(len(days)):
         for a in range(len(assets)):
-            returns, bound, kept = cube[days[d], assets[a]], cutoff[days[d], assets[a]], out[d, a]
-            for i in range(len(kept)):
-                kept[i] = returns[i] if abs(returns[i]) <= bound else 0.0
+            returns, bound = cube[days[d], assets[a]], cutoff[days[d], assets[a]]
+            for i in range(len(returns)):
+                out[d, a, i] = returns[i] if abs(returns[i]) <= bound else 0.0
 
 
 @kernel
@@ -34,9 +34,13 @@ def sparse_components(grams: np.ndarray, bound: float, loadings: np.ndarray) -> 
     ``loadings`` is (matrices, components, variables); a component with nothing left is zero.
     """
     width = grams.shape[1]
-    rest = np.empty((width, width))
-    image, before = np.empty(width), np.empty(width)
-    ahead, new = np.empty(width), np.empty(width)
+    rest, vectors, rows = padded(width, width), padded(5, width), np.empty(width, np.int64)
+    rest.fill(0.0)
+    vectors.fill(0.0)
+    vector, image, before = vectors[0], vectors[1], vectors[2]
+    ahead, tilt = vectors[3], vectors[4]
+    for i in range(width):
+        tilt[i] = 1 - _TILT * i
     for number in range(len(grams)):
         total = 0.0
         for i in range(width):
@@ -44,80 +48,123 @@ def sparse_components(grams: np.ndarray, bound: float, loadings: np.ndarray) -> 
         for i in range(width):
             for j in range(width):
                 rest[i, j] = grams[number, i, j] / total
-        for vector in loadings[number]:
-            largest, start = 1e-26, -1
+        for component in range(loadings.shape[1]):
+            vector.fill(0.0)
+            start = _largest_column(rest, image)
+            if start >= 0:
+                vector[start] = 1.0
+                variance, run, depth = 0.0, 0, 0.5
+                for step in range(_MOST_STEPS):
+                    previous, variance = variance, _multiply(rest, vector, rows, image)
+                    # Momentum builds while the variance rises.
+                    run = run + 1 if variance >= previous * (1 - 1e-13) and step > 1 else 0
+                    momentum = run / (run + 3)
+                    for j in range(0, width, PACK):
+                        now = load(image, j)
+                        store(ahead, j, now + momentum * (now - load(before, j)))
+                        store(before, j, now)
+                    depth, moved = _step(vector, ahead, tilt, bound, depth, image)
+                    if moved < _TOLERANCE**2:
+                        break
+                _project_out(rest, vector, image, _multiply(rest, vector, rows, image))
             for i in range(width):
-                vector[i] = before[i] = 0.0
-                size = dot(rest[i], rest[i], width)
-                if size > largest * (1 + _TILT):
-                    largest, start = size, i
-            if start < 0:
-                continue
-            vector[start] = 1.0
-            variance, run, depth = 0.0, 0, 0.5
-            for step in range(_MOST_STEPS):
-                _multiply(rest, vector, image)
-                previous, variance = variance, dot(vector, image, width)
-                # Momentum builds while the variance rises.
-                run = run + 1 if variance >= previous * (1 - 1e-13) and step > 1 else 0
-                momentum = run / (run + 3)
-                for i in range(width):
-                    ahead[i] = image[i] + momentum * (image[i] - before[i])
-                    before[i] = image[i]
-                depth = _best_direction(ahead, bound, depth, new)
-                moved = 0.0
-                for i in range(width):
-                    moved += (new[i] - vector[i]) ** 2
-                    vector[i] = new[i]
-                if moved < _TOLERANCE**2:
-                    break
-            _multiply(rest, vector, image)
-            add_scaled(image, -dot(vector, image, width) / 2, vector, width)
-            for i in range(width):
-                row = rest[i]
-                for j in range(width):
-                    row[j] -= vector[i] * image[j] + image[i] * vector[j]
+                loadings[number, component, i] = vector[i]
 
 
-@kernel
-def _multiply(matrix: np.ndarray, vector: np.ndarray, out: np.ndarray) -> None:
-    width = len(vector)
+@inline
+def _largest_column(matrix: np.ndarray, sizes: np.ndarray) -> int:
+    """Return the first of the longest columns, or -1 if only rounding noise is left."""
+    width, stride = matrix.shape
+    for j in range(0, width, PACK):
+        squares = filled(0.0)
+        for i in range(width):
+            entries = load(matrix, i * stride + j)
+            squares = squares + entries * entries
+        store(sizes, j, squares)
+    largest, column = 1e-26, -1
     for j in range(width):
-        out[j] = 0.0
+        if sizes[j] > largest * (1 + _TILT):
+            largest, column = sizes[j], j
+    return column
+
+
+@inline
+def _multiply(matrix: np.ndarray, vector: np.ndarray, rows: np.ndarray, out: np.ndarray) -> float:
+    """Set ``out`` to ``Gv``, and return ``v'Gv``; ``rows`` is room to list the entries in use."""
+    width, count = len(matrix), np.uint64(0)
     for i in range(width):
-        weight = vector[i]
-        if weight != 0:
-            for j in range(width):
-                out[j] += weight * matrix[i, j]
+        rows[count] = i
+        count += np.uint64(vector[i] != 0)
+    for j in range(0, width, PACK):
+        store(out, j, filled(0.0))
+    add_rows(out, matrix, rows, vector, np.int64(count), np.int64(0), width)
+    products = filled(0.0)
+    for j in range(0, width, PACK):
+        products = products + load(vector, j) * load(out, j)
+    return sum_of(products)
 
 
-@kernel
-def _best_direction(pull: np.ndarray, bound: float, depth: float, out: np.ndarray) -> float:
-    """Find the unit vector within the L1 bound that is most aligned with ``pull``.
+@inline
+def _project_out(
+    matrix: np.ndarray, vector: np.ndarray, image: np.ndarray, variance: float
+) -> None:
+    width, stride = matrix.shape
+    for j in range(0, width, PACK):
+        store(image, j, load(image, j) - variance / 2 * load(vector, j))
+    for i in range(width):
+        for j in range(0, width, PACK):
+            change = vector[i] * load(image, j) + image[i] * load(vector, j)
+            store(matrix, i * stride + j, load(matrix, i * stride + j) - change)
+
+
+@inline
+def _step(
+    vector: np.ndarray,
+    pull: np.ndarray,
+    tilt: np.ndarray,
+    bound: float,
+    depth: float,
+    gaps: np.ndarray,
+) -> tuple[float, float]:
+    """Move to the unit vector within the L1 bound that is most aligned with ``pull``.
 
     It keeps what lies within some depth of the largest entry, as a share of that entry. Given the
-    entries kept, the depth has a closed form. Takes a guess of the depth, and returns it.
+    entries that remain, the depth has a closed form. Takes a guess of the depth; returns the
+    depth, and the square of the distance moved.
     """
     width = len(pull)
-    top = total = squares = 0.0
-    for i in range(width):
-        size = abs(pull[i])
-        top, total, squares = max(top, size), total + size, squares + size * size
-    if total * total <= bound * bound * squares:
-        for i in range(width):
-            out[i] = pull[i] / np.sqrt(squares)
-        return depth
-    for i in range(width):
-        out[i] = 1 - abs(pull[i]) / top * (1 - _TILT * i)
+    tops = totals = products = filled(0.0)
+    for j in range(0, width, PACK):
+        size = copysign(load(pull, j), 1.0)
+        tops, totals, products = larger(tops, size), totals + size, products + size * size
+    squares = sum_of(products)
+    if sum_of(totals) ** 2 > bound * bound * squares:
+        inverse = 1 / max_of(tops)
+        for j in range(0, width, PACK):
+            store(gaps, j, 1.0 - copysign(load(pull, j), 1.0) * inverse * load(tilt, j))
+        depth, squares = _depth(gaps, bound, depth)
+        for j in range(0, width, PACK):
+            store(pull, j, copysign(larger(depth - load(gaps, j), 0.0), load(pull, j)))
+    inverse, moved = 1 / np.sqrt(squares), filled(0.0)
+    for j in range(0, width, PACK):
+        new = load(pull, j) * inverse
+        moved = moved + (new - load(vector, j)) * (new - load(vector, j))
+        store(vector, j, new)
+    return depth, sum_of(moved)
+
+
+@inline
+def _depth(gaps: np.ndarray, bound: float, depth: float) -> tuple[float, float]:
+    """Return the depth at which the L1 bound is just met, and the sum of squares above it."""
     low, high = 0.0, 1.0
-    for _ in range(100):
-        count = total = squares = 0.0
-        for i in range(width):
-            kept = max(depth - out[i], 0.0)
-            count += 1.0 if kept > 0 else 0.0
-            total, squares = total + kept, squares + kept * kept
+    for tries in range(101):
+        counts = totals = products = filled(0.0)
+        for j in range(0, len(gaps), PACK):
+            size = larger(depth - load(gaps, j), 0.0)
+            counts, totals, products = counts + (size > 0.0), totals + size, products + size * size
+        count, total, squares = sum_of(counts), sum_of(totals), sum_of(products)
         excess = total * total - bound * bound * squares
-        if count and abs(excess) <= 1e-11 * squares:
+        if (count and abs(excess) <= 1e-11 * squares) or tries == 100:
             break
         low, high = (low, depth) if excess > 0 else (depth, high)
         if count > bound * bound:
@@ -125,9 +172,4 @@ def _best_direction(pull: np.ndarray, bound: float, depth: float, out: np.ndarra
             depth += bound * np.sqrt(spread / (count - bound * bound)) - total / count
         if not low < depth < high:
             depth = (low + high) / 2
-    for i in range(width):
-        out[i] = np.copysign(max(depth - out[i], 0.0), pull[i])
-    size = np.sqrt(dot(out, out, width))
-    for i in range(width):
-        out[i] /= size
-    return depth
+    return depth, squares

@@ -1,16 +1,17 @@
 """Forward selection among many candidate factors, over rolling windows.
 
 Cross-products slide with the window. The regressors in use are made orthonormal, which leaves
-each candidate a small Schur complement to solve. Candidates are screened in single precision with
-a polynomial exponential, and all that come near the best are scored again exactly.
+each candidate a small Schur complement to solve. A convex loss lies above its tangent, which rules
+most candidates out. The rest are screened in single precision with a polynomial exponential, and
+those that come near the best are scored again exactly.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from .cholesky import add_scaled, backward, dot, extend, forward
-from .jit import kernel
+from .cholesky import add_scaled, backward, dot
+from .jit import inline, kernel
 
 QLIKE, LEVEL_SQUARES, SQUARES = 0, 1, 2
 # Shares of a column's sum of squares: below the first it adds nothing, and below the second the
@@ -56,9 +57,9 @@ def select_factors(
     residuals, weights, trial = np.empty(span), np.empty(span), np.empty(span)
     residuals32, weights32 = np.empty(span, np.float32), np.empty(span, np.float32)
     trial32 = np.empty(span, np.float32)
-    slopes, margins = np.empty((count, lags)), np.empty(count)
-    schur, pull = np.empty((lags, base)), np.empty(base)
-    factor = np.empty((most + lags, most + lags))
+    slopes, margins, floors = np.empty((lags, count)), np.empty(count), np.empty(count)
+    schur, pull, along = np.empty((lags, base)), np.empty(base), np.empty(base)
+    factor, systems = np.empty((most, most)), np.empty((lags, lags, count))
     for w in range(len(bounds)):
         low, high = bounds[w, 0], bounds[w, 1]
         rows = min(span, high - low)
@@ -72,6 +73,7 @@ def select_factors(
             weights32[s] = weights[s] = weights[s] / total
         size, sound, source, start = np.int64(0), True, fixed[:-1], base
         for step in range(steps + 1):
+            removed = size
             for j in range(len(source)):
                 column, new = start + j, basis[size]
                 for i in range(width):
@@ -93,45 +95,56 @@ def select_factors(
                     size += 1
             if step == steps:
                 break
-            _complements(own, fixed[-1], basis, size, schur, pull)
+            _complements(own, fixed[-1], basis, removed, size, schur, pull)
+            _solve_candidates(schur, pull, own[0], systems, slopes)
             screen = not exact
             for s in range(rows):
                 residuals32[s] = residuals[s]
                 screen = screen and abs(residuals[s]) < _LARGEST_SCREENED
             score, ceiling = scores[step], np.inf
             for k in range(count):
-                score[k], usable = np.nan, eligible[w, k]
-                for earlier in range(step):
-                    usable = usable and chosen[w, earlier] != k
-                if not usable:
-                    continue
-                slope = slopes[k]
-                reach = _solve_candidate(schur, pull, own[0], k * lags, factor, slope)
-                score[k] = margins[k] = 0.0
-                if screen:
+                score[k], margins[k], floors[k] = 0.0 if eligible[w, k] else np.nan, 0.0, -np.inf
+            for earlier in range(step):
+                score[chosen[w, earlier]] = np.nan
+            if screen:
+                level = _rough_loss(residuals32[:rows], weights32, loss)
+                if loss != LEVEL_SQUARES:
+                    _gradient(residuals32[:rows], weights32, loss, trial32)
+                    _along(single, first, trial32[:rows], basis, screening[:size], along)
+                    for k in range(count):
+                        floors[k] = level - _fitted(slopes, k, along)
+                likeliest = 0
+                for k in range(count):
+                    likeliest = k if score[k] == 0 and floors[k] < floors[likeliest] else likeliest
+                for turn in range(count):
+                    k = likeliest if turn == 0 else 0 if turn == likeliest else turn
+                    error = _SCREENING_ERROR
+                    for a in range(lags):
+                        error += _SCREENING_ERROR * abs(slopes[a, k])
+                    if score[k] != 0 or floors[k] - error * (1 + level) > ceiling:
+                        score[k] = np.nan
+                        continue
+                    out = trial32[:rows]
                     _residuals32(
-                        single,
-                        first,
-                        k * lags,
-                        slope,
-                        basis,
-                        screening,
-                        size,
-                        residuals32,
-                        trial32[:rows],
+                        single, first, slopes, k, basis, screening[:size], residuals32, out
                     )
-                    rough = _rough_loss(trial32[:rows], weights32, loss)
+                    rough = _rough_loss(out, weights32, loss)
                     if rough < np.inf:
-                        score[k], margins[k] = rough, _SCREENING_ERROR * (1 + reach) * (1 + rough)
+                        score[k], margins[k] = rough, error * (1 + rough)
                         ceiling = min(ceiling, rough + margins[k])
-            best, least = -1, np.inf
+            best, least, contenders = -1, np.inf, 0
+            for k in range(count):
+                contenders += score[k] - margins[k] <= ceiling
             for k in range(count):
                 if not score[k] - margins[k] <= ceiling:
                     continue
+                if contenders == 1 and margins[k] > 0:
+                    best = k
+                    break
                 for s in range(rows):
-                    trial[s] = residuals[s] - dot(slopes[k], z[first + s, k * lags :], lags)
+                    trial[s] = residuals[s] - _fitted(slopes, k, z[first + s])
                 for i in range(size):
-                    add_scaled(trial, dot(slopes[k], basis[i, k * lags :], lags), recent[i], rows)
+                    add_scaled(trial, _fitted(slopes, k, basis[i]), recent[i], rows)
                 score[k] = _exact_loss(trial[:rows], weights, loss)
                 if score[k] < least * (1 - _TIE):
                     best, least = k, score[k]
@@ -150,7 +163,7 @@ def select_factors(
         figures[w, 2] = sound
 
 
-@kernel
+@inline
 def _slide(
     z: np.ndarray,
     start: int,
@@ -176,92 +189,139 @@ def _slide(
     covered[0], covered[1] = low, high
 
 
-@kernel
+@inline
 def _add_products(out: np.ndarray, sign: float, a: np.ndarray, b: np.ndarray, length: int) -> None:
     for i in range(length):
         out[i] += sign * a[i] * b[i]
 
 
-@kernel
+@inline
 def _complements(
     own: np.ndarray,
     with_response: np.ndarray,
     basis: np.ndarray,
-    size: int,
+    first: int,
+    end: int,
     schur: np.ndarray,
     pull: np.ndarray,
 ) -> None:
-    """Remove from the candidates' sums what the regressors in use explain."""
+    """Remove from the candidates' sums what the newest regressors, ``first:end``, explain."""
     width = len(pull)
-    for j in range(width):
-        pull[j] = with_response[j]
-    for apart in range(len(own)):
+    if first == 0:
         for j in range(width):
-            schur[apart, j] = own[apart, j]
-    for i in range(size):
+            pull[j] = with_response[j]
+        for apart in range(len(own)):
+            for j in range(width):
+                schur[apart, j] = own[apart, j]
+    for i in range(first, end):
         row = basis[i]
         add_scaled(pull, -row[-1], row, width)
         for apart in range(len(own)):
             _add_products(schur[apart], -1.0, row, row[apart:], width - apart)
 
 
-@kernel
-def _solve_candidate(
+@inline
+def _solve_candidates(
     schur: np.ndarray,
     pull: np.ndarray,
     squares: np.ndarray,
-    start: int,
-    factor: np.ndarray,
-    slope: np.ndarray,
-) -> float:
-    """Find a candidate's slopes, and return the sum of their sizes."""
-    lags = len(slope)
+    systems: np.ndarray,
+    slopes: np.ndarray,
+) -> None:
+    """Find the slopes, (terms, candidates), by elimination in all the small systems at once."""
+    lags, count = slopes.shape
     for a in range(lags):
-        for b in range(a):
-            factor[a, b] = schur[a - b, start + b]
-        diagonal = schur[0, start + a]
-        least = _DEPENDENT * squares[start + a]
-        if not (diagonal > least and extend(factor, np.int64(a), diagonal, least / diagonal)):
+        for k in range(np.uint64(count)):
+            slopes[a, k] = pull[np.uint64(np.int64(k) * lags + a)]
+        for b in range(a + 1):
+            for k in range(np.uint64(count)):
+                systems[a, b, k] = schur[a - b, np.uint64(np.int64(k) * lags + b)]
+    for b in range(lags):
+        inverse = systems[b, b]
+        for k in range(count):
             # A term that adds nothing gets a slope of zero.
-            factor[a, a] = 1e150
-        slope[a] = pull[start + a]
-    forward(factor, slope, lags)
-    backward(factor, slope, lags)
-    reach = 0.0
-    for a in range(lags):
-        reach += abs(slope[a])
-    return reach
+            adds = inverse[k] > _DEPENDENT * squares[np.uint64(k * lags + b)]
+            inverse[k] = 1 / inverse[k] if adds else 0.0
+        for a in range(b + 1, lags):
+            multiple = systems[b, a]
+            for k in range(count):
+                multiple[k] = systems[a, b, k] * inverse[k]
+            _add_products(slopes[a], -1.0, multiple, slopes[b], count)
+            for c in range(b + 1, a + 1):
+                _add_products(systems[a, c], -1.0, multiple, systems[c, b], count)
+    for b in range(lags - 1, -1, -1):
+        for k in range(count):
+            slopes[b, k] *= systems[b, b, k]
+        for a in range(b + 1, lags):
+            _add_products(slopes[b], -1.0, systems[b, a], slopes[a], count)
 
 
-@kernel
+@inline
+def _fitted(slopes: np.ndarray, candidate: int, row: np.ndarray) -> float:
+    """Apply a candidate's slopes to its terms in a row."""
+    total = 0.0
+    for a in range(len(slopes)):
+        total += slopes[a, candidate] * row[candidate * len(slopes) + a]
+    return total
+
+
+@inline
+def _gradient(residuals: np.ndarray, weights: np.ndarray, loss: int, out: np.ndarray) -> None:
+    """Differentiate a convex loss by the residuals."""
+    for s in range(len(residuals)):
+        error = residuals[s]
+        out[s] = weights[s] * (
+            _rough_exp(error) - np.float32(1) if loss == QLIKE else error + error
+        )
+
+
+@inline
+def _along(
+    single: np.ndarray,
+    first: int,
+    gradient: np.ndarray,
+    basis: np.ndarray,
+    screening: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Multiply a gradient by each term, less what the regressors in use explain of that term."""
+    for j in range(len(out)):
+        out[j] = _dot32(gradient, single[j, first:])
+    for i in range(len(screening)):
+        add_scaled(out, -_dot32(gradient, screening[i]), basis[i], len(out))
+
+
+@inline
+def _dot32(a: np.ndarray, b: np.ndarray) -> float:
+    total = np.float32(0)
+    for s in range(len(a)):
+        total += a[s] * b[s]
+    return np.float64(total)
+
+
+@inline
 def _residuals32(
     single: np.ndarray,
     first: int,
-    start: int,
-    slope: np.ndarray,
+    slopes: np.ndarray,
+    candidate: int,
     basis: np.ndarray,
     screening: np.ndarray,
-    size: int,
     residuals: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    rows = len(out)
+    rows, lags = len(out), len(slopes)
     for s in range(rows):
         out[s] = residuals[s]
-    for a in range(len(slope)):
-        weight, series = np.float32(slope[a]), single[start + a, first:]
-        for s in range(rows):
-            out[s] -= weight * series[s]
-    for i in range(size):
-        total = 0.0
-        for a in range(len(slope)):
-            total += slope[a] * basis[i, start + a]
-        weight = np.float32(total)
-        for s in range(rows):
-            out[s] += weight * screening[i, s]
+    for a in range(lags):
+        add_scaled(
+            out, np.float32(-slopes[a, candidate]), single[candidate * lags + a, first:], rows
+        )
+    for i in range(len(screening)):
+        add_scaled(out, np.float32(_fitted(slopes, candidate, basis[i])), screening[i], rows)
 
 
-@kernel
+@inline
 def _rough_exp(x: np.float32) -> np.float32:
     f = np.float32
     x = x * f(1 / 16)
@@ -273,7 +333,7 @@ def _rough_exp(x: np.float32) -> np.float32:
     return y * y
 
 
-@kernel
+@inline
 def _rough_loss(residuals: np.ndarray, weights: np.ndarray, loss: int) -> float:
     total, one = np.float32(0), np.float32(1)
     if loss == QLIKE:
@@ -289,7 +349,7 @@ def _rough_loss(residuals: np.ndarray, weights: np.ndarray, loss: int) -> float:
     return float(total)
 
 
-@kernel
+@inline
 def _exact_loss(residuals: np.ndarray, weights: np.ndarray, loss: int) -> float:
     total = 0.0
     for s in range(len(residuals)):

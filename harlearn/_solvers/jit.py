@@ -7,9 +7,11 @@ from functools import partial
 from typing import Any
 
 import numba
+from numba.extending import register_jitable
 
 # Reordering sums lets loops vectorise; NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
+_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -18,16 +20,23 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     numba caches beside the source, or in the user's cache folder if that is read-only. Where
     neither can be written, each process compiles for itself. A damaged cache is rebuilt.
     """
-    options: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
     try:
-        compiled = numba.njit(cache=True, **options)(function)
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
-        return numba.njit(**options)(function)
+        return numba.njit(**_OPTIONS)(function)
     # numba has no setting for this, and fails for good on a file that a crash has cut off.
     cache: Any = getattr(compiled, "_cache", None)
     if hasattr(cache, "load_overload"):
         cache.load_overload = partial(_load_or_forget, cache, cache.load_overload)
     return compiled
+
+
+def inline(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile ``function`` into the kernels that call it. It may not allocate or return arrays.
+
+    It counts no references to arrays, which on short rows would cost more than the arithmetic.
+    """
+    return register_jitable(forceinline=True, _nrt=False, **_OPTIONS)(function)
 
 
 def _load_or_forget(cache: Any, load: Callable[..., Any], *signature: Any) -> Any:

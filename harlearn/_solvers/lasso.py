@@ -8,12 +8,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from .cholesky import add_scaled, backward, extend, forward, remove
-from .jit import kernel
+from .cholesky import backward, extend, factorise, forward, remove
+from .jit import inline, kernel
+from .packs import add_rows, padded
 
 _TOLERANCE = 1e-10
+# Gives a tie between twins to the first, whatever the rounding.
+_MARGIN = _TOLERANCE / 100
 _LEAST_PIVOT = 1e-11
 _ADDED_AT_ONCE = 4
+# With a ridge above this, a term is independent of any others, and so safe to add on a guess.
+_SAFE_RIDGE = 1e-6
 
 
 @kernel
@@ -31,16 +36,29 @@ def lasso_path(
     ``path``, and returns whether all of them meet the optimality conditions.
     """
     width = len(corr)
-    factor = np.empty((width + 1, width + 1))
+    factor = padded(width + 1, width + 1)
     active, signs = np.empty(width, np.int64), np.zeros(width)
-    coef, goal, gradient = np.zeros(width), np.empty(width), np.empty(width)
+    coef, goal, ridge = np.zeros(width), np.empty(width), np.empty(width)
+    # The rows of the terms in use are copied, so that they can be read in packs.
+    rows, fitted = padded(width, width), padded(1, width)[0]
+    gradient, earlier, excess = np.zeros(width), np.zeros(width), np.empty(width)
     size, converged = np.int64(0), True
     for step in range(len(l1)):
         if step and l2[step] != l2[step - 1]:
-            for a in range(size):
-                j = active[a]
-                _gather(gram[j], active, a, factor[a])
-                extend(factor, a, gram[j, j] + l2[step] * weights[j], 0.0)
+            # Terms that are on course to enter join now, which saves solving twice.
+            pace = 0.0
+            if step > 1 and l1[step - 1] < l1[step - 2]:
+                pace = (l1[step] - l1[step - 1]) / (l1[step - 1] - l1[step - 2])
+            for j in range(width):
+                expected = gradient[j] + pace * (gradient[j] - earlier[j])
+                excess[j] = abs(expected) - l1[step] * weights[j] if signs[j] == 0 else 0.0
+                earlier[j], ridge[j] = gradient[j], l2[step] * weights[j]
+            for j in range(width):
+                if excess[j] > _TOLERANCE and ridge[j] > _SAFE_RIDGE:
+                    active[size], signs[j] = j, np.sign(gradient[j])
+                    _copy(gram[j], rows[j])
+                    size += signs[j] != 0
+            factorise(gram, active, size, ridge, factor)
         optimal = False
         for _ in range(100 + 20 * width):
             for a in range(size):
@@ -54,16 +72,18 @@ def lasso_path(
             size, _ = _advance(factor, active, size, signs, weights, coef, goal, 1.0)
             if size < before:
                 continue
+            fitted.fill(0.0)
+            add_rows(fitted, rows, active, coef, size, np.int64(0), width)
+            violators = 0
             for j in range(width):
-                gradient[j] = corr[j]
-            for a in range(size):
-                add_scaled(gradient, -coef[active[a]], gram[active[a]], width)
-            optimal = True
-            for added in range(_ADDED_AT_ONCE):
-                j = _worst(gradient, weights, l1[step], signs)
-                if j < 0:
-                    break
-                optimal, sign = False, np.sign(gradient[j])
+                gradient[j] = corr[j] - fitted[j]
+                excess[j] = abs(gradient[j]) - l1[step] * weights[j] if signs[j] == 0 else 0.0
+                violators += excess[j] > _TOLERANCE + _MARGIN
+            optimal = violators == 0
+            for added in range(min(violators, max(_ADDED_AT_ONCE, size // 8))):
+                j = _worst(excess)
+                sign, excess[j] = np.sign(gradient[j]), 0.0
+                _copy(gram[j], rows[j])
                 diagonal = gram[j, j] + l2[step] * weights[j]
                 _gather(gram[j], active, size, factor[size])
                 independent = extend(factor, size, diagonal, _LEAST_PIVOT)
@@ -92,25 +112,29 @@ def lasso_path(
     return converged
 
 
-@kernel
+@inline
 def _gather(row: np.ndarray, active: np.ndarray, size: int, out: np.ndarray) -> None:
     for a in range(size):
         out[a] = row[active[a]]
 
 
-@kernel
-def _worst(gradient: np.ndarray, weights: np.ndarray, l1: float, signs: np.ndarray) -> int:
-    """Return the unused term that most violates its optimality condition, or -1."""
-    worst, found = _TOLERANCE, -1
-    for j in range(len(gradient)):
-        violation = abs(gradient[j]) - l1 * weights[j]
-        # The margin gives a tie between twins to the first, whatever the rounding.
-        if signs[j] == 0 and violation > worst + _TOLERANCE / 100:
-            worst, found = violation, j
-    return found
+@inline
+def _copy(row: np.ndarray, out: np.ndarray) -> None:
+    for j in range(len(out)):
+        out[j] = row[j] if j < len(row) else 0.0
 
 
-@kernel
+@inline
+def _worst(excess: np.ndarray) -> int:
+    """Return the term that most violates its optimality condition."""
+    most, worst = _TOLERANCE, -1
+    for j in range(len(excess)):
+        if excess[j] > most + _MARGIN:
+            most, worst = excess[j], j
+    return worst
+
+
+@inline
 def _advance(
     factor: np.ndarray,
     active: np.ndarray,

@@ -1,0 +1,202 @@
+"""Packs of eight numbers, on which kernels do arithmetic as on one.
+
+On rows of a few dozen entries, the compiler's own vector loops spend most of their time on
+set-up and leftovers. Rows from ``padded`` have no leftovers. The compiler fits a pack to the
+processor's registers, whatever their width.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from .jit import inline, kernel
+
+PACK = 8
+# The packs of sums that stay in registers while rows are added to them.
+_MOST_SUMS = 13
+_VECTOR, _LANE = ir.VectorType(ir.DoubleType(), PACK), ir.IntType(32)
+
+
+class _Pack(types.Type):
+    """numba's name for a pack."""
+
+
+_pack = _Pack("pack")
+register_model(_Pack)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+
+
+def _shuffled(builder: Any, vector: Any, order: Any) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.VectorType(_LANE, PACK)(list(order)))
+
+
+def _spread(builder: Any, value: Any) -> Any:
+    if value.type == _VECTOR:
+        return value
+    return _shuffled(builder, builder.insert_element(_VECTOR(None), value, _LANE(0)), [0] * PACK)
+
+
+def _add(builder: Any, a: Any, b: Any) -> Any:
+    return builder.fadd(a, b)
+
+
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+def _exceeds(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), _VECTOR(1.0), _VECTOR(0.0))
+
+
+def _copysign(builder: Any, a: Any, b: Any) -> Any:
+    signature, name = ir.FunctionType(_VECTOR, [_VECTOR] * 2), f"llvm.copysign.v{PACK}f64"
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), [a, b])
+
+
+def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda _, builder, __, args: emit(builder, *(_spread(builder, arg) for arg in args))
+
+
+def _function(emit: Callable[..., Any]) -> Any:
+    """Make a function of a pack, and of another pack or a number."""
+    return intrinsic(lambda _, a, b: (_pack(_pack, b), _lanewise(emit)))
+
+
+def _define(function: Callable[..., Any], emit: Callable[..., Any]) -> None:
+    """Let an operator take a pack on either side, or on both."""
+    pairs = (_pack, _pack), (_pack, types.float64), (types.float64, _pack)
+    type_callable(function)(lambda _: lambda a, b: _pack if (a, b) in pairs else None)
+    for pair in pairs:
+        lower_builtin(function, *pair)(_lanewise(emit))
+
+
+_define(operator.add, _add)
+_define(operator.sub, lambda builder, a, b: builder.fsub(a, b))
+_define(operator.mul, lambda builder, a, b: builder.fmul(a, b))
+_define(operator.truediv, lambda builder, a, b: builder.fdiv(a, b))
+_define(operator.gt, _exceeds)
+larger, copysign = _function(_larger), _function(_copysign)
+
+
+def _reduction(emit: Callable[..., Any]) -> Any:
+    def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        vector = args[0]
+        for apart in 4, 2, 1:
+            partners = _shuffled(builder, vector, (lane ^ apart for lane in range(PACK)))
+            vector = emit(builder, vector, partners)
+        return builder.extract_element(vector, _LANE(0))
+
+    return intrinsic(lambda _, pack: (types.float64(_pack), generate))
+
+
+sum_of, max_of = _reduction(_add), _reduction(_larger)
+
+
+@intrinsic
+def filled(_: Any, value: Any) -> Any:
+    """Return a pack of one value."""
+    return _pack(types.float64), lambda _, builder, __, args: _spread(builder, args[0])
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, args[0])
+    return builder.bitcast(builder.gep(array.data, [args[1]]), _VECTOR.as_pointer())
+
+
+def _is_plain(array: Any) -> bool:
+    return bool(array.dtype == types.float64 and array.layout == "C")
+
+
+@intrinsic
+def load(_: Any, array: Any, start: Any) -> Any:
+    """Return ``array.flat[start : start + PACK]``. Bounds are not checked."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, signature, args), align=8)
+
+    return (_pack(array, types.intp), generate) if _is_plain(array) else None
+
+
+@intrinsic
+def store(_: Any, array: Any, start: Any, pack: Any) -> Any:
+    """Set ``array.flat[start : start + PACK]``. Bounds are not checked."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _address(context, builder, signature, args), align=8)
+
+    return (types.void(array, types.intp, _pack), generate) if _is_plain(array) else None
+
+
+@kernel
+def padded(count: int, width: int) -> np.ndarray:
+    """Return ``count`` unfilled rows of whole packs, each of which lies in one cache line."""
+    width += -width % PACK
+    memory = np.empty(count * width + PACK)
+    first = -np.int64(memory.ctypes.data // 8) % PACK
+    return memory[first : first + count * width].reshape(count, width)
+
+
+@intrinsic
+def _add_block(
+    _: Any, out: Any, matrix: Any, rows: Any, weights: Any, count: Any, start: Any, packs: Any
+) -> Any:
+    """Do ``add_rows`` on a few packs, with one loop for each number of them."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        out, matrix, rows, weights = (
+            context.make_array(kind)(context, builder, array)
+            for kind, array in zip(signature.args[:4], args[:4], strict=True)
+        )
+        count, start, packs = args[4:]
+        width, done = builder.extract_value(matrix.shape, 1), builder.append_basic_block()
+        cases = builder.switch(packs, done)
+        for size in range(1, _MOST_SUMS + 1):
+            builder.position_at_end(builder.append_basic_block())
+            cases.add_case(size, builder.block)
+            sums = [cgutils.alloca_once(builder, _VECTOR) for _ in range(size)]
+            targets = _places(builder, builder.gep(out.data, [start]), size)
+            for total, target in zip(sums, targets, strict=True):
+                builder.store(builder.load(target, align=8), total)
+            with cgutils.for_range(builder, count) as loop:
+                row = builder.load(builder.gep(rows.data, [loop.index]))
+                weight = _spread(builder, builder.load(builder.gep(weights.data, [row])))
+                entries = builder.gep(matrix.data, [builder.add(builder.mul(row, width), start)])
+                for total, source in zip(sums, _places(builder, entries, size), strict=True):
+                    term = builder.fmul(weight, builder.load(source, align=8))
+                    builder.store(builder.fadd(builder.load(total), term), total)
+            for total, target in zip(sums, targets, strict=True):
+                builder.store(builder.load(total), target, align=8)
+            builder.branch(done)
+        builder.position_at_end(done)
+
+    if not all(map(_is_plain, (out, matrix, weights))):
+        return None
+    return types.void(out, matrix, rows, weights, *[types.intp] * 3), generate
+
+
+def _places(builder: Any, first: Any, count: int) -> list[Any]:
+    first = builder.bitcast(first, _VECTOR.as_pointer())
+    return [builder.gep(first, [_LANE(number)]) for number in range(count)]
+
+
+@inline
+def add_rows(
+    out: np.ndarray,
+    matrix: np.ndarray,
+    rows: np.ndarray,
+    weights: np.ndarray,
+    count: int,
+    first: int,
+    end: int,
+) -> None:
+    """Add ``weights[r] * matrix[r]`` for r in ``rows[:count]`` to the packs of ``first:end``."""
+    for start in range(first // PACK * PACK, end, _MOST_SUMS * PACK):
+        packs = min((end - start + PACK - 1) // PACK, _MOST_SUMS)
+        _add_block(out, matrix, rows, weights, count, start, packs)
