@@ -13,10 +13,11 @@ from sklearn.model_selection import check_cv
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._utils.checks import check_int
+from .._utils.checks import check_int, day_label, warn
 from .._utils.table import take_rows
+from ..exceptions import LookAheadWarning
 from .composite import has_history, map_estimators, parameters, parts, steps_of
-from .rolling import Folds, Rolled
+from .rolling import Folds, Labelled, Rolled
 from .tags import has_tags, tags_of
 
 
@@ -128,7 +129,7 @@ class _StandIn(PurgedRegressor):
 
 
 @dataclass
-class _CompleteFolds:
+class CompleteFolds:
     """A search's folds, on the rows whose targets are complete."""
 
     cv: Any
@@ -173,7 +174,7 @@ def purging_once(estimator: Any, horizon: int, aggregate: str) -> Any:
         given = parameters(part)
         changes = {name: map_estimators(value, rebuilt) for name, value in given.items()}
         if {"cv", "scoring"} <= set(given) and horizon > 1:
-            changes["cv"] = _CompleteFolds(given["cv"], horizon)
+            changes["cv"] = CompleteFolds(given["cv"], horizon)
         return part.set_params(**changes)
 
     estimator = clone(estimator, safe=False)
@@ -203,9 +204,14 @@ def without_overlap(X: Any, y: np.ndarray, timing: dict[str, Any]) -> pd.Series:
 
 
 def refit_folds(
-    estimator: Any, X: Any, y: np.ndarray, timing: dict[str, Any], folds: Folds
+    estimator: Any,
+    X: Any,
+    y: np.ndarray,
+    timing: dict[str, Any],
+    folds: Folds,
+    dates: pd.Index | None = None,
 ) -> Rolled:
-    """Clone and fit any estimator on each fold, and predict its test days."""
+    """Clone and fit any estimator on each fold, and predict its test days; y gets the ``dates``."""
     template, reports = purging_once(estimator, **timing), []
     needs_history, takes_nan = has_history(estimator), tags_of(steps_of(estimator)[-1]).is_model
     for start, stop, first, end in zip(*folds, strict=True):
@@ -213,18 +219,40 @@ def refit_folds(
         if not takes_nan:
             rows = rows[~np.isnan(y[rows])]
         training, model = take_rows(X, rows), clone(template, safe=False)
-        model.fit(training, without_overlap(training, y[rows], timing))
+        target = without_overlap(training, y[rows], timing)
+        model.fit(training, target if dates is None else target.set_axis(dates[rows]))
         # Days between the fit and the test are known at the origin, and lags need them.
         days = take_rows(X, np.arange(rows[-1] + 1 if needs_history else first, end))
         reports.append(_report(model, days, end - first))
+        if len(reports) == 1 and end - first > 1:
+            _warn_if_later_days_matter(model, days, end - first, reports[0].forecasts[0])
     return Rolled.join(reports)
+
+
+def _warn_if_later_days_matter(model: Any, X: Any, count: int, forecast: float) -> None:
+    """Predict a fold's first day without the rest, which a step might read."""
+    rows = np.arange(len(X) - count + 1)
+    try:
+        alone = _report(model, take_rows(X, rows), 1).forecasts[0]
+    except Exception:
+        return
+    if abs(alone - forecast) > 1e-4 * abs(forecast):
+        warn(
+            f"The forecast on {day_label(X.index[rows[-1]] if hasattr(X, 'iloc') else rows[-1])} "
+            "changes with the later days of its test fold, so it looks ahead. "
+            "harlearn.testing.check_forecaster tests a mended model.",
+            LookAheadWarning,
+        )
 
 
 def _report(model: Any, X: Any, count: int) -> Rolled:
     *before, last = steps_of(model)
     report = tags_of(last).report
     if report is None:
-        return Rolled(np.ravel(np.asarray(model.predict(X), dtype=float))[-count:])
+        rolled = Rolled(np.ravel(np.asarray(model.predict(X), dtype=float))[-count:])
+        if chosen := getattr(getattr(last, "estimator_", last), "best_params_", None):
+            rolled.selections["parameters"] = Labelled(np.zeros((1, 1), np.int32), [str(chosen)])
+        return rolled
     for step in before:
         X = step.transform(X)
     rolled = report(X, count)

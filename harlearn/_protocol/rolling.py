@@ -48,6 +48,7 @@ class Rolled:
     # Codes into the names, in the order chosen; -1 pads.
     selections: dict[str, Labelled] = field(default_factory=dict)
     warnings: list[tuple[str, type[Warning]]] = field(default_factory=list)
+    seconds: float = 0.0
 
     @staticmethod
     def join(parts: Sequence[Rolled]) -> Rolled:

@@ -9,8 +9,9 @@ import numpy as np
 # A column whose range is below this share of its size is a constant with rounding noise.
 CONSTANT = 1e-12
 _COLLINEAR = 1e-9
-_HUBER = 1.345
-_NORMAL_MAD = 0.6744897501960817
+# 1.345 robust standard deviations, in median absolute residuals.
+HUBER_BOUND = 1.345 / 0.6744897501960817
+HUBER_STEPS, HUBER_TOLERANCE = 500, 1e-10
 
 
 class Solution(NamedTuple):
@@ -62,7 +63,7 @@ def least_squares(
 def huber_weights(residuals: np.ndarray) -> np.ndarray:
     """Weigh down residuals beyond 1.345 robust standard deviations."""
     size = np.abs(residuals)
-    bound = _HUBER * np.median(size) / _NORMAL_MAD
+    bound = HUBER_BOUND * np.median(size)
     return bound / np.maximum(size, bound) if bound > 0 else np.ones(len(size))
 
 
@@ -78,9 +79,9 @@ def huber(
         1 if weights is None else weights,
     )
     residuals = y - solution.intercept - x @ solution.coef
-    for _ in range(500):
+    for _ in range(HUBER_STEPS):
         solution = least_squares(x, y, prior * huber_weights(residuals), intercept=intercept)
         before, residuals = residuals, y - solution.intercept - x @ solution.coef
-        if np.abs(residuals - before).mean() <= 1e-10 * np.abs(y - np.median(y)).mean():
+        if np.abs(residuals - before).mean() <= HUBER_TOLERANCE * np.abs(y - np.median(y)).mean():
             return solution, True
     return solution, False

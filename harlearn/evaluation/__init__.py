@@ -3,7 +3,15 @@
 from ._backtest import backtest
 from ._result import BacktestResult
 from ._return_factors import select_return_factors
+from ._search import BacktestSearchCV
 from ._selections import Selections
 from ._summary import PairwiseTests
 
-__all__ = ["BacktestResult", "PairwiseTests", "Selections", "backtest", "select_return_factors"]
+__all__ = [
+    "BacktestResult",
+    "BacktestSearchCV",
+    "PairwiseTests",
+    "Selections",
+    "backtest",
+    "select_return_factors",
+]

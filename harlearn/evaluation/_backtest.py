@@ -102,7 +102,7 @@ def backtest(
     if not hasattr(cv, "split") and not isinstance(cv, str) and np.iterable(cv):
         cv = list(cv)
     routes = [Route.of(name, model, inputs) for name, model in models.items()]
-    timing = common_timing(models, y, horizon, aggregate)
+    timing = common_timing(models, y, horizon, aggregate, X)
     named = [t.target.name for model in models.values() for t in all_tags(model) if t.target]
     each = list((target_of_each(X, named[0] if named else None) or {}).values())
     failures: list[tuple[str | None, Any, str]] = []

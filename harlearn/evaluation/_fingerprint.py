@@ -107,7 +107,8 @@ def _function_parts(function: FunctionType) -> list[Any]:
         return [function.__qualname__, release, captured if local else None]
     names = sorted(_global_names(function.__code__) & set(function.__globals__))
     used = [(name, function.__globals__[name]) for name in names]
-    return [function.__code__, function.__defaults__, function.__kwdefaults__, captured, used]
+    defaults = function.__defaults__, function.__kwdefaults__
+    return [function.__code__, defaults, vars(function), captured, used]
 
 
 def _pickled_parts(value: Any) -> list[Any]:

@@ -27,6 +27,8 @@ class Task:
     y: np.ndarray
     timing: dict[str, Any]
     folds: Folds
+    # A failure is recorded, and does not end the run.
+    may_fail: bool = False
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class Piece:
 
 
 def common_timing(
-    models: Mapping[Any, Any], y: Any, horizon: int | None, aggregate: str | None
+    models: Mapping[Any, Any], y: Any, horizon: int | None, aggregate: str | None, X: Any = None
 ) -> dict[str, Any]:
     """Find the horizon and aggregate on which the models, y and the arguments agree."""
     parts = [(f"model {name!r}", tags) for name, one in models.items() for tags in all_tags(one)]
@@ -49,6 +51,8 @@ def common_timing(
         claims = [(who, getattr(tags, key)) for who, tags in parts]
         claims += [("y", getattr(y, "attrs", {}).get(key)), ("backtest", given)]
         claims = [claim for claim in claims if claim[1] is not None]
+        if not claims and y is not None and key in getattr(X, "attrs", {}):
+            claims = [("X", X.attrs[key])]
         timing[key] = claims[0][1] if claims else default
         if key == "horizon" and y is not None and not claims:
             warn(
@@ -71,7 +75,7 @@ def common_timing(
 def trading_days_task(asset: str | None, y: np.ndarray, timing: dict[str, Any], cv: Any) -> Task:
     """Make a task of the days that have an outcome, as ``make_xy`` would."""
     rows = np.flatnonzero(~np.isnan(y))
-    return Task(asset, rows, y[rows], timing, forward_folds(cv, len(rows)))
+    return Task(asset, rows, y[rows], timing, forward_folds(cv, len(rows)), asset is not None)
 
 
 def given_task(

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import re
 import sys
+import time
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import cache
 from itertools import groupby
 from typing import Any
@@ -85,18 +87,18 @@ def _outcomes(
             # The data are an argument of their own, which joblib then sends only once.
             route = routes[model]
             some = work[first : first + size]
-            jobs.append(delayed(_run_job)(route.name, route.estimator, route.data, some))
+            jobs.append(delayed(_run_job)(replace(route, data=None), route.data, some))
     parallel = Parallel(n_jobs, return_as="generator_unordered", batch_size=1)
     for outcomes in parallel(jobs):
         yield from outcomes
 
 
-def _run_job(name: Any, estimator: Any, data: Any, work: list[tuple[Task, Piece]]) -> list[Outcome]:
-    return [_run(Route(name, estimator, data), task, piece) for task, piece in work]
+def _run_job(route: Route, data: Any, work: list[tuple[Task, Piece]]) -> list[Outcome]:
+    return [_run(replace(route, data=data), task, piece) for task, piece in work]
 
 
 def _run(route: Route, task: Task, piece: Piece) -> Outcome:
-    folds = task.folds.part(slice(piece.start, piece.stop))
+    folds, start = task.folds.part(slice(piece.start, piece.stop)), time.perf_counter()
     # One BLAS thread: workers do not crowd each other, and sums round the same way everywhere.
     with warnings.catch_warnings(record=True) as caught, _blas().limit(limits=1):
         warnings.simplefilter("always", UserWarning)
@@ -108,13 +110,14 @@ def _run(route: Route, task: Task, piece: Piece) -> Outcome:
                 where = f"row {row}" if index is None else index[row]
                 raise ValueError(f"The forecast at {where} is not finite. Check its inputs there.")
         except Exception as error:
-            if task.asset is not None:
+            if task.may_fail:
                 return piece, f"{type(error).__name__}: {error}"
             if type(error) is ValueError:
                 raise ValueError(f"Model {route.name!r}: {error}") from error
             error.add_note(f"This happened in the backtest of model {route.name!r}.")
             raise
     rolled.warnings = list({(str(one.message), one.category): 0 for one in caught})
+    rolled.seconds = time.perf_counter() - start
     return piece, rolled
 
 

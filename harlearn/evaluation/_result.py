@@ -205,8 +205,9 @@ class BacktestResult(Record):
     def selections(self, model: Any = None, kind: str | None = None) -> Selections:
         """Give what a model chose at each refit.
 
-        ``kind`` is ``"assets"``, ``"lags"``, ``"terms"`` or ``"factors"``, as the model has
-        them; by default its first. A panel's assets may refit on different days, so there each
+        ``kind`` is ``"assets"``, ``"lags"``, ``"terms"``, ``"factors"`` or a search's
+        ``"parameters"``, as the model has them; by default its first.
+        A panel's assets may refit on different days, so there each
         origin has a row, with the choice then in force.
         """
         model = self._model(model)

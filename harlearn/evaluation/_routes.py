@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,8 @@ class Route:
     estimator: Any
     # A table for the fast path; otherwise what the estimator is fitted on.
     data: Any
+    # The user's dates, if a step has dropped them.
+    dates: pd.Index | None = None
 
     @staticmethod
     def of(name: Any, estimator: Any, inputs: Inputs) -> Route:
@@ -39,11 +42,15 @@ class Route:
         while len(steps) > 1 and _is_row_wise(steps[0], data, inputs):
             data, steps = inputs.transformed(steps[0], data), steps[1:]
         estimator = steps[0] if len(steps) == 1 else make_pipeline(*steps)
-        tags = tags_of(estimator)
+        tags, dates = tags_of(estimator), None if hasattr(data, "iloc") else inputs.index
         if tags.roll is None or tags.target is None:
-            return Route(name, estimator, data)
+            return Route(name, estimator, data, dates)
         tags.check()
-        return Route(name, estimator, inputs.table(tags.target, data))
+        table = inputs.table(tags.target, data)
+        # Where a step has dropped the names, each fit finds its target by y.
+        unnamed = table.names is None and data is not inputs.X and table.values.shape[1] > 1
+        by_y = unnamed and not isinstance(tags.target.name, Integral)
+        return Route(name, estimator, data if by_y else table, dates)
 
     def folds_per_piece(self) -> int | None:
         """Say how many folds make one piece of work; None for all."""
@@ -57,7 +64,8 @@ class Route:
         estimator = self.estimator if asset is None else aimed_at(self.estimator, asset)
         if (roll := tags_of(estimator).roll) and isinstance(self.data, Table):
             return roll(self.data.take(rows), y, folds)
-        return refit_folds(estimator, take_rows(self.data, rows), y, timing, folds)
+        dates = None if self.dates is None else self.dates[rows]
+        return refit_folds(estimator, take_rows(self.data, rows), y, timing, folds, dates)
 
 
 def _is_row_wise(step: Any, X: Any, inputs: Inputs) -> bool:

@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._protocol.tags import ForecastTags, Target
 from .._utils.checks import warn
+from .._utils.panels import is_long
 from .._utils.table import Table, as_table, check_order, is_dated
 from ..exceptions import MissingDataWarning
 from ._day_order import on_same_clock, place_days, warn_of_gap_in_fit, warn_of_look_ahead
@@ -48,6 +49,11 @@ class HistoryMixin:
         """Check the X of a fit. If a step has made it an array, y tells what it can."""
         table = as_table(X, self)
         validate_data(self, _header(table), reset=True, skip_check_array=True)
+        if table.names is None and is_long(y):
+            raise ValueError(
+                "y is a long panel, but X is an array, whose rows no longer tell their asset. Keep "
+                "the labels with set_output(transform='pandas') on the Pipeline."
+            )
         dates = getattr(y, "index", None)
         self._dates_of_y = dates if table.index is None and is_dated(dates) else None
         if self._dates_of_y is not None:

@@ -182,7 +182,9 @@ def training_window(
     warn_of_odd_values(design.days, design.column)
     if sample_weight is None:
         return Window(0, len(design.rows), values, horizon)
-    weights = check_weights(sample_weight, len(table))[design.rows]
+    weights, dates = check_weights(sample_weight, len(table))[design.rows], table.index
+    if is_dated(dates) and is_dated(given := getattr(sample_weight, "index", None)):
+        check_same_dates(dates, given, "sample_weight")
     return Window(0, len(design.rows), np.where(weights > 0, values, np.nan), horizon, weights)
 
 
@@ -225,14 +227,14 @@ def check_recorded(X: Any, y: Any, target: np.ndarray, window: Window, aggregate
             check_made_for(X, window.horizon, aggregate)
 
 
-def check_same_dates(of_x: pd.Index, of_y: pd.Index) -> None:
+def check_same_dates(of_x: pd.Index, of_y: pd.Index, name: str = "y") -> None:
     """Refuse a y on other dates than X's."""
     if not of_y.equals(of_x):
         for row in np.flatnonzero(of_y.astype(str) != of_x.astype(str))[:1]:
             raise ValueError(
-                f"X and y must have the same dates, but row {row} is {day_label(of_x[row])} in X "
-                f"and {day_label(of_y[row])} in y. y is dated by the forecast's origin: build it "
-                "with make_xy."
+                f"X and {name} must have the same dates, but row {row} is {day_label(of_x[row])} "
+                f"in X and {day_label(of_y[row])} in {name}. Rows are dated by the forecast's "
+                "origin, as make_xy dates them."
             )
 
 

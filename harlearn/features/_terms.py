@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .._utils.table import as_slice
 from ._averages import expanding_mean, exponential_mean, lagged, trailing_means
@@ -136,6 +137,43 @@ class Terms:
             return 0.0
         series = self._since(start, rows, self.sources[self._exponential[:1]])
         return to_scale(expanding_mean(series)[rows - start, 0], self.scale)
+
+    def in_windows(
+        self, start: np.ndarray, stop: np.ndarray, length: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return ``at`` and ``offset`` on the first ``length`` rows of several windows' histories.
+
+        The terms are (windows, terms, rows), with a spare last term for the response.
+        """
+        first, span = int(start.min()), slice(int(start.min()), int(start.max()) + length)
+
+        def each(series: np.ndarray) -> np.ndarray:
+            padded = np.concatenate([series, np.repeat(series[-1:], length)])
+            return sliding_window_view(padded, length)[start - first]
+
+        values, level = np.empty((len(start), len(self.names) + 1, length)), np.zeros(())
+        for column in np.flatnonzero(self.kinds != "exponential"):
+            values[:, column] = each(self.values[span, column])
+        inside = np.arange(length) < (stop - start)[:, None]
+        for place, column in enumerate(self.interactions):
+            error, log = (each(side[:, place]) for side in self.daily_interactions(span))
+            known = inside & ~np.isnan(error)
+            count = np.maximum(known.sum(axis=1, keepdims=True), 1)
+            errors = each(self._errors[span, place])
+            if self.scale == "log":
+                ordered = np.sort(np.where(known, error, np.inf), axis=1)
+                middle = np.take_along_axis(ordered, np.hstack([(count - 1) // 2, count // 2]), 1)
+                errors = np.minimum(errors, _LARGEST_ERROR * middle.mean(axis=1, keepdims=True))
+                values[:, column] -= log.sum(axis=1, where=known, keepdims=True) / count
+            values[:, column] *= errors - error.sum(axis=1, where=known, keepdims=True) / count
+        if self.has_offset:
+            # Only the target has such terms here, and it has no holes.
+            series = each(self.holes.carried[span, self.sources[self._exponential[0]]]).T
+            level = to_scale(expanding_mean(series), self.scale).T
+            for column in self._exponential:
+                average = to_scale(exponential_mean(series, self.lags[column]), self.scale)
+                np.subtract(average.T, level, out=values[:, column])
+        return values, level
 
     def uncentred(self) -> np.ndarray:
         """Return all rows with quarticity left uncentred, which OLS forecasts do not notice."""

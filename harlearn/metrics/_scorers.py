@@ -108,6 +108,16 @@ class LossScorer(_WeightedScorer):
         mean = np.average(loss_values(*fold[:2], self.loss), weights=fold[2]) if fold else 0.0
         return (PERFECT_UTILITY if self.loss == "utility" else 0.0) - float(mean)
 
+    def of_folds(
+        self, y: np.ndarray, forecasts: np.ndarray, fold: np.ndarray, n_folds: int
+    ) -> np.ndarray:
+        """Score all the folds at once, given the fold of each forecast."""
+        keep = scorable_days(y, self.loss)
+        days = as_daily(y[keep], "y"), as_daily(forecasts[keep], "The forecast")
+        totals = np.bincount(fold[keep], loss_values(*days, self.loss), n_folds)
+        means = totals / np.maximum(np.bincount(fold[keep], minlength=n_folds), 1)
+        return (PERFECT_UTILITY if self.loss == "utility" else 0.0) - means
+
 
 def loss_scorer(loss: Loss) -> LossScorer:
     """Make a scorer of minus the mean loss.

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.model_selection import BaseCrossValidator
 
+from .._protocol.purging import CompleteFolds
 from .._protocol.rolling import Folds
 from .._utils.checks import check_int, check_option
 from .._utils.panels import LongRows, is_long
@@ -223,6 +224,8 @@ class _Days:
 
 def forward_folds(cv: Any, n_rows: int) -> Folds:
     """Read a splitter's folds, and refuse any that could look ahead."""
+    if isinstance(cv, CompleteFolds) and type(cv.cv) is RollingTimeSeriesSplit:
+        cv, n_rows = cv.cv, n_rows - (cv.horizon - 1)
     if type(cv) is RollingTimeSeriesSplit:
         return cv._folds(n_rows)
     if isinstance(cv, str) or not (hasattr(cv, "split") or np.iterable(cv)):

@@ -38,7 +38,7 @@ def make_xy(
     Returns
     -------
     X : DataFrame or ndarray
-        The rows of ``data`` that have a target.
+        The rows of ``data`` that have a target. Columns of dates and assets become its index.
     y : Series
         Dated by the forecast's origin. ``y.attrs`` and ``X.attrs`` record the horizon and the
         aggregate, so that a model with others can refuse it.

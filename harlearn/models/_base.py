@@ -37,7 +37,7 @@ from ._each_asset import EachAsset
 from ._filter import FILTERS, filtered, recent_level, units_of_y
 from ._fit import Fit, linear_fit
 from ._own_terms import own_terms, serve_every_window, warn_of_unknown_terms
-from ._rolling import Schedule, roll_least_squares
+from ._rolling import RegressFolds, Schedule, by_running_sums, roll_regressions
 from ._summary import ModelSummary, summarise
 
 _FOLDS_PER_PIECE = 250
@@ -442,9 +442,11 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
         warn_of_perfect_fit(rolled.numbers["statistics"].values[:, 0])
         return rolled
 
-    def _roll_least_squares(self, design: Design, schedule: Schedule) -> Rolled:
+    def _roll_least_squares(
+        self, design: Design, schedule: Schedule, how: RegressFolds = by_running_sums
+    ) -> Rolled:
         fit_each = partial(self._fit_each, design)
-        return roll_least_squares(design, schedule, self.bias_correction, self._rule, fit_each)
+        return roll_regressions(design, schedule, how, self.bias_correction, self._rule, fit_each)
 
     def _fit_each(self, design: Design, schedule: Schedule) -> Rolled:
         reports: list[Rolled] = []

@@ -49,5 +49,8 @@ class EachAsset:
         """Lay out new days with the columns of the fit; an absent asset is missing."""
         wide, known = as_frame(X), next(iter(self.models.values()))._history.names
         if new := [name for name in wide.columns if name not in set(known)]:
-            raise ValueError(f"X has {listing(new, 4)}, which the fit had not. Call fit again.")
+            raise ValueError(
+                f"X has {listing(new, 4)}, which the fit had not. Call fit again; and split a "
+                "long panel by day, with RollingTimeSeriesSplit."
+            )
         return wide.reindex(columns=known)

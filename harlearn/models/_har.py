@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from .._protocol.rolling import Rolled
@@ -12,6 +13,7 @@ from ..features._design import Design, har_design
 from ..features._sample import take_sample
 from ..features._targets import Window
 from ._base import BaseHAR
+from ._batched import in_batches
 from ._fit import Fit
 from ._methods import METHODS, EstimatorFit, fit_estimator
 from ._rolling import Schedule
@@ -165,9 +167,13 @@ class HARRegressor(BaseHAR):
         return []
 
     def _roll(self, design: Design, schedule: Schedule) -> Rolled:
-        return (self._roll_least_squares if self._in_one_piece else self._fit_each)(
-            design, schedule
-        )
+        terms = design.terms
+        if self.estimator is not None or self.method == "nnls":
+            return self._fit_each(design, schedule)
+        method = "ols" if self.method == "wls" and self.scale == "log" else self.method
+        if method == "ols" and not terms.has_offset and (terms.fixed or self.scale != "log"):
+            return self._roll_least_squares(design, schedule)
+        return self._roll_least_squares(design, schedule, partial(in_batches, method))
 
     @property
     def _in_one_piece(self) -> bool:

@@ -17,7 +17,7 @@ from ..features._scales import to_scale
 from ._fit import Fit, linear_fit
 
 # No row counts as calmer than this quantile of the targets, which bounds its weight.
-_CALMEST = 0.1
+CALMEST = 0.1
 
 
 def _ordinary(sample: Sample, scale: str) -> Fit:
@@ -35,7 +35,7 @@ def _weighted(sample: Sample, scale: str) -> Fit:
             "Negative values in data: method='wls' needs a target of positive variances. "
             "Pass variances, or use method='ols'."
         )
-    floor = np.quantile(level[level > 0], _CALMEST)
+    floor = np.quantile(level[level > 0], CALMEST)
     weights = (floor / np.maximum(level - ordinary.residuals, floor)) ** 2
     both = weights if sample.weights is None else weights * sample.weights
     solution = least_squares(sample.x, sample.response, both, intercept=sample.has_intercept)

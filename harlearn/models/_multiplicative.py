@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from .._protocol.rolling import Labelled, Rolled, statistics
+from .._solvers.moments import window_means
 from .._utils.checks import check_option
 from .._utils.table import Table
 from ..features._averages import trailing_means
@@ -18,6 +22,7 @@ from ..features._targets import Window, future_values
 from ..features._variants import check_lags
 from ._base import BaseHAR
 from ._fit import Fit, linear_fit
+from ._rolling import RollingFit, Schedule, filter_folds, refit_pending
 
 
 class _Factor(NamedTuple):
@@ -154,6 +159,45 @@ class MultiplicativeHAR(BaseHAR):
         if self.exposure == "mean":
             return forecast(fit.choice.fit, factor) * np.exp(fit.solution.intercept)
         return forecast(fit.choice.fit, factor) * forecast(fit, design.target[first:end] / factor)
+
+    def _roll(self, design: Design[Panel], schedule: Schedule) -> Rolled:
+        fit_each, factor = partial(self._fit_each, design), design.prepared.mean
+        # As in one window, the factor's own future costs a row.
+        samples = replace(schedule, horizon=self.horizon + 1).samples(
+            schedule.start + max(self.lags) - 1
+        )
+        if self.form == "pc1" or samples.count.min() < len(self.lags) + 2:
+            return fit_each(schedule)
+        future, exposure = (
+            future_values(factor, self.horizon, self.aggregate),
+            design.target / factor,
+        )
+        fold, origins = schedule.fold, schedule.origins
+
+        def regress(x: np.ndarray, y: np.ndarray) -> tuple[RollingFit, np.ndarray]:
+            fit = RollingFit.of(samples.moments(x, np.log(y)))
+            noise = fit.noise[fold] if self.bias_correction else 0.0
+            fitted = np.where(fit.sound[fold], fit.predict(x[origins], fold) + noise / 2, 0)
+            return fit, np.exp(fitted)
+
+        common, forecasts = regress(self._har(factor), future)
+        x = self._har(exposure)[:, : None if self.exposure == "har" else 0]
+        own, exposures = regress(x, schedule.y / future)
+        if self.exposure == "mean":
+            own.intercept = np.log(window_means(exposure, schedule.start, schedule.stop))
+            exposures = np.exp(own.intercept[fold])
+        forecasts, uses = filter_folds(forecasts * exposures, self._rule, design, schedule, samples)
+        names = ["intercept", *(f"exposure_{lag}" for lag in self.lags)][: 1 + x.shape[1]]
+        numbers = {
+            "statistics": statistics(own.adjusted_r2, uses),
+            "coefficients": Labelled(np.column_stack([own.intercept, own.coef]), names),
+        }
+        pending = ~(common.sound & own.sound)
+        return refit_pending(Rolled(forecasts, numbers), schedule, pending, fit_each)
+
+    @property
+    def _in_one_piece(self) -> bool:
+        return self.form == "mean"
 
     def _har(self, series: np.ndarray) -> np.ndarray:
         return np.log(np.column_stack(list(trailing_means(series, self.lags).values())))

@@ -112,6 +112,10 @@ class RollingFit:
         return self.intercept[fold] + np.einsum("ij,ij->i", x, self.coef[fold])
 
 
+# Gives the fits on some columns of the terms, and the fitted values at the origins.
+RegressFolds = Callable[[Design, Schedule, Samples, np.ndarray], tuple[RollingFit, np.ndarray]]
+
+
 def filter_folds(
     forecasts: np.ndarray, rule: str | None, design: Design, schedule: Schedule, samples: Samples
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -131,46 +135,54 @@ def filter_folds(
     return forecasts, np.bincount(fold[replaced], minlength=len(schedule))
 
 
-def roll_least_squares(
+def roll_regressions(
     design: Design,
     schedule: Schedule,
+    regress_folds: RegressFolds,
     bias_correction: bool,
     rule: str | None,
     fit_each: Callable[[Schedule], Rolled],
 ) -> Rolled:
-    """Run OLS on every usable term in all folds; awkward folds go to ``fit_each``."""
+    """Regress on every usable term in all folds; awkward folds go to ``fit_each``."""
     terms = design.terms
-    vary_by_window = terms.has_offset or (terms.scale == "log" and not terms.fixed)
     too_short = (schedule.stop - schedule.start).min() < RECENT_LAGS[-1]
-    if vary_by_window or too_short or len(terms.names) > _MOST_TERMS:
+    if too_short or len(terms.names) > _MOST_TERMS:
         return fit_each(schedule)
     forecasts, pending = np.empty(len(schedule.origins)), np.ones(len(schedule), dtype=bool)
     figures = statistics(np.zeros(len(schedule)), np.zeros(len(schedule)))
     coefficients = Labelled(
         np.full((len(schedule), len(terms.names) + 1), np.nan), ["intercept", *terms.names]
     )
-    values, response = terms.uncentred(), to_scale(schedule.y, terms.scale)
     for folds, columns in same_terms(terms, schedule):
         part, origins = schedule.part(folds)
-        x = values[:, columns]
         complete = terms.incomplete is None and not terms.holes.any
-        known = None if complete else ~np.isnan(x).any(axis=1)
+        known = None if complete else np.isnan(terms.values[:, columns]).sum(axis=1) == 0
         samples = part.samples(terms.first_row(part.start, columns), known)
         if samples.count.min() < len(columns) + 2:
             continue
-        fit = RollingFit.of(samples.moments(x, response))
-        noise = fit.noise[part.fold] if bias_correction else 0.0
-        raw = from_scale(fit.predict(x[part.origins], part.fold), terms.scale, noise)
+        fit, fitted = regress_folds(design, part, samples, columns)
+        noise = np.where(fit.sound, fit.noise, 0)[part.fold] if bias_correction else 0.0
+        raw = from_scale(np.where(fit.sound[part.fold], fitted, 0), terms.scale, noise)
         forecasts[origins], uses = filter_folds(raw, rule, design, part, samples)
         figures.values[folds] = statistics(fit.adjusted_r2, uses).values
         places = np.ix_(folds, np.append(0, columns + 1))
         coefficients.values[places] = np.column_stack([fit.intercept, fit.coef])
-        pending[folds] = ~fit.sound
-    if terms.incomplete is not None:
-        pending[schedule.fold[terms.incomplete[schedule.origins]]] = True
-    _centre_quarticity(terms, schedule, coefficients.values[:, 1:])
+        pending[folds] = ~fit.sound | (np.bincount(part.fold, np.isnan(fitted)) > 0)
     rolled = Rolled(forecasts, {"statistics": figures, "coefficients": coefficients})
     return refit_pending(rolled, schedule, pending, fit_each)
+
+
+def by_running_sums(
+    design: Design, schedule: Schedule, samples: Samples, columns: np.ndarray
+) -> tuple[RollingFit, np.ndarray]:
+    """Run OLS on terms whose forecasts do not depend on the window."""
+    terms = design.terms
+    x = terms.uncentred()[:, columns]
+    fit = RollingFit.of(samples.moments(x, to_scale(schedule.y, terms.scale)))
+    fitted = fit.predict(x[schedule.origins], schedule.fold)
+    # The variant's own terms are always usable and come first, so they keep their places.
+    _centre_quarticity(terms, schedule, fit.coef)
+    return fit, fitted
 
 
 def refit_pending(

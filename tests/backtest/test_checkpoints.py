@@ -50,6 +50,14 @@ def global_name(power):
     return behind(eval("lambda X: X**POWER", {"POWER": power}))
 
 
+def function_attribute(power):
+    def step(X):
+        return X**step.power
+
+    step.power = power
+    return behind(step)
+
+
 class Raiser:
     def __init__(self, power):
         self.power = power
@@ -72,6 +80,7 @@ KINDS = [
     captured_function,
     global_name,
     edited_class,
+    function_attribute,
     lambda power: behind(partial(pow, exp=power)),
     lambda power: behind(Raiser(power).apply),
     lambda power: HARRegressor(lags=np.array([1, 4 + power])),

@@ -93,10 +93,12 @@ def test_default_models_follow_the_columns(run, tmp_path):
     def compared(*line):
         return [row["model"] for row in as_json(run, "compare", *line)["summary"]]
 
-    assert compared("one.csv") == ["har", "log-har", "harq", "har-j", "char", "shar", "lhar"]
+    always = ["har", "log-har", "auto"]
+    variants = [f"log-{name}" for name in ("harq", "har-j", "char", "shar", "lhar")]
+    assert compared("one.csv") == always + variants
     read("one.csv")[["rv", "rq"]].set_axis(["V", "Q"], axis=1).to_csv(path := tmp_path / "x.csv")
-    assert compared(path, "--target", "V") == ["har", "log-har"]
-    assert compared(path, "--columns", "rv=V,rq=Q") == ["har", "log-har", "harq"]
+    assert compared(path, "--target", "V") == always
+    assert compared(path, "--columns", "rv=V,rq=Q") == [*always, "log-harq"]
 
 
 def test_the_volatility_is_the_same_in_either_unit(run, tmp_path):
@@ -173,7 +175,7 @@ def test_one_assets_failure_does_not_end_a_panel(run, tmp_path):
     panel["=new"] = panel.iloc[-10:, 0]
     panel.to_csv(path := tmp_path / "late.csv")
     out, warnings = run("compare --target all", path, "--checkpoint", tmp_path / "pieces")
-    assert "2 runs failed" in " ".join(out.split())
+    assert "3 runs failed" in " ".join(out.split())
     assert all(line.startswith("harlearn: warning:") and "=new" in line for line in warnings)
     assert any((tmp_path / "pieces").iterdir())
     out, (warning,) = run("forecast --models har --target all --jobs 2 --format csv", path)
@@ -224,7 +226,8 @@ def test_the_first_command_prints_a_verdict_and_compiles_nothing():
     )
     command = [sys.executable, "-c", script, "compare", "--dataset", "sp500"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
-    assert "log-har has the lowest QLIKE" in done.stdout
+    assert "auto has the lowest QLIKE" in done.stdout
+    assert done.stdout.partition("Forecast of")[2].split(" rv ")[0].count("har") == 0
     assert done.stderr == ""
 
 

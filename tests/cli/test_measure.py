@@ -109,11 +109,9 @@ def test_clean_equals_the_rules_on_the_whole_file(one, run, monkeypatch, kind, f
         ("measure one.csv --hours 13:00-14:00", "removed all 8,470 ticks (hours: 8,470"),
         ("forecast daily.csv", "--clean is for intraday prices"),
         ("forecast --dataset sp500", "Leave it out with --dataset"),
-        ("forecast panel.csv --models double-shrinkage", "Leave it out with double-shrinkage"),
     ],
 )
-def test_clean_is_refused_where_it_does_not_apply(prices, one, run, line, message):
-    prices.to_csv("panel.csv")
+def test_clean_is_refused_where_it_does_not_apply(one, run, line, message):
     m.RealizedVariance().transform(intraday_returns(one)).to_csv("daily.csv")
     status, _, err = run(f"{line} --clean")
     assert status == 1

@@ -173,3 +173,18 @@ def test_an_array_step_does_not_hide_shuffled_days_or_a_same_day_y():
 def test_a_wrapper_does_not_hide_the_horizon_of_y():
     with pytest.raises(ValueError, match="horizon=5"):
         VotingRegressor([("a", HARRegressor())]).fit(*make_xy(DATA, horizon=5))
+
+
+def test_a_stateless_step_that_drops_the_names_keeps_the_target():
+    model = make_pipeline(FunctionTransformer(np.asarray), HARRegressor(horizon=5))
+    assert_allclose(forecasts(model, DATA[["bpv", "rv"]]), forecasts(HARRegressor(horizon=5)))
+
+
+def test_a_long_panel_that_became_an_array_is_refused():
+    with pytest.raises(ValueError, match="set_output"):
+        make_pipeline(StandardScaler(), HARRegressor()).fit(*make_xy(panel().stack()))
+
+
+def test_a_step_that_reads_later_test_days_is_reported():
+    with pytest.warns(LookAheadWarning, match="later days of its test fold"):
+        forecasts(make_pipeline(FunctionTransformer(lambda X: X / X.mean()), HARRegressor()))
