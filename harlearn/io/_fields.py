@@ -12,24 +12,27 @@ import pandas as pd
 
 from .._utils.checks import check_option, listing, warn
 from ..exceptions import FileWarning
+from ._bars import MOST_BAR_COLUMNS, bar_field, bars_by_values, owner_and_name
 from ._dates import DAY
-from ._names import FIELDS, key, named
+from ._names import BAR, FIELD_OF, FIELDS, SIDED, field_key, named
 from ._options import as_list
 from ._records import Records, labels_of
 from ._sample import Sample
 from ._times import UNREAD
 
-BAR = ("open", "high", "low", "close")
 PRICES = (*BAR, "price", "bid", "ask")
 TEXT_FIELDS = ("exchange", "condition")
 ORDER = tuple(FIELDS)
+
+# A field is one column, or the mean of a bid's and an ask's.
+Source = int | tuple[int, int]
 
 
 @dataclass
 class Fields:
     """Columns by field, or by (asset, field) in a wide file; and a long file's asset column."""
 
-    columns: dict[Any, int] = field(default_factory=dict)
+    columns: dict[Any, Source] = field(default_factory=dict)
     asset: int | None = None
     # TAQ keeps the share class apart from the symbol.
     suffix: int | None = None
@@ -38,6 +41,11 @@ class Fields:
     def is_wide(self) -> bool:
         """Whether the assets stand side by side."""
         return isinstance(next(iter(self.columns)), tuple)
+
+    @property
+    def positions(self) -> list[int]:
+        """Every column that the fields need."""
+        return [i for source in self.columns.values() for i in as_list(source)]
 
 
 def find_fields(records: Records) -> Fields:
@@ -56,22 +64,23 @@ def find_fields(records: Records) -> Fields:
         return Fields(grouped)
 
     numeric = sample.of_kind("number", "empty", among=free)
-    found = _by_name(sample, sample.keys, [i for i in free if i not in given.values()], given)
+    keys = {i: field_key(sample.names[i]) for i in free}
+    taken = set(given.values())
+    found = _by_name(sample, keys, [i for i in free if i not in taken], given)
     if not given and "price" in found and len(numeric) > 4 * len(found):
         # Among many unknown names, MID or LAST is one more ticker.
         found = {} if re.fullmatch("[A-Z]{1,4}", sample.names[found["price"]]) else found
     times = records.parser.parse(sample.block).clock
+    order = _time_order(sample, times, asset)
+    if not _has_price(given) and not (found.keys() >= set(BAR) or {"bid", "ask"} <= found.keys()):
+        found = _with_bars_by_values(sample, sample.of_kind("number", among=free), order, found)
     if not _has_price(found):
-        order = _time_order(sample, times, asset)
-        if bars := _bars_by_content(sample, sample.of_kind("number", among=free), order):
-            found = bars | {name: i for name, i in found.items() if name not in BAR}
-        else:
-            _check_all_are_prices(sample, numeric, order)
-            found = _side_by_side(sample, numeric, asset)
+        _check_all_are_prices(sample, numeric, order)
+        found = _side_by_side(sample, numeric, asset)
     suffixes = named(sample.keys, ["symsuffix"], free if asset is not None else [])
     fields = Fields(found, asset, *suffixes[:1])
     if asset is None and not fields.is_wide:
-        texts = [i for i in sample.of_kind("text", among=free) if i not in found.values()]
+        texts = [i for i in sample.of_kind("text", among=free) if i not in fields.positions]
         fields.asset = next((i for i in texts if _separates(sample, i, found, times)), None)
     _check_has_clock(sample, times, fields.asset)
     return fields
@@ -93,10 +102,11 @@ def _has_price(found: Mapping[str, int]) -> bool:
 
 
 def _by_name(
-    sample: Sample, keys: list[str], free: list[int], given: Mapping[str, int]
-) -> dict[str, int]:
+    sample: Sample, keys: Mapping[int, str], free: list[int], given: Mapping[str, int]
+) -> dict[str, Any]:
+    free = [i for i in free if keys[i] in FIELD_OF or keys[i] in SIDED]
     numeric = sample.of_kind("number", "empty", among=free)
-    found = {}
+    found: dict[str, Any] = {}
     for name, words in FIELDS.items():
         # A price column full of text is a fault to report, not a column to pass over.
         columns = named(keys, words, numeric) or named(keys, words, free)
@@ -119,6 +129,8 @@ def _by_name(
         found = {name: i for name, i in found.items() if name not in rivals}
     elif "price" in found:
         _settle_price(sample, found)
+    if not _has_price(given) and "close" not in found and "price" not in found:
+        found |= _bars_of_quotes(keys, numeric)
     found |= given
     amount, other = ("volume", "size") if "close" in found else ("size", "volume")
     if other in found and other not in given:
@@ -126,6 +138,19 @@ def _by_name(
     if "close" not in found:
         found = {name: i for name, i in found.items() if name not in BAR}
     return found
+
+
+def _bars_of_quotes(keys: Mapping[int, str], numeric: list[int]) -> dict[str, Source]:
+    """The bars of the mid quote: the file's own, those between bid and ask, or one side's."""
+    sides: dict[str, dict[str, int]] = {"mid": {}, "bid": {}, "ask": {}}
+    for i in numeric:
+        if keys[i] in SIDED:
+            side, name = SIDED[keys[i]]
+            sides[side].setdefault(name, i)
+    mid, bid, ask = (bar if {"open", "close"} <= bar.keys() else {} for bar in sides.values())
+    if bid and ask and not mid:
+        return {name: (bid[name], ask[name]) for name in bid if name in ask}
+    return dict(mid or bid or ask)
 
 
 def _settle_price(sample: Sample, found: dict[str, int]) -> None:
@@ -137,47 +162,54 @@ def _settle_price(sample: Sample, found: dict[str, int]) -> None:
 
     i = found["price"]
     if {"bid", "ask"} <= found.keys() and (
-        sample.keys[i].startswith("mid") or not (sample.numbers(i) > 0).any()
+        "mid" in sample.keys[i] or not (sample.numbers(i) > 0).any()
     ):
         del found["price"]
     elif "close" in found:
         # Some tick feeds repeat the previous day's close on every row.
         del found["close" if changes("price") > 2 * changes("close") else "price"]
-    elif {"open", "high", "low"} <= found.keys() and 2 * changes("open") >= changes("price"):
-        found["close"] = found.pop("price")
+    elif "open" in found and 2 * changes("open") >= changes("price"):
+        opens, lasts = sample.numbers(found["open"]), sample.numbers(i)
+        if (np.abs(opens - lasts) > 0.5 * np.abs(lasts)).mean() < 0.5:
+            found["close"] = found.pop("price")
 
 
-def _grouped(sample: Sample, free: list[int]) -> dict[Any, int]:
+def _grouped(sample: Sample, free: list[int]) -> dict[Any, Source]:
     """Columns by (asset, field), from two header rows or from names such as AAPL.Close."""
-    words = {word for spellings in FIELDS.values() for word in spellings}
-    if sample.groups is not None:
-        pairs = {i: (sample.groups[i], sample.names[i]) for i in free}
-    else:
-        if any(sample.keys[i] in words for i in free):
-            return {}
-        splits = (re.compile(r"(.+)[:._ ](.+)"), re.compile(r"(.+?)[:._ ](.+)"))
-        pairs = {}
-        for i in free:
-            halves = [match.groups() for s in splits if (match := s.fullmatch(sample.names[i]))]
-            if known := [pair for pair in halves if any(key(half) in words for half in pair)]:
-                pairs[i] = (known[0][0], known[0][1])
-        if len(pairs) <= len(free) / 2:
-            return {}
-    swapped = {i: (second, first) for i, (first, second) in pairs.items()}
-    return max(_by_asset(sample, pairs), _by_asset(sample, swapped), key=len)
+    names, groups = sample.names, sample.groups
+    if groups is not None:
+        readings = [{i: (groups[i], names[i])[::step] for i in free} for step in (1, -1)]
+        return max((_by_asset(sample, pairs) for pairs in readings), key=len)
+    plain = {i: field_key(names[i]) for i in free}
+    plain = {i: word for i, word in plain.items() if word in FIELD_OF or word in SIDED}
+    if any(word in SIDED or FIELD_OF[word] in PRICES for word in plain.values()):
+        return {}
+    readings = [
+        {i: pair for i in free if i not in plain and (pair := owner_and_name(names[i], first))}
+        for first in (True, False)
+    ]
+    columns = max((_by_asset(sample, pairs) for pairs in readings), key=len)
+    if any(name == "open" for _, name in columns):
+        return columns
+    # A close is no asset's if the open beside it has another prefix, as in 1_open and 4_close.
+    has_open = any(bar_field(names[i]) == "open" for i in free)
+    is_most = max(map(len, readings)) > len(free) / 2
+    return columns if is_most and not plain and not (has_open and len(columns) == 1) else {}
 
 
-def _by_asset(sample: Sample, pairs: dict[int, tuple[str, str]]) -> dict[Any, int]:
-    keys = [key(pairs[i][1]) if i in pairs else "" for i in sample.all]
-    columns: dict[Any, int] = {}
-    for asset in dict.fromkeys(asset for asset, _ in pairs.values()):
-        found = _by_name(sample, keys, [i for i in pairs if pairs[i][0] == asset], {})
+def _by_asset(sample: Sample, pairs: Mapping[int, tuple[str, ...]]) -> dict[Any, Source]:
+    keys: dict[str, dict[int, str]] = {}
+    for i, (asset, name) in pairs.items():
+        keys.setdefault(asset, {})[i] = field_key(name)
+    columns: dict[Any, Source] = {}
+    for asset, own in keys.items():
+        found = _by_name(sample, own, list(own), {})
         if _has_price(found):
             columns |= {(asset, name): i for name, i in found.items()}
     return columns
 
 
-def _side_by_side(sample: Sample, columns: list[int], asset: int | None) -> dict[Any, int]:
+def _side_by_side(sample: Sample, columns: list[int], asset: int | None) -> dict[Any, Any]:
     if len(columns) == 1:
         return {"price": columns[0]}
     labels = [sample.labels[i] for i in columns]
@@ -216,41 +248,39 @@ def _time_order(sample: Sample, times: np.ndarray, asset: int | None) -> np.ndar
     return order[times[order] != UNREAD]
 
 
-def _bars_by_content(sample: Sample, numeric: list[int], order: np.ndarray) -> dict[str, int]:
-    """Find four neighbours of which one is always highest and one always lowest."""
-    nameless = not any(sample.names)
-    for start in range(len(numeric) - 3 if len(numeric) < 16 else 0):
-        four = numeric[start : start + 4]
-        values = np.column_stack([sample.numbers(i)[order] for i in four])
-        values = values[np.isfinite(values).all(axis=1)]
-        if not len(values):
-            continue
-        high, low = values.mean(axis=0).argmax(), values.mean(axis=0).argmin()
-        inside = (values[:, [high]] >= values) & (values[:, [low]] <= values)
-        narrow = np.median(values[:, low]) > 0.8 * np.median(values[:, high])
-        if high == low or inside.all(axis=1).mean() < 0.98 or not narrow:
-            continue
-        first, second = (j for j in range(4) if j not in (high, low))
-        # A bar opens near the previous close; it closes two moves from the previous open.
-        forward = np.abs(values[1:, first] - values[:-1, second]).sum()
-        backward = np.abs(values[1:, second] - values[:-1, first]).sum()
-        if len(values) > 5 and backward < 0.6 * forward:
-            first, second = second, first
-        elif not (len(values) > 5 and forward < 0.6 * backward) and not (
-            (nameless or sample.keys[four[0]] == "o") and (high, low) == (1, 2)
-        ):
-            continue
-        found = dict(zip(BAR, (four[first], four[high], four[low], four[second]), strict=True))
-        beside = start + 4 if first < second else start - 1
-        if 0 <= beside < len(numeric) and sample.keys[numeric[beside]] in ("", "v"):
-            found["volume"] = numeric[beside]
+def _with_bars_by_values(
+    sample: Sample, numeric: list[int], order: np.ndarray, found: dict[str, Any]
+) -> dict[str, Any]:
+    """Supply the fields of a bar that the names do not give, unless the names disagree."""
+    if not 4 <= len(numeric) <= MOST_BAR_COLUMNS:
         return found
-    return {}
+    columns = {i: sample.numbers(i)[order] for i in numeric}
+    said = {i: bar_field(sample.names[i]) for i in numeric}
+    in_usual_order = not any(sample.names) or "o" in sample.keys or "open" in said.values()
+    bar = bars_by_values(columns, in_usual_order)
+    last = found.get("close", found.get("price"))
+    if bar and "close" not in bar and last is None:
+        raise _which_price(sample, [i for i in numeric if i not in bar.values()])
+    if "close" not in bar or last not in (None, bar["close"]):
+        return found
+    if "close" in bars_by_values({i: columns[i] for i in numeric if i not in bar.values()}):
+        warn(
+            f"{sample.file} has several sets of bars, and only the one that closes in "
+            f"{sample.labels[bar['close']]!r} is read. Choose another with columns=.",
+            FileWarning,
+        )
+    beside = bar["close"] + (1 if bar["open"] < bar["close"] else -1)
+    if beside in numeric and beside not in bar.values() and sample.keys[beside] in ("", "v"):
+        bar["volume"] = beside
+    elif volumes := [i for i in numeric if said[i] == "volume"]:
+        bar["volume"] = volumes[0]
+    others = {"volume" if name == "size" else name: i for name, i in found.items()}
+    return bar | {name: i for name, i in others.items() if name not in (*BAR, "price")}
 
 
 def _separates(sample: Sample, i: int, found: Mapping[str, int], times: np.ndarray) -> bool:
     """Tell whether prices move far less within the labels of column ``i`` than across them."""
-    price = next(found[name] for name in ("close", "price", "bid") if name in found)
+    price = next(as_list(found[name])[0] for name in ("close", "price", "bid") if name in found)
     rows = pd.DataFrame(
         {"label": labels_of(sample.block.columns[i]).codes, "price": sample.numbers(price)}, times
     )

@@ -4,13 +4,18 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
+
+_LONGEST_NAME = 300
 
 
+@lru_cache(maxsize=1 << 12)
 def key(name: str) -> str:
     """Reduce a name to lower-case letters and digits, without accents or a trailing unit."""
-    bare = re.sub(r"(?<=\S)\s*[(\[].*[)\]]$", "", name)
-    return "".join(c for c in unicodedata.normalize("NFKD", bare).casefold() if c.isalnum())
+    bare = unicodedata.normalize("NFKD", name[:_LONGEST_NAME]).casefold()
+    bare = re.sub(r"(?<=\S)\s*[(\[].*[)\]]$", "", bare)
+    return "".join(c for c in bare if c.isalnum())
 
 
 def _keys(words: str) -> list[str]:
@@ -19,13 +24,14 @@ def _keys(words: str) -> list[str]:
 
 CLOCK = _keys(
     "time time_m time_of_day hora heure zeit uhrzeit ora czas время 时间 時間 時刻 시간 "
-    "seconds ms_of_day minute hhmm hhmmss"
+    "godzina tijd saat 체결시간 seconds ms_of_day minute hhmm hhmmss"
 )
 TIME = [
     *_keys(
         "timestamp datetime date dt dates trade_date trading_date trading_day day ts ts_event "
         "open_time time_utc utc_time gmt_time local_time epoch unix unix_time dlycaldt caldt "
-        "yyyymmdd dtyyyymmdd data datum fecha дата 日期 日付 日時 날짜 일자"
+        "yyyymmdd dtyyyymmdd data datum fecha дата 日期 日付 日時 날짜 일자 "
+        "tarih 交易日期 交易时间 年月日 tradedate trddt datadate"
     ),
     *CLOCK,
     "t",
@@ -40,32 +46,63 @@ TIME_PARTS = {
 }
 ASSET = _keys(
     "symbol ticker asset sym sym_root tic instrument ric permno isin cusip secid stock security "
-    "pair code ts_code stock_id asset_id ativo тикер 代码"
+    "pair code ts_code stock_id asset_id ativo тикер 代码 股票代码 证券代码 "
+    "銘柄コード 종목코드"
 )
 MEASURE = _keys("measure variable field metric")
-# In the order of the result's columns.
+BAR = ("open", "high", "low", "close")
+# In the order of the result's columns. `field_key` removes words for "price" around a bar's names.
 FIELDS = {
-    "open": _keys("open open_price px_open abe abertura apertura ouverture eröffnung 开盘 始値"),
-    "high": _keys("high high_price px_high max máxima máximo hoch 最高 高値"),
-    "low": _keys("low low_price px_low min mínima mínimo tief 最低 安値"),
-    "close": _keys(
-        "close close_price closing_price close/last adj_close adjusted_close fechamento cierre "
-        "clôture schluss schlusskurs 收盘 收盘价 終値 종가"
+    "open": _keys(
+        "open opening open_price px_open first first_trade dlyopen opnprc prcod openingskoers "
+        "eröffnung eroeffnung erster ouverture ouv premier abe abertura apertura otwarcie açılış "
+        "откр открытие открытия 开盘 開盤 今开 始値 寄付 시가 adj_open adjusted_open"
     ),
-    "volume": _keys("volume vol tick_volume tickvol volumen объем 成交量 出来高"),
+    "high": _keys(
+        "high highest high_price px_high high_1 high_trade dlyhigh hiprc prchd askhi max maximum "
+        "hoch höchst hoechst tageshoch haut plus_haut máxima máximo massimo hoog hoogste "
+        "najwyzszy yüksek макс максимум максимальная 最高 高値 고가 adj_high adjusted_high"
+    ),
+    "low": _keys(
+        "low lowest low_price px_low low_1 low_trade dlylow loprc prcld bidlo min minimum "
+        "tief tiefst tagestief bas plus_bas mínima mínimo laag laagste "
+        "najnizszy düşük мин минимум минимальная 最低 安値 저가 adj_low adjusted_low"
+    ),
+    "close": _keys(
+        "close close_price closing_price closing close/last px_close dlyclose clsprc prccd "
+        "fechamento cierre clôture fermeture schluss schlusskurs chiusura slotkoers zamkniecie "
+        "kapanış закр закрытие закрытия 收盘 收盘价 收盤 終値 종가 adj_close adjusted_close"
+    ),
+    "volume": _keys(
+        "volume vol px_volume dlyvol tick_volume tickvol volumen volumi wolumen hacim объем "
+        "成交量 交易量 成交股數 出来高 売買高 거래량"
+    ),
     "price": _keys(
-        "price trade_price last last_price px_last ltp prc últ último preço precio prix preis "
-        "kurs цена 价格 mid mid_price midquote"
+        "price trade_price last last_price px_last last_trade_price trdprc_1 ltp prc últ último "
+        "preço precio prezzo prix dernier preis kurs letzter zuletzt цена 价格 成交价 成交價 "
+        "最新价 約定値 현재가 체결가 mid mid_price midquote px_mid"
     ),
     "size": _keys("size trade_size qty quantity shares"),
-    "bid": _keys("bid bid_price best_bid best_bid_price bid_px bid_px_00 bid_close"),
-    "ask": _keys("ask ask_price best_ask best_ask_price ask_px ask_px_00 ofr offer ask_close"),
+    "bid": _keys("bid bid_price best_bid best_bid_price bid_px bid_px_00 px_bid bid_close"),
+    "ask": _keys("ask ask_price best_ask best_ask_price ask_px ask_px_00 ofr offer px_ask ask_close"),
     "bid_size": _keys("bid_size bidsiz bid_qty best_bid_qty bid_volume bid_sz_00"),
     "ask_size": _keys("ask_size asksiz ofrsiz ask_qty best_ask_qty ask_volume ask_sz_00"),
     "exchange": _keys("exchange ex exch venue"),
     "condition": _keys("condition cond conditions sale_condition tr_scond qu_cond"),
     "correction": _keys("correction corr tr_corr"),
 }
+FIELD_OF = {word: field for field, words in FIELDS.items() for word in words}
+# Bars of quotes, as in bid_open, OpenBid or mid_o: the side and the field.
+SIDED = {
+    spelling: (side, field)
+    for side in ("bid", "ask", "mid")
+    for field in BAR
+    for spelling in (side + field, field + side, side + field[0])
+}
+_NUMBERING = re.compile(r"^x?\d\d?[a-z]?(?:[.)] |\.\.)", re.I)
+_BEFORE = "|".join(_keys("price px precio preço prezzo prix cours kurs цена"))
+_AFTER = "|".join(_keys("price prc px kurs preis 价格 价 價 цена"))
+_AROUND = re.compile(f"(?:(?:{_BEFORE})(?:de|di|d)?)?(.+?)(?:s?(?:{_AFTER}))?")
 _KNOWN = {
     *TIME,
     *ASSET,
@@ -74,11 +111,22 @@ _KNOWN = {
 }
 
 
+@lru_cache(maxsize=1 << 12)
+def field_key(name: str) -> str:
+    """A name's key, without the number of "1. open" or the "price" of "Precio de cierre"."""
+    whole = key(_NUMBERING.sub("", name))
+    core = _AROUND.fullmatch(whole)
+    if whole not in FIELD_OF and core and (FIELD_OF.get(core[1]) in BAR or core[1] in SIDED):
+        return core[1]
+    return whole
+
+
 def is_known(name: str) -> bool:
     """Tell whether a cell reads like the name of a column of prices or measures."""
-    return key(name) in _KNOWN
+    return field_key(name) in _KNOWN
 
 
-def named(keys: Sequence[str], words: Sequence[str], among: Iterable[int]) -> list[int]:
+def named(keys: Sequence[str] | Mapping[int, str], words: Sequence[str], among: Iterable[int]) -> list[int]:
     """Those of the columns ``among`` whose key is one of ``words``, best first."""
-    return sorted((i for i in among if keys[i] in words), key=lambda i: words.index(keys[i]))
+    wanted = set(words)
+    return sorted((i for i in among if keys[i] in wanted), key=lambda i: words.index(keys[i]))

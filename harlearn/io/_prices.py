@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._utils.checks import listing, suggestion
 from ._dates import DAY, SECOND
-from ._fields import ORDER, PRICES, TEXT_FIELDS, Fields, find_fields
+from ._fields import ORDER, PRICES, TEXT_FIELDS, Fields, Source, find_fields
 from ._file_assets import file_assets
 from ._files import find_files
 from ._long import ASSET, FILE, ROW, Assets, spread, without_repeats
@@ -70,7 +70,7 @@ class PriceReader:
         columns = fields.columns if values else {}
         keys = [i for i in (fields.asset, fields.suffix) if i is not None]
         previous = np.empty(0, np.int64)
-        for times, block in records.read([*columns.values(), *keys]):
+        for times, block in records.read([*(fields.positions if values else ()), *keys]):
             if file.in_utc and times.offset is None:
                 times.offset = np.zeros_like(times.clock)
             instants = self.zones.instants(times, block)
@@ -219,7 +219,9 @@ def _main_price(fields: Fields) -> str:
     return next(name for name in ("close", "price", "bid") if name in fields.columns)
 
 
-def _parse(records: Records, block: Block, label: Any, i: int) -> Any:
+def _parse(records: Records, block: Block, label: Any, i: Source) -> Any:
+    if isinstance(i, tuple):
+        return (records.numbers.parse(block, i[0]) + records.numbers.parse(block, i[1])) / 2
     if _field(label) not in TEXT_FIELDS:
         return records.numbers.parse(block, i)
     labels = labels_of(block.columns[i])
