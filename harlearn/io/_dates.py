@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import datetime
 import re
+import zoneinfo
 from collections.abc import Collection
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -131,6 +132,16 @@ def parse_offset(text: str) -> int | None:
     if not match or int(match[2]) > 14:
         return None
     return int(match[1] + "1") * (3600 * int(match[2]) + 60 * int(match[3] or 0)) * SECOND
+
+
+def is_zone(name: str) -> bool:
+    """Tell whether text names a time zone, such as US/Eastern."""
+    return name in _zone_names()
+
+
+@cache
+def _zone_names() -> set[str]:
+    return zoneinfo.available_timezones() | {"UTC"}
 
 
 def number_style(values: np.ndarray) -> str | None:

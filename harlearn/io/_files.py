@@ -21,10 +21,22 @@ from typing import IO, Any
 import pyarrow as pa
 
 from .._utils.checks import listing, suggestion
+from ._limits import check_expansion
 
+_PACKED = r"(\.(gz|bz2|xz|zst))?"
 _DATA_FILE = re.compile(
-    r"\.((csv|tsv|txt|dat|asc|prn)(\.(gz|bz2|xz|zst))?|zip|parquet|pq|xls[xmb]?|ods)$", re.I
+    rf"\.((csv|tsv|txt|dat|asc|prn){_PACKED}|zip|parquet|pq|xls[xmb]?|ods)$", re.I
 )
+# Beside those, these are usually metadata or a second copy.
+_OTHER_DATA_FILE = re.compile(
+    rf"\.((jsonl?|ndjson|dta){_PACKED}|feather|arrow|rds|rda|rdata)$", re.I
+)
+# How each format starts, after any compression.
+_SIGNATURES = {
+    "stata": re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01[\x00\x01]"),
+    "r": re.compile(rb"RD[XAB][23]\n|X\n\x00\x00\x00[\x02\x03]|A\r?\n[23]\r?\n\d{6}\r?\n"),
+}
+_JSON_START = re.compile(r'\s*(\[\s*[\[\]{]|\{\s*["}])')
 _NOT_DATA = re.compile(r"[._]|~\$|(readme|license)\b", re.I)
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -51,6 +63,22 @@ def _as_western(error: Any) -> tuple[str, int]:
 codecs.register_error("harlearn-cp1252", _as_western)
 
 
+class _Bounded(io.RawIOBase):
+    """A decompressor that stops once it has given too much for what it has taken."""
+
+    def __init__(self, stream: Any, stored: IO[bytes], name: str) -> None:
+        self.stream, self.stored, self.file, self.given = stream, stored, name, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        count = self.stream.readinto(memoryview(buffer)[: 1 << 22])
+        self.given += count
+        check_expansion(self.file, self.given, self.stored.tell())
+        return count
+
+
 @dataclass(frozen=True)
 class File:
     """A path, or the content of a file object."""
@@ -62,24 +90,37 @@ class File:
         """Open the bytes as they are stored."""
         return open(self.name, "rb") if self.content is None else io.BytesIO(self.content)
 
-    def format(self) -> str:
-        """Tell "parquet", "workbook" and "text" apart by content, since endings often lie."""
+    def format(self, encoding: str | None) -> str:
+        """Tell the format by content, since endings often lie."""
         with self.raw() as raw, self.naming_damage():
-            magic = raw.read(4)
-            if magic == b"PAR1":
-                return "parquet"
-            if magic == b"PK\x03\x04":
-                members = set(zipfile.ZipFile(raw).namelist())
-                return "workbook" if members & {"[Content_Types].xml", "mimetype"} else "text"
-            return "workbook" if magic == b"\xd0\xcf\x11\xe0" else "text"
+            magic = raw.read(6)
+            if magic.startswith((b"PAR1", b"ARROW1", b"FEA1")):
+                return "parquet" if magic.startswith(b"PAR1") else "feather"
+            members = zipfile.ZipFile(raw).namelist() if magic.startswith(b"PK\x03\x04") else []
+        if magic.startswith(b"\xd0\xcf\x11\xe0") or {"[Content_Types].xml", "mimetype"} & {
+            *members
+        }:
+            return "workbook"
+        with self._decompressed() as stream:
+            start = stream.read(1 << 10)
+        for name, signature in _SIGNATURES.items():
+            if signature.match(start):
+                return name
+        with self.text(encoding) as stream:
+            return "json" if _JSON_START.match(stream.read(1 << 10).lstrip("\ufeff")) else "text"
+
+    def expanded(self) -> bytes:
+        """All of the content, without its compression."""
+        with self._decompressed() as stream:
+            return stream.read()
 
     @contextmanager
-    def naming_damage(self) -> Iterator[None]:
-        """Turn a decompressor's complaint into an error that names the file."""
+    def naming_damage(self, *others: type[Exception]) -> Iterator[None]:
+        """Turn a library's complaint into an error that names the file."""
         try:
             yield
-        except _DAMAGE as error:
-            if isinstance(error, OSError) and error.errno:
+        except (*_DAMAGE, *others) as error:
+            if isinstance(error, OSError) and error.filename:
                 raise
             raise ValueError(
                 f"{self.name} is damaged or cut short ({error}). Download or export it again."
@@ -105,8 +146,9 @@ class File:
     @contextmanager
     def _decompressed(self) -> Iterator[Any]:
         with ExitStack() as stack:
-            stream: Any = stack.enter_context(self.raw())
-            stack.enter_context(self.naming_damage())
+            raw = stack.enter_context(self.raw())
+            stream: Any = raw
+            stack.enter_context(self.naming_damage(NotImplementedError))
             magic = stream.read(4)
             stream.seek(0)
             if magic.startswith(b"\x1f\x8b"):
@@ -119,7 +161,9 @@ class File:
                 stream = io.BufferedReader(pa.CompressedInputStream(stream, "zstd"))
             elif magic == b"PK\x03\x04":
                 stream = self._only_member(zipfile.ZipFile(stream))
-            yield stack.enter_context(stream)
+            if stream is not raw:
+                stream = io.BufferedReader(_Bounded(stack.enter_context(stream), raw, self.name))
+            yield stream
 
     def _only_member(self, archive: zipfile.ZipFile) -> IO[bytes]:
         files = [m for m in archive.infolist() if not m.is_dir()]
@@ -140,7 +184,7 @@ class File:
             if zeros.count(0) > 0.4 * len(start):
                 return encoding
         if len(re.findall(rb"[\x00-\x08]", start)) > 0.05 * len(start):
-            raise ValueError(f"{self.name} is not CSV, Parquet or Excel. Save it as one of those.")
+            raise ValueError(f"{self.name} is not CSV or another known format. Save it as CSV.")
         text = codecs.getincrementaldecoder("utf-8")("surrogateescape").decode(start)
         # Western words have isolated accents; other scripts have runs of high bytes.
         foreign = [
@@ -159,6 +203,14 @@ class File:
             f"{self.name}, row {row}: the text is neither Unicode nor Western European. Name its "
             "code page, as in encoding='cp1251', 'gbk', 'cp932' or 'cp949'."
         )
+
+
+def without_endings(path: str) -> str:
+    """A path without the endings of data files and their compression."""
+    endings = rf"{_DATA_FILE.pattern}|{_OTHER_DATA_FILE.pattern}|{_PACKED}$"
+    while (shorter := re.sub(endings, "", path, count=1, flags=re.I)) != path:
+        path = shorter
+    return path
 
 
 def find_files(source: Any) -> list[File]:
@@ -184,16 +236,16 @@ def _paths(path: Path) -> list[Path]:
     if path.is_file():
         return [path]
     if path.is_dir():
-        found = [
+        files = [
             file
             for file in sorted(path.rglob("*"))
-            if _DATA_FILE.search(file.name)
-            and file.is_file()
+            if file.is_file()
             and not any(_NOT_DATA.match(part) for part in file.relative_to(path).parts)
         ]
-        if not found:
-            raise FileNotFoundError(f"The folder {path} holds no CSV, Parquet or Excel file.")
-        return found
+        for endings in (_DATA_FILE, _OTHER_DATA_FILE):
+            if found := [file for file in files if endings.search(file.name)]:
+                return found
+        raise FileNotFoundError(f"The folder {path} holds no CSV, Parquet or other data file.")
     if path.exists():
         raise ValueError(f"{path} is a pipe or a device. Save its content to a file first.")
     matches = [Path(match) for match in sorted(glob.glob(str(path), recursive=True))]

@@ -84,7 +84,9 @@ FIELDS = {
     ),
     "size": _keys("size trade_size qty quantity shares"),
     "bid": _keys("bid bid_price best_bid best_bid_price bid_px bid_px_00 px_bid bid_close"),
-    "ask": _keys("ask ask_price best_ask best_ask_price ask_px ask_px_00 ofr offer px_ask ask_close"),
+    "ask": _keys(
+        "ask ask_price best_ask best_ask_price ask_px ask_px_00 ofr offer px_ask ask_close"
+    ),
     "bid_size": _keys("bid_size bidsiz bid_qty best_bid_qty bid_volume bid_sz_00"),
     "ask_size": _keys("ask_size asksiz ofrsiz ask_qty best_ask_qty ask_volume ask_sz_00"),
     "exchange": _keys("exchange ex exch venue"),
@@ -126,7 +128,9 @@ def is_known(name: str) -> bool:
     return field_key(name) in _KNOWN
 
 
-def named(keys: Sequence[str] | Mapping[int, str], words: Sequence[str], among: Iterable[int]) -> list[int]:
+def named(
+    keys: Sequence[str] | Mapping[int, str], words: Sequence[str], among: Iterable[int]
+) -> list[int]:
     """Those of the columns ``among`` whose key is one of ``words``, best first."""
     wanted = set(words)
     return sorted((i for i in among if keys[i] in wanted), key=lambda i: words.index(keys[i]))

@@ -17,10 +17,11 @@ from ..exceptions import FileWarning
 from . import _dates
 from ._cells import TOTAL, kind, tidy
 from ._files import File
+from ._formats import open_sheet
 from ._numbers import is_text
 from ._options import Options
 from ._sample import Sample
-from ._sheets import Block, open_sheet
+from ._sheets import Block, EmptyFile
 from ._time_columns import find_time_columns
 from ._times import UNREAD, TimeParser, Times
 

@@ -15,7 +15,7 @@ from ._cells import MISSING, TOTAL, tidy, usual_kind
 from ._names import ASSET, key, named
 from ._numbers import NumberParser, is_text
 from ._options import Column
-from ._sheets import Block, Sheet
+from ._sheets import Block, EmptyFile, Sheet
 
 _MARKERS = pa.array(sorted(MISSING))
 
@@ -38,7 +38,10 @@ class Sample:
         self.all = range(len(self.names))
         self.keys = [key(name) for name in self.names]
         self.labels = [name or f"column_{i}" for i, name in enumerate(self.names)]
-        self.block = _without_totals(next(sheet.blocks(self.all, size)))
+        self.may_have_serials = sheet.may_have_serials
+        if (top := next(sheet.blocks(self.all, size), None)) is None:
+            raise EmptyFile(self.file)
+        self.block = _without_totals(top)
         self.parser = NumberParser(self.options, self.labels)
         self.kinds = [self._kind(i) for i in self.all]
 

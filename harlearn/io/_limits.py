@@ -1,0 +1,39 @@
+"""How large a file's parts may be. Real data stay far below; past them, memory would run out."""
+
+from __future__ import annotations
+
+LINE_LENGTH = 4_000_000
+COLUMNS = 65_536
+# A compressed file may expand to this many bytes, and beyond that by this factor.
+EXPANDED_BYTES, EXPANSION = 128_000_000, 200
+# Cells that blank or short lines lack, in one block of text.
+ABSENT_CELLS = 8_000_000
+UNDATED_ROWS = 100_000
+JSON_LENGTH, JSON_VALUES = 250_000_000, 10_000_000
+SHEET_CELLS = 50_000_000
+# A grid may have this many cells, and beyond that one value in so many.
+SPARSE_SHEET = (5_000_000, 20)
+SPARSE_PANEL = (250_000_000, 1000)
+
+
+def check_columns(count: int, place: str, what: str = "columns") -> None:
+    """Refuse a table that is too wide."""
+    if count > COLUMNS:
+        raise ValueError(
+            f"{place} has more than the limit of {COLUMNS:,} {what}. A table needs a row for "
+            "each time; if this one has, split it."
+        )
+
+
+def check_expansion(file: str, expanded: int, stored: int) -> None:
+    """Refuse a compressed file of which ``stored`` bytes have given too many."""
+    if expanded > EXPANDED_BYTES + EXPANSION * stored:
+        raise ValueError(
+            f"{file} expands past the limit of {EXPANSION} times its size plus "
+            f"{EXPANDED_BYTES // 10**6} MB. If it does hold data, unpack it and read the result."
+        )
+
+
+def is_too_sparse(cells: int, values: int, limit: tuple[int, int]) -> bool:
+    """Tell whether a grid is both large and nearly empty."""
+    return cells > max(limit[0], limit[1] * values)
