@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,15 +12,17 @@ import pandas as pd
 
 from .._utils.checks import listing, warn
 from ..exceptions import FileWarning
+from . import _limits
 from ._dates import DAY
 from ._file_assets import file_assets
-from ._files import File, find_files
 from ._long import ASSET, FILE, ROW, Assets, spread, without_repeats
-from ._names import MEASURE, named
+from ._names import MEASURE, is_known, named
 from ._options import Options, as_list
-from ._records import DayOrder, Records, labels_of
+from ._records import Records, labels_of, open_records
 from ._sample import Sample
+from ._time_columns import no_times
 from ._times import UNREAD, local_clock
+from ._twins import find_twins, with_twins_joined
 
 _SAMPLE_SIZE = 1 << 23
 _MEASURE = re.compile(r"(rv|rq|bpv|tpq|rs_pos|rs_neg|jump|continuous|ret)_?(\d+(min|m)?)?", re.I)
@@ -27,12 +30,15 @@ _MEASURE = re.compile(r"(rv|rq|bpv|tpq|rs_pos|rs_neg|jump|continuous|ret)_?(\d+(
 
 def load_daily(source: Any, options: Options) -> pd.DataFrame:
     """Do the work of ``read_daily``."""
-    files, assets = find_files(source), Assets()
-    order, names = DayOrder(files), [file.name for file in files]
-    frames = [
-        _read_file(Records(file, options, False, order, _SAMPLE_SIZE), assets).assign(**{FILE: i})
-        for i, file in enumerate(files)
-    ]
+    assets, undated = Assets(), []
+    names: list[str] = []
+    frames = []
+    for i, records in enumerate(open_records(source, options, False, _SAMPLE_SIZE)):
+        frames.append(_read_file(records, assets).assign(**{FILE: i}))
+        names.append(records.name)
+        undated += [] if records.time.positions else [records.name]
+    if undated:
+        return _numbered(frames, undated[0])
     plain = [i for i, frame in enumerate(frames) if ASSET not in frame]
     # Files that share no column are parts of one wide table, whatever their names.
     columns = [name for i in plain for name in frames[i].columns.drop([FILE, ROW])]
@@ -51,7 +57,25 @@ def load_daily(source: Any, options: Options) -> pd.DataFrame:
         rows.columns = _panel_names(list(assets.codes), measures)
     # The resolution is the one that this version of pandas gives to dates.
     dates = pd.DatetimeIndex(rows.index.to_numpy().view("datetime64[ns]"), name="date")
-    return pd.DataFrame(rows.to_numpy(float), dates.as_unit(_date_unit()), list(rows.columns))
+    daily = pd.DataFrame(rows.to_numpy(float), dates.as_unit(_date_unit()), list(rows.columns))
+    twins = find_twins(
+        (name for name in daily if isinstance(name, str)),
+        lambda names: {name: np.flatnonzero(daily[name].notna()) for name in names},
+    )
+    return with_twins_joined(daily, twins) if twins else daily
+
+
+def _numbered(frames: list[pd.DataFrame], file: str) -> pd.DataFrame:
+    """The result for a file without dates."""
+    if len(frames) > 1:
+        raise ValueError(f"{file} has no dates to match with other files. Read it on its own.")
+    rows = frames[0].drop(columns=[FILE, ROW]).dropna(how="all")
+    warn(
+        f"{file} has no dates, so its {len(rows):,} rows are read as consecutive trading days, "
+        "the oldest first.",
+        FileWarning,
+    )
+    return pd.DataFrame(rows.to_numpy(float), pd.RangeIndex(len(rows), name="day"), list(rows))
 
 
 def _panel_names(labels: list[str], columns: list[str]) -> list[str]:
@@ -71,16 +95,24 @@ def _date_unit() -> Any:
 
 def _read_file(records: Records, assets: Assets) -> pd.DataFrame:
     sample, free = records.sample, records.free_columns()
-    if not records.time.has_date:
+    if records.time.positions and not records.time.has_date:
         raise ValueError(f"{records.name} has times of day but no dates. Read it with read_prices.")
     asset, measure = _key_columns(records, free)
+    if not records.time.positions and asset is not None:
+        raise no_times(sample)
     values = _value_columns(sample, [i for i in free if i not in (asset, measure)])
     keys = [i for i in (asset, measure) if i is not None]
     frames = []
     for times, block in records.read([*values.values(), *keys]):
+        if not records.time.positions and block.rows[-1] > _limits.UNDATED_ROWS:
+            raise ValueError(
+                f"{records.name} has no dates, and more than the limit of "
+                f"{_limits.UNDATED_ROWS:,} rows that could be days. Add a column of times."
+            )
         columns = {name: records.numbers.parse(block, i) for name, i in values.items()}
         if measure is not None:
             [cells], labels = columns.values(), labels_of(block.columns[measure])
+            _limits.check_panel(len(cells), len(labels.categories), len(cells))
             columns = {name: np.where(labels == name, cells, np.nan) for name in labels.categories}
         if asset is not None:
             columns[ASSET] = assets.of_column(block, asset)
@@ -138,15 +170,24 @@ def _value_columns(sample: Sample, free: list[int]) -> dict[str, int]:
     if not any(sample.names) and len(chosen) == 1:
         labels = ["rv"]
     elif sample.groups is not None:
-        several = len(set(labels)) > 1
-        labels = [sample.groups[i] + f":{sample.labels[i]}" * several for i in chosen]
+        labels = _two_level_names([sample.groups[i] for i in chosen], labels)
     if len(set(labels)) < len(labels):
-        twice = next(label for label in labels if labels.count(label) > 1)
+        [(twice, _)] = Counter(labels).most_common(1)
         raise ValueError(
             f"{sample.file} has two columns named {twice!r}. Rename one, or choose by position "
             "with columns=."
         )
     return dict(zip(labels, chosen, strict=True))
+
+
+def _two_level_names(groups: list[str], names: list[str]) -> list[str]:
+    """Put the asset first, whichever level holds it."""
+    mostly_known = [sum(map(is_known, level)) > len(level) / 2 for level in (groups, names)]
+    if mostly_known == [True, False] and len(set(names)) > 1 and len(set(groups)) > 1:
+        groups, names = names, groups
+    if len(set(names)) == 1:
+        return groups
+    return [f"{group}:{name}" for group, name in zip(groups, names, strict=True)]
 
 
 def _has_many_times_a_day(clock: np.ndarray, assets: Any) -> bool:
@@ -158,11 +199,11 @@ def _has_many_times_a_day(clock: np.ndarray, assets: Any) -> bool:
     return bool(keys.duplicated(keep=False).mean() > 0.5)
 
 
-def holds_intraday(file: File, options: Options) -> bool:
+def holds_intraday(source: Any, options: Options) -> bool:
     """Do the work of ``is_intraday``, on the top of one file."""
-    records = Records(file, options, True, DayOrder(), 1 << 20)
+    records = next(open_records(source, options, True, 1 << 20))
     if not records.time.has_date:
-        return True
+        return bool(records.time.positions)
     # The order of day and month does not matter here, if it leaves the dates readable.
     sample, clocks = records.sample, []
     for records.dayfirst in (True, False):

@@ -17,12 +17,20 @@ DAY = 86_400 * SECOND
 STAMP = re.compile(
     r"^(?P<date>.+?)(?:(?:T|[ ,_]+|-)"
     r"(?P<clock>\d{1,2}:\d\d(?::\d\d(?:[.,:]\d+)?)?(?: ?[AaPp][Mm])?|\d{6}(?:[. ]?\d+)?)"
-    r"(?P<zone> ?(?:Z|[A-Z]{3,4}|(?:GMT|UTC)?[+-]\d\d?(?::?\d\d)?))?)?$"
+    r"(?P<zone> ?(?:Z|[A-Z]{3,4}|(?:GMT|UTC)?[+-]\d\d?(?::?\d\d)?)| [A-Z][\w/+-]{2,40})?"
+    r"(?P<region> ?\[[\w/+-]+\])?)?$"
 )
-_CLOCK = re.compile(r"(\d{1,2}):(\d\d?)(?::(\d\d?)(?:[.,:](\d+))?)? ?([ap]m)?", re.I)
+# A spreadsheet's time of day is often exported on the day from which it counts.
+_CLOCK = re.compile(
+    r"(?:1899-12-3[01][ T])?"
+    r"(\d{1,2}):(\d\d?)(?::(\d\d?)(?:[.,:](\d+))?)? ?([ap]m)?",
+    re.I,
+)
 _COMPACT_CLOCK = re.compile(r"(\d\d)(\d\d)(\d\d)[. ]?(\d*)()")
 _OFFSET = re.compile(r"(?:GMT|UTC)?([+-])(\d\d?):?(\d\d)?")
 _ZONE_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "EST": -5, "EDT": -4, "CET": 1, "CEST": 2, "JST": 9}
+_ZONE_HOURS |= {"MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "BST": 1, "EET": 2, "EEST": 3}
+_ZONE_HOURS |= {"MSK": 3, "HKT": 8, "SGT": 8, "KST": 9, "AEST": 10, "AEDT": 11}
 _YEAR_FIRST = re.compile(r"(\d{4})(?:[-/. 年년] ?(\d\d?)[-/. 月월] ?(\d\d?)[.日일]?|(\d\d)(\d\d))")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/. ]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", re.I)
@@ -145,12 +153,12 @@ def _zone_names() -> set[str]:
 
 
 def number_style(values: np.ndarray) -> str | None:
-    """How numbers spell dates: "digits8" to "digits14", "excel", or a unit since 1970."""
+    """How numbers spell dates: "digits8" to "digits17", "excel", or a unit since 1970."""
     values = values[np.isfinite(values)]
     if not len(values):
         return None
     middle = float(np.sort(values)[len(values) // 2])
-    for digits in (8, 10, 12, 14):
+    for digits in (8, 10, 12, 14, 17):
         dates = values[:: max(len(values) // 50, 1)] // 10 ** (digits - 8)
         valid = [1.8e7 < day < 2.1e7 and bool(parse_date(str(int(day)), True)) for day in dates]
         if np.mean(valid) > 0.8 and middle % 1 == 0:

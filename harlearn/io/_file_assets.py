@@ -5,7 +5,8 @@ from __future__ import annotations
 import calendar
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
 
@@ -13,15 +14,19 @@ import pandas as pd
 
 from .._utils.checks import listing, warn
 from ..exceptions import FileWarning
+from ._dates import DAY
+from ._files import without_endings
 
 Span = tuple[int, int]
 
-_ENDINGS = re.compile(
-    r"(\.(csv|tsv|txt|dat|asc|prn|parquet|pq|xls.?|ods|gz|bz2|xz|zst|zip))+$", re.I
-)
 _MONTHS = "|".join(f"{name}|{name[:3]}" for name in calendar.month_name[1:])
 _PART = re.compile(r"(?<![a-z])(part|chunk)[-_ ]?\d+[^/]*", re.I)
 _COUNTER = re.compile(rf"(?<![a-z])({_MONTHS})(?![a-z])|(?<=[a-z_ -])\d+|^\d{{1,3}}$", re.I)
+_WEEKDAYS = "|".join(f"{name}|{name[:3]}" for name in calendar.day_name)
+_FOLDER_COUNTER = re.compile(
+    rf"(?<![a-z])({_MONTHS}|{_WEEKDAYS})(?![a-z])|(?<!\d)\d{{1,3}}(?!\d)|[\W_]", re.I
+)
+_LONGEST_SESSION = 4 * DAY
 
 
 def file_assets(files: Sequence[str], spans: Sequence[Span], choice: str | None) -> list[str]:
@@ -33,18 +38,22 @@ def file_assets(files: Sequence[str], spans: Sequence[Span], choice: str | None)
         return [""] * len(files)
     paths = [Path(os.path.abspath(file)) for file in files]
     root = os.path.commonpath([path.parent for path in paths])
-    stems = [_ENDINGS.sub("", path.relative_to(root).as_posix()) for path in paths]
+    stems = [without_endings(path.relative_to(root).as_posix()) for path in paths]
     if choice == "assets":
         return _distinctive(stems)
-    undated = [_without_period(stem, span) for stem, span in zip(stems, spans, strict=True)]
+    undated = [
+        _without_period(_without_day(stem, span), span)
+        for stem, span in zip(stems, spans, strict=True)
+    ]
     # A ticker such as 2020 may match its file's year, but not all of a folder's will.
     if any(bare == "" for bare in undated) and any(bare.isdigit() for bare in undated):
         undated = stems
+    undated = _without_period_folders(undated, spans)
     names = _distinctive(undated)
     if len(set(names)) == 1:
         return [""] * len(files)
-    if all(before[1] <= after[0] for before, after in pairwise(sorted(spans))):
-        if len({_COUNTER.sub("", name) for name in undated}) == 1:
+    if _follow_each_other(spans):
+        if len({_COUNTER.sub("", name).casefold() for name in undated}) == 1:
             return [""] * len(files)
         warn(
             f"The files do not overlap in time, but their names suggest the assets "
@@ -52,6 +61,50 @@ def file_assets(files: Sequence[str], spans: Sequence[Span], choice: str | None)
             FileWarning,
         )
     return names
+
+
+def _follow_each_other(spans: Iterable[Span]) -> bool:
+    return all(before[1] <= after[0] for before, after in pairwise(sorted(spans)))
+
+
+def _without_period_folders(stems: list[str], spans: Sequence[Span]) -> list[str]:
+    """Drop a level of folders such as "day 1" and "day 2", which count and do not overlap."""
+    paths = [stem.split("/") for stem in stems]
+    levels = range(min(map(len, paths)) - 1)
+    for level in reversed(levels):
+        folders: dict[str, Span] = {}
+        for path, (first, last) in zip(paths, spans, strict=True):
+            earliest, latest = folders.get(name := "/".join(path[: level + 1]), (first, last))
+            folders[name] = min(earliest, first), max(latest, last)
+        siblings: dict[str, list[Span]] = {}
+        for name, span in folders.items():
+            siblings.setdefault(name.rpartition("/")[0], []).append(span)
+        counts = len({_FOLDER_COUNTER.sub("", path[level]).casefold() for path in paths}) == 1
+        if counts and all(map(_follow_each_other, siblings.values())):
+            paths = [path[:level] + path[level + 1 :] for path in paths]
+    return ["/".join(path) for path in paths]
+
+
+def _without_day(stem: str, span: Span) -> str:
+    """Remove the date from the name of one day's file, where it may lack its year."""
+    if span[1] - span[0] > _LONGEST_SESSION:
+        return stem
+    return _spellings(span[0] // DAY, span[1] // DAY).sub("", stem)
+
+
+@lru_cache(maxsize=1 << 8)
+def _spellings(first: int, last: int) -> re.Pattern[str]:
+    gap, forms = "[-_., ]{0,2}", []
+    for date in pd.to_datetime(range(first, last + 1), unit="D"):
+        name = calendar.month_name[date.month]
+        day, year = f"0?{date.day}(st|nd|rd|th)?", f"({date.year // 100})?{date:%y}"
+        word = f"(?<![a-z]){name[:3]}({name[3:]})?(?![a-z])"
+        month = f"({word}|0?{date.month})"
+        orders = (year, month, day), (day, month, year), (month, day, year)
+        forms += [gap.join(order) for order in (*orders, (day, word), (word, day))]
+        forms += [f"{date:%m}[-_.]{date:%d}", f"{date:%d}[-_.]{date:%m}"]
+    # Four digits in a row are a ticker or a year.
+    return re.compile(rf"(date=)?(?<!\d)(?!\d{{4,5}}(?![-_.,\w]))({'|'.join(forms)})(?!\d)", re.I)
 
 
 def _without_period(stem: str, span: Span) -> str:

@@ -33,6 +33,7 @@ def find_header(rows: Rows, file: str) -> Header | None:
     body = [row for row in rows if sum(kind(cell) != "text" for cell in row[:20] + row[-5:]) > 1]
     body = body or [row for row in rows if len(row) > 1]
     body = [row for row in body if any(kind(cell) not in ("text", "empty") for cell in row)]
+    body = body or [row for row in rows if len(row) == 1 and kind(row[0]) == "number"]
     if not body:
         return None
     body = body[len(body) // 3 :][:40]
@@ -48,11 +49,13 @@ def find_header(rows: Rows, file: str) -> Header | None:
     filled = [i for i, name in enumerate(kinds) if name != "empty" and i != anchor]
     lengths = [len(row) for row in above]
     above = [_aligned(row, kinds) for row in above]
-    values = filled or [i for i in range(width) if i != anchor]
+    values = filled or [i for i in range(width) if i != anchor] or [anchor]
     candidates = [
         position
         for position, row in enumerate(above)
-        if sum(bool(row[i]) for i in values) > len(values) / 2 or key(row[anchor]) in TIME
+        if sum(bool(row[i]) for i in values) > len(values) / 2
+        or key(row[anchor]) in TIME
+        or (not filled and kinds[anchor] == "number" and row[anchor])
     ]
     if not candidates:
         return Header([""] * width, None, first)

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 LINE_LENGTH = 4_000_000
-COLUMNS = 65_536
+COLUMNS = 80_000
 # A compressed file may expand to this many bytes, and beyond that by this factor.
 EXPANDED_BYTES, EXPANSION = 128_000_000, 200
 # Cells that blank or short lines lack, in one block of text.
 ABSENT_CELLS = 8_000_000
+# More rows than centuries have days.
 UNDATED_ROWS = 100_000
 JSON_LENGTH, JSON_VALUES = 250_000_000, 10_000_000
 SHEET_CELLS = 50_000_000
 # A grid may have this many cells, and beyond that one value in so many.
 SPARSE_SHEET = (5_000_000, 20)
-SPARSE_PANEL = (250_000_000, 1000)
+SPARSE_PANEL = (100_000_000, 1000)
 
 
 def check_columns(count: int, place: str, what: str = "columns") -> None:
@@ -31,6 +32,16 @@ def check_expansion(file: str, expanded: int, stored: int) -> None:
         raise ValueError(
             f"{file} expands past the limit of {EXPANSION} times its size plus "
             f"{EXPANDED_BYTES // 10**6} MB. If it does hold data, unpack it and read the result."
+        )
+
+
+def check_panel(times: int, columns: int, values: int) -> None:
+    """Refuse to spread rows that have hardly a time in common."""
+    if is_too_sparse(times * columns, values, SPARSE_PANEL):
+        raise ValueError(
+            f"{values:,} values would spread over {times:,} times and {columns:,} columns, "
+            "past the limit for a nearly empty table. Check asset_column=, read fewer assets, or "
+            "read ticks in chunks with iter_prices."
         )
 
 

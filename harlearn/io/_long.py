@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from .._utils.checks import day_label, warn
-from ..exceptions import FileWarning
+from .._utils.checks import day_label
+from . import _limits
 from ._records import labels_of
 from ._sheets import Block
 
@@ -22,18 +22,11 @@ class Assets:
 
     def __init__(self) -> None:
         self.codes: dict[str, int] = {}
-        self.spellings: dict[str, str] = {}
 
     def code(self, name: str, place: str) -> int:
         """The number of one asset."""
         if name not in self.codes:
-            twin = self.spellings.setdefault(name.casefold().rstrip("."), name)
-            if twin != name:
-                warn(
-                    f"{place}: {name!r} and {twin!r} are read as two assets. If they are one, "
-                    "spell them alike.",
-                    FileWarning,
-                )
+            _limits.check_columns(len(self.codes) + 1, place, "assets")
             self.codes[name] = len(self.codes)
         return self.codes[name]
 
@@ -104,6 +97,7 @@ def spread(rows: pd.DataFrame, assets: Sequence[int], fields: Sequence[Hashable]
     line = (np.cumsum(depth) - depth)[moment] + repeat
     index = np.empty(depth.sum(), times.dtype)
     index[line] = times
+    _limits.check_panel(len(index), len(assets) * len(fields), len(rows) * len(fields))
     tables = []
     for position, name in enumerate(fields):
         values = rows[name].to_numpy()

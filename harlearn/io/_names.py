@@ -55,8 +55,8 @@ BAR = ("open", "high", "low", "close")
 FIELDS = {
     "open": _keys(
         "open opening open_price px_open first first_trade dlyopen opnprc prcod openingskoers "
-        "eröffnung eroeffnung erster ouverture ouv premier abe abertura apertura otwarcie açılış "
-        "откр открытие открытия 开盘 開盤 今开 始値 寄付 시가 adj_open adjusted_open"
+        "eröffnung eroeffnung erster ouverture ouv premier abe abertura apertura otwarcie "
+        "aç\u0131l\u0131ş откр открытие открытия 开盘 開盤 今开 始値 寄付 시가 adj_open adjusted_open"
     ),
     "high": _keys(
         "high highest high_price px_high high_1 high_trade dlyhigh hiprc prchd askhi max maximum "
@@ -71,7 +71,7 @@ FIELDS = {
     "close": _keys(
         "close close_price closing_price closing close/last px_close dlyclose clsprc prccd "
         "fechamento cierre clôture fermeture schluss schlusskurs chiusura slotkoers zamkniecie "
-        "kapanış закр закрытие закрытия 收盘 收盘价 收盤 終値 종가 adj_close adjusted_close"
+        "kapan\u0131ş закр закрытие закрытия 收盘 收盘价 收盤 終値 종가 adj_close adjusted_close"
     ),
     "volume": _keys(
         "volume vol px_volume dlyvol tick_volume tickvol volumen volumi wolumen hacim объем "

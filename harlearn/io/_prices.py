@@ -9,18 +9,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._utils.checks import listing, suggestion
+from .._utils.checks import listing, suggestion, warn
+from ..exceptions import FileWarning
 from ._dates import DAY, SECOND
 from ._fields import ORDER, PRICES, TEXT_FIELDS, Fields, Source, find_fields
 from ._file_assets import file_assets
-from ._files import find_files
 from ._long import ASSET, FILE, ROW, Assets, spread, without_repeats
 from ._options import Options, as_list
-from ._records import DayOrder, Records, labels_of
+from ._records import Records, labels_of, open_records
 from ._sheets import Block
+from ._time_columns import no_times
+from ._twins import find_twins, with_twins_joined
 from ._zones import Zones
 
 _SAMPLE_SIZE = 1 << 18
+_YEAR = 365 * DAY
 
 
 @dataclass(eq=False)
@@ -37,6 +40,13 @@ class PriceFile:
     trend: int = 0
     newest_first: bool = False
     asset: int | None = None
+    # Where the first row is that has a zero for its time.
+    placeholder: str | None = None
+
+    @property
+    def has_rows(self) -> bool:
+        """Whether a pass has found a row to keep."""
+        return self.first <= self.last
 
 
 @dataclass(order=True)
@@ -52,11 +62,10 @@ class PriceReader:
 
     def __init__(self, source: Any, options: Options) -> None:
         self.options, self.assets, self.zones = options, Assets(), Zones(options.tz)
-        files = find_files(source)
-        order = DayOrder(files)
         self.files = []
-        for number, file in enumerate(files):
-            records = Records(file, options, True, order, _SAMPLE_SIZE)
+        for number, records in enumerate(open_records(source, options, True, _SAMPLE_SIZE)):
+            if not records.time.positions:
+                raise no_times(records.sample)
             titles = " ".join(records.labels[i] for i in records.time.positions).lower()
             in_utc = "utc" in titles or "gmt" in titles
             in_utc &= not any(sign in titles for sign in ("utc+", "utc-", "gmt+", "gmt-"))
@@ -70,10 +79,17 @@ class PriceReader:
         columns = fields.columns if values else {}
         keys = [i for i in (fields.asset, fields.suffix) if i is not None]
         previous = np.empty(0, np.int64)
+        may_have_zeros = records.time.has_date
         for times, block in records.read([*(fields.positions if values else ()), *keys]):
+            if may_have_zeros and (zeros := _placeholders(times.clock)).any():
+                file.placeholder = file.placeholder or block.place(int(zeros.argmax()))
+                times, block = times.where(~zeros), block.where(~zeros)
+                if zeros.all():
+                    continue
             if file.in_utc and times.offset is None:
                 times.offset = np.zeros_like(times.clock)
             instants = self.zones.instants(times, block)
+            may_have_zeros &= bool(instants[0] > _YEAR)
             steps = np.diff(instants, prepend=previous if len(previous) else instants[0])
             previous = instants[-1:]
             file.trend += int(np.sign(steps).sum())
@@ -93,6 +109,7 @@ class PriceReader:
 
     def settle(self) -> None:
         """Fix the assets, the columns and the zone of the result."""
+        self._report_placeholders()
         self.zone = self.zones.zone()
         self.is_wide = self.files[0].fields.is_wide
         for file in self.files:
@@ -109,14 +126,40 @@ class PriceReader:
         else:
             self._name_files()
             names, present = list(self.assets.codes), set(labels)
-        self.names = self._chosen(names)
+        self.twins = find_twins(names, self._times_of)
+        self.names = self._chosen([name for name in names if name not in self.twins])
         self.fields = [name for name in ORDER if name in present]
         prices = [name for name in self.fields if name in PRICES]
         if len(self.names) > 1 and len(prices) == 1:
             self.fields = prices
 
+    def _report_placeholders(self) -> None:
+        places = [file.placeholder for file in self.files if file.placeholder]
+        if not any(file.has_rows for file in self.files):
+            raise ValueError(f"{places[0]}: every time is the start of 1970. Export it again.")
+        if places:
+            others = f", here and in {len(places) - 1} more of the files" * (len(places) > 1)
+            warn(
+                f"{places[0]}: rows dated at the start of 1970 have no real time, and are left "
+                f"out{others}.",
+                FileWarning,
+            )
+
+    def _times_of(self, names: list[str]) -> dict[str, np.ndarray]:
+        """The times at which some assets have a row, from another pass over the files."""
+        times = {name: [np.empty(0, np.int64)] for name in names}
+        for file in self.files:
+            for rows in self.scan(file, values=self.is_wide):
+                for name, own in times.items():
+                    if self.is_wide:
+                        has_row = rows.loc[:, [a == name for a, *_ in rows]].notna().any(axis=1)
+                    else:
+                        has_row = rows.get(ASSET, file.asset) == self.assets.codes[name]
+                    own.append(np.unique(rows.index[np.broadcast_to(has_row, len(rows))]))
+        return {name: np.concatenate(own) for name, own in times.items()}
+
     def _name_files(self) -> None:
-        plain = [file for file in self.files if file.fields.asset is None]
+        plain = [file for file in self.files if file.fields.asset is None and file.has_rows]
         if not plain:
             return
         paths = [file.records.name for file in plain]
@@ -136,7 +179,8 @@ class PriceReader:
                 )
 
     def _chosen(self, names: list[str]) -> list[str]:
-        wanted = list(dict.fromkeys(map(str, as_list(self.options.assets))))
+        wanted = [str(name) for name in as_list(self.options.assets)]
+        wanted = list(dict.fromkeys(self.twins.get(name, name) for name in wanted))
         for name in wanted:
             if name not in names:
                 raise ValueError(
@@ -148,11 +192,18 @@ class PriceReader:
 
     def run(self, file: PriceFile, position: int, rows: pd.DataFrame) -> Run:
         """Sort the block at ``position`` of a file, and keep the chosen assets."""
-        if not self.is_wide and len(self.assets.codes) > 1:
+        codes = self.assets.codes
+        if self.is_wide and self.twins:
+            firsts = {(a, f): (self.twins.get(a, a), f) for a, f in file.fields.columns}
+            rows = with_twins_joined(rows, firsts)
+        elif not self.is_wide and len(codes) > 1:
             if file.asset is not None:
                 rows[ASSET] = np.int32(file.asset)
-            if len(self.names) < len(self.assets.codes):
-                rows = rows[rows[ASSET].isin([self.assets.codes[name] for name in self.names])]
+            if self.twins:
+                kept = np.array([codes[self.twins.get(name, name)] for name in codes], np.int32)
+                rows[ASSET] = kept[rows[ASSET]]
+            if len(self.names) < len(codes):
+                rows = rows[rows[ASSET].isin([codes[name] for name in self.names])]
         if file.newest_first:
             rows, position = rows.iloc[::-1], -position
         return Run((file.number, position), _sorted(rows))
@@ -205,6 +256,14 @@ def load_prices(source: Any, options: Options) -> pd.DataFrame:
     reader.settle()
     # The copy makes the frame writable, which views of Arrow's memory are not.
     return next(reader.frames([reader.run(*block) for block in blocks])).copy()
+
+
+def _placeholders(clock: np.ndarray) -> np.ndarray:
+    """The rows at which a feed wrote a zero for the time: one lone moment as 1970 begins."""
+    early = clock < _YEAR
+    moments = clock[early]
+    is_lone = len(moments) and moments.min() == moments.max() and abs(moments[0]) < DAY
+    return early if is_lone else np.zeros_like(early)
 
 
 def _field(label: Any) -> str:

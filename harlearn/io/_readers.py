@@ -34,7 +34,7 @@ def read_daily(
     duplicates: str = "raise",
     files: str | None = None,
 ) -> pd.DataFrame:
-    r"""Read daily measures from CSV, Parquet or Excel files.
+    r"""Read daily measures or bars from CSV, Parquet, Excel, JSON, Feather, Stata or R files.
 
     The layout is worked out from the file. Where a file can be read in two ways, the error
     names the row and the option that settles it. Options take a column's name or its position,
@@ -63,7 +63,7 @@ def read_daily(
     encoding : str, optional
         The encoding of text that is neither Unicode nor Western European.
     sheet : str or int, optional
-        The sheet of a workbook that has several tables.
+        The sheet of a workbook, or the object of an R file, that has several tables.
     skip_rows : int, default=0
         Rows to ignore at the top.
     na_values : list, optional
@@ -78,7 +78,8 @@ def read_daily(
     -------
     DataFrame
         Floats, NaN where missing, on an ascending ``DatetimeIndex`` named ``date``. A long file
-        gives one column per asset, or ``ASSET:measure`` if it has several measures.
+        gives one column per asset, or ``ASSET:measure`` if it has several measures. The rows of a
+        file without dates are numbered from 0 on an index named ``day``, with a warning.
 
     Examples
     --------
@@ -117,7 +118,7 @@ def read_prices(
     duplicates: str = "raise",
     files: str | None = None,
 ) -> pd.DataFrame:
-    r"""Read intraday trades, quotes or bars from CSV, Parquet or Excel files.
+    r"""Read intraday trades, quotes or bars from files in any format of :func:`read_daily`.
 
     The layout is worked out from the file. What a file cannot tell is an option that the error
     names. Options take a column's name or its position, counted from 0.
@@ -127,7 +128,8 @@ def read_prices(
     source : path, open file or list of paths
         A file, which may be compressed, a folder, or a pattern such as ``"data/*.csv"``.
     date : str or date, optional
-        The day of a file that has only times of day; ``"filename"`` takes it from each name.
+        The day of a file that has only times of day; ``"filename"`` takes it from the name of
+        each file, or else of its folder.
     tz : str or tzinfo, optional
         The zone of the result. Times without an offset are taken to be in it; times with one,
         and counts since 1970, are converted to it.
@@ -215,7 +217,7 @@ def iter_prices(
 
 
 def is_intraday(source: Source, **options: Any) -> bool:
-    r"""Tell from the top of the first file whether an asset has several times a day.
+    r"""Tell from the top of the first file with rows whether an asset has several times a day.
 
     Parameters
     ----------
@@ -237,9 +239,8 @@ def is_intraday(source: Source, **options: Any) -> bool:
     False
     """
     from ._daily import holds_intraday
-    from ._files import find_files
 
-    return holds_intraday(find_files(source)[0], Options.of(**options))
+    return holds_intraday(source, Options.of(**options))
 
 
 def _options(arguments: Mapping[str, Any]) -> Options:

@@ -6,17 +6,18 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._utils.checks import warn
+from .._utils.checks import listing, warn
 from ..exceptions import FileWarning
 from . import _dates
 from ._cells import TOTAL, kind, tidy
-from ._files import File
+from ._files import File, find_files
 from ._formats import open_sheet
 from ._numbers import is_text
 from ._options import Options
@@ -55,7 +56,7 @@ class Records:
 
     def free_columns(self) -> list[int]:
         """The columns that are neither times nor filler."""
-        sample, used = self.sample, self.time.positions
+        sample, used = self.sample, self.time.positions + self.time.counters
         return [i for i in sample.all if i not in used and not sample.is_filler(i)]
 
     def read(self, columns: Sequence[int]) -> Iterator[tuple[Times, Block]]:
@@ -73,15 +74,13 @@ class Records:
             if not dated.all():
                 first_note = self._check_undated(block, dated)
                 note = note or first_note
-                block = block.where(dated)
-                offset = None if times.offset is None else times.offset[dated]
-                times = Times(times.clock[dated], offset, times.zone)
+                times, block = times.where(dated), block.where(dated)
             self._check_widths(block)
             if len(block.rows):
                 found = True
                 yield times, block
         if not found:
-            raise note or ValueError(f"{self.name} has no rows of data. Export it again.")
+            raise note or EmptyFile(self.name)
 
     def _check_undated(self, block: Block, dated: np.ndarray) -> ValueError | None:
         """Refuse faulty rows. For notes at the block's end, give the error in case data follows."""
@@ -132,8 +131,9 @@ class Records:
                 self.order.searched = True
                 pooled: dict[str, str] = {}
                 for file in self.order.files:
-                    other = Records(file, self.options, self.intraday, DayOrder(), 1 << 16)
-                    pooled |= other._unordered_dates()
+                    with suppress(EmptyFile):
+                        other = Records(file, self.options, self.intraday, DayOrder(), 1 << 16)
+                        pooled |= other._unordered_dates()
                 self.order.dayfirst = _order_of(pooled, self.intraday)
             dayfirst = self.order.dayfirst
         text, place = next(
@@ -168,6 +168,23 @@ class Records:
             if _dates.proven_order(places) is not None:
                 break
         return places
+
+
+def open_records(
+    source: Any, options: Options, intraday: bool, sample_size: int
+) -> Iterator[Records]:
+    """Open each file of a source. Empty ones are left out, with one warning after the last."""
+    files, empty = find_files(source), []
+    order = DayOrder(files)
+    for file in files:
+        try:
+            yield Records(file, options, intraday, order, sample_size)
+        except EmptyFile:
+            empty.append(file.name)
+    if len(empty) == len(files):
+        raise EmptyFile(empty[0])
+    if empty:
+        warn(f"Files without rows of data are left out: {listing(empty)}.", FileWarning)
 
 
 def _order_of(dates: dict[str, str], intraday: bool) -> bool | None:

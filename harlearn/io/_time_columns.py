@@ -13,13 +13,15 @@ from ._names import CLOCK, TIME, TIME_PARTS, named
 from ._numbers import is_text
 from ._options import as_list
 from ._sample import Sample
+from ._undated import row_counters
 
 
 @dataclass
 class TimeColumns:
     """A date or a full stamp, a time of day, and columns such as year or hour.
 
-    A style says how numbers spell a date or a time of day. Text has none.
+    A style says how numbers spell a date or a time of day. Text has none. A table without any
+    times may have ``counters``, which number its rows.
     """
 
     date: int | None = None
@@ -27,6 +29,7 @@ class TimeColumns:
     parts: dict[str, int] = field(default_factory=dict)
     date_style: str | None = None
     clock_style: str | None = None
+    counters: list[int] = field(default_factory=list)
 
     @property
     def positions(self) -> list[int]:
@@ -45,10 +48,11 @@ def find_time_columns(sample: Sample, intraday: bool) -> TimeColumns:
     chosen = [sample.find(column, "time_column") for column in as_list(options.time_column)]
     found = _as_chosen(sample, chosen) if chosen else _search(sample, intraday)
     if not found.positions:
-        raise ValueError(
-            f"{sample.file}: none of the columns {listing(sample.labels)} reads as dates or times. "
-            "Name the one that is with time_column=, and its spelling with time_format= or unit=."
-        )
+        if (counters := row_counters(sample)) is None:
+            raise no_times(sample)
+        return TimeColumns(counters=counters)
+    if found.clock is not None and options.time_format is None and _is_stamp(sample, found.clock):
+        found = TimeColumns(found.clock)
     if not chosen and found.date is not None:
         _check_one_calendar(sample, found.date)
     if options.time_format is None:
@@ -57,6 +61,21 @@ def find_time_columns(sample: Sample, intraday: bool) -> TimeColumns:
         if found.clock is not None and sample.kinds[found.clock] == "number":
             found.clock_style = _clock_style(sample, found.clock)
     return found
+
+
+def no_times(sample: Sample) -> ValueError:
+    """The error for a table whose times cannot be found."""
+    return ValueError(
+        f"{sample.file}: none of the columns {listing(sample.labels)} reads as dates or times. "
+        "Name the one that is with time_column=, and its spelling with time_format= or unit=."
+    )
+
+
+def _is_stamp(sample: Sample, i: int) -> bool:
+    """Tell whether what should be a time of day repeats the date."""
+    if sample.kinds[i] == "number" and sample.options.unit is None:
+        return number_style(sample.numbers(i)) in ("digits12", "digits14", "digits17")
+    return sample.kinds[i] == "date"
 
 
 def _check_one_calendar(sample: Sample, date: int) -> None:
@@ -181,7 +200,7 @@ def _date_style(sample: Sample, i: int, alone: bool) -> str:
             "their last digits, as happens in a spreadsheet. Read the original file."
         )
     style = (alone and sample.options.unit) or number_style(sample.numbers(i))
-    if not style:
+    if not style or (style == "excel" and not (sample.may_have_serials or sample.options.unit)):
         raise ValueError(
             f"{sample.file}: numbers such as {cells[0]!r} in column {sample.labels[i]!r} do not "
             "read as dates. Pass unit= or time_format=, or date= if they are times of day."

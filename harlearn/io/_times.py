@@ -8,6 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,12 +21,14 @@ from ._numbers import NumberParser, is_text
 from ._options import Options
 from ._sheets import Block
 from ._time_columns import TimeColumns
+from ._zones import localized, named_zone
 
 UNREAD = np.iinfo(np.int64).min
 
 _NANOSECONDS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1, "excel": DAY}
 _EPOCH = datetime.date(1970, 1, 1)
 _EXCEL_EPOCH = 25_569
+_DAY_IN_NAME = re.compile(r"(?<!\d)(\d{4})[-_.]?(\d\d)[-_.]?(\d\d)(?!\d)")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,9})?)?)?")
 
 
@@ -35,8 +38,14 @@ class Times:
 
     clock: np.ndarray
     offset: np.ndarray | None = None
-    # A Parquet column's own zone; its clock is then that of UTC.
-    zone: str | None = None
+    # The zone that the file names. The clock of a typed column is that of UTC all the same.
+    zone: Any = None
+
+    def where(self, keep: np.ndarray) -> Times:
+        """Only some rows."""
+        return Times(
+            self.clock[keep], None if self.offset is None else self.offset[keep], self.zone
+        )
 
 
 class TimeParser:
@@ -55,6 +64,8 @@ class TimeParser:
     def parse(self, block: Block) -> Times:
         """Combine the date, the time of day and the offset of each row."""
         columns, spelling = self.columns, self.options.time_format
+        if not columns.positions:
+            return Times(np.zeros(len(block.rows), np.int64))
         if spelling is not None:
             return self._formatted(block, spelling)
         parts = {name: self._whole(block, i) for name, i in columns.parts.items()}
@@ -85,8 +96,9 @@ class TimeParser:
             )
         text = str(given)
         if given == "filename":
-            found = re.search(r"(?<!\d)(\d{4})[-_.]?(\d\d)[-_.]?(\d\d)(?!\d)", Path(file).name)
-            text = "".join(found.groups()) if found else Path(file).name
+            path = Path(file)
+            found = _DAY_IN_NAME.search(path.name) or _DAY_IN_NAME.search(path.parent.name)
+            text = "".join(found.groups()) if found else path.name
         day = parse_date(text[:10], True)
         if day is None or day != parse_date(text[:10], False):
             raise ValueError(f"date needs a day written like 2024-01-31; got {text!r}.")
@@ -128,7 +140,7 @@ class TimeParser:
             clock = _nanoseconds(column.cast(pa.timestamp("ns", zone)))
             return Times(clock, None if zone is None else np.zeros_like(clock), zone)
         if style is None:
-            return self._from_text(column.cast(pa.string()))
+            return self._from_text(column.cast(pa.string()), block)
         counts = self._counts(block, i)
         if style.startswith("digits"):
             return Times(_from_digits(counts, int(style[6:])))
@@ -137,32 +149,48 @@ class TimeParser:
         clock = _scaled(counts, style)
         return Times(clock, np.zeros_like(clock))
 
-    def _from_text(self, cells: pa.Array) -> Times:
+    def _from_text(self, cells: pa.Array, block: Block) -> Times:
         """Take the shortcuts that the first cell suggests, and the long way if any cell differs."""
         first = STAMP.fullmatch(cells[0].as_py() or "")
-        if first and first["clock"] and " " not in first["date"]:
+        if first and first["clock"] and " " not in first["date"] and not first["region"]:
             tail = len(first["zone"] or "")
             head = pc.utf8_slice_codeunits(cells, 0, -tail) if tail else cells
             clock = self._quickly(head, first)
             if clock is not None and UNREAD not in clock:
                 if not tail:
                     return Times(clock)
-                offset = _each_distinct(pc.utf8_slice_codeunits(cells, -tail), parse_offset)
+                zones = pc.utf8_slice_codeunits(cells, -tail)
+                offset = _each_distinct(zones, parse_offset)
                 if UNREAD not in offset:
                     return Times(clock, offset)
+                if len(zones.unique()) == 1:
+                    return self._zoned(clock, zones, block)
         cells = _trimmed(cells)
         if not pc.all(pc.string_is_ascii(cells)).as_py():
             cells = pa.array([tidy(cell) for cell in cells.to_pylist()], pa.string())
         parts = pc.extract_regex(cells, STAMP.pattern).flatten()
-        dates, clocks, zones = (part.fill_null("") for part in parts)
+        dates, clocks, zones, regions = (part.fill_null("") for part in parts)
+        zones = pc.if_else(pc.equal(zones, ""), pc.utf8_trim(regions, " []"), zones)
         clocks = pc.if_else(pc.equal(clocks, ""), "00:00:00", clocks)
         clock = _add(self._dates(dates), _clock_text(clocks))
         zoned = pc.binary_length(zones).to_numpy() > 0
         # Of times with and without an offset, the rarer kind is at fault.
         if 2 * zoned.sum() <= np.count_nonzero(clock != UNREAD):
             return Times(np.where(zoned, UNREAD, clock))
-        offset = _each_distinct(zones, parse_offset)
-        return Times(np.where(offset == UNREAD, UNREAD, clock), offset)
+        return self._zoned(clock, zones, block)
+
+    def _zoned(self, clock: np.ndarray, zones: pa.Array, block: Block) -> Times:
+        """Read what follows the time of day: an offset, or a zone's name."""
+        offset, named = _each_distinct(zones, parse_offset), set()
+        unknown = (offset == UNREAD) & (clock != UNREAD)
+        for text in zones.filter(unknown).unique().to_pylist():
+            if text.strip()[:1].isalpha():
+                rows = unknown & pc.equal(zones, text).to_numpy(zero_copy_only=False)
+                zone = named_zone(text.strip(), self.options.tz, block.place(int(rows.argmax())))
+                offset[rows] = clock[rows] - localized(clock[rows], zone, block.where(rows))
+                named.add(zone)
+        zone = named.pop() if len(named) == 1 else None
+        return Times(np.where(offset == UNREAD, UNREAD, clock), offset, zone)
 
     def _quickly(self, cells: pa.Array, first: re.Match[str]) -> np.ndarray | None:
         if _ISO.fullmatch(cells[0].as_py()):
@@ -197,9 +225,10 @@ class TimeParser:
 
 def local_clock(times: Times) -> np.ndarray:
     """The times as a clock in their own zone shows them."""
-    if times.zone is None:
+    if times.zone is None or times.offset is None:
         return times.clock
-    return pd.to_datetime(times.clock, utc=True).tz_convert(times.zone).tz_localize(None).asi8
+    utc = pd.to_datetime(_add(times.clock, -times.offset), utc=True)
+    return utc.tz_convert(times.zone).tz_localize(None).asi8
 
 
 def _trimmed(cells: pa.Array) -> pa.Array:
@@ -267,9 +296,9 @@ def _clock_digits(counts: np.ndarray, digits: int) -> np.ndarray:
 
 
 def _from_digits(counts: np.ndarray, digits: int) -> np.ndarray:
-    """Read YYYYMMDD, followed by the hour, minute and second if there are more digits."""
-    days, clock = np.divmod(np.where(np.abs(counts) < 1e15, counts, 0), 10 ** (digits - 8))
+    """Read YYYYMMDD, followed by hours, minutes, seconds and milliseconds as digits allow."""
+    days, clock = np.divmod(np.where(np.abs(counts) < 1e18, counts, 0), 10 ** (digits - 8))
     codes, distinct = pd.factorize(days)
     dates = [parse_date(str(int(day)), True) for day in distinct]
     midnights = np.array([(d - _EPOCH).days * DAY if d else UNREAD for d in dates], np.int64)
-    return _add(midnights[codes], _clock_digits(clock * 10 ** (14 - digits), 6))
+    return _add(midnights[codes], _clock_digits(clock * 10 ** (17 - digits), 9))

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import datetime
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ._dates import DAY, SECOND
+from ._dates import DAY, SECOND, is_zone
 from ._sheets import Block
-from ._times import Times
+
+if TYPE_CHECKING:
+    from ._times import Times
 
 _MARKET_ZONES = (
     "America/New_York",
@@ -50,7 +52,7 @@ class Zones:
                     f"{self.file_by_awareness[False]} have none. Give the zone of those with tz=."
                 )
         if times.offset is None:
-            return times.clock if self.tz is None else self._localized(times.clock, block)
+            return times.clock if self.tz is None else localized(times.clock, self.tz, block)
         self.stored = self.stored or times.zone
         instants = times.clock - times.offset
         changes = np.flatnonzero(np.diff(times.offset))
@@ -73,30 +75,45 @@ class Zones:
                 return zone
         return "UTC"
 
-    def _localized(self, clock: np.ndarray, block: Block) -> np.ndarray:
-        index = pd.DatetimeIndex(clock.view("datetime64[ns]"))
-        summer, winter = (
-            index.tz_localize(self.tz, ambiguous=np.full(len(index), dst), nonexistent="NaT")
-            for dst in (True, False)
-        )
-        if summer.hasnans:
-            raise self._error(block, index, int(np.argmax(summer.isna())), "does not exist")
-        instants = np.minimum(summer.asi8, winter.asi8)
-        repeated = np.flatnonzero(summer.asi8 != winter.asi8)
-        direction = 1 if clock[-1] >= clock[0] else -1
-        for day in np.unique(clock[repeated] // DAY):
-            rows = repeated[clock[repeated] // DAY == day][::direction]
-            # The second pass through the hour starts where the clock steps back.
-            steps = np.diff(clock[rows])
-            back = np.flatnonzero(steps < 0 if len(rows) > 2 else steps <= 0)
-            if len(back) != 1:
-                raise self._error(block, index, int(rows[0]), "occurs twice")
-            later = rows[back[0] + 1 :]
-            instants[later] = np.maximum(summer.asi8, winter.asi8)[later]
-        return instants
 
-    def _error(self, block: Block, index: pd.Index, position: int, fault: str) -> ValueError:
-        return ValueError(
-            f"{block.place(position)}: {index[position]} {fault} in {self.tz}, because the clocks "
-            "change. If the file keeps one offset all year, pass that, as in tz='UTC-05:00'."
+def named_zone(name: str, tz: Any, place: str) -> Any:
+    """The zone that a stamp names. An abbreviation such as CST or IST must be one of ``tz``."""
+    if is_zone(name):
+        return name
+    if tz is None or name not in {pd.Timestamp(2024, month, 1, tz=tz).tzname() for month in (1, 7)}:
+        raise ValueError(
+            f"{place}: {name!r} does not tell the time zone. Give the zone that it stands for, as "
+            "in tz='America/Chicago'."
         )
+    return tz
+
+
+def localized(clock: np.ndarray, tz: Any, block: Block) -> np.ndarray:
+    """The instants at which a zone's clock shows some times."""
+    index = pd.DatetimeIndex(clock.view("datetime64[ns]"))
+    summer, winter = (
+        index.tz_localize(tz, ambiguous=np.full(len(index), dst), nonexistent="NaT")
+        for dst in (True, False)
+    )
+    if summer.hasnans:
+        raise _error(block, index, tz, int(np.argmax(summer.isna())), "does not exist")
+    instants = np.minimum(summer.asi8, winter.asi8)
+    repeated = np.flatnonzero(summer.asi8 != winter.asi8)
+    direction = 1 if clock[-1] >= clock[0] else -1
+    for day in np.unique(clock[repeated] // DAY):
+        rows = repeated[clock[repeated] // DAY == day][::direction]
+        # The second pass through the hour starts where the clock steps back.
+        steps = np.diff(clock[rows])
+        back = np.flatnonzero(steps < 0 if len(rows) > 2 else steps <= 0)
+        if len(back) != 1:
+            raise _error(block, index, tz, int(rows[0]), "occurs twice")
+        later = rows[back[0] + 1 :]
+        instants[later] = np.maximum(summer.asi8, winter.asi8)[later]
+    return instants
+
+
+def _error(block: Block, index: pd.Index, tz: Any, position: int, fault: str) -> ValueError:
+    return ValueError(
+        f"{block.place(position)}: {index[position]} {fault} in {tz}, because the clocks "
+        "change. If the file keeps one offset all year, pass that, as in tz='UTC-05:00'."
+    )

@@ -55,9 +55,49 @@ def test_other_headers_are_no_fields(name):
     assert bar_field(name) is None
 
 
-def test_daily_bars_keep_their_headers(write):
-    daily = headed(HEADERS[0]).set_axis(pd.bdate_range("2020-01-01", periods=len(BARS)))
-    assert list(read_daily(write(daily.to_csv()))) == list(daily)
+DAYS = pd.bdate_range("2020-01-01", periods=len(BARS), name="Date")
+YAHOO = (
+    headed("Open,High,Low,Close,Volume")
+    .set_axis(DAYS)
+    .assign(**{"Adj Close": 0.9 * BARS["close"].to_numpy()})
+)
+TWO = {"BRK-B": YAHOO, "^GSPC": 2 * YAHOO}
+SIDE_BY_SIDE = pd.concat(TWO, axis=1, names=["Ticker", "Price"])
+FLAT = SIDE_BY_SIDE.set_axis([":".join(pair) for pair in SIDE_BY_SIDE], axis=1)
+STOOQ = YAHOO.iloc[:, :5].set_axis(["<OPEN>", "<HIGH>", "<LOW>", "<CLOSE>", "<VOL>"], axis=1)
+
+
+def stooq(ticker):
+    start = {
+        "<TICKER>": ticker,
+        "<PER>": "D",
+        "<DATE>": DAYS.strftime("%Y%m%d"),
+        "<TIME>": "000000",
+    }
+    return pd.DataFrame(start, DAYS).join(STOOQ).to_csv(index=False)
+
+
+DAILY_BARS = {
+    "adjusted close": (YAHOO.to_csv(), YAHOO),
+    "numbered": (headed(HEADERS[0]).set_axis(DAYS).to_csv(), headed(HEADERS[0])),
+    "offsets": (YAHOO.tz_localize("America/New_York").to_csv(), YAHOO),
+    "yfinance": (SIDE_BY_SIDE.swaplevel(axis=1).sort_index(axis=1).to_csv(), FLAT),
+    "yfinance by ticker": (SIDE_BY_SIDE.to_csv(), FLAT),
+    "yfinance, one ticker": (SIDE_BY_SIDE[["BRK-B"]].swaplevel(axis=1).to_csv(), YAHOO),
+    "yfinance in Parquet": (SIDE_BY_SIDE.swaplevel(axis=1).to_parquet(), FLAT),
+    "long": (pd.concat(TWO, names=["Ticker"]).to_csv(), FLAT),
+    "long, by name": (pd.concat(TWO, names=["Name"]).to_csv(), FLAT),
+    "Stooq": (stooq("A.US"), STOOQ.add_prefix("A.US:")),
+}
+
+
+@pytest.mark.parametrize("layout", DAILY_BARS)
+def test_daily_bars_come_out_intact(write, layout):
+    content, expected = DAILY_BARS[layout]
+    result = read_daily(write(content))
+    assert sorted(result) == sorted(expected)
+    assert list(result.index) == list(DAYS)
+    np.testing.assert_array_equal(result[expected.columns], expected)
 
 
 @pytest.mark.parametrize(

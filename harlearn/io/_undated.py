@@ -1,0 +1,41 @@
+"""Tables without dates, whose rows are taken for consecutive days."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ._names import TIME, TIME_PARTS
+from ._sample import Sample
+
+_COUNTERS = {"", "t", "day", "index", "n", "no", "obs", "row", "id", "unnamed0"}
+_TIMES = {*TIME, *(word for words in TIME_PARTS.values() for word in words), "week", "quarter"}
+# By chance, fewer values may be in order.
+_FEWEST_IN_ORDER = 10
+
+
+def row_counters(sample: Sample) -> list[int] | None:
+    """The columns that only number the rows; None if the table may have dates after all."""
+    options = sample.options
+    if options.time_format or options.unit or options.date or options.asset_column is not None:
+        return None
+    counters = []
+    for i in sample.all:
+        if sample.kinds[i] == "empty" and sample.keys[i] not in _TIMES:
+            continue
+        # Text may be dates in an unknown spelling, or the assets of a long table.
+        if sample.kinds[i] != "number":
+            return None
+        values = sample.numbers(i)
+        steps = np.diff(values[np.isfinite(values)])
+        is_long = len(steps) >= _FEWEST_IN_ORDER
+        if len(steps) and (steps == 1).all() and (is_long or sample.keys[i] in _COUNTERS):
+            counters.append(i)
+        elif sample.keys[i] in _TIMES or (is_long and _may_be_times(steps, sample.is_whole(i))):
+            return None
+    return counters
+
+
+def _may_be_times(steps: np.ndarray, is_whole: bool) -> bool:
+    """Tell whether numbers move one way, as 240131 or 2024.08 do; a long table's start again."""
+    forward, back = int((steps > 0).sum()), int((steps < 0).sum())
+    return forward + back > 0 and min(forward, back) <= 0.05 * is_whole * (forward + back)
