@@ -15,7 +15,7 @@ DAY = 86_400 * SECOND
 
 # Both Python and Arrow run this pattern.
 STAMP = re.compile(
-    r"^(?P<date>.+?)(?:(?:T|[ ,_]+|-)"
+    r"^(?P<date>.+?)(?:(?:T|[ ,_]{1,20}|-)"
     r"(?P<clock>\d{1,2}:\d\d(?::\d\d(?:[.,:]\d+)?)?(?: ?[AaPp][Mm])?|\d{6}(?:[. ]?\d+)?)"
     r"(?P<zone> ?(?:Z|[A-Z]{3,4}|(?:GMT|UTC)?[+-]\d\d?(?::?\d\d)?)| [A-Z][\w/+-]{2,40})?"
     r"(?P<region> ?\[[\w/+-]+\])?)?$"

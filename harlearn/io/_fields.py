@@ -236,7 +236,9 @@ def _check_all_are_prices(sample: Sample, columns: list[int], order: np.ndarray)
     for i in columns:
         values = sample.numbers(i)[order]
         values = values[np.isfinite(values) & (values != 0)]
-        jumpy = len(values) > 1 and (np.abs(np.diff(values) / values[1:]) > 0.3).mean() > 0.2
+        jumpy = (
+            len(values) > 1 and (np.abs(np.diff(values)) > 0.3 * np.abs(values[1:])).mean() > 0.2
+        )
         if jumpy or sample.keys[i] in ("volume", "size", "quantity"):
             raise _which_price(sample, [other for other in columns if other != i])
 

@@ -31,7 +31,13 @@ _DATA_FILE = re.compile(
 _OTHER_DATA_FILE = re.compile(
     rf"\.((jsonl?|ndjson|dta){_PACKED}|feather|arrow|rds|rda|rdata)$", re.I
 )
-# How each format starts, after any compression.
+_TYPED = {
+    b"PAR1": "parquet",
+    b"ARROW1": "feather",
+    b"FEA1": "old feather",
+    b"\xd0\xcf\x11\xe0": "workbook",
+}
+# How the formats start that may be compressed as a whole.
 _SIGNATURES = {
     "stata": re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01[\x00\x01]"),
     "r": re.compile(rb"RD[XAB][23]\n|X\n\x00\x00\x00[\x02\x03]|A\r?\n[23]\r?\n\d{6}\r?\n"),
@@ -94,12 +100,11 @@ class File:
         """Tell the format by content, since endings often lie."""
         with self.raw() as raw, self.naming_damage():
             magic = raw.read(6)
-            if magic.startswith((b"PAR1", b"ARROW1", b"FEA1")):
-                return "parquet" if magic.startswith(b"PAR1") else "feather"
+            for mark, name in _TYPED.items():
+                if magic.startswith(mark):
+                    return name
             members = zipfile.ZipFile(raw).namelist() if magic.startswith(b"PK\x03\x04") else []
-        if magic.startswith(b"\xd0\xcf\x11\xe0") or {"[Content_Types].xml", "mimetype"} & {
-            *members
-        }:
+        if "[Content_Types].xml" in members or "mimetype" in members:
             return "workbook"
         with self._decompressed() as stream:
             start = stream.read(1 << 10)

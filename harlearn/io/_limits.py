@@ -5,9 +5,11 @@ from __future__ import annotations
 LINE_LENGTH = 4_000_000
 COLUMNS = 80_000
 # A compressed file may expand to this many bytes, and beyond that by this factor.
-EXPANDED_BYTES, EXPANSION = 128_000_000, 200
+EXPANDED_BYTES, EXPANSION = 64_000_000, 200
 # Cells that blank or short lines lack, in one block of text.
 ABSENT_CELLS = 8_000_000
+# Cells that are looked at in notes, repeated headers and other rows without a time, in one file.
+NOTE_CELLS = 300_000
 # More rows than centuries have days.
 UNDATED_ROWS = 100_000
 JSON_LENGTH, JSON_VALUES = 250_000_000, 10_000_000

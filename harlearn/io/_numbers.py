@@ -15,6 +15,8 @@ from ._options import Options, as_list
 from ._sheets import Block
 
 _OTHER_MARK = {".": ",", ",": "."}
+_POINT = re.compile(r"^-?\d*\.(\d\d?|\d{4,}|\d+[eE][-+]?\d+)$", re.M)
+_TWO_POINTS = re.compile(r"\.[^.\n]*\.")
 
 
 def _proof_of(mark: str) -> str:
@@ -50,6 +52,12 @@ def _may_have_marks(column: pa.Array) -> bool:
     return bool((characters == ord(".")).any() or (characters == ord(",")).any())
 
 
+def _shows_only_points(cells: pa.Array) -> bool:
+    """Settle the usual case without Arrow, which compiles its patterns anew for each column."""
+    text = "\n".join(cells.to_numpy(zero_copy_only=False))
+    return "," not in text and not _TWO_POINTS.search(text) and bool(_POINT.search(text))
+
+
 class NumberParser:
     """Reads a file's numbers, and remembers each column's decimal mark from block to block."""
 
@@ -58,6 +66,7 @@ class NumberParser:
         self.marks: dict[int, str] = {}
         markers = [str(value).strip().lower() for value in as_list(options.na_values)]
         self.missing = MISSING.union(markers)
+        self.markers = pa.array(self.missing, pa.string())
         self.sentinels = [float(m) for m in markers if re.fullmatch(r"-?\d+(\.\d*)?", m)]
 
     def parse(self, block: Block, i: int, strict: bool = True) -> np.ndarray:
@@ -80,7 +89,7 @@ class NumberParser:
                 if pc.min(pc.binary_length(column)).as_py():
                     return column.cast(pa.float64()).to_numpy()
         cells = pc.utf8_trim_whitespace(column)
-        missing = pc.is_in(pc.ascii_lower(cells), pa.array(self.missing, pa.string()))
+        missing = pc.is_in(pc.ascii_lower(cells), self.markers)
         cells = pc.if_else(missing, "nan", cells)
         if mark == "." or not pc.any(pc.match_substring(cells, ".")).as_py():
             with suppress(pa.ArrowInvalid):
@@ -136,6 +145,8 @@ class NumberParser:
     def _proven_mark(self, block: Block, i: int) -> str | None:
         column = block.columns[i]
         if i not in self.marks and is_text(column) and _may_have_marks(column):
+            if _shows_only_points(column[:200]):
+                return self.marks.setdefault(i, ".")
             for part in (column[:200], column):
                 # Dates and times have points and commas too.
                 other = pc.match_substring_regex(part, r":|[a-df-zA-DF-Z]|\d\.\d\d?\.\d")

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 
 from .._utils.checks import listing, warn
 from ..exceptions import FileWarning
-from . import _dates
+from . import _dates, _limits
 from ._cells import TOTAL, kind, tidy
 from ._files import File, find_files
 from ._formats import open_sheet
@@ -62,7 +62,7 @@ class Records:
     def read(self, columns: Sequence[int]) -> Iterator[tuple[Times, Block]]:
         """Yield the rows that have a time. Notes may follow the table, but not interrupt it."""
         note: ValueError | None = None
-        found = False
+        found, room = False, _limits.NOTE_CELLS
         for block in self.sheet.blocks(list(dict.fromkeys([*self.time.positions, *columns]))):
             block = _without_blank_rows(block)
             if not len(block.rows):
@@ -72,7 +72,8 @@ class Records:
             if note and dated.any():
                 raise note
             if not dated.all():
-                first_note = self._check_undated(block, dated)
+                first_note = self._check_undated(block, dated, room)
+                room -= int((~dated).sum()) * len(block.columns)
                 note = note or first_note
                 times, block = times.where(dated), block.where(dated)
             self._check_widths(block)
@@ -82,11 +83,16 @@ class Records:
         if not found:
             raise note or EmptyFile(self.name)
 
-    def _check_undated(self, block: Block, dated: np.ndarray) -> ValueError | None:
+    def _check_undated(self, block: Block, dated: np.ndarray, room: int) -> ValueError | None:
         """Refuse faulty rows. For notes at the block's end, give the error in case data follows."""
         last = np.flatnonzero(dated)[-1] if dated.any() else -1
         note = None
         for position in np.flatnonzero(~dated).tolist():
+            if (room := room - len(block.columns)) < 0:
+                raise ValueError(
+                    f"{block.place(position)}: rows without a date or time are past the limit of "
+                    f"{_limits.NOTE_CELLS:,} cells. Delete them."
+                )
             cells = {i: _cell(column, position) for i, column in block.columns.items()}
             stamp = " ".join(cells[i] for i in self.time.positions).strip()
             is_header = all(cell == self.labels[i] for i, cell in cells.items() if cell)

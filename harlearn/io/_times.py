@@ -26,6 +26,8 @@ from ._zones import localized, named_zone
 UNREAD = np.iinfo(np.int64).min
 
 _NANOSECONDS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1, "excel": DAY}
+# From 1678 to 2261.
+_MOST_NANOSECONDS = 92 * 10**17
 _EPOCH = datetime.date(1970, 1, 1)
 _EXCEL_EPOCH = 25_569
 _DAY_IN_NAME = re.compile(r"(?<!\d)(\d{4})[-_.]?(\d\d)[-_.]?(\d\d)(?!\d)")
@@ -137,7 +139,9 @@ class TimeParser:
         column, style = block.columns[i], self.columns.date_style
         if style is None and pa.types.is_temporal(column.type):
             zone = getattr(column.type, "tz", None)
-            clock = _nanoseconds(column.cast(pa.timestamp("ns", zone)))
+            unit = getattr(column.type, "unit", "s")
+            counts = column.cast(pa.timestamp(unit, zone), safe=False).view(pa.int64())
+            clock = _scaled(counts.fill_null(UNREAD).to_numpy(), unit)
             return Times(clock, None if zone is None else np.zeros_like(clock), zone)
         if style is None:
             return self._from_text(column.cast(pa.string()), block)
@@ -275,7 +279,7 @@ def _clock_text(cells: pa.Array) -> np.ndarray:
 def _scaled(counts: np.ndarray, unit: str) -> np.ndarray:
     """Counts of a unit in nanoseconds. Fractions are rounded to what a float can tell."""
     scale = _NANOSECONDS[unit]
-    valid = np.abs(counts) < 7e18 / scale
+    valid = (counts > -_MOST_NANOSECONDS // scale) & (counts < _MOST_NANOSECONDS // scale)
     counts = np.where(valid, counts, 0)
     if counts.dtype.kind == "i":
         return np.where(valid, counts * scale, UNREAD)
@@ -288,6 +292,7 @@ def _scaled(counts: np.ndarray, unit: str) -> np.ndarray:
 def _clock_digits(counts: np.ndarray, digits: int) -> np.ndarray:
     """Read HHMM, HHMMSS, or HHMMSS followed by a fraction of a second."""
     per_second = 10 ** max(digits - 6, 0)
+    counts = np.clip(counts, -1, 10**16)
     counts = counts * 100 if digits == 4 else counts
     minutes, rest = np.divmod(counts, 100 * per_second)
     seconds = _scaled(rest / per_second, "s")

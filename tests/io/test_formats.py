@@ -4,6 +4,7 @@ import io
 import json
 import lzma
 import sys
+import warnings
 
 import pandas as pd
 import pyarrow as pa
@@ -67,10 +68,17 @@ def test_feather(write, small_blocks, compression):
     prices.check(write(saved(bars.to_feather, compression=compression, chunksize=50)), bars)
 
 
-@pytest.mark.filterwarnings("ignore:.*[Ff]eather")
 def test_the_first_version_of_feather(write):
     table = pa.Table.from_pandas(DAILY.reset_index())
-    check(read_daily(write(saved(lambda file: pa.feather.write_feather(table, file, version=1)))))
+    with warnings.catch_warnings(action="ignore"):
+        content = saved(lambda file: pa.feather.write_feather(table, file, version=1))
+    check(read_daily(write(content)))
+
+
+def test_a_typed_date_out_of_range_is_named(write):
+    days = DATES.as_unit("s").insert(5, pd.Timestamp("9999-12-31"))[:40]
+    with pytest.raises(ValueError, match="row 6: '9999-12-31"):
+        read_daily(write(DAILY.set_axis(days).to_parquet()))
 
 
 @pytest.mark.parametrize("version", [114, 117, 118])

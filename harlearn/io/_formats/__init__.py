@@ -5,7 +5,7 @@ from __future__ import annotations
 from .._files import File
 from .._options import Options
 from .._sheets import Sheet
-from ._arrow import FeatherSheet, ParquetSheet
+from ._arrow import FeatherSheet, OldFeatherSheet, ParquetSheet
 from ._json import JsonSheet
 from ._r import RSheet
 from ._stata import StataSheet
@@ -18,6 +18,7 @@ _SHEETS: dict[str, type[Sheet]] = {
     "workbook": WorkbookSheet,
     "parquet": ParquetSheet,
     "feather": FeatherSheet,
+    "old feather": OldFeatherSheet,
     "stata": StataSheet,
     "r": RSheet,
 }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import re
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -107,6 +108,20 @@ class TableSheet(TypedSheet):
 
     def _batches(self, columns: Sequence[int], n_rows: int) -> Iterator[list[pa.Array]]:
         return _slices([self.table.column(i).combine_chunks() for i in columns], n_rows)
+
+
+class OldFeatherSheet(TableSheet):
+    """The first version of Feather, which R's package of that name writes."""
+
+    def __init__(self, file: File, options: Options) -> None:
+        from pyarrow.feather import read_table
+
+        with file.naming_damage(Exception), warnings.catch_warnings():
+            # That the format is deprecated is of no use to its reader.
+            warnings.simplefilter("ignore")
+            table = read_table(_source(file))
+            table.validate(full=True)
+        super().__init__(file, options, table)
 
 
 def _source(file: File) -> Any:

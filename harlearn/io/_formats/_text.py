@@ -136,14 +136,16 @@ class TextSheet(Sheet):
                 return Block(self.file.name, arrays, first_row + np.arange(len(table)))
         try:
             return self._block_of(_split(text, self.delimiter, strict=True), first_row, columns)
-        except _QuoteError as error:
+        except _SplitError as error:
+            fault = "a quotation mark is not closed. Close it or remove it"
+            if '"' not in text:
+                fault = f"a cell is longer than {csv.field_size_limit():,} characters. Correct it"
             raise ValueError(
-                f"{self.file.name}, row {first_row + error.args[0]}: a quotation mark is not "
-                "closed. Close it or remove it."
+                f"{self.file.name}, row {first_row + error.args[0]}: {fault}."
             ) from None
 
 
-class _QuoteError(Exception):
+class _SplitError(Exception):
     """Carries the number of rows that were read before the fault."""
 
 
@@ -172,7 +174,7 @@ def _split(text: str, delimiter: str, strict: bool) -> Rows:
             rows.append(row)
     except csv.Error:
         if strict:
-            raise _QuoteError(len(rows)) from None
+            raise _SplitError(len(rows)) from None
     return rows
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from ..._utils.checks import listing
 from .._files import File
 from .._header import Rows
@@ -55,4 +57,9 @@ class WorkbookSheet(RowsSheet):
             ) from error
         if not chosen:
             raise ValueError(f"{self.file.name} has no sheet {wanted!r}; it has {listing(names)}.")
-        return {name: [list(map(spelt, row)) for row in rows] for name, rows in cells.items()}
+        return {name: list(map(_spelt_row, rows)) for name, rows in cells.items()}
+
+
+def _spelt_row(row: list[Any]) -> list[str]:
+    # A stray cell far below the table brings a million empty rows with it.
+    return row if row.count("") == len(row) else list(map(spelt, row))
