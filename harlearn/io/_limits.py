@@ -8,6 +8,8 @@ COLUMNS = 80_000
 EXPANDED_BYTES, EXPANSION = 64_000_000, 200
 # Cells that blank or short lines lack, in one block of text.
 ABSENT_CELLS = 8_000_000
+# Blank rows beyond the number of filled ones; a spreadsheet has a million.
+BLANK_ROWS = 2_000_000
 # Cells that are looked at in notes, repeated headers and other rows without a time, in one file.
 NOTE_CELLS = 300_000
 # More rows than centuries have days.

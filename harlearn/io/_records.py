@@ -62,9 +62,15 @@ class Records:
     def read(self, columns: Sequence[int]) -> Iterator[tuple[Times, Block]]:
         """Yield the rows that have a time. Notes may follow the table, but not interrupt it."""
         note: ValueError | None = None
-        found, room = False, _limits.NOTE_CELLS
+        found, room, excess_blanks = False, _limits.NOTE_CELLS, 0
         for block in self.sheet.blocks(list(dict.fromkeys([*self.time.positions, *columns]))):
-            block = _without_blank_rows(block)
+            all_rows, block = block, _without_blank_rows(block)
+            excess_blanks += len(all_rows.rows) - 2 * len(block.rows)
+            if excess_blanks > _limits.BLANK_ROWS:
+                raise ValueError(
+                    f"{all_rows.place(-1)}: blank rows are past the limit of "
+                    f"{_limits.BLANK_ROWS:,}. Delete them."
+                )
             if not len(block.rows):
                 continue
             times = self.parser.parse(block)

@@ -49,18 +49,16 @@ class TextSheet(Sheet):
     def blocks(self, columns: Sequence[int], size: int | None = None) -> Iterator[Block]:
         with self.file.text(self.options.encoding) as stream:
             row = self.header.rows_above + 1
-            lines = (
-                _squeezed(line, self.delimiter) for line in iter(lambda: self._line(stream), "")
-            )
+            lines = (_squeezed(line, self.delimiter) for line in stream)
             above = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
             with self.file.naming_damage(csv.Error):
                 list(islice(above, row - 1))
-            while text := stream.read(self._block_size(size)) + self._line(stream, row):
+            while text := stream.read(self._block_size(size)) + _next_line(stream):
                 # A quoted cell may run over a few lines.
                 for _ in range(20 if '"' in text else 0):
                     if text.count('"') % 2 == 0:
                         break
-                    text += self._line(stream, row)
+                    text += _next_line(stream)
                 self._check_lines(text, row)
                 block = self._parse(self._unwrapped(text), row, columns)
                 row += len(block.rows)
@@ -71,24 +69,23 @@ class TextSheet(Sheet):
         lines: list[str] = []
         room = 4 * _limits.LINE_LENGTH
         while len(lines) < self.options.skip_rows + HEAD_ROWS and room > 0:
-            if not (line := self._line(stream, len(lines) + 1)):
+            if not (line := _next_line(stream)):
                 break
+            self._check_lines(line, len(lines) + 1)
             lines.append(line)
             room -= len(line) * (len(lines) > self.options.skip_rows)
         return lines
-
-    def _line(self, stream: IO[str], row: int = 1) -> str:
-        line = stream.readline(_limits.LINE_LENGTH + 1)
-        if len(line) > _limits.LINE_LENGTH:
-            raise self._long_line(row)
-        return line
 
     def _check_lines(self, text: str, row: int) -> None:
         longest = _limits.LINE_LENGTH
         start = 0
         while start + longest < len(text):
             if (end := text.rfind("\n", start, start + longest)) < 0:
-                raise self._long_line(row + text.count("\n", 0, start))
+                row += text.count("\n", 0, start)
+                raise ValueError(
+                    f"{self.file.name}, row {row}: a line is longer than the limit of "
+                    f"{longest:,} characters. A table needs a line for each time."
+                )
             start = end + 1
 
     def _check_blanks(self, data: bytes, lines: int, row: int) -> None:
@@ -98,12 +95,6 @@ class TextSheet(Sheet):
                 f"{self.file.name}, from row {row}: blank or short lines lack more than the limit "
                 f"of {_limits.ABSENT_CELLS:,} cells. Delete them."
             )
-
-    def _long_line(self, row: int) -> ValueError:
-        return ValueError(
-            f"{self.file.name}, from row {row}: a line is longer than the limit of "
-            f"{_limits.LINE_LENGTH:,} characters. A table needs a line for each time."
-        )
 
     def _unwrapped(self, text: str) -> str:
         if not self.is_wrapped:
@@ -147,6 +138,11 @@ class TextSheet(Sheet):
 
 class _SplitError(Exception):
     """Carries the number of rows that were read before the fault."""
+
+
+def _next_line(stream: IO[str]) -> str:
+    """A line, or enough of one to show that it is too long."""
+    return stream.readline(_limits.LINE_LENGTH + 1)
 
 
 def _one_array(column: pa.ChunkedArray) -> pa.Array:
