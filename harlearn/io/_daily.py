@@ -61,6 +61,7 @@ def load_daily(source: Any, options: Options) -> pd.DataFrame:
     twins = find_twins(
         (name for name in daily if isinstance(name, str)),
         lambda names: {name: np.flatnonzero(daily[name].notna()) for name in names},
+        are_headers=not assets.codes,
     )
     return with_twins_joined(daily, twins) if twins else daily
 

@@ -126,8 +126,8 @@ class PriceReader:
         else:
             self._name_files()
             names, present = list(self.assets.codes), set(labels)
-        self.twins = find_twins(names, self._times_of)
-        self.names = self._chosen([name for name in names if name not in self.twins])
+        self.twins = find_twins(names, self._times_of, are_headers=self.is_wide)
+        self.names = self._chosen(list(dict.fromkeys(self.twins.get(n, n) for n in names)))
         self.fields = [name for name in ORDER if name in present]
         prices = [name for name in self.fields if name in PRICES]
         if len(self.names) > 1 and len(prices) == 1:
@@ -194,8 +194,8 @@ class PriceReader:
         """Sort the block at ``position`` of a file, and keep the chosen assets."""
         codes = self.assets.codes
         if self.is_wide and self.twins:
-            firsts = {(a, f): (self.twins.get(a, a), f) for a, f in file.fields.columns}
-            rows = with_twins_joined(rows, firsts)
+            usual = {(a, f): (self.twins.get(a, a), f) for a, f in file.fields.columns}
+            rows = with_twins_joined(rows, usual)
         elif not self.is_wide and len(codes) > 1:
             if file.asset is not None:
                 rows[ASSET] = np.int32(file.asset)

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
+import pyarrow.compute as pc
 
 from ._names import TIME, TIME_PARTS
 from ._sample import Sample
@@ -20,9 +23,8 @@ def row_counters(sample: Sample) -> list[int] | None:
         return None
     counters = []
     for i in sample.all:
-        if sample.kinds[i] == "empty" and sample.keys[i] not in _TIMES:
+        if sample.kinds[i] in ("empty", "text") and _is_remark(sample, i):
             continue
-        # Text may be dates in an unknown spelling, or the assets of a long table.
         if sample.kinds[i] != "number":
             return None
         values = sample.numbers(i)
@@ -33,6 +35,15 @@ def row_counters(sample: Sample) -> list[int] | None:
         elif sample.keys[i] in _TIMES or (is_long and _may_be_times(steps, sample.is_whole(i))):
             return None
     return counters
+
+
+def _is_remark(sample: Sample, i: int) -> bool:
+    """Tell notes from dates in an unknown spelling, and from the assets of a long table."""
+    if sample.keys[i] in _TIMES or re.search(r"\d", "".join(sample.cells(i))):
+        return False
+    cells = sample.block.columns[i]
+    is_rare = 2 * pc.sum(pc.equal(cells, ""), min_count=0).as_py() > len(cells)
+    return is_rare or len(cells.unique()) == 1
 
 
 def _may_be_times(steps: np.ndarray, is_whole: bool) -> bool:

@@ -110,25 +110,27 @@ def test_one_asset_in_two_letter_cases(write, small_blocks):
     with pytest.warns(FileWarning, match="one asset"):
         check(path, BARS, assets="low")
     days = daily.LONG.copy()
-    days.loc[30:39, "symbol"] = "Aapl"
+    days.loc[0:9, "symbol"] = "Aapl"
     with pytest.warns(FileWarning, match="'Aapl:rv' and 'AAPL:rv' are read as one asset"):
         daily.check(read_daily(write(days.to_csv())), daily.FLAT)
 
 
 def test_letter_case_may_change_from_file_to_file(write, tmp_path):
-    write(BARS[:40].to_csv(), "long/LOW_20230310.csv")
-    write(BARS[40:].to_csv(), "long/low_20230313.csv")
+    write(BARS[:40].to_csv(), "long/low_20230310.csv")
+    write(BARS[40:].to_csv(), "long/LOW_20230313.csv")
     check(tmp_path / "long", BARS)
     write(PANEL["OPEN"].to_csv(), "long/OPEN_2023.csv")
     with pytest.warns(FileWarning, match="one asset"):
         pd.testing.assert_frame_equal(read_prices(tmp_path / "long")[PANEL.columns], PANEL)
-    write(CLOSES[:40].add_suffix("S").to_csv(), "wide/1.csv")
-    write(CLOSES[40:].add_suffix("S").rename(columns=str.lower).to_csv(), "wide/2.csv")
+    write(CLOSES[:80].add_suffix("S").to_csv(), "wide/1.csv")
+    write(CLOSES[80:].add_suffix("S").rename(columns=str.lower).to_csv(), "wide/2.csv")
     with pytest.warns(FileWarning, match="one asset"):
         check(tmp_path / "wide", CLOSES.add_suffix("S"))
 
 
-@pytest.mark.parametrize(("names", "day"), [(["SPY", "spy"], 2), (["TPC", "TpC"], 3)])
+@pytest.mark.parametrize(
+    ("names", "day"), [(["SPY", "spy"], 2), (["TPC", "TpC"], 3), (["A", "A."], 3)]
+)
 def test_two_assets_may_differ_only_in_case(write, names, day):
     path = write(
         "date,symbol,close\n2024-01-02,{},1\n2024-01-0{},{},2\n".format(names[0], day, names[1])

@@ -94,10 +94,11 @@ def test_rows_without_dates_are_consecutive_days(write, way, columns):
         UNDATED[["rv"]].rename_axis(None).to_csv(),
         UNDATED[["rv"]].set_axis(UNDATED.index.rename("t") + 1).to_csv(),
         UNDATED[["rv"]].to_parquet(index=False),
+        UNDATED[["rv"]].assign(note=["", "", "", "checked"] * 10).to_csv(index=False),
     ],
-    ids=range(6),
+    ids=range(7),
 )
-def test_row_numbers_are_no_values(write, content):
+def test_row_numbers_and_remarks_are_no_values(write, content):
     daily.check(read_undated(write(content)), UNDATED[["rv"]])
 
 
