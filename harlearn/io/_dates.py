@@ -17,15 +17,10 @@ DAY = 86_400 * SECOND
 STAMP = re.compile(
     r"^(?P<date>.+?)(?:(?:T|[ ,_]{1,20}|-)"
     r"(?P<clock>\d{1,2}:\d\d(?::\d\d(?:[.,:]\d+)?)?(?: ?[AaPp][Mm])?|\d{6}(?:[. ]?\d+)?)"
-    r"(?P<zone> ?(?:Z|[A-Z]{3,4}|(?:GMT|UTC)?[+-]\d\d?(?::?\d\d)?)| [A-Z][\w/+-]{2,40})?"
+    r"(?P<zone> ?(?:Z|[A-Z]{3,4}|(?:GMT|UTC)?[+-]\d\d?(?::?\d\d)?)| [A-Z][\w/+-]{1,40})?"
     r"(?P<region> ?\[[\w/+-]+\])?)?$"
 )
-# A spreadsheet's time of day is often exported on the day from which it counts.
-_CLOCK = re.compile(
-    r"(?:1899-12-3[01][ T])?"
-    r"(\d{1,2}):(\d\d?)(?::(\d\d?)(?:[.,:](\d+))?)? ?([ap]m)?",
-    re.I,
-)
+_CLOCK = re.compile(r"(\d{1,2}):(\d\d?)(?::(\d\d?)(?:[.,:](\d+))?)? ?([ap]m)?", re.I)
 _COMPACT_CLOCK = re.compile(r"(\d\d)(\d\d)(\d\d)[. ]?(\d*)()")
 _OFFSET = re.compile(r"(?:GMT|UTC)?([+-])(\d\d?):?(\d\d)?")
 _ZONE_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "EST": -5, "EDT": -4, "CET": 1, "CEST": 2, "JST": 9}

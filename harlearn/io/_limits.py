@@ -35,7 +35,7 @@ def check_expansion(file: str, expanded: int, stored: int) -> None:
     if expanded > EXPANDED_BYTES + EXPANSION * stored:
         raise ValueError(
             f"{file} expands past the limit of {EXPANSION} times its size plus "
-            f"{EXPANDED_BYTES // 10**6} MB. If it does hold data, unpack it and read the result."
+            f"{EXPANDED_BYTES // 10**6} MB. If it does hold data, store it without compression."
         )
 
 

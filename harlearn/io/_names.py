@@ -56,7 +56,8 @@ FIELDS = {
     "open": _keys(
         "open opening open_price px_open first first_trade dlyopen opnprc prcod openingskoers "
         "eröffnung eroeffnung erster ouverture ouv premier abe abertura apertura otwarcie "
-        "aç\u0131l\u0131ş откр открытие открытия 开盘 開盤 今开 始値 寄付 시가 adj_open adjusted_open"
+        "aç\u0131l\u0131ş откр открытие открытия 开盘 開盤 今开 始値 寄付 시가 "
+        "adj_open adjusted_open"
     ),
     "high": _keys(
         "high highest high_price px_high high_1 high_trade dlyhigh hiprc prchd askhi max maximum "

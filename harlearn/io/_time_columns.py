@@ -15,13 +15,16 @@ from ._options import as_list
 from ._sample import Sample
 from ._undated import row_counters
 
+_DUMMY_DATE = re.compile("(1899-12-3[01]|1900-01-01|1970-01-01)[ T]")
+
 
 @dataclass
 class TimeColumns:
     """A date or a full stamp, a time of day, and columns such as year or hour.
 
-    A style says how numbers spell a date or a time of day. Text has none. A table without any
-    times may have ``counters``, which number its rows.
+    A style says how numbers spell a date or a time of day. Text has none, except that
+    "stamp" is a time of day behind a dummy date. A table without any times may have
+    ``counters``, which number its rows.
     """
 
     date: int | None = None
@@ -51,8 +54,11 @@ def find_time_columns(sample: Sample, intraday: bool) -> TimeColumns:
         if (counters := row_counters(sample)) is None:
             raise no_times(sample)
         return TimeColumns(counters=counters)
-    if found.clock is not None and options.time_format is None and _is_stamp(sample, found.clock):
-        found = TimeColumns(found.clock)
+    if found.clock is not None and options.time_format is None:
+        if _has_dummy_date(sample, found.clock):
+            found.clock_style = "stamp"
+        elif _is_stamp(sample, found.clock):
+            found = TimeColumns(found.clock)
     if not chosen and found.date is not None:
         _check_one_calendar(sample, found.date)
     if options.time_format is None:
@@ -69,6 +75,12 @@ def no_times(sample: Sample) -> ValueError:
         f"{sample.file}: none of the columns {listing(sample.labels)} reads as dates or times. "
         "Name the one that is with time_column=, and its spelling with time_format= or unit=."
     )
+
+
+def _has_dummy_date(sample: Sample, i: int) -> bool:
+    """Tell whether times of day were saved on the day from which a program counts."""
+    cells = sample.cells(i) if sample.kinds[i] == "date" else []
+    return bool(cells) and all(map(_DUMMY_DATE.match, cells))
 
 
 def _is_stamp(sample: Sample, i: int) -> bool:
@@ -116,6 +128,9 @@ def _search(sample: Sample, intraday: bool) -> TimeColumns:
     else:
         found.date = _date_column(sample, intraday)
     if found.date is not None and _has_clock(sample, found.date):
+        days = [i for i in sample.of_kind("date") if not _has_clock(sample, i)]
+        if days and _has_dummy_date(sample, found.date):
+            return TimeColumns((named(sample.keys, TIME, days) or days)[0], found.date)
         return found
     # Unreadable text under a name such as "time" is a fault to report, not to pass over.
     free = set(numeric + sample.of_kind("text") * intraday) - set(found.positions)

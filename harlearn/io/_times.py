@@ -6,7 +6,7 @@ import datetime
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -42,12 +42,13 @@ class Times:
     offset: np.ndarray | None = None
     # The zone that the file names. The clock of a typed column is that of UTC all the same.
     zone: Any = None
+    # The place and name of a zone that cannot be told, which a date can do without.
+    unknown_zone: str | None = None
 
     def where(self, keep: np.ndarray) -> Times:
         """Only some rows."""
-        return Times(
-            self.clock[keep], None if self.offset is None else self.offset[keep], self.zone
-        )
+        offset = None if self.offset is None else self.offset[keep]
+        return replace(self, clock=self.clock[keep], offset=offset)
 
 
 class TimeParser:
@@ -72,7 +73,7 @@ class TimeParser:
             return self._formatted(block, spelling)
         parts = {name: self._whole(block, i) for name, i in columns.parts.items()}
         if columns.date is not None:
-            times = self._stamps(block, columns.date)
+            times = self._stamps(block, columns.date, columns.date_style)
         elif "year" in parts:
             digits = parts["year"] * 10_000 + parts["month"] * 100 + parts["day"]
             times = Times(_from_digits(digits, 8))
@@ -114,8 +115,12 @@ class TimeParser:
             clocks = cells[-1].to_pandas()
             clocks = clocks.str.zfill(len(spelling)) if spelling.isalpha() else clocks
             parsed = _strptime(clocks, spelling)
-            date = self.columns.date
-            days = self._given_date(block.file) if date is None else self._stamps(block, date).clock
+            date, style = self.columns.date, self.columns.date_style
+            days = (
+                self._given_date(block.file)
+                if date is None
+                else self._stamps(block, date, style).clock
+            )
             return Times(_add(np.where(parsed == UNREAD, UNREAD, parsed % DAY), np.asarray(days)))
         if not spelling.endswith("%z"):
             return Times(_strptime(text, spelling))
@@ -135,8 +140,8 @@ class TimeParser:
             return column.cast(pa.int64()).to_numpy()
         return self.numbers.parse(block, i, strict=False)
 
-    def _stamps(self, block: Block, i: int) -> Times:
-        column, style = block.columns[i], self.columns.date_style
+    def _stamps(self, block: Block, i: int, style: str | None) -> Times:
+        column = block.columns[i]
         if style is None and pa.types.is_temporal(column.type):
             zone = getattr(column.type, "tz", None)
             unit = getattr(column.type, "unit", "s")
@@ -190,7 +195,10 @@ class TimeParser:
         for text in zones.filter(unknown).unique().to_pylist():
             if text.strip()[:1].isalpha():
                 rows = unknown & pc.equal(zones, text).to_numpy(zero_copy_only=False)
-                zone = named_zone(text.strip(), self.options.tz, block.place(int(rows.argmax())))
+                if (zone := named_zone(text.strip(), self.options.tz)) is None:
+                    return Times(
+                        clock, unknown_zone=f"{block.place(rows.argmax())}: {text.strip()!r}"
+                    )
                 offset[rows] = clock[rows] - localized(clock[rows], zone, block.where(rows))
                 named.add(zone)
         zone = named.pop() if len(named) == 1 else None
@@ -219,6 +227,9 @@ class TimeParser:
 
     def _clocks(self, block: Block, i: int) -> np.ndarray:
         style = self.columns.clock_style
+        if style == "stamp":
+            stamps = local_clock(self._stamps(block, i, None))
+            return np.where(stamps == UNREAD, UNREAD, stamps % DAY)
         if style is None:
             return _clock_text(_trimmed(block.columns[i].cast(pa.string())))
         counts = self._counts(block, i)

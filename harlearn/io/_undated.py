@@ -11,7 +11,9 @@ from ._names import TIME, TIME_PARTS
 from ._sample import Sample
 
 _COUNTERS = {"", "t", "day", "index", "n", "no", "obs", "row", "id", "unnamed0"}
-_TIMES = {*TIME, *(word for words in TIME_PARTS.values() for word in words), "week", "quarter"}
+_OTHER_PERIODS = {word for words in TIME_PARTS.values() for word in words} - {"day"}
+_OTHER_PERIODS |= {"week", "quarter"}
+_TIMES = {*TIME, *_OTHER_PERIODS}
 # By chance, fewer values may be in order.
 _FEWEST_IN_ORDER = 10
 
@@ -25,7 +27,7 @@ def row_counters(sample: Sample) -> list[int] | None:
     for i in sample.all:
         if sample.kinds[i] in ("empty", "text") and _is_remark(sample, i):
             continue
-        if sample.kinds[i] != "number":
+        if sample.kinds[i] != "number" or sample.keys[i] in _OTHER_PERIODS:
             return None
         values = sample.numbers(i)
         steps = np.diff(values[np.isfinite(values)])

@@ -14,6 +14,7 @@ from ._sheets import Block
 if TYPE_CHECKING:
     from ._times import Times
 
+_NICKNAMES = {"ET": "America/New_York", "CT": "America/Chicago", "PT": "America/Los_Angeles"}
 _MARKET_ZONES = (
     "America/New_York",
     "America/Chicago",
@@ -44,6 +45,11 @@ class Zones:
 
     def instants(self, times: Times, block: Block) -> np.ndarray:
         """Nanoseconds in UTC, or on the file's clock if no zone is known."""
+        if times.unknown_zone:
+            raise ValueError(
+                f"{times.unknown_zone} does not tell the time zone. Give the zone that it stands "
+                "for, as in tz='America/Chicago'."
+            )
         if self.tz is None:
             self.file_by_awareness.setdefault(times.offset is not None, block.file)
             if len(self.file_by_awareness) > 1:
@@ -76,16 +82,12 @@ class Zones:
         return "UTC"
 
 
-def named_zone(name: str, tz: Any, place: str) -> Any:
-    """The zone that a stamp names. An abbreviation such as CST or IST must be one of ``tz``."""
+def named_zone(name: str, tz: Any) -> Any:
+    """The zone that a stamp names, or None. An abbreviation such as CST must be one of ``tz``."""
     if is_zone(name):
         return name
-    if tz is None or name not in {pd.Timestamp(2024, month, 1, tz=tz).tzname() for month in (1, 7)}:
-        raise ValueError(
-            f"{place}: {name!r} does not tell the time zone. Give the zone that it stands for, as "
-            "in tz='America/Chicago'."
-        )
-    return tz
+    own = {pd.Timestamp(2024, month, 1, tz=tz).tzname() for month in (1, 7)}
+    return tz if name in own else _NICKNAMES.get(name)
 
 
 def localized(clock: np.ndarray, tz: Any, block: Block) -> np.ndarray:

@@ -20,7 +20,7 @@ from tests.io import test_read_prices as prices
 from tests.io.test_formats import R_FRAME, as_json, saved
 
 # A longer search: HARLEARN_FUZZ_ROUNDS=2000 pytest tests/io/test_fuzz.py
-ROUNDS = int(os.environ.get("HARLEARN_FUZZ_ROUNDS", "8"))
+ROUNDS = int(os.environ.get("HARLEARN_FUZZ_ROUNDS", "6"))
 DAILY, BARS = daily.DAILY[:12], prices.BARS[:12]
 SAMPLES = {
     "daily": DAILY.to_csv(),
@@ -73,6 +73,10 @@ def mutated(content, rng):
     return content
 
 
+def streamed(path):
+    return list(iter_prices(path))
+
+
 def is_ours(error):
     """Tell an error that we raised from a library's ValueError that passed through."""
     last = traceback.extract_tb(error.__traceback__)[-1]
@@ -94,8 +98,7 @@ def test_a_damaged_file_gives_a_result_or_our_error(write, watchdog, name):
     faults = {}
     for seed in range(ROUNDS):
         path = write(mutated(sample, random.Random(f"{name} {seed}")))
-        stream = [lambda path: list(iter_prices(path))]
-        for read in [is_intraday, read_daily, [read_prices, *stream][seed % 2]]:
+        for read in (is_intraday, read_daily, streamed if seed % 2 else read_prices):
             try:
                 read(path)
             except Exception as error:

@@ -12,6 +12,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet
 import pytest
 
 from harlearn.io import _limits, read_daily
@@ -75,6 +76,13 @@ def wide_feather():
     return buffer.getvalue()
 
 
+def endless_parquet():
+    buffer = io.BytesIO()
+    table = pa.table({"date": pa.nulls(10**7)})
+    pyarrow.parquet.write_table(table, buffer, row_group_size=10**7)
+    return buffer.getvalue()
+
+
 def one_day_each(count):
     days = np.datetime64("1900-01-01") + np.arange(count) % 50_000
     return pd.DataFrame({"date": days, "symbol": np.arange(count), "rv": 1.5}).to_parquet()
@@ -88,6 +96,7 @@ FILES = {
     "cell.csv": (lambda: START + b"2024" + b" " * 100_000 + b"x,1\n", "row 4: .* is not a date"),
     "json.gz": (lambda: bomb(b"[[", b"1,"), "expands past the limit"),
     "r.gz": (lambda: bomb(b"RDX2\n", b"\0"), "expands past the limit"),
+    "rows.parquet": (endless_parquet, "expands past the limit"),
     "values.json": (lambda: b"[" + b"[]," * 6_000_000 + b"[]]", "limit for JSON"),
     "blank.gz": (lambda: bomb(START, b"\n"), "blank or short lines"),
     "commas.gz": (lambda: bomb(START, b",\n"), "blank rows are past the limit"),
@@ -96,7 +105,7 @@ FILES = {
     "columns.csv": (lambda: wide(100_000), "limit of 80,000 columns"),
     "columns.feather": (wide_feather, "limit of 80,000 columns"),
     "assets.parquet": (lambda: one_day_each(100_000), "limit of 80,000 assets"),
-    "sparse.parquet": (lambda: one_day_each(30_000), "nearly empty table"),
+    "sparse.parquet": (lambda: one_day_each(11_000), "nearly empty table"),
     "far.xlsx": (lambda: workbook("XFD1048576"), "row 1,048,576 and column 16,384"),
     "far.ods": (open_document, "row 1,000,002 and column 16,001"),
     "near.xlsx": (lambda: workbook("Z1000"), r"shape \(2, 1\)"),

@@ -132,9 +132,7 @@ def test_letter_case_may_change_from_file_to_file(write, tmp_path):
     ("names", "day"), [(["SPY", "spy"], 2), (["TPC", "TpC"], 3), (["A", "A."], 3)]
 )
 def test_two_assets_may_differ_only_in_case(write, names, day):
-    path = write(
-        "date,symbol,close\n2024-01-02,{},1\n2024-01-0{},{},2\n".format(names[0], day, names[1])
-    )
+    path = write(f"date,symbol,close\n2024-01-02,{names[0]},1\n2024-01-0{day},{names[1]},2\n")
     for read in (read_daily, read_prices):
         with pytest.warns(FileWarning, match="read as two assets"):
             assert list(read(path)) == names

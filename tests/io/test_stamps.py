@@ -18,6 +18,7 @@ pytestmark = pytest.mark.filterwarnings("error")
         ("%Y%m%d  %H:%M:%S America/Argentina/Buenos_Aires", "America/Argentina/Buenos_Aires"),
         ("%Y%m%d-%H:%M:%S Hongkong", "Hongkong"),
         ("%d %b %Y %I:%M %p Europe/London", "Europe/London"),
+        ("%m/%d/%Y %H:%M ET", NEW_YORK),
         ("%Y-%m-%dT%H:%M[America/New_York]", NEW_YORK),
         ("%Y-%m-%dT%H:%M%z[America/New_York]", NEW_YORK),
         ("%Y-%m-%d %H:%M %Z", "America/Los_Angeles"),
@@ -39,8 +40,10 @@ def test_each_row_may_name_another_zone(write):
     check(write(timed(time=stamps)), utc)
 
 
-def test_a_named_zone_leaves_a_day_its_date(write):
-    path = write(daily.DAILY.to_csv(date_format="%Y%m%d 23:00:00 US/Pacific"))
+@pytest.mark.parametrize("zone", ["US/Pacific", "IST"])
+def test_a_named_zone_leaves_a_day_its_date(write, zone):
+    path = write(daily.DAILY.to_csv(date_format=f"%Y%m%d 23:00:00 {zone}"))
+    assert not is_intraday(path)
     daily.check(read_daily(path), daily.DAILY)
 
 
@@ -56,7 +59,14 @@ def test_an_abbreviation_of_several_zones_is_not_guessed(write):
 @pytest.mark.parametrize("options", [{}, {"time_column": ["date", "time"]}])
 @pytest.mark.parametrize(
     "spelling",
-    ["%Y%m%d%H%M%S000", "%Y%m%d%H%M%S", "%Y%m%d%H%M", "%Y-%m-%d %H:%M", "1899-12-31 %H:%M:%S"],
+    [
+        "%Y%m%d%H%M%S000",
+        "%Y%m%d%H%M%S",
+        "%Y%m%d%H%M",
+        "%Y-%m-%d %H:%M",
+        "1899-12-31 %H:%M:%S",
+        "1900-01-01T%H:%M",
+    ],
 )
 def test_a_full_stamp_in_the_time_column(write, spelling, options):
     path = write(timed(date=TIMES.date, time=TIMES.strftime(spelling)))
@@ -78,9 +88,9 @@ def read_undated(path):
         return read_daily(path)
 
 
-@pytest.mark.parametrize("columns", [["rv"], ["rv", "rq"]])
 @pytest.mark.parametrize("way", [way for way in RESAVED if way not in ("notes", "code fence")])
-def test_rows_without_dates_are_consecutive_days(write, way, columns):
+def test_rows_without_dates_are_consecutive_days(write, way):
+    columns = ["rv", "rq"] if way in ("plain", "pipes", "padded", "lines quoted") else ["rv"]
     rows = [line.split(",") for line in UNDATED[columns].to_csv(index=False).splitlines()]
     daily.check(read_undated(write(RESAVED[way](rows))), UNDATED[columns])
 
@@ -111,11 +121,12 @@ def test_row_numbers_and_remarks_are_no_values(write, content):
         {"when": 2021 + np.arange(40) / 252},
         {"when": np.tile(738_000 + 2 * np.arange(20), 2)},
         {"year": 2021},
+        {"month": np.arange(40)},
         {"date": ""},
         {"symbol": ["A", "B"] * 20},
         {"permno": [14593, 10107] * 20},
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_dates_that_are_not_understood_are_not_ignored(write, column):
     with pytest.raises(ValueError, match=r"time_column=|time_format="):

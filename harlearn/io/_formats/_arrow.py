@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import io
 import re
 import warnings
 from collections.abc import Iterator, Sequence
@@ -15,7 +16,7 @@ import pyarrow as pa
 from .._cells import tidy
 from .._files import File
 from .._header import Header
-from .._limits import check_columns
+from .._limits import check_columns, check_expansion
 from .._options import Options
 from .._sheets import Block, EmptyFile, Sheet
 
@@ -59,7 +60,10 @@ class ParquetSheet(TypedSheet):
     def __init__(self, file: File, options: Options) -> None:
         super().__init__(file, options)
         with file.naming_damage(Exception), self._open() as parquet:
-            schema = parquet.schema_arrow
+            schema, n_rows = parquet.schema_arrow, parquet.metadata.num_rows
+        with file.raw() as raw:
+            # Each row takes at least the eight bytes of its time.
+            check_expansion(file.name, 8 * n_rows, raw.seek(0, io.SEEK_END))
         self._describe(schema)
 
     @contextmanager
