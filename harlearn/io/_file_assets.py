@@ -41,18 +41,16 @@ def file_assets(files: Sequence[str], spans: Sequence[Span], choice: str | None)
     stems = [without_endings(path.relative_to(root).as_posix()) for path in paths]
     if choice == "assets":
         return _distinctive(stems)
-    undated = [
-        _without_period(_without_day(stem, span), span)
-        for stem, span in zip(stems, spans, strict=True)
-    ]
-    # A ticker such as 2020 may match its file's year, but not all of a folder's will.
-    if any(bare == "" for bare in undated) and any(bare.isdigit() for bare in undated):
-        undated = stems
-    undated = _without_period_folders(undated, spans)
+    undated = _undated(stems, spans)
+    # A ticker may look like a day's date or counter. Removing those must join files end to end.
+    barer = _undated(list(map(_without_day, stems, spans)), spans)
+    barer = _without_period_folders(barer, spans)
+    if len(set(barer)) < len(set(undated)) and _each_follows(barer, spans):
+        undated = barer
     names = _distinctive(undated)
     if len(set(names)) == 1:
         return [""] * len(files)
-    if _follow_each_other(spans):
+    if _each_follows([""] * len(spans), spans):
         if len({_COUNTER.sub("", name).casefold() for name in undated}) == 1:
             return [""] * len(files)
         warn(
@@ -63,8 +61,16 @@ def file_assets(files: Sequence[str], spans: Sequence[Span], choice: str | None)
     return names
 
 
-def _follow_each_other(spans: Iterable[Span]) -> bool:
-    return all(before[1] <= after[0] for before, after in pairwise(sorted(spans)))
+def _each_follows(names: Iterable[str], spans: Iterable[Span]) -> bool:
+    """Tell whether the spans that share a name never overlap."""
+    rows = sorted(zip(names, spans, strict=True))
+    return all(a != b or before[1] <= after[0] for (a, before), (b, after) in pairwise(rows))
+
+
+def _undated(stems: list[str], spans: Sequence[Span]) -> list[str]:
+    undated = list(map(_without_period, stems, spans))
+    # A ticker such as 2020 may match its file's year, but not all of a folder's will.
+    return stems if "" in undated and any(bare.isdigit() for bare in undated) else undated
 
 
 def _without_period_folders(stems: list[str], spans: Sequence[Span]) -> list[str]:
@@ -76,11 +82,9 @@ def _without_period_folders(stems: list[str], spans: Sequence[Span]) -> list[str
         for path, (first, last) in zip(paths, spans, strict=True):
             earliest, latest = folders.get(name := "/".join(path[: level + 1]), (first, last))
             folders[name] = min(earliest, first), max(latest, last)
-        siblings: dict[str, list[Span]] = {}
-        for name, span in folders.items():
-            siblings.setdefault(name.rpartition("/")[0], []).append(span)
+        parents = [name.rpartition("/")[0] for name in folders]
         counts = len({_FOLDER_COUNTER.sub("", path[level]).casefold() for path in paths}) == 1
-        if counts and all(map(_follow_each_other, siblings.values())):
+        if counts and _each_follows(parents, folders.values()):
             paths = [path[:level] + path[level + 1 :] for path in paths]
     return ["/".join(path) for path in paths]
 
@@ -99,12 +103,14 @@ def _spellings(first: int, last: int) -> re.Pattern[str]:
         name = calendar.month_name[date.month]
         day, year = f"0?{date.day}(st|nd|rd|th)?", f"({date.year // 100})?{date:%y}"
         word = f"(?<![a-z]){name[:3]}({name[3:]})?(?![a-z])"
-        month = f"({word}|0?{date.month})"
-        orders = (year, month, day), (day, month, year), (month, day, year)
-        forms += [gap.join(order) for order in (*orders, (day, word), (word, day))]
-        forms += [f"{date:%m}[-_.]{date:%d}", f"{date:%d}[-_.]{date:%m}"]
-    # Four digits in a row are a ticker or a year.
-    return re.compile(rf"(date=)?(?<!\d)(?!\d{{4,5}}(?![-_.,\w]))({'|'.join(forms)})(?!\d)", re.I)
+        for order in ("ymd", "dmy", "mdy"):
+            worded = {"y": year, "m": word, "d": day}
+            padded = {"y": year, "m": f"{date:%m}", "d": f"{date:%d}"}
+            loose = {"y": year, "m": f"0?{date.month}", "d": day}
+            for between, parts in ((gap, worded), ("", padded), ("[-_. ]", loose)):
+                forms.append(between.join(parts[letter] for letter in order))
+        forms += [day + gap + word, word + gap + day, f"{date:%m[-_.]%d}", f"{date:%d[-_.]%m}"]
+    return re.compile(rf"(date=)?(?<!\d)({'|'.join(forms)})(?!\d)", re.I)
 
 
 def _without_period(stem: str, span: Span) -> str:

@@ -33,6 +33,13 @@ def test_a_folder_for_each_day(write, tmp_path, layout, assets):
     pd.testing.assert_frame_equal(read_prices(tmp_path), PANEL if assets[1:] else BARS)
 
 
+def test_a_ticker_that_looks_like_its_date(write, tmp_path):
+    for asset, ticker in {"LOW": "130323", "OPEN": "600000"}.items():
+        for day, bars in PANEL[asset].groupby(TIMES.date):
+            write(bars.to_csv(), f"{ticker}-1m-{day}.csv")
+    assert read_prices(tmp_path).shape == PANEL.shape
+
+
 @pytest.mark.parametrize("names", [("old", "new"), ("7203", "9984")])
 def test_folders_of_assets_that_do_not_overlap_are_not_joined(write, tmp_path, names):
     write(BARS[:60].to_csv(), f"{names[0]}/bars.csv")
