@@ -149,6 +149,7 @@ def _two_levels(above: Rows, best: int, values: list[int]) -> tuple[list[str], l
     if len({names[i] for i in values}) == len(values):
         return names, None
     for position, row in enumerate(above):
+        row = (row + [""] * len(names))[: len(names)]
         # A merged cell leaves blanks to its right.
         spread = list(accumulate(row, _or_left))
         if len({(spread[i], names[i]) for i in values}) == len(values):

@@ -276,7 +276,7 @@ def _each_distinct(cells: pa.Array, parse: Callable[[str], int | None]) -> np.nd
 
 def _clock_text(cells: pa.Array) -> np.ndarray:
     lengths = {length.as_py() for length in pc.min_max(pc.binary_length(cells)).values()}
-    if len(lengths) == 1 and min(lengths) >= 6 and pc.all(pc.ascii_is_decimal(cells)).as_py():
+    if len(lengths) == 1 and 6 <= min(lengths) <= 15 and pc.all(pc.ascii_is_decimal(cells)).as_py():
         return _clock_digits(cells.cast(pa.int64()).to_numpy(), min(lengths))
     if min(lengths) >= 4:
         with suppress(pa.ArrowInvalid):

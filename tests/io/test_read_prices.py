@@ -314,8 +314,10 @@ def test_an_unclear_price_column_is_asked_for(write, header):
         (timed(date=TIMES.date, time=TIMES.strftime("%M:%S.0")), {}, "row 2: .* is not a date"),
         (timed(date=TIMES.date, moment=SECONDS), {}, "time_column="),
         (BARS[["open", "high", "low"]].to_csv(), {}, "which of the columns"),
+        (f"time,price\n2023-03-10 {'9' * 30},1.5\n", {}, "row 2: .* is not a date"),
+        (",A,B\ntime,close,close,x\n2023-03-10 09:30,1.5,2.5\n", {}, "row 3 has 3 cells"),
     ],
-    ids=range(13),
+    ids=range(15),
 )
 def test_faults_are_named(write, text, options, message):
     with pytest.raises(ValueError, match=message):
