@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import argparse
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
 from .._utils.checks import day_label, listing, warn
+from .._utils.table import is_dated
 from ..exceptions import MissingDataWarning
+from ..io import is_intraday, read_daily, read_prices
 from ._reading import _READING, _SAMPLING, _flags_in_errors, _given, read_measures
 
 # The flags that describe how a file is spelt, and so hold for the factors' file too.
@@ -20,36 +23,38 @@ _SPELLING = ("dayfirst", "time_format", "decimal", "delimiter", "encoding", "na_
 class Data:
     """The assets' daily measures, and ``X``, which may hold more for the models that need it.
 
-    ``to_daily`` is then the stateless transformer that turns ``X`` into ``daily``.
+    ``to_daily`` is then the stateless transformer that turns ``X`` into ``daily``. Data that are
+    ``measured`` here are known to be decimal variances.
     """
 
     daily: pd.DataFrame
     X: pd.DataFrame
     to_daily: Any = None
     factors: list[str] | None = None
+    measured: bool = False
 
 
 def read_data(args: argparse.Namespace, measures: list[str], needs_returns: bool) -> Data:
     """Read the files or the sample; intraday prices become ``measures``, or the day matrix."""
     if bool(args.files) == bool(args.dataset):
         raise ValueError("Give either FILE or --dataset; to try it out, use --dataset sp500.")
-    if args.clean and (needs_returns or args.dataset):
-        other = "--dataset" if args.dataset else "double-shrinkage"
-        raise ValueError(f"--clean takes one asset's trades or quotes. Leave it out with {other}.")
+    if args.clean and args.dataset:
+        raise ValueError("--clean takes intraday prices. Leave it out with --dataset.")
     if needs_returns:
         return _day_matrix(args)
     if args.dataset:
         from .. import datasets
 
         daily = getattr(datasets, f"load_{args.dataset}")()
-    else:
-        daily = read_measures(args, args.files, measures)
-    return Data(daily, daily) if args.factors is None else _with_factors(args, daily)
+        return Data(daily, daily, measured=True)
+    daily = read_measures(args, args.files, measures)
+    with warnings.catch_warnings(action="ignore"):
+        measured = is_intraday(args.files, **_given(args, _READING, "reading_"))
+    return Data(daily, daily, measured=measured)
 
 
 def _day_matrix(args: argparse.Namespace) -> Data:
-    from ..intraday import intraday_returns
-    from ..io import is_intraday, read_prices
+    from ..intraday import clean_prices, intraday_returns
     from ..measures import TruncatedVariance
 
     reading = _given(args, _READING, "reading_")
@@ -57,14 +62,18 @@ def _day_matrix(args: argparse.Namespace) -> Data:
         if args.dataset or not is_intraday(args.files, **reading):
             raise ValueError("double-shrinkage needs a panel of intraday prices, not daily data.")
         prices = read_prices(args.files, **reading)
-        returns = intraday_returns(prices, **_given(args, _SAMPLING, "sampling_"))
-    return Data(TruncatedVariance().fit_transform(returns), returns, TruncatedVariance())
+        sampling = _given(args, _SAMPLING, "sampling_")
+        if args.clean:
+            session = {"hours", "calendar", "tz", "day_start"} & set(sampling)
+            prices = clean_prices(prices, **{name: sampling[name] for name in session})
+        returns = intraday_returns(prices, **sampling)
+    daily = TruncatedVariance().fit_transform(returns)
+    return Data(daily, returns, TruncatedVariance(), measured=True)
 
 
-def _with_factors(args: argparse.Namespace, daily: pd.DataFrame) -> Data:
+def with_factors(args: argparse.Namespace, daily: pd.DataFrame) -> Data:
+    """Join the variances in the file of ``--factors`` to the assets'."""
     from sklearn.preprocessing import FunctionTransformer
-
-    from ..io import read_daily
 
     flags = {name: _READING[name] for name in _SPELLING}
     with _flags_in_errors():
@@ -78,6 +87,8 @@ def _with_factors(args: argparse.Namespace, daily: pd.DataFrame) -> Data:
             f"--factors takes variances, not returns, but {name!r} in {args.factors} is negative "
             f"on {day_label((factors[name] < 0).idxmax())}."
         )
+    if is_dated(daily.index) != is_dated(factors.index):
+        raise ValueError(f"Only one of {args.factors} and the data has dates. Give both dates.")
     absent = daily.index.difference(factors.index)
     if len(absent) == len(daily):
         raise ValueError(f"{args.factors} has none of the data's dates.")

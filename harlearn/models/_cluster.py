@@ -15,7 +15,7 @@ from ..features._design import Design, DesignBuilder
 from ..features._sample import take_sample
 from ..features._scales import from_scale, to_scale
 from ..features._targets import Window
-from ..features._variants import VARIANTS
+from ..features._variants import VARIANTS, har_lags
 from ..selection._cluster_group_lasso import select_clusters
 from ..selection._problem import LEAST_ROWS, Problem
 from ..selection._term_lasso import selection
@@ -31,6 +31,8 @@ class _Cascade(NamedTuple):
     selected: np.ndarray
     components: list[np.ndarray]
     alpha: float
+    # No cluster was kept, and the components are HAR's averages.
+    is_har: bool = False
 
 
 class ClusterHAR(BaseHAR):
@@ -43,7 +45,7 @@ class ClusterHAR(BaseHAR):
               + \sum_k \frac{\beta_k}{|U_k|} \sum_{j \in U_k} RV_{t-j+1} + e_t.
 
     A component that the daily lags already span is dropped. If no cluster is kept, the model is
-    the daily lags alone. Selection happens inside each training window.
+    plain HAR. Selection happens inside each training window.
 
     Parameters
     ----------
@@ -78,12 +80,14 @@ class ClusterHAR(BaseHAR):
         harlearn's kernel, or the much slower group-lasso package.
     bias_correction : bool, default=True
         As in :class:`HARRegressor`.
-    insanity_filter : {"positive", "range", None}, default="positive"
+    insanity_filter : {"auto", "positive", "range", None}, default="auto"
         As in :class:`HARRegressor`.
     columns : dict, optional
         Other names for the measures.
     random_state : int or RandomState, default=0
         Seeds the stability rule.
+    fallback : {"har", None}, default="har"
+        If no cluster is kept, fit plain HAR by OLS; None leaves the daily lags alone.
 
     Attributes
     ----------
@@ -107,6 +111,8 @@ class ClusterHAR(BaseHAR):
     (5, [1, 2, 3])
     """
 
+    _revision = 2
+
     def __init__(
         self,
         target: str | int | None = None,
@@ -125,9 +131,10 @@ class ClusterHAR(BaseHAR):
         n_alphas: int = 50,
         solver: str = "gram",
         bias_correction: bool = True,
-        insanity_filter: str | None = "positive",
+        insanity_filter: str | None = "auto",
         columns: Mapping[str, str | int] | None = None,
         random_state: Any = 0,
+        fallback: str | None = "har",
     ) -> None:
         self.target = target
         self.max_lag = max_lag
@@ -147,6 +154,7 @@ class ClusterHAR(BaseHAR):
         self.insanity_filter = insanity_filter
         self.columns = columns
         self.random_state = random_state
+        self.fallback = fallback
 
     def split_sample_summary(self, hac_lags: int | None = None) -> ModelSummary:
         """Select on the first half of the fit's days, and estimate on the second.
@@ -170,10 +178,13 @@ class ClusterHAR(BaseHAR):
         first = self._fit_window(design, replace(window, stop=half - 1), None)
         second = self._fit_window(design, replace(window, start=half), first)
         notes = ["Selected on the first half of the days, and estimated on the second."]
-        return summarise(second, self._title(), self.horizon, hac_lags, notes + _describe(second))
+        return summarise(
+            second, self._title, self.horizon, hac_lags, notes + _spelt_out(second.choice)
+        )
 
     def _design(self, table: Table) -> Design:
         check_option("variant", self.variant, ("har", "har-tcj", "har-j", "char"))
+        check_option("fallback", self.fallback, ("har", None))
         check_int("daily_lags", self.daily_lags, 0)
         builder = DesignBuilder(table, self.target, self.scale, self.columns)
         main, *jumps = VARIANTS[self.variant]
@@ -183,12 +194,16 @@ class ClusterHAR(BaseHAR):
             builder.add_measure(block.measure, [1], block.kind, builder.column)
         return builder.build()
 
-    def _fit_window(self, design: Design, window: Window, kept: Fit | None) -> Fit:
-        cascade = self._select(design, window) if kept is None else kept.choice
-        daily, jumps = self._single_terms(design)
+    def _fit_window(
+        self, design: Design, window: Window, previous: Fit[_Cascade] | None
+    ) -> Fit[_Cascade]:
+        cascade = self._select(design, window) if previous is None else previous.choice
+        daily, jumps = self._single_terms(design, cascade)
         used = np.unique(np.concatenate([daily, *cascade.components, jumps]))
         names = design.terms.names
         components = [f"cluster_{k}" for k in range(1, len(cascade.components) + 1)]
+        if cascade.is_har:
+            components = [f"{design.terms.labels[0]}_{len(lags)}" for lags in cascade.components]
         names = [*(names[j] for j in daily), *components, *(names[j] for j in jumps)]
         sample = take_sample(design, window, used, least=len(names) + 2)
         sample.x, sample.names = self._combine(design, cascade, sample.rows), names
@@ -198,45 +213,50 @@ class ClusterHAR(BaseHAR):
     def _select(self, design: Design, window: Window) -> _Cascade:
         sample = take_sample(design, window, np.arange(self.max_lag), LEAST_ROWS)
         problem = Problem.of_window(design, window, sample)
-        found = select_clusters(self, problem, self.horizon + self.max_lag)
+        clusters = select_clusters(self, problem, self.horizon + self.max_lag)
+        if self.fallback and not len(clusters.selected):
+            averages = [np.arange(lag) for lag in har_lags(self.max_lag)]
+            return _Cascade(clusters.labels, np.arange(0), averages, clusters.tuned.alpha, True)
         unions = [
-            np.flatnonzero(np.isin(found.labels, found.selected[:count]))
-            for count in range(len(found.selected) + 1)
+            np.flatnonzero(np.isin(clusters.labels, clusters.selected[:count]))
+            for count in range(len(clusters.selected) + 1)
         ]
         # A union adds something only if its newest cluster reaches beyond the daily lags.
         beyond = np.diff([np.count_nonzero(union >= self.daily_lags) for union in unions])
         components = [union for union, new in zip(unions[1:], beyond, strict=True) if new]
-        return _Cascade(found.labels, unions[-1], components, found.tuned.alpha)
+        return _Cascade(clusters.labels, unions[-1], components, clusters.tuned.alpha)
 
-    def _single_terms(self, design: Design) -> tuple[np.ndarray, np.ndarray]:
-        daily = np.arange(min(self.daily_lags, self.max_lag))
+    def _single_terms(self, design: Design, cascade: _Cascade) -> tuple[np.ndarray, np.ndarray]:
+        daily = np.arange(0 if cascade.is_har else min(self.daily_lags, self.max_lag))
         return daily, np.arange(self.max_lag, len(design.terms.names))
 
     def _combine(self, design: Design, cascade: _Cascade, days: np.ndarray) -> np.ndarray:
-        values, (daily, jumps) = design.terms.values[days], self._single_terms(design)
+        values, (daily, jumps) = design.terms.values[days], self._single_terms(design, cascade)
         means = [
             from_scale(values[:, lags], self.scale).mean(axis=1) for lags in cascade.components
         ]
         components = (to_scale(mean, self.scale) for mean in means)
         return np.column_stack([values[:, daily], *components, values[:, jumps]])
 
-    def _regressors(self, design: Design, fit: Fit, days: np.ndarray, start: int) -> np.ndarray:
-        return self._combine(design, fit.choice, days)
+    def _forecast(
+        self, design: Design, fit: Fit[_Cascade], days: np.ndarray, start: int
+    ) -> np.ndarray:
+        return self._variances(fit, fit.predict(self._combine(design, fit.choice, days)))
 
-    def _expose(self, design: Design, fit: Fit) -> None:
-        labels, selected, components, self.alpha_ = fit.choice
+    def _describe(self, design: Design, fit: Fit[_Cascade]) -> list[str]:
+        labels, selected, components, self.alpha_, is_har = fit.choice
         self.clusters_ = [(np.flatnonzero(labels == k) + 1).tolist() for k in np.unique(labels)]
         self.selected_lags_ = (selected + 1).tolist()
-        self.components_ = [(lags + 1).tolist() for lags in components]
-
-    def _notes(self) -> list[str]:
+        self.components_ = [(lags + 1).tolist() for lags in components if not is_har]
         caution = "These errors ignore the selection; split_sample_summary() allows for it."
-        return [*_describe(self._fit), caution]
+        return [*_spelt_out(fit.choice), caution]
 
 
-def _describe(fit: Fit) -> list[str]:
+def _spelt_out(cascade: _Cascade) -> list[str]:
+    if cascade.is_har:
+        return ["No cluster was kept, so the model is plain HAR."]
     lines = []
-    for number, lags in enumerate(fit.choice.components, 1):
+    for number, lags in enumerate(cascade.components, 1):
         runs = np.split(lags + 1, np.flatnonzero(np.diff(lags) > 1) + 1)
         spans = ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
         lines.append(f"cluster_{number} averages lags {spans}.")
