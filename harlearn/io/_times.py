@@ -17,11 +17,11 @@ import pyarrow.compute as pc
 
 from ._cells import tidy
 from ._dates import DAY, SECOND, STAMP, parse_clock, parse_date, parse_offset
+from ._local_time import localized, named_zone
 from ._numbers import NumberParser, is_text
 from ._options import Options
 from ._sheets import Block
 from ._time_columns import TimeColumns
-from ._zones import localized, named_zone
 
 UNREAD = np.iinfo(np.int64).min
 
