@@ -1,7 +1,8 @@
-"""Realized measures: transformers from intraday data to one value a day."""
+"""Realized measures: transformers from intraday data, or daily bars, to one value a day."""
 
 from ._bars import RealizedRange, WickVariance
 from ._covariance import RealizedCovariance, RealizedSemicovariance
+from ._daily_bars import DailyBarVariance
 from ._duration import DurationVariance
 from ._jumps import JumpSplit, JumpTest, ThresholdBipowerVariation
 from ._multipower import (
@@ -33,6 +34,7 @@ from ._variance import (
 
 __all__ = [
     "BipowerVariation",
+    "DailyBarVariance",
     "DailyReturn",
     "DifferencedVariance",
     "DurationVariance",

@@ -33,12 +33,18 @@ _STEPS, _RANGE, _WICK = np.array(
 ).T
 
 
+def mean_squared_range(steps: int | None) -> float:
+    """What a squared range is divided by, to estimate the variance of a walk of ``steps``."""
+    return _moment(_RANGE, steps)
+
+
+def _moment(moments: np.ndarray, steps: int | None) -> float:
+    return float(np.interp((steps or np.inf) ** -0.5, _STEPS**-0.5, moments))
+
+
 class _FromBars(Measure):
     _form = "bars"
     steps: int | None
-
-    def _scale(self, moments: np.ndarray) -> float:
-        return float(np.interp((self.steps or np.inf) ** -0.5, _STEPS**-0.5, moments))
 
     def _range_and_body(self, block: Block) -> tuple[np.ndarray, np.ndarray]:
         if block.bars is None:
@@ -88,7 +94,7 @@ class RealizedRange(_FromBars):
 
     def _compute(self, block: Block, assets: Any) -> list[np.ndarray]:
         ranges, _ = self._range_and_body(block)
-        total = np.nansum(ranges**2, axis=1) / self._scale(_RANGE)
+        total = np.nansum(ranges**2, axis=1) / mean_squared_range(self.steps)
         return [np.where(block.sums.n > 0, total, np.nan)]
 
 
@@ -139,8 +145,8 @@ class WickVariance(_FromBars):
         ranges, bodies = self._range_and_body(block)
         wicks = ranges - bodies
         bound = block.apply(robust_bound, self.threshold, least=3)
-        total = np.where(wicks <= bound[:, None], wicks**2, 0).sum(axis=1) / self._scale(_WICK)
-        return [np.where(np.isnan(bound), np.nan, total)]
+        total = np.where(wicks <= bound[:, None], wicks**2, 0).sum(axis=1)
+        return [np.where(np.isnan(bound), np.nan, total / _moment(_WICK, self.steps))]
 
     def _review(self, out: np.ndarray) -> None:
         if (out == 0).any() and not (out > 0).any():

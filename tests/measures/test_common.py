@@ -18,7 +18,7 @@ from harlearn.measures._several import catalogue
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* is negative on")
 
-ALL = [getattr(measures, name)() for name in measures.__all__]
+ALL = [getattr(measures, name)() for name in measures.__all__ if name != "DailyBarVariance"]
 ALL = [m.set_params(market=0) if m._form == "panel" else m for m in ALL]
 FROM_RETURNS = [m for m in ALL if m._form != "bars"]
 ON_ARRAYS = [name for name, m in catalogue().items() if m._form != "bars"]

@@ -1,0 +1,290 @@
+"""A day's variance from its open, high, low and close."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._utils.checks import check_int, check_option, listing, warn
+from .._utils.days import trading_days
+from ..exceptions import MissingDataWarning, SuspectDataWarning
+from ._bars import mean_squared_range
+from ._price_table import ADJUSTED, Prices, as_prices
+
+_OUTPUTS = ("rv", "ret")
+# Log prices this close are one price: vendors store single precision.
+_ROUNDING = 1e-6
+# A high or low this far beyond both closes is a bad print.
+_LONGEST_WICK = np.log(2)
+# A split moves the price by half or more, or by a third give or take an ordinary day's move.
+_HALVING, _THREE_FOR_TWO, _ORDINARY_MOVE = np.log(2), np.log(1.5), 0.07
+_TYPICAL_MOVES = 8
+
+
+class DailyBarVariance(TransformerMixin, BaseEstimator):
+    r"""The whole day's variance ``rv`` and the return ``ret``, from daily prices.
+
+    With log prices, it is the squared overnight move plus Parkinson's (1980) range estimator,
+    which is :class:`RealizedRange` on one bar:
+
+    .. math:: RV_t = (O_t - C_{t-1})^2 + \frac{(H_t - L_t)^2}{4 \ln 2},
+              \qquad r_t = C_t - C_{t-1}.
+
+    Where a day's prices do not allow that, another unbiased estimator stands in:
+
+    - If the open is missing, outside the range, or a copy of either close:
+      :math:`\big((H_t - C_{t-1})^2 + (L_t - C_{t-1})^2\big) / 2`.
+    - If the high or low is missing, contradicts the close, or is beyond both closes by a factor
+      of two; and for closes alone: :math:`r_t^2`, which is far noisier.
+
+    A price of zero or less is missing. A day without a close is NaN, and so is an asset's first
+    day. A day on which nothing moved is zero. No day depends on a later one.
+
+    An adjusted close, such as ``Adj Close``, undoes splits and dividends. Without one, a move
+    that looks like a split is kept, with a warning.
+
+    Parameters
+    ----------
+    overnight : bool, default=True
+        With False, ``rv`` is the range estimator alone, and covers trading hours only.
+        ``ret`` always runs from close to close.
+    steps : int, optional
+        The number of price changes in a day, as in :class:`RealizedRange`; for thin trading.
+    columns : dict, optional
+        Other names for ``open``, ``high``, ``low``, ``close`` and ``adj_close``.
+
+    Attributes
+    ----------
+    assets_ : list of str
+        The assets seen in ``fit``; one empty name for an unnamed asset.
+    fields_ : list of str
+        The prices that were found.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from harlearn.measures import DailyBarVariance
+    >>> bars = pd.DataFrame(
+    ...     {"Open": [99, 102], "High": [101, 104], "Low": [98, 101], "Close": [100, 103]},
+    ...     pd.to_datetime(["2024-01-02", "2024-01-03"]),
+    ... )
+    >>> DailyBarVariance().fit_transform(bars).round(5)
+                    rv      ret
+    2024-01-02     NaN      NaN
+    2024-01-03  0.0007  0.02956
+    """
+
+    def __init__(
+        self,
+        overnight: bool = True,
+        *,
+        steps: int | None = None,
+        columns: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.overnight = overnight
+        self.steps = steps
+        self.columns = columns
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Note the assets and their closes, so that the days after these need no overlap.
+
+        Parameters
+        ----------
+        X : DataFrame, Series or array
+            Daily prices. One asset has the columns open, high, low and close, in any letter
+            case. A panel has columns such as ``AAPL:Close``, or two levels of columns in either
+            order, or one row for each date and asset, or one column of closes for each asset.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            This transformer.
+        """
+        prices = self._read(X)
+        self.assets_, self.fields_ = prices.assets, list(prices.fields)
+        closes = {name: prices.fields[name] for name in ("close", ADJUSTED) if name in self.fields_}
+        self._closes = Prices(closes, prices.index, prices.assets)
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """Compute each day's variance and return. No call to ``fit`` is needed.
+
+        Parameters
+        ----------
+        X : DataFrame, Series or array
+            Daily prices, as in :meth:`fit`.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            One row a day: ``rv`` and ``ret``, or ``AAPL:rv``, ``AAPL:ret``, ... for a panel.
+        """
+        prices = self._read(X)
+        seen = getattr(self, "assets_", prices.assets)
+        if _names(seen) != _names(prices.assets) and not set(prices.assets) <= set(seen):
+            raise ValueError(
+                f"DailyBarVariance was fitted on the assets {listing(seen)}, but X holds "
+                f"{listing(prices.assets)}. Fit it again, or select those."
+            )
+        prices = prices.of(seen)
+        logs = _log_prices(prices)
+        before = _previous_close(prices, logs, getattr(self, "_closes", None))
+        returns = logs["close"] - before
+        _warn_of_splits(prices, logs, returns)
+        variances = self._variances(prices, logs, before)
+        values = np.stack([variances, returns], axis=2).reshape(len(returns), -1)
+        return values if prices.index is None else pd.DataFrame(values, prices.index, _names(seen))
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Name the output columns for the assets seen in ``fit``.
+
+        Parameters
+        ----------
+        input_features : None
+            Ignored.
+
+        Returns
+        -------
+        ndarray of str
+            As the columns of :meth:`transform`.
+        """
+        check_is_fitted(self, "assets_")
+        return np.array(_names(self.assets_), dtype=object)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.requires_fit = False
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def _read(self, X: Any) -> Prices:
+        check_option("overnight", self.overnight, (True, False))
+        if self.steps is not None:
+            check_int("steps", self.steps)
+        prices = as_prices(X, self.columns)
+        if not self.overnight and not {"high", "low"} <= set(prices.fields):
+            raise ValueError("overnight=False needs highs and lows, and X has closes alone.")
+        return prices
+
+    def _variances(
+        self, prices: Prices, logs: dict[str, np.ndarray], before: np.ndarray
+    ) -> np.ndarray:
+        first, close = logs["open"], logs["close"]
+        high, low = _sound_range(prices, logs, before)
+        session = (high - low) ** 2 / mean_squared_range(self.steps)
+        if not self.overnight:
+            return np.where(np.isnan(close), np.nan, session)
+        inside = (first <= high + _ROUNDING) & (first >= low - _ROUNDING)
+        copied = np.minimum(abs(first - before), abs(first - close)) <= _ROUNDING
+        # The middle of the range carries the night's variance, and 1 - ln 2 of the session's.
+        without_open = ((high + low) / 2 - before) ** 2 + np.log(2) * session
+        whole = np.where(inside & ~copied, (first - before) ** 2 + session, without_open)
+        return np.where(np.isnan(whole + close), (close - before) ** 2, whole)
+
+
+def _names(assets: list[str]) -> list[str]:
+    if len(assets) == 1:
+        return list(_OUTPUTS)
+    return [f"{asset}:{name}" for asset in assets for name in _OUTPUTS]
+
+
+def _logs(values: np.ndarray) -> np.ndarray:
+    return np.log(np.where(values > 0, values, np.nan))
+
+
+def _log_prices(prices: Prices) -> dict[str, np.ndarray]:
+    """Take logs of every field, with NaN for what is absent or is no price."""
+    closes = prices.fields["close"]
+    if np.count_nonzero(closes < 0) > max(0.1 * np.count_nonzero(closes > 0), 1):
+        raise ValueError(
+            f"The close is negative on {prices.place(closes < 0)}. DailyBarVariance takes prices; "
+            "turn log returns into prices with numpy.exp(returns.cumsum())."
+        )
+    # Vendors write zero for an open that they lack, and the estimate hardly suffers.
+    no_price = np.any([own <= 0 for name, own in prices.fields.items() if name != "open"], axis=0)
+    if no_price.any():
+        warn(
+            f"A price is zero or less on {prices.place(no_price)}, and counts as missing.",
+            MissingDataWarning,
+        )
+    absent = np.full(closes.shape, np.nan)
+    logs = {
+        name: _logs(prices.fields[name]) if name in prices.fields else absent
+        for name in ("open", "high", "low", "close", ADJUSTED)
+    }
+    # Once closes are adjusted, one that is not cannot be compared with its neighbours.
+    known = ~np.isnan(logs[ADJUSTED])
+    lapsed = np.maximum.accumulate(known) & ~known & ~np.isnan(logs["close"])
+    if lapsed.any():
+        warn(
+            f"The adjusted close is missing on {prices.place(lapsed)}, so the day is left out.",
+            MissingDataWarning,
+        )
+    return logs | {"close": np.where(lapsed, np.nan, logs["close"])}
+
+
+def _previous_close(prices: Prices, logs: dict[str, np.ndarray], seen: Prices | None) -> np.ndarray:
+    """Give the last close before each day, in the terms of that day's prices."""
+    close, adjusted = logs["close"], logs[ADJUSTED]
+    earlier = _days_just_before(prices, seen)
+    last = {}
+    for name, own in (("close", close), (ADJUSTED, adjusted)):
+        past = _logs(earlier[name]) if name in earlier else own[:0]
+        last[name] = pd.DataFrame(np.vstack([past, own])).ffill().shift().to_numpy()[len(past) :]
+    undone = last[ADJUSTED] + (close - adjusted)
+    return np.where(np.isnan(undone), last["close"], undone)
+
+
+def _days_just_before(prices: Prices, seen: Prices | None) -> dict[str, np.ndarray]:
+    """Take the closes of ``fit`` that lead up to these days; none if days lie between."""
+    if seen is None or seen.index is None or prices.index is None:
+        return {}
+    old, new = trading_days(seen.index), trading_days(prices.index[:1])
+    count = int(old.searchsorted(new[0])) if old.dtype == new.dtype else 0
+    if count == 0:
+        return {}
+    if old.dtype.kind == "M":
+        # A holiday or two may lie between.
+        joined = np.busday_count(old[count - 1] + 1, new[0]) <= 2
+    else:
+        joined = old.dtype.kind == "i" and new[0] == old[count - 1] + 1
+    return {name: values[:count] for name, values in seen.fields.items()} if joined else {}
+
+
+def _sound_range(
+    prices: Prices, logs: dict[str, np.ndarray], before: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the highs and lows, with NaN on days when they cannot be right."""
+    high, low, close = logs["high"], logs["low"], logs["close"]
+    wrong = (close > high + _ROUNDING) | (close < low - _ROUNDING)
+    wrong |= np.fmax(high - np.fmax(close, before), np.fmin(close, before) - low) > _LONGEST_WICK
+    if wrong.any():
+        warn(
+            f"The high and low do not fit the close on {prices.place(wrong)}, and are not used.",
+            SuspectDataWarning,
+        )
+    return np.where(wrong, np.nan, high), np.where(wrong, np.nan, low)
+
+
+def _warn_of_splits(prices: Prices, logs: dict[str, np.ndarray], returns: np.ndarray) -> None:
+    size = np.abs(returns)
+    likely = (size > _HALVING - 2 * _ORDINARY_MOVE) | (abs(size - _THREE_FOR_TWO) < _ORDINARY_MOVE)
+    # A split comes overnight, and leaves the day's range as it was.
+    likely &= np.isnan(logs[ADJUSTED]) & ~(logs["high"] - logs["low"] > size / 2)
+    if likely.any():
+        likely &= size > _TYPICAL_MOVES * pd.DataFrame(size).median().to_numpy()
+    if likely.any():
+        warn(
+            f"The price moves by a factor of {np.exp(returns[likely][0]):.3g} on "
+            f"{prices.place(likely)}, which looks like a split, and is counted as a return. If it "
+            "is one, add the adjusted close as a column 'Adj Close', or use adjusted prices.",
+            SuspectDataWarning,
+        )

@@ -1,0 +1,193 @@
+"""Daily prices in any layout, as one array of days by assets for each field."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._utils.checks import check_option, day_label, listing
+from .._utils.table import Table, as_frame, as_table, is_dated
+from ..io._names import ASSET, FIELDS, key
+
+BAR = ("open", "high", "low", "close")
+ADJUSTED = "adj_close"
+_ADJUSTMENT = re.compile(r"^adj(usted)?|adj(usted)?$")
+_NAMES = {field: FIELDS[field] for field in BAR} | {"close": FIELDS["close"] + FIELDS["price"]}
+
+
+@dataclass(frozen=True)
+class Prices:
+    """``fields`` holds those of open, high, low, close and adj_close that some asset has."""
+
+    fields: dict[str, np.ndarray]
+    index: pd.Index | None
+    assets: list[str]
+
+    def of(self, assets: list[str]) -> Prices:
+        """Arrange the columns as ``assets``, with NaN for one that is absent on these days."""
+        if assets == self.assets or len(assets) == 1:
+            return self
+        columns = pd.Index(self.assets).get_indexer(pd.Index(assets))
+        fields = {
+            name: np.where(columns < 0, np.nan, values[:, columns])
+            for name, values in self.fields.items()
+        }
+        return Prices(fields, self.index, assets)
+
+    def place(self, marked: np.ndarray) -> str:
+        """Spell the first marked day and its asset, and count the rest."""
+        row, asset = np.argwhere(marked)[0]
+        day = day_label(int(row) if self.index is None else self.index[row])
+        whose = f" for {self.assets[asset]!r}" if len(self.assets) > 1 else ""
+        more = f" (and {marked.sum() - 1} more)" if marked.sum() > 1 else ""
+        return f"{day}{whose}{more}"
+
+
+def as_prices(X: Any, columns: Mapping[str, Any] | None) -> Prices:
+    """Find each asset's prices in a wide or long frame, a series or an array."""
+    if columns is not None and not isinstance(columns, Mapping):
+        raise ValueError(f"columns must be a dict such as {{'close': 'PX'}}; got {columns!r}.")
+    given = {field: str(name) for field, name in (columns or {}).items()}
+    for field in given:
+        check_option("Each key of columns", field, (*BAR, ADJUSTED))
+    frame = as_frame(X.to_frame("close") if isinstance(X, pd.Series) else X)
+    if not isinstance(frame, pd.DataFrame):
+        return _from_array(as_table(np.reshape(X, (-1, 1)) if np.ndim(X) == 1 else X))
+    frame = _wide(frame, given)
+    _refuse_intraday(frame.index)
+    found = _asset_columns(frame.columns, given)
+    used = sorted({position for own in found.values() for position in own.values()})
+    names = [":".join(map(str, np.atleast_1d(name))) for name in frame.columns[used]]
+    table = as_table(frame.iloc[:, used].set_axis(names, axis=1))
+    values = np.column_stack([table.values, np.full(len(table), np.nan)])
+    where = {position: column for column, position in enumerate(used)}
+    fields = {
+        field: values[:, [where[own[field]] if field in own else -1 for own in found.values()]]
+        for field in (*BAR, ADJUSTED)
+        if any(field in own for own in found.values())
+    }
+    return Prices(fields, frame.index, list(found))
+
+
+def _from_array(table: Table) -> Prices:
+    width = table.values.shape[1]
+    if width not in (1, len(BAR)):
+        raise ValueError(
+            "An array must hold closes alone, or open, high, low and close; got "
+            f"{width} columns. Pass a DataFrame with named columns."
+        )
+    fields = {field: table.values[:, [i]] for i, field in enumerate(BAR[-width:])}
+    return Prices(fields, None, [""])
+
+
+def _wide(frame: pd.DataFrame, given: dict[str, str]) -> pd.DataFrame:
+    """Spread a long frame, whose assets are in its index or in a column."""
+    if frame.index.nlevels > 1:
+        levels = [f"asset{'_' * level}" for level in range(frame.index.nlevels)]
+        frame = as_frame(frame.rename_axis(levels).reset_index())
+    if frame.columns.nlevels > 1 or not is_dated(frame.index):
+        return frame
+    keys = [name for name in frame if key(str(name)) in ASSET and frame[name].dtype.kind != "f"]
+    if not keys and frame.index.has_duplicates:
+        keys = [name for name in frame if frame[name].dtype.kind == "O"]
+    if not keys:
+        return frame
+    assets, rest = frame[keys[0]], frame.drop(columns=keys)
+    if assets.isna().any():
+        day = day_label(frame.index[assets.isna().to_numpy()][0])
+        raise ValueError(f"A row of {day} has no asset in column {keys[0]!r}. Fill it in.")
+    fields = _fields(enumerate(rest.columns), given)
+    if "close" in fields:
+        rest = rest.iloc[:, sorted(set(fields.values()))]
+    rest = rest.set_index(pd.Index(assets.astype(str)), append=True)
+    if rest.index.has_duplicates:
+        date, asset = rest.index[rest.index.duplicated()][0]
+        raise ValueError(f"{asset!r} has two rows on {day_label(date)}. Drop the repeats.")
+    order = pd.MultiIndex.from_product([rest.index.unique(level=1), rest.columns])
+    wide = rest.unstack().swaplevel(axis=1).reindex(columns=order).sort_index()  # type: ignore
+    return wide.rename_axis("date")
+
+
+def _refuse_intraday(index: pd.Index) -> None:
+    if isinstance(index, pd.DatetimeIndex) and index.is_unique:
+        again = index.tz_localize(None).normalize().duplicated()
+        if again.any():
+            raise ValueError(
+                f"X has several rows on {index[again][0].date()}, but DailyBarVariance takes one "
+                "bar a day. For intraday prices, use intraday_returns and RealizedVariance."
+            )
+
+
+def _asset_columns(labels: pd.Index, given: dict[str, str]) -> dict[str, dict[str, int]]:
+    """Give the position of each asset's fields."""
+    if labels.nlevels > 2:
+        raise ValueError(
+            f"X may have two levels of columns, asset and field; got {labels.nlevels}."
+        )
+    if labels.nlevels == 2:
+        pairs = [(str(first), str(second)) for first, second in labels]
+        layouts = [pairs, [pair[::-1] for pair in pairs]]
+    else:
+        layouts = [[str(label).rpartition(":")[::2] for label in labels]]
+    # A ticker may be spelt like a field, so the layout that explains most columns is taken.
+    found = max(
+        (_by_asset(layout, given) for layout in layouts),
+        key=lambda assets: sum(map(len, assets.values())),
+    )
+    if found:
+        return found
+    names = [str(label) for label in labels]
+    if labels.nlevels == 2 or given or _describes_one_asset(names):
+        raise ValueError(
+            f"X has no closing prices among {listing(names)}. DailyBarVariance takes daily open, "
+            "high, low and close, or closes alone; name them with columns={'close': ...}."
+        )
+    return {
+        name: {"close": position}
+        for position, name in enumerate(names)
+        if key(name) not in FIELDS["volume"]
+    }
+
+
+def _describes_one_asset(names: list[str]) -> bool:
+    """Tell whether columns are measures or parts of a bar, and so not one asset's closes each."""
+    keys = {key(name.rpartition(":")[2]) for name in names}
+    parts = sum(not keys.isdisjoint(FIELDS[field]) for field in (*BAR, "volume"))
+    return parts > 1 or keys <= set(FIELDS["volume"]) or not keys.isdisjoint(("rv", "ret"))
+
+
+def _by_asset(pairs: list[Any], given: dict[str, str]) -> dict[str, dict[str, int]]:
+    groups: dict[str, list[tuple[int, str]]] = {}
+    for position, (asset, name) in enumerate(pairs):
+        groups.setdefault(asset, []).append((position, name))
+    found = {asset: _fields(named, given) for asset, named in groups.items()}
+    return {asset: fields for asset, fields in found.items() if "close" in fields}
+
+
+def _fields(named: Iterable[tuple[int, Any]], given: dict[str, str]) -> dict[str, int]:
+    """Tell which of one asset's columns is which field."""
+    positions = {str(name): position for position, name in named}
+    plain: dict[str, int] = {}
+    adjusted: dict[str, int] = {}
+    for name, position in positions.items():
+        bare = _ADJUSTMENT.sub("", key(name))
+        (plain if bare == key(name) else adjusted).setdefault(bare, position)
+    fields, others = (
+        {
+            field: kind[next(name for name in names if name in kind)]
+            for field, names in _NAMES.items()
+            if not kind.keys().isdisjoint(names)
+        }
+        for kind in (plain, adjusted)
+    )
+    if "close" in others:
+        has_close = "close" in fields or "close" in given
+        fields |= {ADJUSTED: others["close"]} if has_close else others
+    if not set(given.values()) <= set(positions):
+        return {}
+    return fields | {field: positions[name] for field, name in given.items()}
