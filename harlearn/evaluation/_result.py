@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._utils.checks import check_option, day_label, listing
 from ..metrics._losses import Loss
-from . import _intervals, _storage, _summary
+from . import _intervals, _risk, _storage, _summary
 from ._export import export_table
 from ._intervals import MIN_DAYS, WINDOW
 from ._rows import by_asset, check_known, dates_between, refit_in_force
@@ -318,6 +318,46 @@ class BacktestResult:
         and the mean ``pinball`` loss of the two ends. A panel gives means over assets.
         """
         return _intervals.interval_table(self, coverage, window, min_days)
+
+    def value_at_risk(
+        self,
+        returns: Any,
+        model: Any = None,
+        alpha: float = 0.05,
+        *,
+        window: int | None = None,
+        min_days: int | None = None,
+    ) -> pd.DataFrame:
+        """Give a model's ``value_at_risk`` and ``expected_shortfall``, and the ``next_return``.
+
+        They are by origin, from :func:`~harlearn.metrics.value_at_risk`, and need one-day
+        forecasts. ``returns`` are daily, each under the day on which it was earned: a Series, a
+        frame with ``ret`` or ``AAPL:ret``, or one with a column for each asset.
+        """
+        options = {"window": window, "min_days": min_days}
+        return _risk.risk_forecasts(self, returns, self._model(model), alpha, **options)
+
+    def risk_summary(
+        self,
+        returns: Any,
+        alpha: float = 0.05,
+        *,
+        window: int | None = None,
+        min_days: int | None = None,
+        n_draws: int = 5000,
+        random_state: Any = 0,
+    ) -> pd.DataFrame:
+        """Judge each model's :meth:`value_at_risk`, on the ``n_days`` on which all have one.
+
+        The columns are the ``hit_rate``, which should be near ``alpha``; the mean ``fz0`` loss
+        and the ``mcs_pvalue`` under it; and the p-values of
+        :func:`~harlearn.metrics.breach_tests`. A panel gives means over assets, and in place of
+        each test's p-value the share of assets on which it rejects at 5%.
+        """
+        options = {"window": window, "min_days": min_days}
+        return _risk.risk_table(
+            self, returns, alpha, options, n_draws=n_draws, random_state=random_state
+        )
 
     def to_csv(self, path: PathLike | None = None, **options: Any) -> str:
         """Return ``summary(**options)`` as CSV, and write it to ``path`` if given."""

@@ -19,6 +19,7 @@ from ._multiple import (
     superior_predictive_ability,
 )
 from ._pairwise import clark_west, diebold_mariano
+from ._risk import BreachTests, breach_tests, fz0_loss, value_at_risk
 from ._scorers import (
     comparison_scorer,
     loss_scorer,
@@ -30,13 +31,16 @@ from ._scorers import (
 
 __all__ = [
     "AccuracyTest",
+    "BreachTests",
     "ConfidenceSet",
     "GiacominiWhiteTest",
     "MincerZarnowitzTest",
+    "breach_tests",
     "clark_west",
     "comparison_scorer",
     "daily_losses",
     "diebold_mariano",
+    "fz0_loss",
     "giacomini_white",
     "loss_scorer",
     "mae",
@@ -53,4 +57,5 @@ __all__ = [
     "realized_utility",
     "superior_predictive_ability",
     "utility_scorer",
+    "value_at_risk",
 ]

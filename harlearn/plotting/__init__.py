@@ -7,6 +7,7 @@ from ._forecasts import (
     plot_cumulative_loss,
     plot_forecasts,
 )
+from ._risk import plot_breaches, plot_term_structure
 from ._selections import (
     plot_selection_counts,
     plot_selection_frequencies,
@@ -16,6 +17,7 @@ from ._selections import (
 
 __all__ = [
     "plot_asset_losses",
+    "plot_breaches",
     "plot_coefficients",
     "plot_confidence_set",
     "plot_cumulative_loss",
@@ -24,4 +26,5 @@ __all__ = [
     "plot_selection_frequencies",
     "plot_selection_shares",
     "plot_selections",
+    "plot_term_structure",
 ]

@@ -22,7 +22,7 @@ from ..evaluation._selections import selection_kinds
 from ..exceptions import HarlearnWarning
 from ..metrics._losses import Loss
 from ..plotting._axes import FIGURE_SIZE, loss_label
-from ._tables import readable
+from ._tables import readable, risk_note
 from ._verdict import ranking, scope, sentences
 
 _STYLE = """
@@ -46,6 +46,7 @@ _COLUMN_NOTES = (
     "than the best. Filtered counts the forecasts that the insanity filter replaced."
 )
 _LATEST_DAYS = 250
+_PLOTTED_ASSETS = 4
 
 
 def write_report(
@@ -56,6 +57,8 @@ def write_report(
     loss: Loss = "qlike",
     coverage: float = 0.9,
     title: str = "Forecast comparison",
+    returns: Any = None,
+    alpha: float = 0.05,
 ) -> None:
     """Write the verdict, tables, plots and settings as one self-contained HTML page.
 
@@ -73,6 +76,11 @@ def write_report(
         That of the forecast band.
     title : str, default="Forecast comparison"
         The page's heading.
+    returns : Series or DataFrame, optional
+        Daily returns, which add each model's value at risk and a plot of the breaches; see
+        :meth:`~harlearn.evaluation.BacktestResult.risk_summary`.
+    alpha : float, default=0.05
+        The probability of a breach.
 
     Examples
     --------
@@ -87,6 +95,8 @@ def write_report(
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         parts = list(_comparison(result, result._benchmark(benchmark), loss, coverage))
+        if returns is not None:
+            parts += _risk(result, returns, alpha)
     notes = {str(w.message): w.category for w in caught if issubclass(w.category, HarlearnWarning)}
     if notes:
         parts += ["<h2>Warnings</h2>", *(_paragraph(note) for note in notes)]
@@ -161,6 +171,22 @@ def _bands(result: BacktestResult, best: Any, coverage: float) -> Iterator[str]:
         "days have none. The pinball loss is the mean over its two ends.",
         "note",
     )
+
+
+def _risk(result: BacktestResult, returns: Any, alpha: float) -> Iterator[str]:
+    summary = result.risk_summary(returns, alpha)
+    yield f"<h2>The next day's {alpha * 100:g}% value at risk</h2>"
+    yield _table(readable(summary))
+    yield _paragraph(risk_note(alpha, result.is_panel), "note")
+    best = summary["fz0"].idxmin()
+    judged = result.value_at_risk(returns, best, alpha).dropna().index
+    assets = list(judged.unique(level=0)) if result.is_panel else [None]
+    for asset in assets[:_PLOTTED_ASSETS]:
+        whose = "" if asset is None else f" for {asset}"
+        yield _figure(
+            partial(plotting.plot_breaches, result, returns, best, alpha, asset=asset),
+            f"The value at risk of {best}{whose}. Breaches should be scattered, not bunched.",
+        )
 
 
 def _refits(result: BacktestResult, main_models: list[Any]) -> Iterator[str]:

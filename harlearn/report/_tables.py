@@ -26,6 +26,14 @@ _COLUMNS = {
     "coverage": ("in band", _SHARE),
     "below": ("below", _SHARE),
     "above": ("above", _SHARE),
+    "hit_rate": ("breaches", "{:.2%}"),
+    "fz0": ("FZ0", "{:.4f}"),
+    "kupiec_pvalue": ("Kupiec p", _RATIO),
+    "independence_pvalue": ("independence p", _RATIO),
+    "christoffersen_pvalue": ("Christoffersen p", _RATIO),
+    "kupiec_rejected": ("Kupiec rejects", _SHARE),
+    "independence_rejected": ("independence rejects", _SHARE),
+    "christoffersen_rejected": ("Christoffersen rejects", _SHARE),
     "better": ("better", _SHARE),
     "worse": ("worse", _SHARE),
     "significantly_better": ("significantly better", _SHARE),
@@ -42,6 +50,18 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
         heading, pattern = _COLUMNS.get(str(name), (name, _GENERAL))
         columns[heading] = [_spell(value, pattern, str(name)) for value in column]
     return pd.DataFrame(columns, table.index)
+
+
+def risk_note(alpha: float, is_panel: bool) -> str:
+    """Say how to read a risk summary."""
+    tests = "A small p speaks against the model"
+    if is_panel:
+        tests = "Each shows the share of assets that fail it at 5%"
+    return (
+        f"Breaches should be near {alpha * 100:g}%. A lower FZ0 loss is better, and a small MCS p "
+        "says that the model is worse than the best. Kupiec's test is of the number of breaches, "
+        f"the independence test of their bunching, and Christoffersen's of both. {tests}."
+    )
 
 
 def _spell(value: Any, pattern: str, name: str) -> str:
