@@ -54,6 +54,9 @@ MODELS = {
     "mvf": Entry("MultiplicativeHAR"),
     "mvf-pc1": Entry("MultiplicativeHAR", {"form": "pc1"}),
     "pooled": Entry("PooledHAR"),
+    "garch": Entry("GARCHRegressor", measures=("ret",)),
+    "gjr": Entry("GARCHRegressor", {"asymmetric": True}, ("ret",)),
+    "ewma": Entry("EWMARegressor", measures=("ret",)),
     "auto": Entry("AutoHAR", optional=("rq", "rs_neg", "bpv", "ret")),
 }
 

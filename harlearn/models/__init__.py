@@ -6,7 +6,9 @@ from ._cluster import ClusterHAR
 from ._cross_section import CrossSectionHAR
 from ._double_shrinkage import DoubleShrinkageHAR
 from ._double_shrinkage_study import double_shrinkage_models
+from ._ewma import EWMARegressor
 from ._factor_switch import FactorSwitchHAR
+from ._garch import GARCHRegressor
 from ._har import HARRegressor
 from ._lasso import LassoHAR
 from ._market import MarketHAR
@@ -19,8 +21,10 @@ __all__ = [
     "ClusterHAR",
     "CrossSectionHAR",
     "DoubleShrinkageHAR",
+    "EWMARegressor",
     "FactorSwitchHAR",
     "ForecastInterval",
+    "GARCHRegressor",
     "HARRegressor",
     "LassoHAR",
     "MarketHAR",

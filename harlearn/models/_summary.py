@@ -15,6 +15,7 @@ _NO_ERRORS = {
     "penalised": "Penalised coefficients have no valid standard errors.",
     "estimator": "The supplied estimator gives no standard errors.",
     "combined": "Combined coefficients have no standard errors.",
+    "recursion": "The intercept is omega. No standard errors are given.",
     "pooled": "No standard errors are given: the assets' errors are not independent.",
 }
 

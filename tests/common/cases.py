@@ -24,6 +24,7 @@ def estimators(*modules):
 MODELS = estimators(harlearn)
 TRANSFORMERS = estimators(features, selection)
 ON_DAY_MATRIX = ("DoubleShrinkageHAR", "VolatilityFactors", "AssetSelector")
+ONE_ASSET = ("HARRegressor", "ClusterHAR", "GARCHRegressor", "EWMARegressor")
 FACTORS = ["F0", "F1", "F2"]
 
 # What keeps a default estimator quick on a short window.
@@ -59,6 +60,7 @@ FORMS = {
     ],
     "FactorSwitchHAR": [{"n_factors": 0}, {"n_factors": 2, "loss": "mse"}],
     "MultiplicativeHAR": [{"form": "pc1", "exposure": "mean"}],
+    "GARCHRegressor": [{"asymmetric": True}],
     "PooledHAR": [{"averages": "flat", "scale": "level"}],
     "AutoHAR": [{"target": "rv", "factors": None}],
 }
@@ -86,7 +88,7 @@ class Case:
 def case_of(kind, form):
     model = kind()
     model.set_params(**{k: v for k, v in SMALL.items() if k in model.get_params()})
-    one_asset = kind.__name__ in ("HARRegressor", "ClusterHAR") and "exog" not in form
+    one_asset = kind.__name__ in ONE_ASSET and "exog" not in form
     if kind.__name__ in ON_DAY_MATRIX:
         data, target = simulated.day_matrix(), "T"
     elif one_asset or form.get("target") == "rv":

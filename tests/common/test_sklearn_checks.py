@@ -26,7 +26,7 @@ def short(kind):
 def has_memory(model):
     name = type(model).__name__
     longest = max(getattr(model, "lags", None) or [getattr(model, "max_lag", 1)])
-    return longest > 1 or name in ("AutoHAR", "PooledHAR")
+    return longest > 1 or name in ("AutoHAR", "PooledHAR", "GARCHRegressor", "EWMARegressor")
 
 
 def expected_failures(model):

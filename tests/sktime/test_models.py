@@ -31,6 +31,8 @@ MODELS = {
     "ClusterHAR": (harlearn.ClusterHAR(max_lag=10, n_alphas=5), "measures"),
     "CrossSectionHAR": (harlearn.CrossSectionHAR(n_alphas=5), "panel"),
     "DoubleShrinkageHAR": (harlearn.DoubleShrinkageHAR(n_alphas=5, max_factors=2), "returns"),
+    "EWMARegressor": (harlearn.EWMARegressor(), "measures"),
+    "GARCHRegressor": (harlearn.GARCHRegressor(), "measures"),
     "FactorSwitchHAR": (harlearn.FactorSwitchHAR(factors=FACTORS, selection_window=60), "panel"),
     "LassoHAR": (harlearn.LassoHAR(n_alphas=5), "measures"),
     "MarketHAR": (harlearn.MarketHAR(), "panel"),

@@ -1,0 +1,153 @@
+"""What GARCH and EWMA share: a variance that daily returns drive, in the target's units."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._solvers.least_squares import Solution
+from .._utils.checks import check_option, listing, warn
+from .._utils.table import Table
+from ..exceptions import SuspectDataWarning
+from ..features._design import Design, DesignBuilder
+from ..features._sample import Sample
+from ..features._targets import Window, future_values
+from ._base import BaseHAR
+from ._fit import Fit
+
+# arch starts a recursion from this weighted mean of the first squared returns.
+_START_WEIGHTS = 0.94 ** np.arange(75)
+_TERMS = ["alpha", "gamma", "beta"]
+
+
+class Recursion(NamedTuple):
+    """The next variance is omega + (alpha + gamma if the price fell) * return^2 + beta * this."""
+
+    omega: float
+    alpha: float
+    gamma: float
+    beta: float
+
+    @property
+    def persistence(self) -> float:
+        """The share of a shock that is left a day later; half of all days fall."""
+        return self.alpha + self.gamma / 2 + self.beta
+
+    def variances(self, returns: np.ndarray, start: float) -> np.ndarray:
+        """Give the variance of each day and of the next. A missing return changes nothing."""
+        from scipy.signal import lfilter
+
+        known = ~np.isnan(returns)
+        news = (self.alpha + self.gamma * (returns[known] < 0)) * returns[known] ** 2
+        fresh = self.omega + np.append(self.persistence * start, news)
+        return lfilter([1.0], [1.0, -self.beta], fresh)[np.append(0, known.cumsum())]
+
+    def ahead(self, next_day: np.ndarray, horizon: int, aggregate: str) -> np.ndarray:
+        """Turn the next day's variance into the expected one over the horizon."""
+        left = self.persistence ** np.arange(horizon)
+        added = self.omega * (left.cumsum() - left)
+        days = slice(None) if aggregate == "mean" else slice(-1, None)
+        return added[days].mean() + left[days].mean() * next_day
+
+
+class _Estimate(NamedTuple):
+    recursion: Recursion
+    start: float
+    ratio: float
+
+
+class ReturnBasedModel(BaseHAR):
+    """A subclass supplies the recursion for a window's returns."""
+
+    rescale: bool
+    # The recursion is positive by itself, and owes nothing to the target's recent level.
+    insanity_filter = "positive"
+
+    def _recursion(self, design: Design, window: Window, returns: np.ndarray) -> Recursion:
+        raise NotImplementedError
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_option("rescale", self.rescale, (True, False))
+
+    def _design(self, table: Table) -> Design[None]:
+        builder = DesignBuilder(table, self.target, self.scale, self.columns)
+        column = builder.columns.measure("ret", builder.column)
+        numbered = table.names in (None, list(range(len(table.labels))))
+        if column is None and numbered and builder.column + 1 < len(table.labels):
+            column = builder.column + 1
+        if column is None or column == builder.column:
+            raise ValueError(
+                f"{type(self).__name__} needs a variance to forecast and the daily returns 'ret', "
+                f"but X has {len(table.labels)} feature(s): {listing(table.labels)}. Make both "
+                "from prices with DailyBarVariance, or from returns r as {'rv': r**2, 'ret': r}; "
+                "or name the returns with columns={'ret': ...}."
+            )
+        builder.add_column(column, None, kind="plain", required=True)
+        return builder.build()
+
+    def _fit_window(self, design: Design, window: Window, previous: Fit | None) -> Fit[_Estimate]:
+        rows = window.rows(window.start, self.horizon + 2)
+        returns = _returns(design, window.start, window.stop)
+        known, label = returns[~np.isnan(returns)], design.terms.labels[0]
+        if not known.any():
+            raise ValueError(
+                f"{label!r} is zero or missing on every day from {design.days.day(window.start)} "
+                f"to {design.days.day(window.stop - 1)}, so it has no variance to forecast."
+            )
+        if len(known) > len(_START_WEIGHTS) and known.min() >= 0:
+            warn(
+                f"{label!r} is never negative, but is read as daily returns. Pass log returns.",
+                SuspectDataWarning,
+            )
+        recursion = self._recursion(design, window, known)
+        first = known[: len(_START_WEIGHTS)]
+        start = float(np.average(first**2, weights=_START_WEIGHTS[: len(first)]))
+        ratio = self._ratio(window, rows, returns) if self.rescale else 1.0
+        own, variances = rows - window.start, recursion.variances(returns, start)
+        squares = np.nan_to_num(returns[own]) ** 2
+        x = np.column_stack([squares, squares * (returns[own] < 0), variances[own]])
+        coef, y = np.array(recursion[1:]), window.y[rows]
+        used = self._terms_in_use()
+        names = [name for name, kept in zip(_TERMS, used, strict=True) if kept]
+        sample = Sample(
+            rows, np.arange(1), names, x[:, used], y, y, weights=window.weights_of(rows)
+        )
+        fitted = ratio * recursion.ahead(variances[own + 1], self.horizon, self.aggregate)
+        solution = Solution(coef[used], recursion.omega, 1 + len(names))
+        return Fit(sample, solution, y - fitted, _Estimate(recursion, start, ratio), "recursion")
+
+    def _terms_in_use(self) -> list[bool]:
+        return [True, False, True]
+
+    def _ratio(self, window: Window, rows: np.ndarray, returns: np.ndarray) -> float:
+        """Divide the sum of the targets by that of the squared returns of the same days."""
+        squares = future_values(returns**2, self.horizon, self.aggregate)[rows - window.start]
+        rows, squares = rows[~np.isnan(squares)], squares[~np.isnan(squares)]
+        if not squares.any():
+            raise ValueError(
+                "No target of the window comes with its days' returns, so the two cannot be "
+                "compared. Fit on more days, or set rescale=False."
+            )
+        weights = window.weights_of(rows)
+        return np.average(window.y[rows], weights=weights) / np.average(squares, weights=weights)
+
+    def _forecast(
+        self, design: Design, fit: Fit[_Estimate], days: np.ndarray, start: int
+    ) -> np.ndarray:
+        recursion, first, ratio = fit.choice
+        variances = recursion.variances(_returns(design, start, days.max() + 1), first)
+        return ratio * recursion.ahead(variances[days - start + 1], self.horizon, self.aggregate)
+
+    def _describe(self, design: Design, fit: Fit[_Estimate]) -> list[str]:
+        self.persistence_, self.ratio_ = fit.choice.recursion.persistence, float(fit.choice.ratio)
+        return [
+            f"Persistence: {self.persistence_:.4f}. Forecasts are {self.ratio_:.4g} times the "
+            f"variance of {design.terms.labels[0]!r}."
+        ]
+
+
+def _returns(design: Design, start: int, stop: int) -> np.ndarray:
+    holes = design.terms.holes
+    return np.where(holes.missing[start:stop, 0], np.nan, holes.carried[start:stop, 0])
