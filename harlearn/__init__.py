@@ -1,11 +1,14 @@
 """Realized-volatility forecasting with scikit-learn estimators."""
 
+from .evaluation import forecast_table
 from .models import (
     AutoHAR,
     ClusterHAR,
     CrossSectionHAR,
     DoubleShrinkageHAR,
+    EWMARegressor,
     FactorSwitchHAR,
+    GARCHRegressor,
     HARRegressor,
     LassoHAR,
     MarketHAR,
@@ -21,11 +24,14 @@ __all__ = [
     "ClusterHAR",
     "CrossSectionHAR",
     "DoubleShrinkageHAR",
+    "EWMARegressor",
     "FactorSwitchHAR",
+    "GARCHRegressor",
     "HARRegressor",
     "LassoHAR",
     "MarketHAR",
     "MultiplicativeHAR",
     "PooledHAR",
     "double_shrinkage_models",
+    "forecast_table",
 ]

@@ -1,9 +1,17 @@
 """Walk-forward runs and their results."""
 
 from ._backtest import backtest
+from ._forecast_table import forecast_table
 from ._result import BacktestResult
 from ._return_factors import select_return_factors
 from ._selections import Selections
 from ._summary import PairwiseTests
 
-__all__ = ["BacktestResult", "PairwiseTests", "Selections", "backtest", "select_return_factors"]
+__all__ = [
+    "BacktestResult",
+    "PairwiseTests",
+    "Selections",
+    "backtest",
+    "forecast_table",
+    "select_return_factors",
+]

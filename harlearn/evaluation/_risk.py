@@ -1,4 +1,4 @@
-"""The value at risk that a backtest's forecasts imply, and how well it held."""
+"""The value at risk that forecasts imply, and how well it held."""
 
 from __future__ import annotations
 
@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._utils.checks import listing
+from .._utils.checks import listing, warn
 from .._utils.table import as_frame
+from ..exceptions import ModelWarning
 from ..metrics import breach_tests, fz0_loss, model_confidence_set, value_at_risk
-from ..metrics._risk import check_alpha, check_one_day, fewest_returns
+from ..metrics._risk import check_alpha, check_one_day, fewest_returns, least_returns
 from ._rows import asset_rows, by_asset
 from ._summary import on_common_assets
 
@@ -20,6 +21,28 @@ if TYPE_CHECKING:
 
 _SIGNIFICANCE = 0.05
 _FEWEST_DAYS = 5
+# A fit's first forecasts lack their lags.
+_WARM_UP = 22
+RISK = ["value_at_risk", "expected_shortfall"]
+
+
+def latest_risk(returns: Any, variances: pd.Series, alpha: float, name: Any) -> dict[Any, float]:
+    """Give the value at risk of the last of a fit's forecasts."""
+    least, variances = least_returns(alpha), variances.iloc[min(_WARM_UP, len(variances) - 1) :]
+    risk = value_at_risk(returns, variances, alpha, min_days=least)
+    known = risk["next_return"].iloc[:-1].count()
+    if known < least:
+        raise ValueError(
+            f"A value at risk at alpha={alpha:g} needs {least} past returns after the first "
+            f"{_WARM_UP} days, and there are {known}. Give more days, or a larger alpha."
+        )
+    if known < fewest_returns(alpha):
+        warn(
+            f"The value at risk of {name!r} rests on the worst few of only {known} returns, and is "
+            f"rough. Give it {fewest_returns(alpha) + _WARM_UP + 1} days or more.",
+            ModelWarning,
+        )
+    return risk[RISK].iloc[-1].to_dict()
 
 
 def risk_forecasts(
@@ -31,7 +54,7 @@ def risk_forecasts(
     for asset, rows in asset_rows(forecasts.index).items():
         own = forecasts.iloc[rows].droplevel(0) if result.is_panel else forecasts
         name = asset if result.is_panel else result.settings.get("target")
-        earned = _returns_of(returns, name, alone=len(result.assets) < 2)
+        earned = returns_of(returns, name, alone=len(result.assets) < 2)
         parts.append(value_at_risk(earned, own, alpha, **options))
         order.append(rows)
     return pd.concat(parts).iloc[np.argsort(np.concatenate(order))].set_axis(forecasts.index)
@@ -84,7 +107,7 @@ def _breaches(earned: pd.Series, var: pd.Series, alpha: float) -> dict[str, Any]
     }
 
 
-def _returns_of(returns: Any, asset: Any, alone: bool) -> pd.Series:
+def returns_of(returns: Any, asset: Any, alone: bool) -> pd.Series:
     """Find an asset's returns; if it is ``alone``, they need not carry its name."""
     table = as_frame(returns.rename("ret") if isinstance(returns, pd.Series) else returns)
     if not isinstance(table, pd.DataFrame):
@@ -94,7 +117,7 @@ def _returns_of(returns: Any, asset: Any, alone: bool) -> pd.Series:
         for level in range(2):
             own = table.index.get_level_values(level).astype(str) == name
             if own.any():
-                return _returns_of(table[own].droplevel(level).sort_index(), asset, alone=True)
+                return returns_of(table[own].droplevel(level).sort_index(), asset, alone=True)
         raise ValueError(f"returns has no rows for the asset {name!r}.")
     labels = [":".join(map(str, np.atleast_1d(label))) for label in table.columns]
     wanted = [f"{name}:ret", *(["ret", "return"] if alone else []), name]

@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._protocol.tags import ForecastTags
 from .._utils.checks import check_int, check_option, listing, warn
 from .._utils.days import trading_days
 from ..exceptions import MissingDataWarning, SuspectDataWarning
@@ -159,9 +160,11 @@ class DailyBarVariance(TransformerMixin, BaseEstimator):
         check_is_fitted(self, "assets_")
         return np.array(_names(self.assets_), dtype=object)
 
+    def __harlearn_tags__(self) -> ForecastTags:
+        return ForecastTags(is_measure=True)
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.requires_fit = False
         tags.input_tags.allow_nan = True
         return tags
 

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from .._utils.checks import check_option, day_label, listing
-from .._utils.table import Table, as_frame, as_table, is_dated
+from .._utils.panels import LongRows, is_long
+from .._utils.table import Table, as_indexed, as_table, is_dated
 from ..io._names import ASSET, FIELDS, key
 
 BAR = ("open", "high", "low", "close")
@@ -55,7 +56,7 @@ def as_prices(X: Any, columns: Mapping[str, Any] | None) -> Prices:
     given = {field: str(name) for field, name in (columns or {}).items()}
     for field in given:
         check_option("Each key of columns", field, (*BAR, ADJUSTED))
-    frame = as_frame(X.to_frame("close") if isinstance(X, pd.Series) else X)
+    frame = as_indexed(X.to_frame("close") if isinstance(X, pd.Series) else X)
     if not isinstance(frame, pd.DataFrame):
         return _from_array(as_table(np.reshape(X, (-1, 1)) if np.ndim(X) == 1 else X))
     frame = _wide(frame, given)
@@ -87,30 +88,24 @@ def _from_array(table: Table) -> Prices:
 
 def _wide(frame: pd.DataFrame, given: dict[str, str]) -> pd.DataFrame:
     """Spread a long frame, whose assets are in its index or in a column."""
-    if frame.index.nlevels > 1:
-        levels = [f"asset{'_' * level}" for level in range(frame.index.nlevels)]
-        frame = as_frame(frame.rename_axis(levels).reset_index())
-    if frame.columns.nlevels > 1 or not is_dated(frame.index):
+    if frame.columns.nlevels == 1 and is_dated(frame.index):
+        keys = [name for name in frame if key(str(name)) in ASSET and frame[name].dtype.kind != "f"]
+        frame = frame.set_index(keys[0], append=True) if keys else frame
+    if not is_long(frame):
         return frame
-    keys = [name for name in frame if key(str(name)) in ASSET and frame[name].dtype.kind != "f"]
-    if not keys and frame.index.has_duplicates:
-        keys = [name for name in frame if frame[name].dtype.kind == "O"]
-    if not keys:
-        return frame
-    assets, rest = frame[keys[0]], frame.drop(columns=keys)
-    if assets.isna().any():
-        day = day_label(frame.index[assets.isna().to_numpy()][0])
-        raise ValueError(f"A row of {day} has no asset in column {keys[0]!r}. Fill it in.")
-    fields = _fields(enumerate(rest.columns), given)
-    if "close" in fields:
-        rest = rest.iloc[:, sorted(set(fields.values()))]
-    rest = rest.set_index(pd.Index(assets.astype(str)), append=True)
-    if rest.index.has_duplicates:
-        date, asset = rest.index[rest.index.duplicated()][0]
-        raise ValueError(f"{asset!r} has two rows on {day_label(date)}. Drop the repeats.")
-    order = pd.MultiIndex.from_product([rest.index.unique(level=1), rest.columns])
-    wide = rest.unstack().swaplevel(axis=1).reindex(columns=order).sort_index()  # type: ignore
-    return wide.rename_axis("date")
+    rows, fields = LongRows.of(frame.index), _fields(enumerate(frame.columns), given)
+    if "close" not in fields:
+        raise _no_closes(list(frame.columns))
+    used = frame.iloc[:, sorted(set(fields.values()))]
+    wide = rows.frame(as_table(used.reset_index(drop=True)).values, list(used.columns))
+    return wide.set_axis(pd.MultiIndex.from_product([rows.assets, used.columns]), axis=1)
+
+
+def _no_closes(names: list[Any]) -> ValueError:
+    return ValueError(
+        f"X has no closing prices among {listing(names)}. DailyBarVariance takes daily open, "
+        "high, low and close, or closes alone; name them with columns={'close': ...}."
+    )
 
 
 def _refuse_intraday(index: pd.Index) -> None:
@@ -143,10 +138,7 @@ def _asset_columns(labels: pd.Index, given: dict[str, str]) -> dict[str, dict[st
         return found
     names = [str(label) for label in labels]
     if labels.nlevels == 2 or given or _describes_one_asset(names):
-        raise ValueError(
-            f"X has no closing prices among {listing(names)}. DailyBarVariance takes daily open, "
-            "high, low and close, or closes alone; name them with columns={'close': ...}."
-        )
+        raise _no_closes(names)
     return {
         name: {"close": position}
         for position, name in enumerate(names)

@@ -1,5 +1,6 @@
 """Losses, tests of predictive accuracy, and scorers."""
 
+from ._annual import annualised_volatility
 from ._giacomini_white import GiacominiWhiteTest, giacomini_white
 from ._inference import AccuracyTest
 from ._losses import (
@@ -35,6 +36,7 @@ __all__ = [
     "ConfidenceSet",
     "GiacominiWhiteTest",
     "MincerZarnowitzTest",
+    "annualised_volatility",
     "breach_tests",
     "clark_west",
     "comparison_scorer",

@@ -68,8 +68,7 @@ def value_at_risk(
     """
     check_one_day(horizon_of(variances, None))
     alpha = check_alpha(alpha)
-    # With fewer days, even the worst of them is breached too often.
-    least = math.ceil(1 / alpha) - 1
+    least = least_returns(alpha)
     min_days = fewest_returns(alpha) if min_days is None else check_int("min_days", min_days, least)
     if window is not None:
         check_int("window", window, min_days)
@@ -212,8 +211,13 @@ def check_one_day(horizon: int) -> None:
         )
 
 
+def least_returns(alpha: float) -> int:
+    """With fewer past returns than these, even the worst of them is breached too often."""
+    return math.ceil(1 / alpha) - 1
+
+
 def fewest_returns(alpha: float) -> int:
-    """The past returns that a quantile at this level needs."""
+    """The past returns that a quantile at this level should have."""
     return max(100, math.ceil(2.5 / alpha))
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._utils.checks import check_int
 from ..evaluation import BacktestResult
+from ..evaluation._forecast_table import VOLATILITIES
 from ._axes import GREY, axes, colours, dates, legend, one_asset
 
 if TYPE_CHECKING:
@@ -29,8 +30,7 @@ def plot_term_structure(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     Returns
     -------
     Axes
-        In annualised volatility, or in variance if the units are unknown. Up to three lines
-        come with their bands.
+        In annualised volatility. Up to three lines come with their bands.
 
     Examples
     --------
@@ -40,25 +40,24 @@ def plot_term_structure(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     >>> plot_term_structure(table).lines[0].get_xdata().tolist()
     [1, 5, 22]
     """
-    if "horizon" not in table.index.names or "variance" not in table:
+    if "horizon" not in table.index.names or not set(VOLATILITIES) <= set(table):
         raise ValueError("table must come from forecast_table, with 'horizon' in its index.")
-    annual = "volatility" in table and table["volatility"].notna().any()
-    shown = ["variance", "lower", "upper"]
-    if annual:
-        shown = ["volatility", "volatility_lower", "volatility_upper"]
     levels = [level for level in table.index.names if level != "horizon"]
     named = [level for level in levels if len(table.index.unique(level)) > 1] or levels[:1]
     curves = list(table.groupby(named, sort=False)) if named else [(("forecast",), table)]
     ax, lines = axes(ax), []
     for (_, rows), colour in zip(curves, colours(len(curves)), strict=True):
         rows = rows.reset_index().sort_values("horizon")
-        horizons, (middle, lower, upper) = rows["horizon"].to_numpy(), rows[shown].to_numpy(float).T
+        horizons, (middle, lower, upper) = (
+            rows["horizon"].to_numpy(),
+            rows[VOLATILITIES].to_numpy(float).T,
+        )
         lines += ax.plot(horizons, middle, "o-", color=colour, markersize=4)
         if len(curves) <= _MOST_BANDS:
             ax.fill_between(horizons, lower, upper, color=colour, alpha=0.15, linewidth=0)
     legend(ax, lines, [", ".join(map(str, name)) for name, _ in curves])
     ax.set_xticks(sorted(table.index.unique("horizon")))
-    ax.set(xlabel="days ahead", ylabel="volatility, % a year" if annual else "daily variance")
+    ax.set(xlabel="days ahead", ylabel="annualised volatility")
     return ax
 
 

@@ -175,7 +175,7 @@ def test_what_is_no_daily_price_is_refused_by_name(bars):
         "no closing prices among 'rv', 'ret'": measure(bars),
         "takes prices": bars["Close"].diff(),
         "must be in time order": bars[::-1],
-        "'X' has two rows on 2015-01-05": pd.concat([bars, bars]).assign(symbol="X"),
+        "'X' is repeated on 2015-01-05": pd.concat([bars, bars]).assign(symbol="X"),
         "got 3 columns": bars.to_numpy()[:, 1:],
         "'High' is infinite": bars.assign(High=np.inf),
     }

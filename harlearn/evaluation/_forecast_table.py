@@ -1,0 +1,265 @@
+"""The latest forecasts, for many targets and horizons."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.pipeline import make_pipeline
+
+from .._protocol.composite import aimed_at, is_estimator, parameters, parts, steps_of
+from .._protocol.tags import Target, tags_of
+from .._utils.checks import check_int, check_share, day_label, listing, warn
+from .._utils.panels import target_of_each
+from .._utils.table import Table, as_indexed, take_rows
+from ..exceptions import EvaluationWarning, MissingDataWarning
+from ..features._columns import Columns
+from ..metrics import annualised_volatility
+from ..metrics._annual import check_days_per_year, trading_days_per_year
+from ..metrics._risk import check_alpha, check_one_day
+from ._inputs import Inputs
+from ._outcomes import Outcomes
+from ._risk import RISK, latest_risk, returns_of
+from ._routes import Route
+
+VARIANCES = ["variance", "lower", "upper"]
+VOLATILITIES = ["volatility", "volatility_lower", "volatility_upper"]
+
+
+def forecast_table(
+    model: Any,
+    X: Any,
+    targets: Any = None,
+    horizons: int | Sequence[int] | None = None,
+    coverage: float = 0.9,
+    *,
+    risk: float | None = None,
+    returns: Any = None,
+    window: int | None = None,
+    days_per_year: float | None = None,
+    n_jobs: int | None = None,
+) -> pd.DataFrame:
+    """Forecast several targets over several horizons, from the last day of the data.
+
+    Each row is the ``forecast(coverage)`` of a copy of the model that has that target and
+    horizon, and is fitted on ``X``. Work on the whole panel is done once.
+
+    Parameters
+    ----------
+    model : estimator
+        One of harlearn's models, or a Pipeline that ends in one. It is not changed.
+    X : DataFrame, Series or array
+        What the model is fitted on.
+    targets : list or "all", optional
+        Columns or assets. By default the model's own; in a long panel, every asset.
+    horizons : int or list of int, optional
+        Days ahead. By default the model's own.
+    coverage : float, default=0.9
+        That of the band.
+    risk : float, optional
+        Add the next day's value at risk and expected shortfall to the rows of horizon 1, with
+        this probability of a breach, such as 0.01. As in :func:`~harlearn.metrics.value_at_risk`,
+        they rest on past returns, here standardised by the fitted model.
+    returns : Series or DataFrame, optional
+        The daily returns for ``risk``, if the data have no ``ret``.
+    window : int, optional
+        Fit on only this many of each target's latest days.
+    days_per_year : float, optional
+        By default 252, or 365 for a target that trades at weekends.
+    n_jobs : int, optional
+        Threads, each of which takes a target at a time.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by target and horizon, with these columns:
+
+        - ``origin``: the target's last day, at whose close the forecast is made.
+        - ``variance``, ``lower``, ``upper``: the daily variance and its band.
+        - ``volatility``, ``volatility_lower``, ``volatility_upper``: the same, annualised, in
+          the units of the returns; 0.2 is 20% a year if those are decimals.
+        - ``value_at_risk``, ``expected_shortfall``: with ``risk``, positive losses in those units.
+        - ``stale``: whether the data go on after the origin, which is also a warning.
+        - ``error``: why a row is NaN, or else empty. A failure is a warning, unless all rows fail.
+
+    Examples
+    --------
+    >>> from harlearn import HARRegressor, forecast_table
+    >>> from harlearn.datasets import load_sp500
+    >>> table = forecast_table(HARRegressor(scale="log"), load_sp500(), horizons=[1, 5, 22])
+    >>> table.index.tolist()
+    [('rv', 1), ('rv', 5), ('rv', 22)]
+    """
+    from joblib import Parallel, delayed
+
+    if not is_estimator(model) or not hasattr(steps_of(model)[-1], "forecast"):
+        raise ValueError(
+            "model must be one of harlearn's models, such as AutoHAR(), or a Pipeline that ends "
+            f"in one; got {model!r}. Of a search, pass its best_estimator_."
+        )
+    check_share("coverage", coverage)
+    if window is not None:
+        check_int("window", window)
+    if days_per_year is not None:
+        check_days_per_year(days_per_year)
+    days_ahead = _horizons(model, horizons)
+    if risk is not None:
+        check_alpha(risk)
+        check_one_day(min(days_ahead))
+    X = as_indexed(X)
+    model, inputs = _after_measure(model, X)
+    route, outcomes = Route.of("model", model, inputs), Outcomes({"model": model}, inputs)
+    if tags_of(route.estimator).needs_intraday:
+        # Such a model is fitted on the day matrix, not on a table of daily values.
+        route = Route("model", model, inputs.X)
+    chosen, source = _targets(X, targets, outcomes), outcomes.sources[0]
+    job = _Job(route, inputs.index, days_ahead, coverage, window, days_per_year, risk)
+    tasks = []
+    for name, target in chosen.items():
+        column, earned = source.column(target), None
+        if risk is not None and returns is not None:
+            earned = returns_of(returns, name, alone=len(chosen) == 1)
+        elif risk is not None:
+            earned = pd.Series(_own_returns(source.table, source.target, column), inputs.index)
+        traded = np.flatnonzero(~np.isnan(source.table.values[:, column]))
+        tasks.append(delayed(job.rows)(name, target, traded, earned))
+    # Threads share the table, and the work done on it.
+    rows = [row for own in Parallel(n_jobs, prefer="threads")(tasks) for row in own]
+    columns = ["target", "horizon", "origin", *VARIANCES, *VOLATILITIES, *(RISK if risk else ())]
+    table = pd.DataFrame(rows, columns=[*columns, "error"])
+    last = inputs.index[~np.isnan(source.table.values).all(axis=1)].max()
+    table.insert(len(columns), "stale", table["origin"].notna() & (table["origin"] != last))
+    _review(table, last)
+    return table.set_index(["target", "horizon"])
+
+
+@dataclass
+class _Job:
+    """Fits copies of a model on data that they share."""
+
+    route: Route
+    index: pd.Index
+    horizons: list[int]
+    coverage: float
+    window: int | None
+    days_per_year: float | None
+    alpha: float | None
+    _from_row: dict[int, Any] = field(default_factory=dict)
+
+    def rows(
+        self, name: Any, target: Any, traded: np.ndarray, returns: pd.Series | None
+    ) -> list[dict[str, Any]]:
+        """Forecast one target, which has values in the rows ``traded``."""
+        rows = [{"target": name, "horizon": horizon, "error": ""} for horizon in self.horizons]
+        if not len(traded):
+            return [row | {"error": "The column is empty."} for row in rows]
+        # A new listing's model may learn from the other assets' earlier days.
+        start = int(traded[-self.window]) if self.window and self.window < len(traded) else 0
+        traded, data = traded[traded >= start], self._data(start)
+        days = self.index[traded]
+        year = self.days_per_year or trading_days_per_year(days)
+        for row in rows:
+            row["origin"] = days[-1]
+            try:
+                model = self._copy(target, row["horizon"]).fit(data)
+                band = steps_of(model)[-1].forecast(self.coverage)
+                values = *band, *annualised_volatility(band, year)
+                row.update(zip(VARIANCES + VOLATILITIES, values, strict=True))
+                if self.alpha and row["horizon"] == 1:
+                    fitted = pd.Series(model.predict(data)[traded - start], days)
+                    row.update(latest_risk(returns, fitted, self.alpha, name))
+            except ValueError as error:
+                row["error"] = str(error)
+        return rows
+
+    def _copy(self, target: Any, horizon: int) -> Any:
+        model = self.route.estimator
+        model = clone(model) if target is None else aimed_at(model, target)
+        for part in parts(model):
+            if "horizon" in parameters(part):
+                part.set_params(horizon=horizon)
+        if tags_of(steps_of(model)[-1]).horizon != horizon:
+            raise ValueError(f"The model has no parameter 'horizon' to set to {horizon}.")
+        return model
+
+    def _data(self, start: int) -> Any:
+        data, rows = self.route.data, np.arange(start, len(self.index))
+        if start and start not in self._from_row:
+            part = data.part(rows) if isinstance(data, Table) else take_rows(data, rows)
+            self._from_row[start] = part
+        return self._from_row.get(start, data)
+
+
+def _horizons(model: Any, horizons: Any) -> list[int]:
+    if horizons is None:
+        horizons = tags_of(steps_of(model)[-1]).horizon
+    given = (
+        list(horizons) if np.iterable(horizons) and not isinstance(horizons, str) else [horizons]
+    )
+    if not given:
+        raise ValueError("horizons must hold at least one number of days, such as [1, 5, 22].")
+    return list(dict.fromkeys(check_int("Each horizon", horizon) for horizon in given))
+
+
+def _after_measure(model: Any, X: Any) -> tuple[Any, Inputs]:
+    """Run a leading measure once, as no target or horizon changes it."""
+    first, *rest = steps_of(model)
+    if not rest or not tags_of(first).is_measure:
+        return model, Inputs(X)
+    return rest[0] if len(rest) == 1 else make_pipeline(*rest), Inputs(
+        clone(first).fit_transform(X)
+    )
+
+
+def _targets(X: Any, targets: Any, outcomes: Outcomes) -> dict[Any, Any]:
+    """Map the name of each row to the target of its model; None leaves the model as it is."""
+    source = outcomes.sources[0]
+    if targets is None:
+        each = target_of_each(X, source.target.name) or {}
+        if len(each) > 1:
+            return each
+        own = source.target.name
+        label = source.table.labels[source.column(None)].removesuffix(":rv")
+        return {own if isinstance(own, str) else label: None}
+    assets = outcomes.assets(targets)
+    if isinstance(targets, str) and targets == "all":
+        return {asset: asset for asset in assets}
+    return {
+        name if isinstance(name, str) else source.table.labels[source.column(name)]: name
+        for name in ([targets] if isinstance(targets, str | Integral) else targets)
+    }
+
+
+def _own_returns(table: Table, target: Target, column: int) -> np.ndarray:
+    found = Columns(table, target.columns).measure("ret", column)
+    if found is None:
+        raise ValueError(
+            f"A value at risk needs the daily returns of {table.labels[column]!r}, and there is no "
+            f"column 'ret' for it among {listing(table.labels)}. Add one, or pass returns."
+        )
+    return table.values[:, found]
+
+
+def _review(table: pd.DataFrame, last: Any) -> None:
+    """Warn of failures and of targets that stop early; if nothing is left, raise."""
+    failed = table[table["error"] != ""]
+    if len(failed):
+        target, horizon, error = failed.iloc[0][["target", "horizon", "error"]]
+        first = f"{target!r} at horizon {horizon}: {error}"
+        if len(failed) == len(table):
+            raise ValueError(first)
+        names = listing(failed["target"].unique())
+        warn(f"The table is incomplete for {names}. {first}", EvaluationWarning)
+    stale = table[table["stale"]].drop_duplicates("target")
+    if len(stale):
+        ends = [f"{row.target} ({day_label(row.origin)})" for row in stale.itertuples()]
+        warn(
+            f"The data run to {day_label(last)}, but stop earlier for {listing(ends)}. Those "
+            "forecasts are made on that earlier day, and are marked stale.",
+            MissingDataWarning,
+        )
