@@ -4,6 +4,7 @@ from ._bars import RealizedRange, WickVariance
 from ._covariance import RealizedCovariance, RealizedSemicovariance
 from ._daily_bars import DailyBarVariance
 from ._duration import DurationVariance
+from ._from_prices import daily_measures
 from ._jumps import JumpSplit, JumpTest, ThresholdBipowerVariation
 from ._multipower import (
     BipowerVariation,
@@ -63,4 +64,5 @@ __all__ = [
     "TruncatedVariance",
     "TwoScaleVariance",
     "WickVariance",
+    "daily_measures",
 ]

@@ -1,0 +1,210 @@
+"""A table of daily or slower rows as it was understood: its targets, and its doubts."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from .._utils.checks import check_option, listing, suggestion
+from .._utils.table import Table
+from ._headers import main_columns, read_headers
+from ._judge import Doubt, Judge
+from ._roles import default_target, offered_name, targets_of
+from ._rows import closed_days, row_kind, rows_per_year
+from ._units import UNITS, Reading
+from ._vocabulary import (
+    COUNT,
+    FORECASTABLE,
+    IMPLIED,
+    OTHER,
+    PRICE,
+    RETURN,
+    ROLES,
+    VARIANCE,
+)
+
+_HOLDS = {PRICE: "prices", RETURN: "returns", COUNT: "counts", OTHER: "flags or labels"}
+# Roles as options spell them: in one word.
+_SPELLINGS = {role: role.replace(" ", "-") for role in ROLES} | {IMPLIED: "implied"}
+_ROLE_NAMES = {spelling: role for role, spelling in _SPELLINGS.items()}
+
+
+class Daily:
+    """A table and the verdict on it. The arguments are those of ``inspect``."""
+
+    def __init__(
+        self,
+        table: Table,
+        *,
+        roles: str | Mapping[str, str] | None = None,
+        units: str | None = None,
+        annualised: bool | None = None,
+        per_year: int | None = None,
+        given: Mapping[str, str] | None = None,
+        file_name: str = "",
+    ) -> None:
+        check_option("units", units, (None, *UNITS))
+        check_option("annualised", annualised, (None, True, False))
+        self.table, self.labels, self._per_year = table, table.labels, per_year
+        self.index = pd.RangeIndex(len(table)) if table.index is None else table.index
+        self.headers = read_headers(tuple(self.labels), tuple((given or {}).items()))
+        self._years: dict[bytes, int] = {}
+        self._positions = {label: i for i, label in enumerate(self.labels)}
+        self.values = self._without_closed_days()
+        self.open_rows = np.flatnonzero(~np.isnan(self.values).all(axis=1))
+        days = self.index[self.open_rows]
+        self.row = row_kind(days)
+        judge = Judge(self.labels, self.headers, self.values, per_year or rows_per_year(days))
+        self.columns, self.doubts = judge.columns, judge.doubts
+        self._main_series = judge.main_series()
+        self.stated = self._stated(roles)
+        judge.state(self.stated)
+        judge.hear_file_name(file_name)
+        judge.settle(units, annualised)
+        self._mains = {role: main_columns(self.columns, role) for role in FORECASTABLE}
+        self.targets = self._every_target()
+
+    def name(self, i: int) -> str:
+        """Name a column as errors offer it."""
+        column = self.columns[i]
+        is_main = self._mains.get(column.role, {}).get(column.asset) == i
+        return offered_name(self.labels[i], column, is_main and i in self.targets)
+
+    def per_year(self, i: int) -> int:
+        """Count a column's rows in a year. In one panel, coins trade on more days than stocks."""
+        present = ~np.isnan(self.values[:, i])
+        if (pattern := present.tobytes()) not in self._years:
+            self._years[pattern] = self._per_year or rows_per_year(self.index[present])
+        return self._years[pattern]
+
+    def find(self, name: str) -> int | None:
+        """Find a column by its label or its asset, in any letter case."""
+        if name in self._positions:
+            return self._positions[name]
+        by_asset = [self._mains[role] for role in FORECASTABLE]
+        for names in (self._positions, *by_asset, main_columns(self.columns, PRICE)):
+            found = [i for label, i in names.items() if label and label.lower() == name.lower()]
+            if name and (name in names or len(found) == 1):
+                return names[name] if name in names else found[0]
+        return None
+
+    def default(self) -> int | None:
+        """Find the target of a user who names none."""
+        if len(self.targets) <= 1:
+            return self.choose("all")[0]
+        return default_target(self.labels, self.columns) if self._one_role() else None
+
+    def choose(self, targets: str | Sequence[str], argument: str = "targets") -> list[int]:
+        """Find the named targets, and refuse one that is in doubt or holds no variance."""
+        if isinstance(targets, str) and targets.lower() == "all" and self.find(targets) is None:
+            chosen = list(self.targets) or self._main_series[:1]
+        else:
+            names = [targets] if isinstance(targets, str) else targets
+            chosen = list(dict.fromkeys(self._named(argument, str(name)) for name in names))
+        for i in chosen:
+            if not self.is_usable(i):
+                raise ValueError(self._refusal(i))
+        return chosen
+
+    def is_usable(self, i: int) -> bool:
+        """Tell whether a column can be forecast."""
+        stopped = i in self.doubts and self.doubts[i].stops
+        return not stopped and self.columns[i].role not in _HOLDS
+
+    def _refusal(self, i: int) -> str:
+        if i in self.doubts and self.doubts[i].stops:
+            return self.question(i)
+        role = self.columns[i].role
+        if sure := [self.name(j) for j in self.targets if j not in self.doubts]:
+            cure = f"Forecast {listing(sure)} instead."
+        else:
+            cure = "Give daily variances or volatilities, or intraday prices."
+        rival = self._option(i, Reading(IMPLIED if role == PRICE else VARIANCE))
+        return (
+            f"{self.labels[i]!r} holds {_HOLDS[role]}, not variances. {cure} If it is misread, "
+            f"give its role, as in {rival}."
+        )
+
+    def question(self, i: int) -> str:
+        """Spell a column's doubt, with the options that settle it."""
+        doubt, choices = self.doubts[i], []
+        for reading in doubt.readings:
+            sized = reading.units is not None and doubt.size > 0
+            yearly = sized and f" ({reading.volatility(doubt.size, self.per_year(i)):.3g}% a year)"
+            choices.append(f"{self._option(i, reading)} if it is {reading}{yearly or ''}")
+        others = sum(other is doubt for other in self.doubts.values()) - 1
+        subject = repr(self.labels[i]) + f", like {others} other column(s)," * bool(others)
+        size = f" has a median of {doubt.size:.3g} and" * (doubt.size > 0)
+        return f"{subject}{size} {doubt.reason}. Add {'; or '.join(choices)}."
+
+    def questions(self, among: Sequence[int]) -> list[tuple[Doubt, str]]:
+        """Spell each doubt about some columns once."""
+        first = {id(self.doubts[i]): i for i in reversed(among) if i in self.doubts}
+        return [(self.doubts[i], self.question(i)) for i in sorted(first.values())]
+
+    def _without_closed_days(self) -> np.ndarray:
+        values = self.table.values
+        series = [i for i, column in enumerate(self.headers) if column.role in FORECASTABLE]
+        closed = closed_days(self.table.index, values[:, series])
+        self.n_closed = int(closed.any(axis=1).sum())
+        if self.n_closed:
+            values = values.copy()
+            values[:, series] = np.where(closed, np.nan, values[:, series])
+            values[closed.any(axis=1) & np.isnan(values[:, series]).all(axis=1)] = np.nan
+        return values
+
+    def _every_target(self) -> dict[int, None]:
+        """List each asset's variance, or else its volatility; in order, and quick to search."""
+        targets = targets_of(self.columns)
+        covered = {self.columns[i].asset for i in targets}
+        for role in FORECASTABLE[1:-1]:
+            more = {a: i for a, i in self._mains[role].items() if a and a not in covered}
+            if "" not in covered:
+                targets, covered = [*targets, *more.values()], covered | set(more)
+        return dict.fromkeys(sorted(targets))
+
+    def _one_role(self) -> bool:
+        return len({self.columns[i].role for i in self.targets}) == 1
+
+    def _named(self, argument: str, name: str) -> int:
+        if (i := self.find(name)) is None:
+            choices = [self.name(i) for i in self.targets] or self.labels
+            raise ValueError(
+                f"{argument} {name!r} is not in the data, which has {listing(choices, 40)}."
+                f"{suggestion(name, choices)}"
+            )
+        return i
+
+    def _stated(self, roles: str | Mapping[str, str] | None) -> dict[int, str]:
+        if not isinstance(roles, str | Mapping | None):
+            raise ValueError(f"roles must be a role, or a dict of columns' roles; got {roles!r}.")
+        stated: dict[int, str] = {}
+        folded = {label.lower(): i for label, i in self._positions.items()}
+        for name, role in ({None: roles} if isinstance(roles, str) else roles or {}).items():
+            role = str(role).lower().replace("-", " ").replace("_", " ")
+            role = _SPELLINGS.get(role, role)
+            check_option("A role", role, _ROLE_NAMES)
+            if name is None:
+                stated = dict.fromkeys(self._main_series, _ROLE_NAMES[role]) | stated
+                continue
+            if (i := self._positions.get(str(name), folded.get(str(name).lower()))) is None:
+                raise ValueError(
+                    f"A role is given for {name!r}, but the columns are {listing(self.labels)}."
+                    f"{suggestion(name, self.labels)}"
+                )
+            stated[i] = _ROLE_NAMES[role]
+        return stated
+
+    def _option(self, i: int, reading: Reading) -> str:
+        """Spell the arguments of ``inspect`` that give a column this reading."""
+        role = _SPELLINGS[reading.role]
+        alike = all(self.headers[j].role == self.headers[i].role for j in self._main_series)
+        roles = repr(role) if alike and i in self._main_series else repr({self.labels[i]: role})
+        options = [f"roles={roles}"]
+        if reading.units in UNITS:
+            options.append(f"units={reading.units!r}")
+        if reading.units is not None:
+            options.append(f"annualised={bool(reading.annualised)}")
+        return ", ".join(options)
