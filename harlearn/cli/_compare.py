@@ -5,17 +5,12 @@ from __future__ import annotations
 import argparse
 import tempfile
 from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from .._utils.checks import warn
-from ..exceptions import EvaluationWarning
-from ._options import add_shared_arguments, check_destinations, positive, reclaim_files
+from ._options import add_shared_arguments, check_destinations, for_horizon, positive, reclaim_files
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from ..evaluation import BacktestResult
     from ._study import Study
 
@@ -23,13 +18,18 @@ _USUAL_WINDOW = 1000
 _LONG_FILE = 1250
 _ALWAYS = ["har", "log-har"]
 _IF_POSSIBLE = ["harq", "har-j", "char", "shar", "lhar"]
+_FOR_BARS = ["gjr", "ewma", "har", "log-har", "auto"]
+_FOR_CLOSES = ["gjr", "garch", "ewma", "har"]
+# GARCH is slow to estimate, and its parameters hardly move in a month.
+_GARCH_REFITS = 22
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's options."""
     add_shared_arguments(
         parser,
-        models="har, log-har, and the quick variants that the columns allow",
+        models="har, log-har, and the quick variants that the columns allow; for daily prices, "
+        + ", ".join(_FOR_BARS),
         window=f"{_USUAL_WINDOW}, or two thirds of a file under {_LONG_FILE}",
     )
     add = parser.add_argument_group("the comparison").add_argument
@@ -40,7 +40,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="qlike",
         help="for the tests and the verdict (default: qlike)",
     )
-    add("--refit-every", type=positive, default=1, metavar="DAYS", help="default: 1")
+    add(
+        "--refit-every",
+        type=positive,
+        metavar="DAYS",
+        help=f"default: 1, or {_GARCH_REFITS} with garch or gjr",
+    )
     add("--expanding", action="store_true", help="let the window grow rather than roll")
     add("--checkpoint", metavar="DIR", help="keep finished work here, and resume from it")
     add("--report", metavar="FILE", help="also write a self-contained HTML report")
@@ -48,39 +53,43 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    """Backtest the models, and print the table and the verdict."""
+    """Backtest the models at each horizon, and print the tables and the verdicts."""
     from ..evaluation import backtest
     from ..evaluation._rows import check_known
     from ..model_selection import RollingTimeSeriesSplit
-    from ..report import write_report
-    from ._models import checked_name
-    from ._study import Study
+    from ._comparison import show, write_page
+    from ._models import checked_name, entry
+    from ._study import Defaults, Study
 
     reclaim_files(args)
-    check_destinations(args, "output", "report", "save")
-    study = Study.of(args, default=_ALWAYS, if_possible=_IF_POSSIBLE)
-    benchmark = study.names[0] if args.benchmark is None else checked_name(args.benchmark)
-    check_known("compared model", benchmark, study.names)
-    window = _window(study)
-    result = backtest(
-        {name: study.contestant(name) for name in study.names},
-        study.data.X,
-        cv=RollingTimeSeriesSplit(window, test_size=args.refit_every, expanding=args.expanding),
-        targets=list(study.variances) if study.is_panel else None,
-        n_jobs=args.jobs,
-        checkpoint=args.checkpoint,
-    )
-    result.settings["data"] = study.source
-    steps = [partial(_save, result, args.save)] * (args.save is not None)
-    steps.append(partial(_show, study, result, benchmark, window))
-    if args.report is not None:
-        title = f"Forecast comparison: {study.source}"
-        options = {"loss": args.loss, "coverage": args.coverage, "title": title}
-        steps.append(partial(write_report, result, args.report, benchmark, **options))
-    # Each is tried, so that one that fails does not take the finished work with it.
-    with ExitStack() as stack:
-        for step in reversed(steps):
-            stack.callback(step)
+    check_destinations(args, "output", "plot", each=("report", "save"))
+    study = Study.of(args, Defaults(_ALWAYS, _IF_POSSIBLE, _FOR_BARS, _FOR_CLOSES))
+    args.benchmark = study.names[0] if args.benchmark is None else checked_name(args.benchmark)
+    check_known("compared model", args.benchmark, study.names)
+    slow = any(entry(name).estimator == "GARCHRegressor" for name in study.names)
+    args.refit_every = args.refit_every or (_GARCH_REFITS if slow else 1)
+    args.window = _window(study)
+    returns = study.returns() if args.risk else None
+    results: dict[int, BacktestResult] = {}
+    # Each output is tried, so that a step that fails does not take the finished work with it.
+    with ExitStack() as outputs:
+        for horizon in args.horizons:
+            result = results[horizon] = backtest(
+                {name: study.contestant(name, horizon) for name in study.names},
+                study.data.X,
+                cv=RollingTimeSeriesSplit(args.window, args.refit_every, expanding=args.expanding),
+                targets=list(study.variances) if study.is_panel else None,
+                n_jobs=args.jobs,
+                checkpoint=args.checkpoint,
+            )
+            result.settings["data"] = study.source
+            if args.report is not None:
+                page = for_horizon(args, "report", horizon)
+                outputs.callback(write_page, study, result, returns, page)
+            if horizon == args.horizons[0]:
+                outputs.callback(show, study, results, returns)
+            if args.save is not None:
+                outputs.callback(_save, result, for_horizon(args, "save", horizon))
 
 
 def _save(result: BacktestResult, path: str) -> None:
@@ -100,71 +109,9 @@ def _save(result: BacktestResult, path: str) -> None:
 def _window(study: Study) -> int:
     n_days, args = int(study.variances.count().max()), study.args
     window = args.window or (_USUAL_WINDOW if n_days >= _LONG_FILE else max(2 * n_days // 3, 1))
-    if window + args.horizon >= n_days:
+    if window + max(args.horizons) >= n_days:
         raise ValueError(
             f"The data has {n_days} days, which leaves nothing to forecast after a window of "
-            f"{window} and a horizon of {args.horizon}. Lower --window or --horizon."
+            f"{window} and a horizon of {max(args.horizons)}. Lower --window or --horizon."
         )
     return window
-
-
-def _show(study: Study, result: BacktestResult, benchmark: str, window: int) -> None:
-    from ..report._tables import readable
-    from ..report._verdict import scope, sentences
-    from ._latest import forecast_blocks, latest_forecasts
-    from ._output import emit, paragraph, records, text_table
-
-    args = study.args
-    table = result.summary(benchmark, loss=args.loss)
-    verdict = " ".join(sentences(table, benchmark, args.loss))
-    table = table.join(result.interval_summary(args.coverage)[["coverage", "pinball"]])
-    refits = "daily" if args.refit_every == 1 else f"every {args.refit_every} days"
-    days = (
-        f"all earlier days, at least {window:,}" if args.expanding else f"the last {window:,} days"
-    )
-    blocks = [
-        paragraph(
-            f"{study.source}:",
-            study.in_rows(f"{scope(result)} Models are refitted {refits} on {days}."),
-        ),
-        text_table(readable(_main_columns(table, args.loss))),
-        paragraph(
-            f"Ratios below 1 beat {benchmark}. A small DM p: the model differs from {benchmark}. "
-            "A small MCS p: it is worse than the best. In band: outcomes inside its "
-            f"{args.coverage * 100:g}% band."
-        ),
-    ]
-    document: dict[str, Any] = {
-        "data": study.source,
-        "targets": list(study.variances),
-        "window": window,
-        **{name: getattr(args, name) for name in ("horizon", "aggregate", "loss", "coverage")},
-        "benchmark": benchmark,
-        "verdict": verdict,
-        "summary": records(table),
-        "failures": records(result.failures.set_index("asset")),
-    }
-    scored = list(table[args.loss].dropna().index)
-    if not result.is_panel:
-        try:
-            units = study.units()
-            latest = latest_forecasts(study, None if args.expanding else window, units)
-        except ValueError as error:  # The finished comparison must not be lost with it.
-            warn(f"No forecast from the last day is shown. {error}", EvaluationWarning)
-        else:
-            blocks += forecast_blocks(study, latest, units)
-            document |= {"units": units.name, "forecasts": records(latest)}
-            table = table.join(latest.droplevel("target"))
-    elif len(scored) > 1 and benchmark in scored:
-        shares = result.select(scored).improvement(benchmark, loss=args.loss)
-        blocks += [f"Shares of the assets, against {benchmark}:", text_table(readable(shares))]
-        document["improvement"] = records(shares)
-    emit(args, [*blocks, paragraph(verdict)], table, document)
-
-
-def _main_columns(table: pd.DataFrame, loss: str) -> pd.DataFrame:
-    """Keep what fits a screen; CSV, JSON and the report have the rest."""
-    names = [loss, f"{loss}_ratio", "qlike_ratio", "mse_ratio", "oos_r2", "dm_pvalue"]
-    names += ["mcs_pvalue", "coverage"]
-    names += [name for name in ("n_filtered", "n_failed") if name in table and table[name].any()]
-    return table[[name for name in dict.fromkeys(names) if name in table]]

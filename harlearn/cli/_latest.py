@@ -2,74 +2,99 @@
 
 from __future__ import annotations
 
-from typing import Any
+from pathlib import Path
 
 import pandas as pd
-from joblib import Parallel, delayed
 
 from .._utils.checks import day_label, warn
+from .._utils.files import atomic_path
+from ..evaluation._forecast_table import VARIANCES, VOLATILITIES
+from ..evaluation._risk import RISK
 from ..exceptions import EvaluationWarning
 from ..report._verdict import target_phrase
 from ._output import paragraph, text_table
 from ._study import Study
 from ._units import Units
 
-_VARIANCES = ["variance", "lower", "upper"]
-_VOLATILITIES = ["volatility", "volatility_lower", "volatility_upper"]
-
 
 def latest_forecasts(study: Study, window: int | None, units: Units) -> pd.DataFrame:
-    """Fit every model on every target's last ``window`` days, and forecast.
+    """Gather every model's forecasts, by target and model, with volatilities in percent.
 
-    Among several targets, one that fails is a warning.
+    Among several targets, a model that fails on all is a warning.
     """
-
-    def attempt(target: str, name: str) -> tuple[Any, ...] | str:
-        days = study.variances[target].dropna().index
-        if days.empty:
-            return f"{name} on {target}: The column is empty."
-        # A new listing's model may learn from the other assets' earlier days.
-        start = days[-window] if window and window < len(days) else None
+    tables, errors = {}, []
+    for name in study.names:
         try:
-            band = study.forecast(name, target, start, days[-1])
+            tables[name] = study.forecasts(name, window)
         except ValueError as error:
-            return f"{name} on {target}: {error}"
-        return (target, name, days[-1], study.args.horizon, *band)
-
-    # Threads share the data, and keep warnings on one line.
-    outcomes = Parallel(study.args.jobs, prefer="threads")(
-        delayed(attempt)(target, name) for target in study.variances for name in study.names
-    )
-    rows = [outcome for outcome in outcomes if not isinstance(outcome, str)]
-    for error in (outcome for outcome in outcomes if isinstance(outcome, str)):
-        if not rows or not study.is_panel:
-            raise ValueError(error)
-        warn(error, EvaluationWarning)
-    table = pd.DataFrame(rows, columns=["target", "model", "origin", "horizon", *_VARIANCES])
-    table[_VOLATILITIES] = units.volatility(table[_VARIANCES], table["target"]).to_numpy()
-    return table.set_index(["target", "model"])
+            errors.append(f"{name}: {error}")
+    for message in errors:
+        if not tables or not study.is_panel:
+            raise ValueError(message)
+        warn(message, EvaluationWarning)
+    table = pd.concat(tables, names=["model"]).reset_index().dropna(subset="variance")
+    table = table.iloc[study.variances.columns.get_indexer(table["target"]).argsort(kind="stable")]
+    table[VOLATILITIES] *= units.to_percent
+    table.insert(3, "horizon", table.pop("horizon"))
+    return table.drop(columns="error").set_index(["target", "model"])
 
 
 def forecast_blocks(study: Study, table: pd.DataFrame, units: Units) -> list[str]:
     """Lay out :func:`latest_forecasts` for the screen."""
-    band = f"{study.args.coverage * 100:g}% band"
-    columns = {"variance": table["variance"].map("{:#.4g}".format)}
-    columns[band] = _spans(table[_VARIANCES[1:]], "{:#.4g}")
+    args = study.args
+    band = f"{args.coverage * 100:g}% band"
+    shown = pd.DataFrame(index=table.index)
+    made = f"the close of {day_label(table['origin'].iloc[0])}"
+    if table["origin"].nunique() > 1:
+        made, shown["origin"] = "each target's last close", table["origin"].map(day_label)
+    target = target_phrase(args.horizons[0], args.aggregate)
+    if len(args.horizons) > 1:
+        shown[study.in_rows("days")] = table["horizon"].astype(str)
+        span = "mean daily variance over" if args.aggregate == "mean" else "daily variance at"
+        target = f"the {span} each horizon"
+    shown["variance"] = table["variance"].map("{:#.4g}".format)
+    shown[band] = _spans(table[VARIANCES[1:]], "{:#.4g}")
     if units.name is not None:
-        columns["volatility"] = table["volatility"].map("{:.1f}%".format)
-        columns[f"its {band}"] = _spans(table[_VOLATILITIES[1:]], "{:.1f}%")
-    origins = table["origin"].map(day_label)
-    made = f"the close of {origins.iloc[0]}"
-    if origins.nunique() > 1:
-        made, columns = "each target's last close", {"origin": origins, **columns}
-    target = study.in_rows(target_phrase(study.args.horizon, study.args.aggregate))
+        shown["volatility"] = table["volatility"].map("{:.1f}%".format)
+        shown[f"its {band}"] = _spans(table[VOLATILITIES[1:]], "{:.1f}%")
     return [
-        f"Forecast of {target}, made at {made}:",
-        text_table(pd.DataFrame(columns)),
+        f"Forecast of {study.in_rows(target)}, made at {made}:",
+        text_table(shown),
         paragraph(units.note()),
+        *(_risk_blocks(study, table) if args.risk else ()),
     ]
 
 
-def _spans(ends: pd.DataFrame, pattern: str) -> pd.Series:
-    spans = [" to ".join(map(pattern.format, pair)) for pair in ends.to_numpy()]
-    return pd.Series(spans, ends.index)
+def save_plot(table: pd.DataFrame, units: Units, path: str) -> None:
+    """Draw the term structure of :func:`latest_forecasts` into a file."""
+    from matplotlib.figure import Figure
+
+    from ..plotting import plot_term_structure
+    from ..plotting._axes import FIGURE_SIZE
+
+    if units.name is None:
+        raise ValueError("--plot shows volatilities, so state the data's units with --units.")
+    figure = Figure(figsize=FIGURE_SIZE, layout="constrained")
+    ax = plot_term_structure(table.set_index("horizon", append=True), ax=figure.subplots())
+    ax.set_ylabel("volatility, % a year")
+    with atomic_path(path) as scratch:
+        figure.savefig(scratch, format=Path(path).suffix[1:].lower(), dpi=160)
+
+
+def _risk_blocks(study: Study, table: pd.DataFrame) -> list[str]:
+    pattern = {"decimal": "{:.2%}", "percent": "{:.2f}%"}.get(study.targets.return_units or "")
+    losses = table[RISK].dropna().map((pattern or "{:#.4g}").format)
+    level = f"{study.args.risk * 100:g}%"
+    return [
+        study.in_rows(f"The next day's risk at {level}:"),
+        text_table(losses.rename(columns=lambda name: name.replace("_", " "))),
+        paragraph(
+            f"The chance of losing more than the value at risk is {level}, and such a loss is the "
+            "expected shortfall on average. Both are log returns"
+            + ("." if pattern else ", in the data's own units."),
+        ),
+    ]
+
+
+def _spans(ends: pd.DataFrame, pattern: str) -> list[str]:
+    return [" to ".join(map(pattern.format, pair)) for pair in ends.to_numpy()]

@@ -11,7 +11,11 @@ from typing import Any
 _CURES: dict[str, Any] = {
     r"columns=\{'(\w+)': \.\.\.\}": r"--columns \1=NAME",
     r" An extra series may be signed with exog_scale='level'\.": "",
-    r"turn them into variances with harlearn\.\S+ and \S+": "give intraday prices instead.",
+    r"turn them into variances with harlearn\..*?RealizedVariance\.": "add --role price.",
+    r"Make both from prices with DailyBarVariance, .*?; or name": "Give daily prices, or name",
+    r"Add one, or pass returns\.": "Give daily prices, or add --columns ret=NAME.",
+    r"\balpha=(?=0\.)": "--risk ",
+    r"a larger alpha": "a larger --risk",
     r"a longer window, a shorter horizon or shorter lags": "a longer --window or a lower --horizon",
     r"(?<=['}]), (?=units='|annualised=)": " ",
     r"roles=\{(['\"])(.*?)\1: '([\w-]+)'\}": lambda m: f"--role {shlex.quote(f'{m[2]}={m[3]}')}",

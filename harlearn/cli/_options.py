@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import os
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -28,6 +29,25 @@ def _share(text: str) -> float:
     return float(text)
 
 
+def _horizons(text: str) -> list[int]:
+    return sorted({positive(word) for word in comma_list([text]) or [text]})
+
+
+def _tail(text: str) -> float:
+    with suppress(ValueError):
+        if 0 < float(text) < 0.5:
+            return float(text)
+    raise argparse.ArgumentTypeError(
+        f"is the chance of a breach, such as 0.01 for a 99% value at risk; got {text!r}"
+    )
+
+
+def _image(text: str) -> str:
+    if Path(text).suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise argparse.ArgumentTypeError(f"must end in .png, .svg or .pdf; got {text!r}")
+    return text
+
+
 def comma_list(words: list[str] | None) -> list[str]:
     """Split words such as ``a,b c`` into names, without repeats."""
     names = (name.strip() for word in words or () for name in word.split(","))
@@ -37,12 +57,25 @@ def comma_list(words: list[str] | None) -> list[str]:
 def add_shared_arguments(parser: argparse.ArgumentParser, *, models: str, window: str) -> None:
     """Add the options for data, models and output; the keywords describe two defaults."""
     parser.add_argument(
-        "files", nargs="*", metavar="FILE", help="daily measures or intraday prices"
+        "files", nargs="*", metavar="FILE", help="daily prices, daily measures or intraday prices"
     )
     add = parser.add_argument_group("what to forecast").add_argument
     add("--dataset", choices=["sp500", "nasdaq"], help="a built-in sample, in place of FILE")
     add("--target", metavar="NAME", help="a column or asset, several with commas, or 'all'")
-    add("--horizon", type=positive, default=1, metavar="DAYS", help="days ahead (default: 1)")
+    add(
+        "--horizon",
+        dest="horizons",
+        type=_horizons,
+        default=[1],
+        metavar="DAYS",
+        help="days ahead; several with commas, as in 1,5,22 (default: 1)",
+    )
+    add(
+        "--risk",
+        type=_tail,
+        metavar="ALPHA",
+        help="add the next day's value at risk and expected shortfall, such as 0.01 for 99%%",
+    )
     add(
         "--aggregate",
         choices=["mean", "last"],
@@ -73,6 +106,7 @@ def add_shared_arguments(parser: argparse.ArgumentParser, *, models: str, window
     add("--coverage", type=_share, default=0.9, help="that of the band (default: 0.9)")
     add("--format", choices=["table", "csv", "json"], help="default: by the ending of --output")
     add("--output", "-o", metavar="FILE", help="write here rather than to the screen")
+    add("--plot", type=_image, metavar="FILE", help="also draw the term structure")
     add_role_arguments(parser)
     add_reading_arguments(parser)
 
@@ -119,15 +153,29 @@ def reclaim_files(args: argparse.Namespace) -> None:
         args.files = [args.models.pop(), *args.files]
 
 
-def check_destinations(args: argparse.Namespace, *options: str) -> None:
-    """Refuse, before any work, to write where it would fail or destroy an input."""
+def for_horizon(args: argparse.Namespace, option: str, horizon: int) -> str:
+    """Name the file of an option that holds one horizon: run-h5.html, if there are several."""
+    path = Path(name := getattr(args, option))
+    return name if len(args.horizons) == 1 else str(path.with_stem(f"{path.stem}-h{horizon}"))
+
+
+def check_destinations(args: argparse.Namespace, *options: str, each: Sequence[str] = ()) -> None:
+    """Refuse, before any work, to write where it would fail or destroy an input.
+
+    The options in ``each`` write one file for each horizon.
+    """
     taken: set[str] = set()
     for name in filter(None, [*args.files, args.factors]):
         # The reader reports a missing file in its turn.
         with suppress(FileNotFoundError):
             taken |= {os.path.realpath(file.name) for file in find_files(name)}
-    for option in options:
-        if (name := getattr(args, option)) is None:
+    files = [(option, getattr(args, option)) for option in options]
+    for option in each:
+        is_file = (name := getattr(args, option)) and not name.endswith(("/", os.sep, "."))
+        names = [for_horizon(args, option, h) for h in args.horizons] if is_file else [name]
+        files += [(option, name) for name in names]
+    for option, name in files:
+        if name is None:
             continue
         path = Path(name)
         if os.path.realpath(path) in taken:

@@ -7,20 +7,36 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 from sklearn.pipeline import make_pipeline
 
-from .._utils.checks import listing
+from .._utils.checks import listing, warn
+from .._utils.table import as_table
+from ..evaluation import forecast_table
+from ..evaluation._risk import own_returns
+from ..exceptions import ModelWarning
+from ..features._columns import Columns
 from . import _models
 from ._data import Data, read_data, with_factors
+from ._messages import tell
 from ._options import comma_list
 from ._targets import Targets, find_targets
 from ._units import Units
 
 _DATASETS = {"sp500": "S&P 500", "nasdaq": "NASDAQ Composite"}
-_MODEL_OPTIONS = ("horizon", "aggregate", "market", "n_factors")
+_MODEL_OPTIONS = ("aggregate", "market", "n_factors")
+
+
+class Defaults(NamedTuple):
+    """The models without ``--models``: the usual ones with those that the data suit, or those for
+    daily bars, or for closes alone."""
+
+    usual: Sequence[str]
+    if_possible: Sequence[str]
+    bars: Sequence[str]
+    closes: Sequence[str]
 
 
 @dataclass
@@ -34,12 +50,10 @@ class Study:
     options: dict[str, Any]
 
     @classmethod
-    def of(
-        cls, args: argparse.Namespace, default: Sequence[str], if_possible: Sequence[str] = ()
-    ) -> Study:
-        """Read the data. Without ``--models``, add those of ``if_possible`` that it suits."""
+    def of(cls, args: argparse.Namespace, defaults: Defaults) -> Study:
+        """Read the data, and choose the models."""
         asked = list(dict.fromkeys(map(_models.checked_name, comma_list(args.models))))
-        names, extras = (asked, []) if asked else (list(default), list(if_possible))
+        names, extras = (asked, []) if asked else (list(defaults.usual), list(defaults.if_possible))
         if args.factors is not None and not asked:
             names.append("factor-switch")
         _check_mix(args, names)
@@ -48,8 +62,13 @@ class Study:
         measures = dict.fromkeys(
             ["rv", *(name for one in entries for name in one.measures + one.optional)]
         )
+        measures |= {"ret": None} if args.risk else {}
         data = read_data(args, list(measures), any(one.needs == "returns" for one in entries))
         targets = find_targets(args, data, columns)
+        if targets.prices and not asked:
+            names, extras = [*getattr(defaults, targets.prices), *names[len(defaults.usual) :]], []
+        if args.risk and data.measured and not args.dataset:
+            tell("note", "The returns, and so the risk, cover the same hours as the variances.")
         if args.factors is not None:
             data = with_factors(args, targets.daily)
         elif data.to_daily is None:
@@ -59,6 +78,8 @@ class Study:
         given = {name: value for name, value in options.items() if value is not None}
         study = cls(args, names, data, targets, given)
         study.names += filter(study._suits, extras)
+        if targets.prices == "closes":
+            study._warn_of_logarithms()
         return study
 
     @property
@@ -78,6 +99,9 @@ class Study:
             return f"{_DATASETS[self.args.dataset]}, range-based variance"
         first, *others = (Path(name).name for name in self.args.files)
         files = f"{first} and {len(others)} more" if others else first
+        if self.targets.prices:
+            whose = "" if self.single_target in (None, "rv") else f" of {self.single_target}"
+            return f"Prices{whose} in {files}"
         truncated = ", truncated variance" if self.data.X.columns.nlevels > 1 else ""
         return (files if self.is_panel else f"{self.single_target} in {files}") + truncated
 
@@ -86,15 +110,34 @@ class Study:
         """The target, unless there are several."""
         return None if self.is_panel else self.variances.columns[0]
 
-    def contestant(self, name: str) -> Any:
+    def contestant(self, name: str, horizon: int) -> Any:
         """Make a model that a backtest can fit on ``data.X``."""
-        model, X = self._model(name, self.single_target)
+        model, X = self._model(name, self.single_target, horizon)
         return model if X is self.data.X else make_pipeline(self.data.to_daily, model)
 
-    def forecast(self, name: str, target: str, start: Any, end: Any) -> tuple[float, float, float]:
-        """Fit a model on the days from ``start`` to ``end``, and forecast with a band."""
-        model, X = self._model(name, target)
-        return model.fit(X.loc[start:end]).forecast(coverage=self.args.coverage)
+    def forecasts(self, name: str, window: int | None) -> pd.DataFrame:
+        """Make a model's table of forecasts from the last day."""
+        args, (model, X) = self.args, self._model(name, self.single_target, 1)
+        return forecast_table(
+            model,
+            X,
+            list(self.variances),
+            args.horizons,
+            args.coverage,
+            risk=args.risk,
+            window=window,
+            days_per_year=args.days_per_year,
+            n_jobs=args.jobs,
+        )
+
+    def returns(self) -> pd.DataFrame:
+        """Give each target's daily returns."""
+        table, names = as_table(self.data.daily), self.targets.columns
+        found = {
+            target: own_returns(table, names, Columns(table, names).target(target))
+            for target in self.variances
+        }
+        return pd.DataFrame(found, self.data.daily.index)
 
     def in_rows(self, text: str) -> str:
         """Speak of weeks or months in the place of days, if that is what the rows are."""
@@ -105,15 +148,15 @@ class Study:
         """Say how to annualise."""
         return Units.of(self.targets, guessed=not self.args.units and not self.targets.measured)
 
-    def _model(self, name: str, target: str | None) -> tuple[Any, pd.DataFrame]:
+    def _model(self, name: str, target: str | None, horizon: int) -> tuple[Any, pd.DataFrame]:
         """Make a model, and choose its data: one that knows nothing of factors sees none."""
-        model = _models.build(name, target=target, **self.options)
+        model = _models.build(name, target=target, horizon=horizon, **self.options)
         takes_all = _models.entry(name).needs or (self.data.factors and hasattr(model, "factors"))
         return model, self.data.X if takes_all else self.data.daily
 
     def _suits(self, name: str) -> bool:
         """The model is the judge of which columns it can use, and of how many days it needs."""
-        model, X = self._model(name, self.variances.count().idxmax())
+        model, X = self._model(name, self.variances.count().idxmax(), max(self.args.horizons))
         try:
             with warnings.catch_warnings(action="ignore"):
                 model.fit(X)
@@ -121,11 +164,25 @@ class Study:
             return False
         return True
 
+    def _warn_of_logarithms(self) -> None:
+        if names := [name for name in self.names if _models.build(name).scale == "log"]:
+            warn(
+                f"Squared returns come so near zero that models in logarithms, here "
+                f"{listing(names)}, may overstate the variance. Add highs and lows, or use gjr.",
+                ModelWarning,
+            )
+
 
 def _check_mix(args: argparse.Namespace, names: list[str]) -> None:
     """Refuse models and options that do not go together."""
     entries = {name: _models.entry(name) for name in names}
     needs = {one.needs for one in entries.values()}
+    if args.risk and 1 not in args.horizons:
+        raise ValueError(
+            "--risk is for the next day, as returns over several days overlap: add 1 to --horizon."
+        )
+    if args.risk and "returns" in needs:
+        raise ValueError("--risk needs daily returns, which double-shrinkage does not keep.")
     if "factors" in needs and args.factors is None:
         raise ValueError("factor-switch needs the factors' daily variances: add --factors FILE.")
     if "factors" not in needs and (args.factors or args.n_factors):

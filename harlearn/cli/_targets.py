@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import pandas as pd
 
-from .._utils.checks import listing
+from .._utils.checks import listing, suggestion
 from .._utils.table import as_table
 from ..features._columns import Columns
 from ..inspection._convert import convert
 from ..inspection._daily import Daily
 from ..inspection._inspect import file_name
+from ..inspection._prices import measure_prices, priced_assets
+from ..inspection._roles import returns_of
 from ..inspection._units import units_of_variance
+from ..inspection._vocabulary import PRICE
 from ._data import Data
 from ._messages import tell
 from ._options import comma_list, stated_roles
@@ -23,7 +27,8 @@ from ._options import comma_list, stated_roles
 class Targets:
     """The converted ``daily`` data, and the targets' ``variances``, ``units`` and rows a year.
 
-    ``columns`` is the models' argument of that name, and ``row`` says what a row is.
+    ``columns`` is the models' argument of that name, and ``row`` says what a row is. ``prices`` is
+    "bars" or "closes" if the variances were measured from daily prices.
     """
 
     daily: pd.DataFrame
@@ -34,6 +39,8 @@ class Targets:
     per_year: list[int]
     row: str
     measured: bool
+    return_units: str | None
+    prices: str | None
 
 
 def find_targets(args: argparse.Namespace, data: Data, given: dict[str, str] | None) -> Targets:
@@ -53,11 +60,23 @@ def find_targets(args: argparse.Namespace, data: Data, given: dict[str, str] | N
         given=given,
         file_name=file_name(args.files),
     )
-    chosen, is_panel = _chosen(understood, args.target)
-    daily, labels, notes = convert(understood, chosen, comma_list([args.market or ""]))
+    keep, prices = comma_list([args.market or ""]), None
+    if (assets := priced_assets(understood)) and (
+        asked := _priced_targets(understood, assets, args.target)
+    ):
+        if args.units == "percent" or args.annualised:
+            raise ValueError("The data are prices, so leave out --units and --annualised.")
+        measured = measure_prices(understood, assets, keep)
+        tell("note", measured.note)
+        understood, prices = measured.daily, "closes" if measured.closes_alone else "bars"
+        chosen = understood.choose([measured.labels[asset] for asset in asked])
+        given, is_panel = {}, len(asked) > 1
+    else:
+        chosen, is_panel = _chosen(understood, args.target)
+    daily, labels, notes = convert(understood, chosen, keep)
     for note in notes:
         tell("note", note)
-    if labels != [table.labels[i] for i in chosen]:
+    if labels != [understood.labels[i] for i in chosen]:
         # A converted column has a new name.
         given.pop("rv", None)
     columns = Columns(as_table(daily), given)
@@ -69,9 +88,40 @@ def find_targets(args: argparse.Namespace, data: Data, given: dict[str, str] | N
     variances = daily[labels].set_axis([_short(columns, i) for i in positions], axis=1)
     units = [units_of_variance(understood.columns[i].units) for i in chosen]
     per_year = [understood.per_year(i) for i in chosen]
+    of_returns = {understood.columns[i].units for i in returns_of(understood.columns).values()}
     return Targets(
-        daily, variances, is_panel, given or None, units, per_year, understood.row, data.measured
+        daily,
+        variances,
+        is_panel,
+        given or None,
+        units,
+        per_year,
+        understood.row,
+        measured=data.measured or prices is not None,
+        return_units=of_returns.pop() if len(of_returns) == 1 else None,
+        prices=prices,
     )
+
+
+def _priced_targets(understood: Daily, assets: Collection[str], target: str | None) -> list[str]:
+    """Return the assets that ``--target`` asks for; none if it names a column of another kind."""
+    if target is None or (target.lower() == "all" and understood.find(target) is None):
+        return list(assets)
+    owners = []
+    for name in [target] if understood.find(target) is not None else comma_list([target]) or [""]:
+        if (i := understood.find(name)) is None and name.lower() == "rv" and "" in assets:
+            return [""]
+        if i is None:
+            choices = list(filter(None, assets)) or understood.labels
+            raise ValueError(
+                f"--target {name!r} is not in the data, which has {listing(choices, 40)}."
+                f"{suggestion(name, choices)}"
+            )
+        column = understood.columns[i]
+        if column.role != PRICE or column.asset not in assets:
+            return []
+        owners.append(column.asset)
+    return list(dict.fromkeys(owners))
 
 
 def _chosen(understood: Daily, target: str | None) -> tuple[list[int], bool]:

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import pandas as pd
-
 from .._utils.checks import warn
 from ..exceptions import SuspectDataWarning
 from ._targets import Targets
@@ -22,6 +20,7 @@ class Units:
     per_year: dict[str, int]
     row: str
     guessed: bool
+    from_prices: bool
 
     @classmethod
     def of(cls, targets: Targets, guessed: bool) -> Units:
@@ -38,7 +37,13 @@ class Units:
                 "values are per year; and --role volatility if they are standard deviations.",
                 SuspectDataWarning,
             )
-        return cls(name, dict(zip(variances, targets.per_year, strict=True)), targets.row, guessed)
+        return cls(
+            name,
+            dict(zip(variances, targets.per_year, strict=True)),
+            targets.row,
+            guessed,
+            bool(targets.prices),
+        )
 
     @property
     def days_per_year(self) -> int | dict[str, int]:
@@ -46,10 +51,10 @@ class Units:
         counts = set(self.per_year.values())
         return counts.pop() if len(counts) == 1 else self.per_year
 
-    def volatility(self, variances: pd.DataFrame, targets: pd.Series) -> pd.DataFrame:
-        """Turn each row's variances into percent a year; NaN if the units are unknown."""
-        yearly = variances.mul(targets.map(self.per_year), axis=0)
-        return yearly**0.5 * _TO_PERCENT.get(self.name or "", float("nan"))
+    @property
+    def to_percent(self) -> float:
+        """The factor that puts a volatility in percent; NaN if the units are unknown."""
+        return _TO_PERCENT.get(self.name or "", float("nan"))
 
     def note(self) -> str:
         """State the assumptions behind the volatilities."""
@@ -57,7 +62,7 @@ class Units:
             return "No volatility is shown: state the data's units with --units."
         basis = ", judging by their size (--units overrides)" if self.guessed else ""
         counts = " or ".join(map(str, sorted(set(self.per_year.values()))))
-        return (
-            f"Volatility is annualised over {counts} {self.row}s. The data are read as "
-            f"{_NAMES[self.name]}{basis}."
-        )
+        read = f"The data are read as {_NAMES[self.name]}{basis}."
+        if self.from_prices:
+            read = "Variances are those of log returns, as decimals."
+        return f"Volatility is annualised over {counts} {self.row}s. {read}"

@@ -13,18 +13,18 @@ from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 
 from .._protocol.composite import aimed_at, is_estimator, parameters, parts, steps_of
-from .._protocol.tags import Target, tags_of
+from .._protocol.tags import tags_of
 from .._utils.checks import check_int, check_share, day_label, listing, warn
 from .._utils.panels import target_of_each
 from .._utils.table import Table, as_indexed, take_rows
 from ..exceptions import EvaluationWarning, MissingDataWarning
-from ..features._columns import Columns
+from ..inspection._rows import rows_per_year
 from ..metrics import annualised_volatility
-from ..metrics._annual import check_days_per_year, trading_days_per_year
+from ..metrics._annual import check_days_per_year
 from ..metrics._risk import check_alpha, check_one_day
 from ._inputs import Inputs
 from ._outcomes import Outcomes
-from ._risk import RISK, latest_risk, returns_of
+from ._risk import RISK, latest_risk, own_returns, returns_of
 from ._routes import Route
 
 VARIANCES = ["variance", "lower", "upper"]
@@ -70,7 +70,7 @@ def forecast_table(
     window : int, optional
         Fit on only this many of each target's latest days.
     days_per_year : float, optional
-        By default 252, or 365 for a target that trades at weekends.
+        By default 252, or 365 for a target that trades at weekends; 52 if the rows are weeks.
     n_jobs : int, optional
         Threads, each of which takes a target at a time.
 
@@ -125,7 +125,9 @@ def forecast_table(
         if risk is not None and returns is not None:
             earned = returns_of(returns, name, alone=len(chosen) == 1)
         elif risk is not None:
-            earned = pd.Series(_own_returns(source.table, source.target, column), inputs.index)
+            earned = pd.Series(
+                own_returns(source.table, source.target.columns, column), inputs.index
+            )
         traded = np.flatnonzero(~np.isnan(source.table.values[:, column]))
         tasks.append(delayed(job.rows)(name, target, traded, earned))
     # Threads share the table, and the work done on it.
@@ -158,11 +160,11 @@ class _Job:
         rows = [{"target": name, "horizon": horizon, "error": ""} for horizon in self.horizons]
         if not len(traded):
             return [row | {"error": "The column is empty."} for row in rows]
+        year = self.days_per_year or rows_per_year(self.index[traded])
         # A new listing's model may learn from the other assets' earlier days.
         start = int(traded[-self.window]) if self.window and self.window < len(traded) else 0
         traded, data = traded[traded >= start], self._data(start)
         days = self.index[traded]
-        year = self.days_per_year or trading_days_per_year(days)
         for row in rows:
             row["origin"] = days[-1]
             try:
@@ -233,16 +235,6 @@ def _targets(X: Any, targets: Any, outcomes: Outcomes) -> dict[Any, Any]:
         name if isinstance(name, str) else source.table.labels[source.column(name)]: name
         for name in ([targets] if isinstance(targets, str | Integral) else targets)
     }
-
-
-def _own_returns(table: Table, target: Target, column: int) -> np.ndarray:
-    found = Columns(table, target.columns).measure("ret", column)
-    if found is None:
-        raise ValueError(
-            f"A value at risk needs the daily returns of {table.labels[column]!r}, and there is no "
-            f"column 'ret' for it among {listing(table.labels)}. Add one, or pass returns."
-        )
-    return table.values[:, found]
 
 
 def _review(table: pd.DataFrame, last: Any) -> None:

@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from .._utils.checks import listing, warn
-from .._utils.table import as_frame
+from .._utils.table import Table, as_frame
 from ..exceptions import ModelWarning
+from ..features._columns import Columns
 from ..metrics import breach_tests, fz0_loss, model_confidence_set, value_at_risk
+from ..metrics._inference import TooFewDaysError
 from ..metrics._risk import check_alpha, check_one_day, fewest_returns, least_returns
 from ._rows import asset_rows, by_asset
 from ._summary import on_common_assets
@@ -71,7 +73,7 @@ def risk_table(
     shared &= by_asset(shared).transform("sum") >= _FEWEST_DAYS
     if not shared.any():
         needed = options["min_days"] or fewest_returns(check_alpha(alpha))
-        raise ValueError(
+        raise TooFewDaysError(
             f"A value at risk at alpha={alpha:g} is learnt from {needed} earlier forecasts, and "
             f"judged on later ones; there are {by_asset(shared).size().max()} in all. Backtest on "
             "more days, or with a shorter window."
@@ -105,6 +107,17 @@ def _breaches(earned: pd.Series, var: pd.Series, alpha: float) -> dict[str, Any]
         "n_days": tests["n_days"].sum(),
         "n_assets": len(tests),
     }
+
+
+def own_returns(table: Table, names: Any, column: int) -> np.ndarray:
+    """Give the returns that go with a column of variances; ``names`` is a model's ``columns``."""
+    found = Columns(table, names).measure("ret", column)
+    if found is None:
+        raise ValueError(
+            f"A value at risk needs the daily returns of {table.labels[column]!r}, and there is no "
+            f"column 'ret' for it among {listing(table.labels)}. Add one, or pass returns."
+        )
+    return table.values[:, found]
 
 
 def returns_of(returns: Any, asset: Any, alone: bool) -> pd.Series:

@@ -15,8 +15,8 @@ from ._columns import Columns
 
 _CONVERT = "harlearn.inspection.inspect(X).variances()"
 _FROM_PRICES = (
-    "turn them into variances with harlearn.intraday.intraday_returns and "
-    "harlearn.measures.RealizedVariance."
+    "turn them into variances with harlearn.measures.DailyBarVariance, or if they are intraday, "
+    "with harlearn.intraday.intraday_returns and harlearn.measures.RealizedVariance."
 )
 
 

@@ -47,7 +47,7 @@ class Daily:
     ) -> None:
         check_option("units", units, (None, *UNITS))
         check_option("annualised", annualised, (None, True, False))
-        self.table, self.labels, self._per_year = table, table.labels, per_year
+        self.table, self.labels, self.stated_per_year = table, table.labels, per_year
         self.index = pd.RangeIndex(len(table)) if table.index is None else table.index
         self.headers = read_headers(tuple(self.labels), tuple((given or {}).items()))
         self._years: dict[bytes, int] = {}
@@ -76,7 +76,7 @@ class Daily:
         """Count a column's rows in a year. In one panel, coins trade on more days than stocks."""
         present = ~np.isnan(self.values[:, i])
         if (pattern := present.tobytes()) not in self._years:
-            self._years[pattern] = self._per_year or rows_per_year(self.index[present])
+            self._years[pattern] = self.stated_per_year or rows_per_year(self.index[present])
         return self._years[pattern]
 
     def find(self, name: str) -> int | None:
@@ -120,7 +120,7 @@ class Daily:
         if sure := [self.name(j) for j in self.targets if j not in self.doubts]:
             cure = f"Forecast {listing(sure)} instead."
         else:
-            cure = "Give daily variances or volatilities, or intraday prices."
+            cure = "Give daily variances or volatilities, or closing prices."
         rival = self._option(i, Reading(IMPLIED if role == PRICE else VARIANCE))
         return (
             f"{self.labels[i]!r} holds {_HOLDS[role]}, not variances. {cure} If it is misread, "

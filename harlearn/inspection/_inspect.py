@@ -19,6 +19,7 @@ from ._convert import convert
 from ._daily import Daily
 from ._inspection import Inspection, column_table
 from ._intraday import describe_prices, holds_prices
+from ._prices import measure_prices, priced_assets
 from ._rows import dates_of, row_kind
 from ._shapes import spikes
 from ._vocabulary import LOG_VARIANCE
@@ -128,6 +129,14 @@ def _describe(daily: Daily) -> Inspection:
         label: (*column[:3], column.units, column.annualised, i not in daily.doubts)
         for i, (label, column) in enumerate(zip(daily.labels, daily.columns, strict=True))
     }
+    if assets := priced_assets(daily):
+        measured = measure_prices(daily, assets)
+        found = _describe(measured.daily)
+        found.layout, found.columns = _layout(daily), column_table(columns)
+        found.n_days = len(daily.open_rows) - measured.daily.n_closed
+        # Measuring has warned of faulty prices; a zero or a spike in its result is no fault.
+        found.notes, found.suspect = [measured.note, *found.notes], _gaps(daily)
+        return found
     sure = [i for i in daily.targets if daily.is_usable(i)]
     with warnings.catch_warnings(action="ignore", category=SuspectDataWarning):
         notes = convert(daily, sure).notes if sure else []
@@ -152,7 +161,7 @@ def _describe(daily: Daily) -> Inspection:
         column_table(columns),
         [daily.name(i) for i in daily.targets],
         notes,
-        suspect + _faults(daily),
+        suspect + _faults(daily) + _gaps(daily),
         daily,
     )
 
@@ -166,7 +175,7 @@ def _layout(daily: Daily) -> str:
 
 
 def _faults(daily: Daily) -> list[str]:
-    """Name the first column with each kind of faulty value, and the longest gap in the dates."""
+    """Name the first column with each kind of faulty value."""
     series = [i for i in daily.targets if i not in daily.doubts]
     series = [i for i in series if daily.columns[i].role != LOG_VARIANCE]
     values, faults = daily.values[:, series], []
@@ -178,10 +187,15 @@ def _faults(daily: Daily) -> list[str]:
                 f"{faulty.sum():,} value(s) are {what}, first in {daily.labels[series[column]]!r} "
                 f"on {daily.table.day(row)}. Empty the cells that are faulty."
             )
+    return faults
+
+
+def _gaps(daily: Daily) -> list[str]:
+    """Name the longest gap in the dates, if it is long."""
     dates = dates_of(daily.index[daily.open_rows])
     if dates is not None and len(dates) > 2 and row_kind(dates) == "day":
         gaps = dates[1:] - dates[:-1]
         if gaps.max() > pd.Timedelta(days=20):
             first, last = dates[gaps.argmax() : gaps.argmax() + 2].date
-            faults.append(f"There are no rows between {first} and {last}; lags will span the gap.")
-    return faults
+            return [f"There are no rows between {first} and {last}; lags will span the gap."]
+    return []

@@ -67,7 +67,8 @@ class Inspection:
         .. math:: v_t = x_t^2 / n
 
         for a volatility :math:`x_t` that is annualised over :math:`n` rows. A converted column
-        ``NAME`` becomes ``NAME:rv``, so that ``target="NAME"`` finds it.
+        ``NAME`` becomes ``NAME:rv``, so that ``target="NAME"`` finds it. Daily prices become
+        ``rv`` and ``ret``, by :class:`~harlearn.measures.DailyBarVariance`.
 
         Parameters
         ----------

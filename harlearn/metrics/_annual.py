@@ -6,7 +6,6 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 
 def annualised_volatility(variance: Any, days_per_year: float = 252) -> Any:
@@ -40,10 +39,3 @@ def check_days_per_year(value: Any) -> float:
     if not isinstance(value, Real) or not 0 < float(value) < np.inf:
         raise ValueError(f"days_per_year must be a number above 0; got {value!r}.")
     return float(value)
-
-
-def trading_days_per_year(days: pd.Index | None) -> int:
-    """Give 365 if these days of trading include the weekends, and otherwise 252."""
-    # Markets with a Sunday session, or a Sunday to Thursday week, do not trade daily.
-    weekdays = getattr(days, "day_of_week", ())
-    return 365 if len(weekdays) and np.mean(np.asarray(weekdays) >= 5) > 0.25 else 252

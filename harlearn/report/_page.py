@@ -19,7 +19,8 @@ from .._utils.checks import warn
 from ..evaluation import BacktestResult
 from ..evaluation._export import cells, write_text
 from ..evaluation._selections import selection_kinds
-from ..exceptions import HarlearnWarning
+from ..exceptions import EvaluationWarning, HarlearnWarning
+from ..metrics._inference import TooFewDaysError
 from ..metrics._losses import Loss
 from ..plotting._axes import FIGURE_SIZE, loss_label
 from ._tables import readable, risk_note
@@ -174,7 +175,11 @@ def _bands(result: BacktestResult, best: Any, coverage: float) -> Iterator[str]:
 
 
 def _risk(result: BacktestResult, returns: Any, alpha: float) -> Iterator[str]:
-    summary = result.risk_summary(returns, alpha)
+    try:
+        summary = result.risk_summary(returns, alpha)
+    except TooFewDaysError as error:
+        warn(f"The value at risk is not judged. {error}", EvaluationWarning)
+        return
     yield f"<h2>The next day's {alpha * 100:g}% value at risk</h2>"
     yield _table(readable(summary))
     yield _paragraph(risk_note(alpha, result.is_panel), "note")

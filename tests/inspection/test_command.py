@@ -63,8 +63,14 @@ def test_the_flags_that_a_doubt_offers_settle_it(run):
 @pytest.mark.parametrize("flags", ["", "--target Close", "--target all"])
 def test_prices_are_not_forecast_as_variances(run, flags):
     document, (line,) = run(bars(market(300, yearly=0.85)), flags)
+    assert volatilities(document) == pytest.approx({"rv": TRUTH * 0.85 / 0.18}, rel=0.35)
+    assert "The data are prices" in line
+
+
+def test_a_price_beside_a_variance_is_refused(run):
+    document, (line,) = run(DATA, "--target close")
     assert document is None
-    assert "'Close' holds prices" in line
+    assert "'close' holds prices" in line
 
 
 def test_all_is_each_assets_variance_under_the_names_on_offer(run):

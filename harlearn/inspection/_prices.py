@@ -1,0 +1,83 @@
+"""Tables of daily prices, whose variance is to be measured before it can be forecast."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import pandas as pd
+
+from .._utils.checks import listing
+from .._utils.table import as_table
+from ..measures import DailyBarVariance
+from ._daily import Daily
+from ._vocabulary import IMPLIED, PRICE, VARIANCE
+
+_CLOSES = {"close", "price", "adj_close", "adj_price"}
+_OTHER_PRICES = {"open", "high", "low", "bid", "ask", "vwap"}
+
+
+class Measured(NamedTuple):
+    """The variances and returns as a table, each asset's variance in it, and what was done."""
+
+    daily: Daily
+    labels: dict[str, str]
+    closes_alone: bool
+    note: str
+
+
+def priced_assets(daily: Daily) -> dict[str, dict[str, int]]:
+    """Give each asset's prices by field; nothing if the table has variances to forecast."""
+    prices = [i for i, c in enumerate(daily.columns) if c.role == PRICE and i not in daily.doubts]
+    # Beside one asset's bars, a column that moves like a price is an indicator, not an asset.
+    own = [i for i in prices if not daily.columns[i].asset]
+    assets: dict[str, dict[str, int]] = {}
+    for i in own if any(daily.columns[i].field in _CLOSES for i in own) else prices:
+        asset, _, field, *_ = daily.columns[i]
+        known = field in _CLOSES or field.removeprefix("adj_") in _OTHER_PRICES
+        assets.setdefault(asset, {}).setdefault(field if known else "close", i)
+    assets = {asset: fields for asset, fields in assets.items() if _CLOSES & set(fields)}
+    rivals = [i for i in daily.targets if daily.columns[i].role != IMPLIED]
+    if any(map(_has_range, assets.values())):
+        rivals = [i for i in rivals if daily.columns[i].field or i in daily.stated]
+    return {} if rivals else assets
+
+
+def measure_prices(
+    daily: Daily, assets: dict[str, dict[str, int]], keep: Sequence[str] = ()
+) -> Measured:
+    """Replace the prices by ``rv`` and ``ret``. Implied volatilities and ``keep`` stay."""
+    columns = {
+        f"{asset}:{field}": daily.values[:, i]
+        for asset, fields in assets.items()
+        for field, i in fields.items()
+    }
+    frame = DailyBarVariance().fit_transform(pd.DataFrame(columns, daily.index))
+    labels = {asset: f"{asset}:rv".lstrip(":") for asset in assets}
+    frame.columns = [label[:-2] + name for label in labels.values() for name in ("rv", "ret")]
+    named = {daily.find(name) for name in keep}
+    for i, column in enumerate(daily.columns):
+        if column.role == IMPLIED or (i in named and column.asset not in assets):
+            frame[daily.labels[i]] = daily.values[:, i]
+    roles = dict.fromkeys(labels.values(), VARIANCE)
+    measured = Daily(as_table(frame), roles=roles, units="decimal", per_year=daily.stated_per_year)
+    closes_alone = not any(map(_has_range, assets.values()))
+    return Measured(measured, labels, closes_alone, _note(daily, assets, closes_alone))
+
+
+def _has_range(fields: dict[str, int]) -> bool:
+    return {"high", "low"} <= {field.removeprefix("adj_") for field in fields}
+
+
+def _note(daily: Daily, assets: dict[str, dict[str, int]], closes_alone: bool) -> str:
+    whose = f" of {len(assets):,} assets" if len(assets) > 1 else ""
+    how = "the squared overnight move plus the variance that the high and low show"
+    if closes_alone:
+        how = "the squared return, as there are no highs and lows; those would sharpen it"
+    adjusted = [i for own in assets.values() for field, i in own.items() if field == "adj_close"]
+    splits = "There is no adjusted close, so splits must be undone already."
+    if adjusted:
+        splits = (
+            f"Splits and dividends are undone by {listing([daily.labels[i] for i in adjusted], 2)}."
+        )
+    return f"The data are prices{whose}. Each {daily.row}'s variance is {how}. {splits}"
