@@ -37,7 +37,7 @@ def show(study: Study, results: Mapping[int, BacktestResult], returns: Any) -> N
         study.in_rows(f"At {horizon} day{'s' * (horizon > 1)}: ") * several + section.verdict
         for horizon, section in sections.items()
     ]
-    listed = defaultdict(list)
+    listed: dict[str, list[Any]] = defaultdict(list)
     for horizon, section in sections.items():
         for name, one in section.tables.items():
             listed[name] += records(one.assign(horizon=horizon) if several else one)

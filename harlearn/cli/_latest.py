@@ -20,19 +20,17 @@ from ._units import Units
 def latest_forecasts(study: Study, window: int | None, units: Units) -> pd.DataFrame:
     """Gather every model's forecasts, by target and model, with volatilities in percent.
 
-    Among several targets, a model that fails on all is a warning.
+    Among several targets or horizons, one that fails is a warning.
     """
-    tables, errors = {}, []
-    for name in study.names:
-        try:
-            tables[name] = study.forecasts(name, window)
-        except ValueError as error:
-            errors.append(f"{name}: {error}")
-    for message in errors:
-        if not tables or not study.is_panel:
+    tables = {name: study.forecasts(name, window) for name in study.names}
+    table = pd.concat(tables, names=["model"]).reset_index()
+    failed = table[table["error"] != ""]
+    for row in failed.itertuples():
+        message = f"{row.model} on {row.target}: {row.error}"
+        if len(failed) == len(table) or (not study.is_panel and len(study.args.horizons) == 1):
             raise ValueError(message)
         warn(message, EvaluationWarning)
-    table = pd.concat(tables, names=["model"]).reset_index().dropna(subset="variance")
+    table = table.dropna(subset="variance")
     table = table.iloc[study.variances.columns.get_indexer(table["target"]).argsort(kind="stable")]
     table[VOLATILITIES] *= units.to_percent
     table.insert(3, "horizon", table.pop("horizon"))
@@ -61,7 +59,7 @@ def forecast_blocks(study: Study, table: pd.DataFrame, units: Units) -> list[str
         f"Forecast of {study.in_rows(target)}, made at {made}:",
         text_table(shown),
         paragraph(units.note()),
-        *(_risk_blocks(study, table) if args.risk else ()),
+        *(_risk_blocks(study, table) if args.risk and table[RISK].notna().any(axis=None) else ()),
     ]
 
 

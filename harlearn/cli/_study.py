@@ -127,6 +127,7 @@ class Study:
             risk=args.risk,
             window=window,
             days_per_year=args.days_per_year,
+            errors="ignore",
             n_jobs=args.jobs,
         )
 

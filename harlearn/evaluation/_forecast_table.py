@@ -14,7 +14,7 @@ from sklearn.pipeline import make_pipeline
 
 from .._protocol.composite import aimed_at, is_estimator, parameters, parts, steps_of
 from .._protocol.tags import tags_of
-from .._utils.checks import check_int, check_share, day_label, listing, warn
+from .._utils.checks import check_int, check_option, check_share, day_label, listing, warn
 from .._utils.panels import target_of_each
 from .._utils.table import Table, as_indexed, take_rows
 from ..exceptions import EvaluationWarning, MissingDataWarning
@@ -42,6 +42,7 @@ def forecast_table(
     returns: Any = None,
     window: int | None = None,
     days_per_year: float | None = None,
+    errors: str = "warn",
     n_jobs: int | None = None,
 ) -> pd.DataFrame:
     """Forecast several targets over several horizons, from the last day of the data.
@@ -71,6 +72,8 @@ def forecast_table(
         Fit on only this many of each target's latest days.
     days_per_year : float, optional
         By default 252, or 365 for a target that trades at weekends; 52 if the rows are weeks.
+    errors : {"warn", "ignore"}, default="warn"
+        A row that fails is a warning, or an error if all do. "ignore" only fills in ``error``.
     n_jobs : int, optional
         Threads, each of which takes a target at a time.
 
@@ -85,7 +88,7 @@ def forecast_table(
           the units of the returns; 0.2 is 20% a year if those are decimals.
         - ``value_at_risk``, ``expected_shortfall``: with ``risk``, positive losses in those units.
         - ``stale``: whether the data go on after the origin, which is also a warning.
-        - ``error``: why a row is NaN, or else empty. A failure is a warning, unless all rows fail.
+        - ``error``: why a row is NaN, or else empty.
 
     Examples
     --------
@@ -103,6 +106,7 @@ def forecast_table(
             f"in one; got {model!r}. Of a search, pass its best_estimator_."
         )
     check_share("coverage", coverage)
+    check_option("errors", errors, ("warn", "ignore"))
     if window is not None:
         check_int("window", window)
     if days_per_year is not None:
@@ -136,7 +140,9 @@ def forecast_table(
     table = pd.DataFrame(rows, columns=[*columns, "error"])
     last = inputs.index[~np.isnan(source.table.values).all(axis=1)].max()
     table.insert(len(columns), "stale", table["origin"].notna() & (table["origin"] != last))
-    _review(table, last)
+    if errors == "warn":
+        _report_failures(table)
+    _warn_of_stale(table, last)
     return table.set_index(["target", "horizon"])
 
 
@@ -237,8 +243,7 @@ def _targets(X: Any, targets: Any, outcomes: Outcomes) -> dict[Any, Any]:
     }
 
 
-def _review(table: pd.DataFrame, last: Any) -> None:
-    """Warn of failures and of targets that stop early; if nothing is left, raise."""
+def _report_failures(table: pd.DataFrame) -> None:
     failed = table[table["error"] != ""]
     if len(failed):
         target, horizon, error = failed.iloc[0][["target", "horizon", "error"]]
@@ -247,6 +252,9 @@ def _review(table: pd.DataFrame, last: Any) -> None:
             raise ValueError(first)
         names = listing(failed["target"].unique())
         warn(f"The table is incomplete for {names}. {first}", EvaluationWarning)
+
+
+def _warn_of_stale(table: pd.DataFrame, last: Any) -> None:
     stale = table[table["stale"]].drop_duplicates("target")
     if len(stale):
         ends = [f"{row.target} ({day_label(row.origin)})" for row in stale.itertuples()]
