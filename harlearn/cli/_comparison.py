@@ -60,6 +60,11 @@ def show(study: Study, results: Mapping[int, BacktestResult], returns: Any) -> N
         except ValueError as error:  # The finished comparison must not be lost with it.
             warn(f"No forecast from the last day is shown. {error}", EvaluationWarning)
     if latest is not None and not study.is_panel:
+        losses = sections[args.horizons[0]].table[args.loss]
+        best_first = losses.sort_values(ascending=args.loss != "utility").index
+        latest = latest.iloc[
+            best_first.get_indexer(latest.reset_index()["model"]).argsort(kind="stable")
+        ]
         blocks += forecast_blocks(study, latest, units)
         document |= {"units": units.name, "forecasts": records(latest)}
         own = latest.droplevel("target")
