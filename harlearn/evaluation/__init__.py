@@ -1,6 +1,7 @@
 """Walk-forward runs and their results."""
 
 from ._backtest import backtest
+from ._forecast_table import forecast_table
 from ._result import BacktestResult
 from ._return_factors import select_return_factors
 from ._search import BacktestSearchCV
@@ -13,5 +14,6 @@ __all__ = [
     "PairwiseTests",
     "Selections",
     "backtest",
+    "forecast_table",
     "select_return_factors",
 ]
