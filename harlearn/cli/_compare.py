@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 _USUAL_WINDOW = 1000
 _LONG_FILE = 1250
 _ALWAYS = ["har", "log-har", "auto"]
-# In levels, these lose to plain HAR after a spike.
-_IF_POSSIBLE = ["log-harq", "log-har-j", "log-char", "log-shar", "log-lhar"]
+# In levels, these lose to plain HAR after a spike. In logs, a crash's return is exponentiated.
+_IF_POSSIBLE = ["log-harq", "log-har-j", "log-char", "log-shar", "sqrt-lhar"]
 _FOR_BARS = ["gjr", "ewma", "har", "log-har", "auto"]
 _FOR_CLOSES = ["gjr", "garch", "ewma", "har"]
 # GARCH is slow to estimate, and its parameters hardly move in a month.
@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's options."""
     add_shared_arguments(
         parser,
-        models="har, log-har, auto, and in logs the variants that the columns allow; for daily "
+        models="har, log-har, auto, and a sound form of each variant that the columns allow; for daily "
         f"bars, {', '.join(_FOR_BARS)}",
         window=f"{_USUAL_WINDOW}, or two thirds of a file under {_LONG_FILE}",
     )

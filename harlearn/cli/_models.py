@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from .. import models
 from .._utils.checks import check_option
 
-_LOG = "log-"
+_SCALED = re.compile(r"(log|sqrt)-(.*)")
 
 
 class Entry(NamedTuple):
@@ -62,9 +63,9 @@ MODELS = {
 
 
 def checked_name(text: str) -> str:
-    """Return a model's name in lower case; ``log-`` may precede a name of the table."""
+    """Return a model's name in lower case; ``log-`` or ``sqrt-`` may precede a name of the table."""
     name = text.lower().replace("_", "-")
-    if name.removeprefix(_LOG) not in MODELS:
+    if (scaled[2] if (scaled := _SCALED.fullmatch(name)) else name) not in MODELS:
         check_option("Each name in --models", name, MODELS)
     return name
 
@@ -73,10 +74,11 @@ def entry(name: str) -> Entry:
     """Look up a name that has been checked."""
     if name in MODELS:
         return MODELS[name]
-    plain = MODELS[name.removeprefix(_LOG)]
+    scale, _, unscaled = name.partition("-")
+    plain = MODELS[unscaled]
     if "scale" not in getattr(models, plain.estimator)().get_params():
-        raise ValueError(f"There is no {name}: {name.removeprefix(_LOG)} has only one scale.")
-    return plain._replace(settings={**plain.settings, "scale": "log"})
+        raise ValueError(f"There is no {name}: {unscaled} has only one scale.")
+    return plain._replace(settings={**plain.settings, "scale": scale})
 
 
 def build(name: str, **options: Any) -> Any:

@@ -94,7 +94,7 @@ def test_default_models_follow_the_columns(run, tmp_path):
         return [row["model"] for row in as_json(run, "compare", *line)["summary"]]
 
     always = ["har", "log-har", "auto"]
-    variants = [f"log-{name}" for name in ("harq", "har-j", "char", "shar", "lhar")]
+    variants = [f"log-{name}" for name in ("harq", "har-j", "char", "shar")] + ["sqrt-lhar"]
     assert compared("one.csv") == always + variants
     read("one.csv")[["rv", "rq"]].set_axis(["V", "Q"], axis=1).to_csv(path := tmp_path / "x.csv")
     assert compared(path, "--target", "V") == always
@@ -227,7 +227,7 @@ def test_the_first_command_prints_a_verdict_and_compiles_nothing():
     command = [sys.executable, "-c", script, "compare", "--dataset", "sp500"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "auto has the lowest QLIKE" in done.stdout
-    assert done.stdout.partition("Forecast of")[2].split(" rv ")[0].count("har") == 0
+    assert done.stdout.partition("\nrv ")[2].split()[0] == "auto"
     assert done.stderr == ""
 
 
