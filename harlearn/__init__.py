@@ -17,7 +17,7 @@ from .models import (
     double_shrinkage_models,
 )
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AutoHAR",

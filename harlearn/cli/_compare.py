@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's options."""
     add_shared_arguments(
         parser,
-        models="har, log-har, auto, and a sound form of each variant that the columns allow; for daily "
+        models="har, log-har, auto, and the sound variants that the columns allow; for daily "
         f"bars, {', '.join(_FOR_BARS)}",
         window=f"{_USUAL_WINDOW}, or two thirds of a file under {_LONG_FILE}",
     )

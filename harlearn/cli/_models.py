@@ -63,7 +63,7 @@ MODELS = {
 
 
 def checked_name(text: str) -> str:
-    """Return a model's name in lower case; ``log-`` or ``sqrt-`` may precede a name of the table."""
+    """Return a model's name in lower case; ``log-`` or ``sqrt-`` may precede one of the table."""
     name = text.lower().replace("_", "-")
     if (scaled[2] if (scaled := _SCALED.fullmatch(name)) else name) not in MODELS:
         check_option("Each name in --models", name, MODELS)
