@@ -50,10 +50,10 @@ def neighbour_statistics(
             absolute += abs(deviation)
             total += deviation
             squares += deviation * deviation
-        kept = count - 2 * cut
+        untrimmed = count - 2 * cut
         if median:
-            centre[i], spread[i] = middle, absolute / kept
+            centre[i], spread[i] = middle, absolute / untrimmed
         else:
-            centre[i] = middle + total / kept
-            spread[i] = np.sqrt(max(squares - total * total / kept, 0.0) / (kept - 1))
+            centre[i] = middle + total / untrimmed
+            spread[i] = np.sqrt(max(squares - total * total / untrimmed, 0.0) / (untrimmed - 1))
     return centre, spread

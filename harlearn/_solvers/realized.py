@@ -19,11 +19,11 @@ def truncated_sums(returns: np.ndarray, factor: float, passes: int) -> np.ndarra
     out = np.empty((2, rows))
     for row in range(rows):
         day = returns[row]
-        kept, pairs = day[0] * day[0], 0.0
+        total_below, pairs = day[0] * day[0], 0.0
         for i in range(n - 1):
-            kept += day[i + 1] * day[i + 1]
+            total_below += day[i + 1] * day[i + 1]
             pairs += abs(day[i + 1] * day[i])
-        variance = np.pi / 2 * n / (n - 1) * pairs if pairs > 0 else kept
+        variance = np.pi / 2 * n / (n - 1) * pairs if pairs > 0 else total_below
         cutoff, last_count = -1.0, -1
         for _ in range(passes):
             bound = factor * np.sqrt(variance)
@@ -34,14 +34,14 @@ def truncated_sums(returns: np.ndarray, factor: float, passes: int) -> np.ndarra
                 count += inside
             if variance == 0:  # Stale prices: this bound would call every move a jump.
                 break
-            kept, cutoff = variance, bound
+            total_below, cutoff = variance, bound
             if count == last_count:
                 break
             last_count = count
         if cutoff < 0:
             for i in range(n):
                 cutoff = max(cutoff, abs(day[i]))
-        out[0, row], out[1, row] = kept, cutoff
+        out[0, row], out[1, row] = total_below, cutoff
     return out
 
 
@@ -51,16 +51,16 @@ def local_variance(returns: np.ndarray, weights: np.ndarray, bound: float) -> np
     rows, n = returns.shape
     reach = len(weights) // 2
     out = np.empty((rows, n))
-    squares, kept = np.zeros(n + 2 * reach), np.zeros(n + 2 * reach)
+    squares, counted = np.zeros(n + 2 * reach), np.zeros(n + 2 * reach)
     above, below = np.empty(n), np.empty(n)
     for row in range(rows):
         day, variance = returns[row], out[row]
         for i in range(n):
-            variance[i], squares[reach + i], kept[reach + i] = np.inf, day[i] * day[i], 1.0
+            variance[i], squares[reach + i], counted[reach + i] = np.inf, day[i] * day[i], 1.0
         for _ in range(_MOST_PASSES):
             above[:], below[:] = 0.0, 0.0
             for j in range(len(weights)):
-                weight, near_squares, near_kept = weights[j], squares[j:], kept[j:]
+                weight, near_squares, near_kept = weights[j], squares[j:], counted[j:]
                 for i in range(n):
                     above[i] += weight * near_squares[i]
                     below[i] += weight * near_kept[i]
@@ -69,8 +69,8 @@ def local_variance(returns: np.ndarray, weights: np.ndarray, bound: float) -> np
                 if below[i] > 0:
                     variance[i] = above[i] / below[i]
                 keep = 1.0 if day[i] * day[i] <= bound * variance[i] else 0.0
-                changes += keep != kept[reach + i]
-                kept[reach + i], squares[reach + i] = keep, keep * day[i] * day[i]
+                changes += keep != counted[reach + i]
+                counted[reach + i], squares[reach + i] = keep, keep * day[i] * day[i]
             if changes == 0:
                 break
     return out

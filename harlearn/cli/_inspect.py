@@ -29,7 +29,7 @@ def run(args: argparse.Namespace) -> None:
         raise ValueError("inspect shows the data as they are. Leave --clean out.")
     check_destinations(args, "output")
     with _flags_in_errors():
-        found = inspect(
+        inspected = inspect(
             args.files,
             roles=stated_roles(args),
             units=args.units,
@@ -38,11 +38,16 @@ def run(args: argparse.Namespace) -> None:
             sampling=_given(args, _SAMPLING, "sampling_"),
             **_given(args, _READING, "reading_"),
         )
-    found.notes, found.suspect = (list(map(_with_flags, x)) for x in (found.notes, found.suspect))
+    inspected.notes, inspected.suspect = (
+        list(map(_with_flags, x)) for x in (inspected.notes, inspected.suspect)
+    )
     names = ("layout", "row", "n_rows", "n_days", "targets", "notes", "suspect")
-    document = {name: getattr(found, name) for name in names}
-    document |= {"span": list(map(day_label, found.span)), "columns": records(found.columns)}
-    emit(args, [str(found)], found.columns, document)
+    document = {name: getattr(inspected, name) for name in names}
+    document |= {
+        "span": list(map(day_label, inspected.span)),
+        "columns": records(inspected.columns),
+    }
+    emit(args, [str(inspected)], inspected.columns, document)
 
 
 def _with_flags(line: str) -> str:

@@ -134,11 +134,11 @@ class Study:
     def returns(self) -> pd.DataFrame:
         """Give each target's daily returns."""
         table, names = as_table(self.data.daily), self.targets.columns
-        found = {
+        return_columns = {
             target: own_returns(table, names, Columns(table, names).target(target))
             for target in self.variances
         }
-        return pd.DataFrame(found, self.data.daily.index)
+        return pd.DataFrame(return_columns, self.data.daily.index)
 
     def in_rows(self, text: str) -> str:
         """Speak of weeks or months in the place of days, if that is what the rows are."""

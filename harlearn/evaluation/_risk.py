@@ -111,13 +111,13 @@ def _breaches(earned: pd.Series, var: pd.Series, alpha: float) -> dict[str, Any]
 
 def own_returns(table: Table, names: Any, column: int) -> np.ndarray:
     """Give the returns that go with a column of variances; ``names`` is a model's ``columns``."""
-    found = Columns(table, names).measure("ret", column)
-    if found is None:
+    return_column = Columns(table, names).measure("ret", column)
+    if return_column is None:
         raise ValueError(
             f"A value at risk needs the daily returns of {table.labels[column]!r}, and there is no "
             f"column 'ret' for it among {listing(table.labels)}. Add one, or pass returns."
         )
-    return table.values[:, found]
+    return table.values[:, return_column]
 
 
 def returns_of(returns: Any, asset: Any, alone: bool) -> pd.Series:

@@ -32,8 +32,8 @@ def convert(daily: Daily, chosen: Sequence[int], keep: Sequence[str] = ()) -> Co
     """
     for _, question in daily.questions(chosen):
         warn(question, SuspectDataWarning)
-    kept = {i for i in map(daily.find, keep) if i is not None}
-    wanted = {*chosen, *(i for i in _alike(daily, chosen, kept) if daily.is_usable(i))}
+    untouched = {i for i in map(daily.find, keep) if i is not None}
+    wanted = {*chosen, *(i for i in _alike(daily, chosen, untouched) if daily.is_usable(i))}
     stated_returns = [i for i, role in daily.stated.items() if role == RETURN]
     returns = returns_of(daily.columns) | {daily.columns[i].asset: i for i in stated_returns}
     series: dict[str, np.ndarray] = {}
@@ -52,9 +52,11 @@ def convert(daily: Daily, chosen: Sequence[int], keep: Sequence[str] = ()) -> Co
                 if column.asset and column.asset in returns:
                     series[f"{label}:ret"] = daily.values[:, returns[column.asset]]
                 label = f"{label}:rv"
-        elif i in stated_returns and i not in kept:
+        elif i in stated_returns and i not in untouched:
             label = f"{header.asset}:ret" if header.field and header.asset else "ret"
-        elif header.role == VARIANCE and not (i in wanted or i in kept or _is_variance(daily, i)):
+        elif header.role == VARIANCE and not (
+            i in wanted or i in untouched or _is_variance(daily, i)
+        ):
             # The models, which judge by its first days, might take it for an asset.
             left_out.append(label)
             continue
@@ -66,11 +68,11 @@ def convert(daily: Daily, chosen: Sequence[int], keep: Sequence[str] = ()) -> Co
     return Converted(frame, [labels[i] for i in chosen], notes)
 
 
-def _alike(daily: Daily, chosen: Sequence[int], kept: set[int]) -> set[int]:
+def _alike(daily: Daily, chosen: Sequence[int], untouched: set[int]) -> set[int]:
     """Find the other assets' columns, which a panel model reads beside the chosen ones."""
     kinds = {(daily.columns[i].role, daily.columns[i].field) for i in chosen}
     peers = {i for kind in kinds for i in peers_of(daily.columns, *kind) if daily.columns[i].asset}
-    return peers | (kept & set(daily.targets))
+    return peers | (untouched & set(daily.targets))
 
 
 def _is_variance(daily: Daily, i: int) -> bool:

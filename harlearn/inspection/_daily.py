@@ -85,9 +85,9 @@ class Daily:
             return self._positions[name]
         by_asset = [self._mains[role] for role in FORECASTABLE]
         for names in (self._positions, *by_asset, main_columns(self.columns, PRICE)):
-            found = [i for label, i in names.items() if label and label.lower() == name.lower()]
-            if name and (name in names or len(found) == 1):
-                return names[name] if name in names else found[0]
+            matches = [i for label, i in names.items() if label and label.lower() == name.lower()]
+            if name and (name in names or len(matches) == 1):
+                return names[name] if name in names else matches[0]
         return None
 
     def default(self) -> int | None:

@@ -88,17 +88,19 @@ def inspect(
         warnings.simplefilter("always", HarlearnWarning)
         frame, intraday = _load(data, reading)
         if intraday:
-            found = describe_prices(frame, sampling or {})
+            described = describe_prices(frame, sampling or {})
         else:
             stated: dict[str, Any] = {"roles": roles, "units": units, "annualised": annualised}
             table = as_table(frame)
-            found = _describe(Daily(table, **stated, per_year=per_year, file_name=file_name(data)))
+            described = _describe(
+                Daily(table, **stated, per_year=per_year, file_name=file_name(data))
+            )
     for other in caught:
         if not issubclass(other.category, HarlearnWarning):
             warnings.warn(other.message, other.category, stacklevel=2)
     ours = [str(one.message) for one in caught if issubclass(one.category, HarlearnWarning)]
-    found.suspect = list(dict.fromkeys([*ours, *found.suspect]))
-    return found
+    described.suspect = list(dict.fromkeys([*ours, *described.suspect]))
+    return described
 
 
 def file_name(source: Any) -> str:
@@ -131,12 +133,12 @@ def _describe(daily: Daily) -> Inspection:
     }
     if assets := priced_assets(daily):
         measured = measure_prices(daily, assets)
-        found = _describe(measured.daily)
-        found.layout, found.columns = _layout(daily), column_table(columns)
-        found.n_days = len(daily.open_rows) - measured.daily.n_closed
+        described = _describe(measured.daily)
+        described.layout, described.columns = _layout(daily), column_table(columns)
+        described.n_days = len(daily.open_rows) - measured.daily.n_closed
         # Measuring has warned of faulty prices; a zero or a spike in its result is no fault.
-        found.notes, found.suspect = [measured.note, *found.notes], _gaps(daily)
-        return found
+        described.notes, described.suspect = [measured.note, *described.notes], _gaps(daily)
+        return described
     sure = [i for i in daily.targets if daily.is_usable(i)]
     with warnings.catch_warnings(action="ignore", category=SuspectDataWarning):
         notes = convert(daily, sure).notes if sure else []

@@ -82,14 +82,14 @@ class Judge:
     def main_series(self) -> list[int]:
         """List the columns that a role given without a name is meant for."""
         realized = (VARIANCE, VOLATILITY, LOG_VARIANCE)
-        for found in (
+        for candidates in (
             [i for i, column in enumerate(self.columns) if column.role in realized],
             self._unnamed(PRICE),
             list(main_columns(self.columns, IMPLIED).values()),
             list(main_columns(self.columns, PRICE).values()),
         ):
-            if found:
-                return found
+            if candidates:
+                return candidates
         return list(range(len(self.columns)))
 
     def state(self, roles: Mapping[int, str]) -> None:
@@ -102,7 +102,7 @@ class Judge:
     def hear_file_name(self, name: str) -> None:
         """Let a file's name, such as VIX_History or dow_iv, explain values that suit it."""
         words = words_of(name)
-        roles = {found.role for word in words if (found := meaning_of(word))}
+        roles = {meaning.role for word in words if (meaning := meaning_of(word))}
         bare = [i for i, c in enumerate(self.columns) if c.role == PRICE and not c.asset]
         smooth = [i for i in self._unnamed(PRICE) + bare if i not in self.stated]
         if (IMPLIED in roles or any(map(is_implied_index, words))) and smooth:
@@ -244,18 +244,18 @@ class Judge:
         rivals = readings(claim._replace(role=VOLATILITY), size, self.per_year)
         units = self.columns[group[0]].units
         first = Reading(VARIANCE, units, False) if units else None
-        found = self._by_returns(group, list(dict.fromkeys([*variances, *rivals])), size)
-        if first in found and not self._like_volatility(group):
+        possible = self._by_returns(group, list(dict.fromkeys([*variances, *rivals])), size)
+        if first in possible and not self._like_volatility(group):
             return
         yearly = may_be_annualised(size, self.per_year)
-        if len(found) == 1:
-            self._set(group, **found[0]._asdict())
+        if len(possible) == 1:
+            self._set(group, **possible[0]._asdict())
         elif (likely := self._like_volatility(group)) or (size > _TINY and move < _UNCLEAR_MOVE):
             reason = (
                 f"moves by {move:.0%} from row to row, like a volatility; a realized variance "
                 "moves by about 35%"
             )
-            choices = found or [*rivals, *(variances or [Reading(VARIANCE)])]
+            choices = possible or [*rivals, *(variances or [Reading(VARIANCE)])]
             # Stated units, or a header and a size that both suit a variance, are heeded.
             heeded = self._units_stated or (first and self.columns[group[0]].field and size < 6)
             self._doubt(group, Doubt(reason, choices, size, stops=likely and not heeded))
@@ -274,18 +274,18 @@ class Judge:
         """Find the one reading of a volatility, or of an annualised variance, that fits."""
         size = self._typical(self._sizes, group)
         claim = claim._replace(role=VARIANCE) if claim.role == MEASURE else claim
-        found = readings(claim, size, self.per_year)
+        possible = readings(claim, size, self.per_year)
         unstated = claim.role == VOLATILITY and not claim.annualised and group[0] not in self.stated
         if unstated and self._like_variance(group):
             as_variance = readings(Reading(VARIANCE, claim.units, False), size, self.per_year)
-            found = (found or readings(claim, size, self.per_year, usual=False)) + as_variance
-        if claim.role != IMPLIED and len(found) > 1:
-            found = self._by_returns(group, found, size) or found
-        if len(found) == 1:
-            role = VARIANCE if found[0].role != claim.role else self.columns[group[0]].role
-            self._set(group, **found[0]._replace(role=role)._asdict())
-        elif found:
-            self._doubt(group, Doubt("can be read in more than one way", found, size))
+            possible = (possible or readings(claim, size, self.per_year, usual=False)) + as_variance
+        if claim.role != IMPLIED and len(possible) > 1:
+            possible = self._by_returns(group, possible, size) or possible
+        if len(possible) == 1:
+            role = VARIANCE if possible[0].role != claim.role else self.columns[group[0]].role
+            self._set(group, **possible[0]._replace(role=role)._asdict())
+        elif possible:
+            self._doubt(group, Doubt("can be read in more than one way", possible, size))
         else:
             reason = f"does not have the usual size of {claim._replace(units=None)}"
             rivals = readings(claim, size, self.per_year, usual=False)
@@ -293,11 +293,11 @@ class Judge:
             rivals = list(dict.fromkeys(rivals)) or [Reading(claim.role, "percent", True)]
             self._doubt(group, Doubt(reason, rivals, size))
 
-    def _by_returns(self, group: list[int], found: list[Reading], size: float) -> list[Reading]:
+    def _by_returns(self, group: list[int], possible: list[Reading], size: float) -> list[Reading]:
         """Keep the readings that the assets' returns or prices bear out; none without those."""
         shown = [self._volatility_shown(self.columns[i].asset) for i in group[:50]]
         volatility = float(medians(np.array(shown)[:, None])[0])
-        return agreeing(found, size, self.per_year, volatility) if volatility > 0 else []
+        return agreeing(possible, size, self.per_year, volatility) if volatility > 0 else []
 
     def _volatility_shown(self, asset: str) -> float:
         """Estimate an asset's usual volatility, in percent a year, from its returns or prices."""

@@ -83,13 +83,13 @@ def readings(claim: Reading, size: float, per_year: float, usual: bool = True) -
     if claim.units is not None and claim.annualised is not None:
         return every
     for low, high in (_USUAL, _POSSIBLE)[not usual :]:
-        if found := [one for one in every if low <= one.volatility(size, per_year) <= high]:
-            return found
+        if plausible := [one for one in every if low <= one.volatility(size, per_year) <= high]:
+            return plausible
     return []
 
 
 def agreeing(
-    found: list[Reading], size: float, per_year: float, volatility: float
+    plausible: list[Reading], size: float, per_year: float, volatility: float
 ) -> list[Reading]:
     """Keep the readings that come near the ``volatility`` that the asset's returns show."""
-    return [one for one in found if 0.4 < one.volatility(size, per_year) / volatility < 2]
+    return [one for one in plausible if 0.4 < one.volatility(size, per_year) / volatility < 2]

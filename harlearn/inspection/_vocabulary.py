@@ -110,10 +110,10 @@ def meaning_of(name: str) -> Meaning | None:
     words = words_of(name)
     said = _QUALIFIERS.intersection(words)
     core = "".join(word for word in words if word not in said)
-    found = _by_pattern(core) or _bar_field(name)
-    if found is None:
+    meant = _by_pattern(core) or _bar_field(name)
+    if meant is None:
         return None
-    role, field = found.role, found.field
+    role, field = meant.role, meant.field
     if said & _LOGS and role != RETURN:
         role = LOG_VARIANCE if role == VARIANCE else OTHER
     elif "sqrt" in said and role == VARIANCE:
@@ -126,7 +126,7 @@ def meaning_of(name: str) -> Meaning | None:
     if units == BASIS_POINTS and role not in (VOLATILITY, RETURN):
         # A variance "in basis points" is scaled by 1e4 in some files, and by 1e8 in others.
         units = None
-    return Meaning(role, field, 2 * found.rank + bool(said), units, annualised)
+    return Meaning(role, field, 2 * meant.rank + bool(said), units, annualised)
 
 
 def _by_pattern(core: str) -> Meaning | None:

@@ -129,11 +129,11 @@ class Cleaner:
 
     def clean(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Clean whole days."""
-        found, positions = columns_by_asset(frame), np.arange(len(frame))
+        own_columns, positions = columns_by_asset(frame), np.arange(len(frame))
         two_levels = frame.columns.nlevels == 2
-        own_rows = not two_levels and (UNNAMED in found or symbol_column(frame) is not None)
+        own_rows = not two_levels and (UNNAMED in own_columns or symbol_column(frame) is not None)
         parts = {}
-        for asset, (rows, fields) in found.items():
+        for asset, (rows, fields) in own_columns.items():
             if own_rows:
                 part = frame.iloc[rows]
             elif two_levels:
@@ -146,12 +146,14 @@ class Cleaner:
                 part = part[~np.isnan(list(fields.values())).all(axis=0)]
             parts[asset] = self._clean_asset(asset, part, set(fields)).set_index(_ROW)
         if own_rows:
-            kept = pd.concat(parts.values()).sort_index()
+            survivors = pd.concat(parts.values()).sort_index()
         else:
-            kept = pd.concat(parts, axis=1).sort_index()
+            survivors = pd.concat(parts, axis=1).sort_index()
             if two_levels:
-                kept = (kept.swaplevel(axis=1) if asset_level(frame) else kept)[frame.columns]
-        return kept.set_axis(frame.index[kept.index]).set_axis(frame.columns, axis=1)
+                survivors = (survivors.swaplevel(axis=1) if asset_level(frame) else survivors)[
+                    frame.columns
+                ]
+        return survivors.set_axis(frame.index[survivors.index]).set_axis(frame.columns, axis=1)
 
     def _clean_asset(self, asset: Any, part: pd.DataFrame, fields: set[str]) -> pd.DataFrame:
         self.total += len(part)

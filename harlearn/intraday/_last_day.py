@@ -29,8 +29,8 @@ class DayHours(NamedTuple):
 
     def joined(self, later: DayHours) -> DayHours:
         """Add later days, which replace any that are here already."""
-        kept = self.day < later.day[0]
-        columns = (np.r_[old[kept], new] for old, new in zip(self[:4], later[:4], strict=True))
+        earlier = self.day < later.day[0]
+        columns = (np.r_[old[earlier], new] for old, new in zip(self[:4], later[:4], strict=True))
         day, first, last, close = columns
         return DayHours(day, first, last, close, later.wait)
 

@@ -48,10 +48,10 @@ class Prices:
 
 def split_prices(frame: pd.DataFrame) -> Prices:
     """Find the assets and fields of a wide, two-level or long frame from `time_indexed`."""
-    found = columns_by_asset(frame)
-    fields = set.intersection(*(set(columns) for _, columns in found.values()))
+    own_columns = columns_by_asset(frame)
+    fields = set.intersection(*(set(columns) for _, columns in own_columns.values()))
     kind = "ticks" if "close" not in fields else "ohlc" if "open" in fields else "close"
-    assets = {name: _valid_prices(name, frame.index, *found[name]) for name in found}
+    assets = {name: _valid_prices(name, frame.index, *own_columns[name]) for name in own_columns}
     return Prices(frame.index, assets, kind)
 
 
@@ -204,9 +204,9 @@ def _valid_prices(
         return AssetPrices(
             rows, last, extras, ranges[main] if main in ranges else block_extremes(last)
         )
-    kept = np.flatnonzero(~np.isnan(last))
-    rows = kept if isinstance(rows, slice) else rows[kept]
-    last, extras = last[kept], {name: values[kept] for name, values in extras.items()}
+    priced = np.flatnonzero(~np.isnan(last))
+    rows = priced if isinstance(rows, slice) else rows[priced]
+    last, extras = last[priced], {name: values[priced] for name, values in extras.items()}
     return AssetPrices(rows, last, extras, block_extremes(last))
 
 

@@ -80,9 +80,9 @@ class Market:
             whole = Sessions(days, np.full(len(days), -DAY), np.full(len(days), DAY))
             return _within(whole, self.hours or [(0, DAY)])
         calendar = _calendar(self.calendar, index[0].year, index[-1].year)
-        found = _scheduled(calendar, self.tz or calendar.tz)
-        found = found[(found.day >= first - 1) & (found.day <= last + 1)]
-        return found if self.hours is None else _within(found, self.hours)
+        scheduled = _scheduled(calendar, self.tz or calendar.tz)
+        scheduled = scheduled[(scheduled.day >= first - 1) & (scheduled.day <= last + 1)]
+        return scheduled if self.hours is None else _within(scheduled, self.hours)
 
 
 def clock_times(index: pd.DatetimeIndex) -> np.ndarray:

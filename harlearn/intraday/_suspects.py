@@ -33,11 +33,11 @@ def find_spikes(prices: AssetPrices, first: np.ndarray, stop: np.ndarray) -> Spi
     ``sure`` depends on its own day and the price before that, never on a later day.
     """
     first, stop = first[stop > first], stop[stop > first]
-    found = [Spikes(rows := _absurd(prices, first, stop), np.ones(len(rows), bool))]
+    suspects = [Spikes(rows := _absurd(prices, first, stop), np.ones(len(rows), bool))]
     jumps = _in_days(_jumps(prices, first, stop), first, stop)
     for start in range(0, len(jumps), _SUSPECTS_AT_ONCE):
-        found += _round_trips(prices, jumps[start : start + _SUSPECTS_AT_ONCE], first, stop)
-    rows, sure = map(np.concatenate, zip(*found, strict=True))
+        suspects += _round_trips(prices, jumps[start : start + _SUSPECTS_AT_ONCE], first, stop)
+    rows, sure = map(np.concatenate, zip(*suspects, strict=True))
     return Spikes(distinct := np.unique(rows), np.isin(distinct, rows[sure]))
 
 
@@ -52,7 +52,7 @@ def _jumps(prices: AssetPrices, first: np.ndarray, stop: np.ndarray) -> np.ndarr
     last, (lows, highs) = prices.last, prices.extremes
     edges = np.arange(BLOCK, len(last), BLOCK)
     wide = np.flatnonzero(highs > lows * _LEAST_JUMP)
-    found = [edges[_apart(last[edges], last[edges - 1], _LEAST_JUMP)]]
+    suspects = [edges[_apart(last[edges], last[edges - 1], _LEAST_JUMP)]]
     for run in np.split(wide, np.flatnonzero(np.diff(wide) > 1) + 1) if len(wide) else []:
         start, end = run[0] * BLOCK, min((run[-1] + 1) * BLOCK, len(last))
         for low in range(start, end, _ROWS_AT_ONCE):
@@ -60,8 +60,8 @@ def _jumps(prices: AssetPrices, first: np.ndarray, stop: np.ndarray) -> np.ndarr
             rows = 1 + np.flatnonzero(_apart(part[1:], part[:-1], _LEAST_JUMP))
             if len(rows) > BLOCK:
                 rows = _standing_out(part, np.r_[first, stop] - low)
-            found.append(low + rows)
-    return np.unique(np.concatenate(found))
+            suspects.append(low + rows)
+    return np.unique(np.concatenate(suspects))
 
 
 def _standing_out(part: np.ndarray, day_edges: np.ndarray) -> np.ndarray:
@@ -146,18 +146,18 @@ def _usual_move(
 def _absurd(prices: AssetPrices, first: np.ndarray, stop: np.ndarray) -> np.ndarray:
     """The rows that are far out where no return can show it: a day's ends, and within a bar."""
     last, long = prices.last, stop - first >= 3
-    found = []
+    suspects = []
     reach = np.minimum(stop - first - 1, _LONGEST_RUN + 1)[long]
     for row, step in (first[long], 1), (stop[long] - 1, -1):
         # The neighbour may be the bad one, so look past the longest run as well.
         near, further = last[row + step], last[row + step * reach]
-        found.append(row[_apart(last[row], near, _ABSURD) & _apart(last[row], further, _ABSURD)])
+        suspects.append(row[_apart(last[row], near, _ABSURD) & _apart(last[row], further, _ABSURD)])
     for name in prices.extras.keys() & {"open", "high", "low"}:
         values = prices.extras[name]
         rows = _in_days(np.flatnonzero(_apart(values, last, _ABSURD)), first, stop)
         # A bar in which the price collapses starts from the close before it.
-        found.append(rows[(rows == 0) | _apart(values[rows], last[rows - 1], _ABSURD)])
-    return np.concatenate(found)
+        suspects.append(rows[(rows == 0) | _apart(values[rows], last[rows - 1], _ABSURD)])
+    return np.concatenate(suspects)
 
 
 def _in_days(rows: np.ndarray, first: np.ndarray, stop: np.ndarray) -> np.ndarray:

@@ -86,8 +86,8 @@ def bars_by_values(
         if highs and lows:
             high, low = _tightest(table, highs, 1), _tightest(table, lows, -1)
             ranked.append(_judged(table, [first, high, low, second], in_usual_order))
-    _, found = min(ranked, key=lambda candidate: candidate[0], default=(0, {}))
-    return {field: labels[i] for field, i in found.items()}
+    _, best_bar = min(ranked, key=lambda candidate: candidate[0], default=(0, {}))
+    return {field: labels[i] for field, i in best_bar.items()}
 
 
 def _tightest(table: np.ndarray, bounds: list[int], sign: int) -> int:

@@ -83,7 +83,7 @@ def _panel_names(labels: list[str], columns: list[str]) -> list[str]:
     """Name columns ``ASSET:measure``. Labels are assets, unless each file is a measure's panel."""
     if len(columns) == 1:
         return labels
-    measures = [found[1].lower() for label in labels if (found := _MEASURE.fullmatch(label))]
+    measures = [matched[1].lower() for label in labels if (matched := _MEASURE.fullmatch(label))]
     if len(measures) < max(len(labels), 2) or any(map(_MEASURE.fullmatch, columns[:1])):
         return [f"{label}:{column}" for label in labels for column in columns]
     measures = measures if len(set(measures)) == len(measures) else labels

@@ -66,22 +66,22 @@ def find_fields(records: Records) -> Fields:
     numeric = sample.of_kind("number", "empty", among=free)
     keys = {i: field_key(sample.names[i]) for i in free}
     taken = set(given.values())
-    found = _by_name(sample, keys, [i for i in free if i not in taken], given)
-    if not given and "price" in found and len(numeric) > 4 * len(found):
+    placed = _by_name(sample, keys, [i for i in free if i not in taken], given)
+    if not given and "price" in placed and len(numeric) > 4 * len(placed):
         # Among many unknown names, MID or LAST is one more ticker.
-        found = {} if re.fullmatch("[A-Z]{1,4}", sample.names[found["price"]]) else found
+        placed = {} if re.fullmatch("[A-Z]{1,4}", sample.names[placed["price"]]) else placed
     times = records.parser.parse(sample.block).clock
     order = _time_order(sample, times, asset)
-    if not _has_price(given) and not (found.keys() >= set(BAR) or {"bid", "ask"} <= found.keys()):
-        found = _with_bars_by_values(sample, sample.of_kind("number", among=free), order, found)
-    if not _has_price(found):
+    if not _has_price(given) and not (placed.keys() >= set(BAR) or {"bid", "ask"} <= placed.keys()):
+        placed = _with_bars_by_values(sample, sample.of_kind("number", among=free), order, placed)
+    if not _has_price(placed):
         _check_all_are_prices(sample, numeric, order)
-        found = _side_by_side(sample, numeric, asset)
+        placed = _side_by_side(sample, numeric, asset)
     suffixes = named(sample.keys, ["symsuffix"], free if asset is not None else [])
-    fields = Fields(found, asset, *suffixes[:1])
+    fields = Fields(placed, asset, *suffixes[:1])
     if asset is None and not fields.is_wide:
         texts = [i for i in sample.of_kind("text", among=free) if i not in fields.positions]
-        fields.asset = next((i for i in texts if _separates(sample, i, found, times)), None)
+        fields.asset = next((i for i in texts if _separates(sample, i, placed, times)), None)
     _check_has_clock(sample, times, fields.asset)
     return fields
 
@@ -97,8 +97,8 @@ def _check_has_clock(sample: Sample, times: np.ndarray, asset: int | None) -> No
             )
 
 
-def _has_price(found: Mapping[str, int]) -> bool:
-    return "close" in found or "price" in found or {"bid", "ask"} <= found.keys()
+def _has_price(placed: Mapping[str, int]) -> bool:
+    return "close" in placed or "price" in placed or {"bid", "ask"} <= placed.keys()
 
 
 def _by_name(
@@ -106,7 +106,7 @@ def _by_name(
 ) -> dict[str, Any]:
     free = [i for i in free if keys[i] in FIELD_OF or keys[i] in SIDED]
     numeric = sample.of_kind("number", "empty", among=free)
-    found: dict[str, Any] = {}
+    placed: dict[str, Any] = {}
     for name, words in FIELDS.items():
         # A price column full of text is a fault to report, not a column to pass over.
         columns = named(keys, words, numeric) or named(keys, words, free)
@@ -117,7 +117,7 @@ def _by_name(
             )
             continue
         if columns:
-            found[name] = columns[0]
+            placed[name] = columns[0]
             twins = [i for i in columns if sample.names[i] == sample.names[columns[0]]]
             if len(twins) > 1 and name in PRICES and not _has_price(given):
                 raise ValueError(
@@ -126,18 +126,18 @@ def _by_name(
                 )
     if _has_price(given):
         rivals = {"close", "price", "bid", "ask"} | (set() if "close" in given else set(BAR))
-        found = {name: i for name, i in found.items() if name not in rivals}
-    elif "price" in found:
-        _settle_price(sample, found)
-    if not _has_price(given) and "close" not in found and "price" not in found:
-        found |= _bars_of_quotes(keys, numeric)
-    found |= given
-    amount, other = ("volume", "size") if "close" in found else ("size", "volume")
-    if other in found and other not in given:
-        found.setdefault(amount, found.pop(other))
-    if "close" not in found:
-        found = {name: i for name, i in found.items() if name not in BAR}
-    return found
+        placed = {name: i for name, i in placed.items() if name not in rivals}
+    elif "price" in placed:
+        _settle_price(sample, placed)
+    if not _has_price(given) and "close" not in placed and "price" not in placed:
+        placed |= _bars_of_quotes(keys, numeric)
+    placed |= given
+    amount, other = ("volume", "size") if "close" in placed else ("size", "volume")
+    if other in placed and other not in given:
+        placed.setdefault(amount, placed.pop(other))
+    if "close" not in placed:
+        placed = {name: i for name, i in placed.items() if name not in BAR}
+    return placed
 
 
 def _bars_of_quotes(keys: Mapping[int, str], numeric: list[int]) -> dict[str, Source]:
@@ -153,25 +153,25 @@ def _bars_of_quotes(keys: Mapping[int, str], numeric: list[int]) -> dict[str, So
     return dict(mid or bid or ask)
 
 
-def _settle_price(sample: Sample, found: dict[str, int]) -> None:
+def _settle_price(sample: Sample, placed: dict[str, int]) -> None:
     """Decide whether a column such as "last" is a trade, a bar's close, or of no use."""
 
     def changes(name: str) -> int:
-        values = sample.numbers(found[name])
+        values = sample.numbers(placed[name])
         return int(np.count_nonzero(np.diff(values[np.isfinite(values)])))
 
-    i = found["price"]
-    if {"bid", "ask"} <= found.keys() and (
+    i = placed["price"]
+    if {"bid", "ask"} <= placed.keys() and (
         "mid" in sample.keys[i] or not (sample.numbers(i) > 0).any()
     ):
-        del found["price"]
-    elif "close" in found:
+        del placed["price"]
+    elif "close" in placed:
         # Some tick feeds repeat the previous day's close on every row.
-        del found["close" if changes("price") > 2 * changes("close") else "price"]
-    elif "open" in found and 2 * changes("open") >= changes("price"):
-        opens, lasts = sample.numbers(found["open"]), sample.numbers(i)
+        del placed["close" if changes("price") > 2 * changes("close") else "price"]
+    elif "open" in placed and 2 * changes("open") >= changes("price"):
+        opens, lasts = sample.numbers(placed["open"]), sample.numbers(i)
         if (np.abs(opens - lasts) > 0.5 * np.abs(lasts)).mean() < 0.5:
-            found["close"] = found.pop("price")
+            placed["close"] = placed.pop("price")
 
 
 def _grouped(sample: Sample, free: list[int]) -> dict[Any, Source]:
@@ -203,9 +203,9 @@ def _by_asset(sample: Sample, pairs: Mapping[int, tuple[str, ...]]) -> dict[Any,
         keys.setdefault(asset, {})[i] = field_key(name)
     columns: dict[Any, Source] = {}
     for asset, own in keys.items():
-        found = _by_name(sample, own, list(own), {})
-        if _has_price(found):
-            columns |= {(asset, name): i for name, i in found.items()}
+        placed = _by_name(sample, own, list(own), {})
+        if _has_price(placed):
+            columns |= {(asset, name): i for name, i in placed.items()}
     return columns
 
 
@@ -251,20 +251,20 @@ def _time_order(sample: Sample, times: np.ndarray, asset: int | None) -> np.ndar
 
 
 def _with_bars_by_values(
-    sample: Sample, numeric: list[int], order: np.ndarray, found: dict[str, Any]
+    sample: Sample, numeric: list[int], order: np.ndarray, placed: dict[str, Any]
 ) -> dict[str, Any]:
     """Supply the fields of a bar that the names do not give, unless the names disagree."""
     if not 4 <= len(numeric) <= MOST_BAR_COLUMNS:
-        return found
+        return placed
     columns = {i: sample.numbers(i)[order] for i in numeric}
     said = {i: bar_field(sample.names[i]) for i in numeric}
     in_usual_order = not any(sample.names) or "o" in sample.keys or "open" in said.values()
     bar = bars_by_values(columns, in_usual_order)
-    last = found.get("close", found.get("price"))
+    last = placed.get("close", placed.get("price"))
     if bar and "close" not in bar and last is None:
         raise _which_price(sample, [i for i in numeric if i not in bar.values()])
     if "close" not in bar or last not in (None, bar["close"]):
-        return found
+        return placed
     if "close" in bars_by_values({i: columns[i] for i in numeric if i not in bar.values()}):
         warn(
             f"{sample.file} has several sets of bars, and only the one that closes in "
@@ -276,13 +276,13 @@ def _with_bars_by_values(
         bar["volume"] = beside
     elif volumes := [i for i in numeric if said[i] == "volume"]:
         bar["volume"] = volumes[0]
-    others = {"volume" if name == "size" else name: i for name, i in found.items()}
+    others = {"volume" if name == "size" else name: i for name, i in placed.items()}
     return bar | {name: i for name, i in others.items() if name not in (*BAR, "price")}
 
 
-def _separates(sample: Sample, i: int, found: Mapping[str, int], times: np.ndarray) -> bool:
+def _separates(sample: Sample, i: int, placed: Mapping[str, int], times: np.ndarray) -> bool:
     """Tell whether prices move far less within the labels of column ``i`` than across them."""
-    price = next(as_list(found[name])[0] for name in ("close", "price", "bid") if name in found)
+    price = next(as_list(placed[name])[0] for name in ("close", "price", "bid") if name in placed)
     rows = pd.DataFrame(
         {"label": labels_of(sample.block.columns[i]).codes, "price": sample.numbers(price)}, times
     )

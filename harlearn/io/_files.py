@@ -248,14 +248,14 @@ def _paths(path: Path) -> list[Path]:
             and not any(_NOT_DATA.match(part) for part in file.relative_to(path).parts)
         ]
         for endings in (_DATA_FILE, _OTHER_DATA_FILE):
-            if found := [file for file in files if endings.search(file.name)]:
-                return found
+            if matching := [file for file in files if endings.search(file.name)]:
+                return matching
         raise FileNotFoundError(f"The folder {path} holds no CSV, Parquet or other data file.")
     if path.exists():
         raise ValueError(f"{path} is a pipe or a device. Save its content to a file first.")
     matches = [Path(match) for match in sorted(glob.glob(str(path), recursive=True))]
-    if found := [match for match in matches if match.is_file()]:
-        return found
+    if matching := [match for match in matches if match.is_file()]:
+        return matching
     if folders := [match for match in matches if match.is_dir()]:
         return [file for folder in folders for file in _paths(folder)]
     neighbours = os.listdir(path.parent) if path.parent.is_dir() else []

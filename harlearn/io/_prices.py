@@ -200,8 +200,10 @@ class PriceReader:
             if file.asset is not None:
                 rows[ASSET] = np.int32(file.asset)
             if self.twins:
-                kept = np.array([codes[self.twins.get(name, name)] for name in codes], np.int32)
-                rows[ASSET] = kept[rows[ASSET]]
+                merged_codes = np.array(
+                    [codes[self.twins.get(name, name)] for name in codes], np.int32
+                )
+                rows[ASSET] = merged_codes[rows[ASSET]]
             if len(self.names) < len(codes):
                 rows = rows[rows[ASSET].isin([codes[name] for name in self.names])]
         if file.newest_first:

@@ -62,7 +62,7 @@ class Records:
     def read(self, columns: Sequence[int]) -> Iterator[tuple[Times, Block]]:
         """Yield the rows that have a time. Notes may follow the table, but not interrupt it."""
         note: ValueError | None = None
-        found, room, excess_blanks = False, _limits.NOTE_CELLS, 0
+        has_rows, room, excess_blanks = False, _limits.NOTE_CELLS, 0
         for block in self.sheet.blocks(list(dict.fromkeys([*self.time.positions, *columns]))):
             all_rows, block = block, _without_blank_rows(block)
             excess_blanks += len(all_rows.rows) - 2 * len(block.rows)
@@ -84,9 +84,9 @@ class Records:
                 times, block = times.where(dated), block.where(dated)
             self._check_widths(block)
             if len(block.rows):
-                found = True
+                has_rows = True
                 yield times, block
-        if not found:
+        if not has_rows:
             raise note or EmptyFile(self.name)
 
     def _check_undated(self, block: Block, dated: np.ndarray, room: int) -> ValueError | None:

@@ -89,9 +89,9 @@ class Sample:
             return self.all[int(column)]
         text = str(column)
         for spell in (str, str.casefold, key):
-            found = [i for i in self.all if spell(self.labels[i]) == spell(text)]
-            if found:
-                return found[0]
+            matches = [i for i in self.all if spell(self.labels[i]) == spell(text)]
+            if matches:
+                return matches[0]
         raise ValueError(
             f"{option} names {column!r}, but {self.file} has the columns {listing(self.labels)}."
             f"{suggestion(column, self.labels)}"

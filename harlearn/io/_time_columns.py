@@ -49,24 +49,24 @@ def find_time_columns(sample: Sample, intraday: bool) -> TimeColumns:
     """Follow ``time_column`` if it is given, and else names and content."""
     options = sample.options
     chosen = [sample.find(column, "time_column") for column in as_list(options.time_column)]
-    found = _as_chosen(sample, chosen) if chosen else _search(sample, intraday)
-    if not found.positions:
+    located = _as_chosen(sample, chosen) if chosen else _search(sample, intraday)
+    if not located.positions:
         if (counters := row_counters(sample)) is None:
             raise no_times(sample)
         return TimeColumns(counters=counters)
-    if found.clock is not None and options.time_format is None:
-        if _has_dummy_date(sample, found.clock):
-            found.clock_style = "stamp"
-        elif _is_stamp(sample, found.clock):
-            found = TimeColumns(found.clock)
-    if not chosen and found.date is not None:
-        _check_one_calendar(sample, found.date)
+    if located.clock is not None and options.time_format is None:
+        if _has_dummy_date(sample, located.clock):
+            located.clock_style = "stamp"
+        elif _is_stamp(sample, located.clock):
+            located = TimeColumns(located.clock)
+    if not chosen and located.date is not None:
+        _check_one_calendar(sample, located.date)
     if options.time_format is None:
-        if found.date is not None and sample.kinds[found.date] == "number":
-            found.date_style = _date_style(sample, found.date, alone=found.clock is None)
-        if found.clock is not None and sample.kinds[found.clock] == "number":
-            found.clock_style = _clock_style(sample, found.clock)
-    return found
+        if located.date is not None and sample.kinds[located.date] == "number":
+            located.date_style = _date_style(sample, located.date, alone=located.clock is None)
+        if located.clock is not None and sample.kinds[located.clock] == "number":
+            located.clock_style = _clock_style(sample, located.clock)
+    return located
 
 
 def no_times(sample: Sample) -> ValueError:
@@ -122,31 +122,33 @@ def _search(sample: Sample, intraday: bool) -> TimeColumns:
         for part, words in TIME_PARTS.items()
         if (columns := named(sample.keys, words, numeric)) and sample.is_whole(columns[0])
     }
-    found = TimeColumns()
+    located = TimeColumns()
     if {"year", "month", "day"} <= parts.keys() and not sample.of_kind("date"):
-        found.parts = {part: parts[part] for part in ("year", "month", "day")}
+        located.parts = {part: parts[part] for part in ("year", "month", "day")}
     else:
-        found.date = _date_column(sample, intraday)
-    if found.date is not None and _has_clock(sample, found.date):
+        located.date = _date_column(sample, intraday)
+    if located.date is not None and _has_clock(sample, located.date):
         days = [i for i in sample.of_kind("date") if not _has_clock(sample, i)]
-        if days and _has_dummy_date(sample, found.date):
-            return TimeColumns((named(sample.keys, TIME, days) or days)[0], found.date)
-        return found
+        if days and _has_dummy_date(sample, located.date):
+            return TimeColumns((named(sample.keys, TIME, days) or days)[0], located.date)
+        return located
     # Unreadable text under a name such as "time" is a fault to report, not to pass over.
-    free = set(numeric + sample.of_kind("text") * intraday) - set(found.positions)
+    free = set(numeric + sample.of_kind("text") * intraday) - set(located.positions)
     if {"hour", "minute"} <= parts.keys():
-        found.parts |= {part: parts[part] for part in ("hour", "minute", "second") if part in parts}
+        located.parts |= {
+            part: parts[part] for part in ("hour", "minute", "second") if part in parts
+        }
     elif clocks := sample.of_kind("clock"):
-        found.clock = (named(sample.keys, CLOCK, clocks) or clocks)[0]
-    elif clocks := named(sample.keys, CLOCK if found.has_date else TIME, sorted(free)):
-        is_clock = found.has_date or sample.keys[clocks[0]] in CLOCK or sample.options.date
-        found.clock = clocks[0] if is_clock and (intraday or found.has_date) else None
-    elif not found.has_date and sample.options.date is not None and 0 in numeric:
-        found.clock = 0
-    elif intraday and found.date is not None and not any(sample.names):
-        beside = [i for i in (found.date + 1, found.date - 1) if i in numeric]
-        found.clock = next((i for i in beside if _is_compact_clock(sample, i)), None)
-    return found
+        located.clock = (named(sample.keys, CLOCK, clocks) or clocks)[0]
+    elif clocks := named(sample.keys, CLOCK if located.has_date else TIME, sorted(free)):
+        is_clock = located.has_date or sample.keys[clocks[0]] in CLOCK or sample.options.date
+        located.clock = clocks[0] if is_clock and (intraday or located.has_date) else None
+    elif not located.has_date and sample.options.date is not None and 0 in numeric:
+        located.clock = 0
+    elif intraday and located.date is not None and not any(sample.names):
+        beside = [i for i in (located.date + 1, located.date - 1) if i in numeric]
+        located.clock = next((i for i in beside if _is_compact_clock(sample, i)), None)
+    return located
 
 
 def _date_column(sample: Sample, intraday: bool) -> int | None:

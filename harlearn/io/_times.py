@@ -100,8 +100,8 @@ class TimeParser:
         text = str(given)
         if given == "filename":
             path = Path(file)
-            found = _DAY_IN_NAME.search(path.name) or _DAY_IN_NAME.search(path.parent.name)
-            text = "".join(found.groups()) if found else path.name
+            matched = _DAY_IN_NAME.search(path.name) or _DAY_IN_NAME.search(path.parent.name)
+            text = "".join(matched.groups()) if matched else path.name
         day = parse_date(text[:10], True)
         if day is None or day != parse_date(text[:10], False):
             raise ValueError(f"date needs a day written like 2024-01-31; got {text!r}.")

@@ -61,18 +61,18 @@ def as_prices(X: Any, columns: Mapping[str, Any] | None) -> Prices:
         return _from_array(as_table(np.reshape(X, (-1, 1)) if np.ndim(X) == 1 else X))
     frame = _wide(frame, given)
     _refuse_intraday(frame.index)
-    found = _asset_columns(frame.columns, given)
-    used = sorted({position for own in found.values() for position in own.values()})
+    by_asset = _asset_columns(frame.columns, given)
+    used = sorted({position for own in by_asset.values() for position in own.values()})
     names = [":".join(map(str, np.atleast_1d(name))) for name in frame.columns[used]]
     table = as_table(frame.iloc[:, used].set_axis(names, axis=1))
     values = np.column_stack([table.values, np.full(len(table), np.nan)])
     where = {position: column for column, position in enumerate(used)}
     fields = {
-        field: values[:, [where[own[field]] if field in own else -1 for own in found.values()]]
+        field: values[:, [where[own[field]] if field in own else -1 for own in by_asset.values()]]
         for field in (*BAR, ADJUSTED)
-        if any(field in own for own in found.values())
+        if any(field in own for own in by_asset.values())
     }
-    return Prices(fields, frame.index, list(found))
+    return Prices(fields, frame.index, list(by_asset))
 
 
 def _from_array(table: Table) -> Prices:
@@ -130,12 +130,12 @@ def _asset_columns(labels: pd.Index, given: dict[str, str]) -> dict[str, dict[st
     else:
         layouts = [[str(label).rpartition(":")[::2] for label in labels]]
     # A ticker may be spelt like a field, so the layout that explains most columns is taken.
-    found = max(
+    by_asset = max(
         (_by_asset(layout, given) for layout in layouts),
         key=lambda assets: sum(map(len, assets.values())),
     )
-    if found:
-        return found
+    if by_asset:
+        return by_asset
     names = [str(label) for label in labels]
     if labels.nlevels == 2 or given or _describes_one_asset(names):
         raise _no_closes(names)
@@ -157,8 +157,8 @@ def _by_asset(pairs: list[Any], given: dict[str, str]) -> dict[str, dict[str, in
     groups: dict[str, list[tuple[int, str]]] = {}
     for position, (asset, name) in enumerate(pairs):
         groups.setdefault(asset, []).append((position, name))
-    found = {asset: _fields(named, given) for asset, named in groups.items()}
-    return {asset: fields for asset, fields in found.items() if "close" in fields}
+    by_asset = {asset: _fields(named, given) for asset, named in groups.items()}
+    return {asset: fields for asset, fields in by_asset.items() if "close" in fields}
 
 
 def _fields(named: Iterable[tuple[int, Any]], given: dict[str, str]) -> dict[str, int]:

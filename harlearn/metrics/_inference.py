@@ -139,9 +139,12 @@ def moment_test(moments: np.ndarray, lags: int) -> tuple[float, int, float]:
 
     moments = moments / _column_scales(moments)
     variances, directions = np.linalg.eigh(long_run_covariance(moments, lags))
-    kept = variances > _COLLINEAR * variances.max()
-    means = moments.mean(axis=0) @ directions[:, kept]
-    wald, df = float(len(moments) * np.sum(means**2 / variances[kept])), int(kept.sum())
+    independent = variances > _COLLINEAR * variances.max()
+    means = moments.mean(axis=0) @ directions[:, independent]
+    wald, df = (
+        float(len(moments) * np.sum(means**2 / variances[independent])),
+        int(independent.sum()),
+    )
     return wald, df, float(chdtrc(df, wald)) if df else 1.0
 
 

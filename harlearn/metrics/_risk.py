@@ -233,14 +233,14 @@ def _next_returns(earned: Daily, forecast: Daily) -> np.ndarray:
     days, origins = _days(earned, forecast)
     days, values = days[known], earned.values[known]
     position = days.searchsorted(origins, side="right")
-    found = position < len(days)
-    found[:-1] &= days.searchsorted(origins[1:], side="right") > position[:-1]
-    if len(origins) > 1 and not found[:-1].any():
+    in_range = position < len(days)
+    in_range[:-1] &= days.searchsorted(origins[1:], side="right") > position[:-1]
+    if len(origins) > 1 and not in_range[:-1].any():
         raise ValueError(
             f"{earned.name} has no value on the days that follow the forecasts, which run from "
             f"{forecast.place(0)} to {forecast.place(len(origins) - 1)}."
         )
-    return np.where(found, np.append(values, np.nan)[position], np.nan)
+    return np.where(in_range, np.append(values, np.nan)[position], np.nan)
 
 
 def _days(earned: Daily, forecast: Daily) -> tuple[np.ndarray, np.ndarray]:

@@ -129,20 +129,22 @@ def _estimate(returns: np.ndarray, asymmetric: bool, distribution: Any) -> tuple
     model = arch_model(standard, mean="zero", o=int(asymmetric), dist=distribution, rescale=False)
     with np.errstate(all="ignore"):
         result = model.fit(disp="off", show_warning=False)
-        found = result.params.to_dict()
+        estimates = result.params.to_dict()
         converged = result.convergence_flag == 0 and np.isfinite(result.loglikelihood)
         if not converged:
-            typical = model.fix(np.array([_TYPICAL[name] for name in found]))
-            if not (_is_stable(_read(found, 1)) and result.loglikelihood > typical.loglikelihood):
-                found = _TYPICAL
-    return _read(found, size), bool(converged)
+            typical = model.fix(np.array([_TYPICAL[name] for name in estimates]))
+            if not (
+                _is_stable(_read(estimates, 1)) and result.loglikelihood > typical.loglikelihood
+            ):
+                estimates = _TYPICAL
+    return _read(estimates, size), bool(converged)
 
 
-def _read(found: Mapping[Any, float], size: float) -> Recursion:
-    alpha = found["alpha[1]"]
+def _read(estimates: Mapping[Any, float], size: float) -> Recursion:
+    alpha = estimates["alpha[1]"]
     # The optimiser keeps alpha + gamma above zero only to within its tolerance.
-    gamma = max(found.get("gamma[1]", 0.0), -alpha)
-    return Recursion(float(found["omega"] * size), alpha, gamma, found["beta[1]"])
+    gamma = max(estimates.get("gamma[1]", 0.0), -alpha)
+    return Recursion(float(estimates["omega"] * size), alpha, gamma, estimates["beta[1]"])
 
 
 def _is_stable(recursion: Recursion) -> bool:

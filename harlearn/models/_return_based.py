@@ -110,7 +110,7 @@ class ReturnBasedModel(BaseHAR):
         x = np.column_stack([squares, squares * (returns[own] < 0), variances[own]])
         coef, y = np.array(recursion[1:]), window.y[rows]
         used = self._terms_in_use()
-        names = [name for name, kept in zip(_TERMS, used, strict=True) if kept]
+        names = [name for name, is_used in zip(_TERMS, used, strict=True) if is_used]
         sample = Sample(
             rows, np.arange(1), names, x[:, used], y, y, weights=window.weights_of(rows)
         )

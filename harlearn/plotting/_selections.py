@@ -43,8 +43,8 @@ def plot_selections(selections: Selections, *, top: int = 100, ax: Axes | None =
     ['JPM', 'XOM']
     """
     chosen = _checked(selections).over_time().fillna(0)
-    kept = selections.frequencies().index[: check_int("top", top)]
-    chosen = chosen.loc[:, chosen.columns.isin(kept)]
+    commonest = selections.frequencies().index[: check_int("top", top)]
+    chosen = chosen.loc[:, chosen.columns.isin(commonest)]
     ax, rows = axes(ax), np.arange(chosen.shape[1])
     if len(rows):
         values = chosen.to_numpy().T

@@ -95,11 +95,11 @@ def _against_benchmark(
 
 
 def _confidence_set(pvalues: pd.Series) -> list[str]:
-    kept = list(pvalues.index[pvalues >= _SET_LEVEL])
+    in_set = list(pvalues.index[pvalues >= _SET_LEVEL])
     level = f"The {1 - _SET_LEVEL:.0%} confidence set for the best model holds"
-    if len(kept) == 1:
-        return [f"{level} only {kept[0]}."]
-    return [f"{level} {_and(kept)}: the data cannot choose among them."] if kept else []
+    if len(in_set) == 1:
+        return [f"{level} only {in_set[0]}."]
+    return [f"{level} {_and(in_set)}: the data cannot choose among them."] if in_set else []
 
 
 def _and(names: list[Any]) -> str:

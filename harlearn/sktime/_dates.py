@@ -125,10 +125,10 @@ def _sessions(calendar: str, year: int) -> np.ndarray:
     import exchange_calendars
 
     try:
-        found = exchange_calendars.get_calendar(calendar, f"{year}-01-01", f"{year}-12-31")
+        exchange = exchange_calendars.get_calendar(calendar, f"{year}-01-01", f"{year}-12-31")
     except ValueError as error:
         raise ValueError(
             f"calendar={calendar!r} does not cover {year}. Upgrade exchange-calendars, or leave "
             "calendar out to count weekdays."
         ) from error
-    return found.sessions.to_numpy().astype("M8[D]")
+    return exchange.sessions.to_numpy().astype("M8[D]")

@@ -47,10 +47,10 @@ class QLIKE(BaseForecastingErrorMetric):
     def _losses(self, y: pd.DataFrame, forecast: pd.DataFrame, kwargs: Any) -> pd.DataFrame:
         losses = np.full(y.shape, np.nan)
         for column in range(y.shape[1]):
-            kept = scorable_days(y.iloc[:, column].to_numpy(float, na_value=np.nan), "qlike")
-            if kept.any():
-                losses[kept, column] = daily_losses(
-                    y.iloc[kept, column], forecast.iloc[kept, column], "qlike"
+            scorable = scorable_days(y.iloc[:, column].to_numpy(float, na_value=np.nan), "qlike")
+            if scorable.any():
+                losses[scorable, column] = daily_losses(
+                    y.iloc[scorable, column], forecast.iloc[scorable, column], "qlike"
                 )
         return self._get_weighted_df(pd.DataFrame(losses, y.index, y.columns), **kwargs)
 

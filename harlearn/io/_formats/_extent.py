@@ -102,7 +102,7 @@ def _open_document(stream: IO[bytes]) -> list[tuple[str, Extent]]:
     row = column = 0
     for piece in _pieces(stream):
         for tag, attributes in _OPEN_DOCUMENT_TAG.findall(piece):
-            repeats = int(found[1]) if (found := _REPEATS.search(attributes)) else 1
+            repeats = int(matched[1]) if (matched := _REPEATS.search(attributes)) else 1
             if tag == b"table":
                 name = b"".join(re.findall(rb'table:name="([^"]*)', attributes))
                 sheets.append((name.decode(errors="replace"), Extent()))
