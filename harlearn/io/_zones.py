@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._dates import DAY, SECOND
+from ._dates import SECOND
+from ._local_time import localized
 from ._sheets import Block
 from ._times import Times
 
@@ -42,6 +43,11 @@ class Zones:
 
     def instants(self, times: Times, block: Block) -> np.ndarray:
         """Nanoseconds in UTC, or on the file's clock if no zone is known."""
+        if times.unknown_zone:
+            raise ValueError(
+                f"{times.unknown_zone} does not tell the time zone. Give the zone that it stands "
+                "for, as in tz='America/Chicago'."
+            )
         if self.tz is None:
             self.file_by_awareness.setdefault(times.offset is not None, block.file)
             if len(self.file_by_awareness) > 1:
@@ -50,7 +56,7 @@ class Zones:
                     f"{self.file_by_awareness[False]} have none. Give the zone of those with tz=."
                 )
         if times.offset is None:
-            return times.clock if self.tz is None else self._localized(times.clock, block)
+            return times.clock if self.tz is None else localized(times.clock, self.tz, block)
         self.stored = self.stored or times.zone
         instants = times.clock - times.offset
         changes = np.flatnonzero(np.diff(times.offset))
@@ -72,31 +78,3 @@ class Zones:
             if (utc.tz_convert(zone).tz_localize(None).asi8 - instants == offsets).all():
                 return zone
         return "UTC"
-
-    def _localized(self, clock: np.ndarray, block: Block) -> np.ndarray:
-        index = pd.DatetimeIndex(clock.view("datetime64[ns]"))
-        summer, winter = (
-            index.tz_localize(self.tz, ambiguous=np.full(len(index), dst), nonexistent="NaT")
-            for dst in (True, False)
-        )
-        if summer.hasnans:
-            raise self._error(block, index, int(np.argmax(summer.isna())), "does not exist")
-        instants = np.minimum(summer.asi8, winter.asi8)
-        repeated = np.flatnonzero(summer.asi8 != winter.asi8)
-        direction = 1 if clock[-1] >= clock[0] else -1
-        for day in np.unique(clock[repeated] // DAY):
-            rows = repeated[clock[repeated] // DAY == day][::direction]
-            # The second pass through the hour starts where the clock steps back.
-            steps = np.diff(clock[rows])
-            back = np.flatnonzero(steps < 0 if len(rows) > 2 else steps <= 0)
-            if len(back) != 1:
-                raise self._error(block, index, int(rows[0]), "occurs twice")
-            later = rows[back[0] + 1 :]
-            instants[later] = np.maximum(summer.asi8, winter.asi8)[later]
-        return instants
-
-    def _error(self, block: Block, index: pd.Index, position: int, fault: str) -> ValueError:
-        return ValueError(
-            f"{block.place(position)}: {index[position]} {fault} in {self.tz}, because the clocks "
-            "change. If the file keeps one offset all year, pass that, as in tz='UTC-05:00'."
-        )
