@@ -18,11 +18,14 @@ def truncated_returns(
     cube: np.ndarray, cutoff: np.ndarray, days: np.ndarray, assets: np.ndarray, out: np.ndarray
 ) -> None:
     """Copy some days and assets, with zero for a missing return or one beyond its cutoff."""
-    for d in range(len(days)):
-        for a in range(len(assets)):
-            returns, bound = cube[days[d], assets[a]], cutoff[days[d], assets[a]]
-            for i in range(len(returns)):
-                out[d, a, i] = returns[i] if abs(returns[i]) <= bound else 0.0
+    # Asset by asset, since a frame keeps each column's days together.
+    for a in range(len(assets)):
+        for d in range(len(days)):
+            day, asset = np.uint64(days[d]), np.uint64(assets[a])
+            bound = cutoff[day, asset]
+            for i in range(cube.shape[2]):
+                value = cube[day, asset, i]
+                out[d, a, i] = value if abs(value) <= bound else 0.0
 
 
 @kernel

@@ -1,16 +1,16 @@
 """The leading eigenvalues of many small Gram matrices.
 
-LAPACK spends most of its time on overhead at this size. Here a batch of matrices lies along the
-last axis, so that each step of Householder reduction and of bisection is one vector loop.
+LAPACK spends most of its time on overhead at this size. Here each entry is a pack, with one lane
+for each matrix of a batch, so that Householder reduction and bisection serve them all at once.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from .jit import kernel
+from .jit import inline, kernel
+from .packs import PACK, copysign, filled, larger, load, padded, root, store
 
-_LANES = 32
 # Each halving of the bracket gains one bit, relative to the trace.
 _HALVINGS = 46
 
@@ -19,89 +19,100 @@ _HALVINGS = 46
 def leading_eigenvalues(grams: np.ndarray, out: np.ndarray) -> None:
     """Fill each row of ``out`` with the largest eigenvalues of a matrix, in descending order."""
     width, count = grams.shape[1], out.shape[1]
-    lower, trace = np.zeros((width * (width + 1) // 2, _LANES)), np.zeros(_LANES)
-    diagonal, squares = np.empty((width, _LANES)), np.zeros((width, _LANES))
-    found = np.empty((count, _LANES))
-    for first in range(0, len(grams), _LANES):
-        lanes = min(_LANES, len(grams) - first)
-        for lane in range(lanes):
-            trace[lane] = 1e-300
+    lower, trace = padded(width * (width + 1) // 2, PACK), np.empty(PACK)
+    diagonal, squares = padded(width, PACK), padded(width, PACK)
+    mirror, image = padded(width, PACK), padded(width, PACK)
+    values, pivots, above = padded(count, PACK), padded(count, PACK), padded(count, PACK)
+    for first in range(0, len(grams), PACK):
+        for lane in range(PACK):
+            # Spare lanes repeat the last matrix.
+            gram, trace[lane] = grams[min(first + lane, len(grams) - 1)], 1e-300
             for i in range(width):
-                trace[lane] += grams[first + lane, i, i]
-        for i in range(width):
-            for lane in range(lanes):
-                row, inverse = grams[first + lane, i], 1 / trace[lane]
+                trace[lane] += gram[i, i]
+            inverse, place = 1 / trace[lane], np.uint64(0)
+            for i in range(width):
                 for j in range(i + 1):
-                    lower[i * (i + 1) // 2 + j, lane] = row[j] * inverse
-        _tridiagonalise(lower, diagonal, squares)
-        for rank in range(count):
-            _bisect(diagonal, squares, rank, found[rank])
-            for lane in range(lanes):
-                out[first + lane, rank] = found[rank, lane] * trace[lane]
+                    lower[place, lane] = gram[i, j] * inverse
+                    place += np.uint64(1)
+        _tridiagonalise(lower, diagonal, squares, mirror, image)
+        _bisect(diagonal, squares, values, pivots, above)
+        for lane in range(min(PACK, len(grams) - first)):
+            for rank in range(count):
+                out[first + lane, rank] = values[rank, lane] * trace[lane]
 
 
-@kernel
-def _tridiagonalise(lower: np.ndarray, diagonal: np.ndarray, squares: np.ndarray) -> None:
+@inline
+def _tridiagonalise(
+    lower: np.ndarray,
+    diagonal: np.ndarray,
+    squares: np.ndarray,
+    mirror: np.ndarray,
+    image: np.ndarray,
+) -> None:
     """Reduce packed lower triangles to a diagonal and the squares of the entries beside it."""
-    width, lanes = diagonal.shape
-    mirror, image = np.empty((width, lanes)), np.empty((width, lanes))
-    total = np.empty(lanes)
-    for k in range(width - 1, -1, -1):
-        row, square = lower[k * (k + 1) // 2 :], squares[k]
-        for s in range(lanes):
-            diagonal[k, s], square[s] = row[k, s], 0.0
-        for j in range(k):
-            for s in range(lanes):
-                square[s] += row[j, s] ** 2
-        if k < 2:
+    for k in range((len(diagonal) - 1) * PACK, -1, -PACK):
+        row, square = _row_start(k), filled(0.0)
+        for j in range(0, k, PACK):
+            square = square + load(lower, row + j) * load(lower, row + j)
+        store(diagonal, k, load(lower, row + k))
+        store(squares, k, square)
+        if k < 2 * PACK:
             continue
         # The reflection is I - vv', with v the row less its image, at length sqrt(2).
-        for s in range(lanes):
-            norm, last = np.sqrt(square[s]), row[k - 1, s]
-            row[k - 1, s] += np.copysign(norm, last)
-            total[s] = 1 / np.sqrt(norm * (norm + abs(last))) if norm > 1e-100 else 0.0
-        for j in range(k):
-            for s in range(lanes):
-                mirror[j, s], image[j, s] = row[j, s] * total[s], 0.0
-        for i in range(k):
-            entries, v_i, p_i = lower[i * (i + 1) // 2 :], mirror[i], image[i]
-            for s in range(lanes):
-                total[s] = entries[i, s] * v_i[s]
-            for j in range(i):
-                for s in range(lanes):
-                    entry = entries[j, s]
-                    total[s] += entry * mirror[j, s]
-                    image[j, s] += entry * v_i[s]
-            for s in range(lanes):
-                p_i[s] = total[s]
-        total.fill(0.0)
-        for i in range(k):
-            for s in range(lanes):
-                total[s] += mirror[i, s] * image[i, s]
-        for i in range(k):
-            entries, v_i, p_i = lower[i * (i + 1) // 2 :], mirror[i], image[i]
-            for s in range(lanes):
-                p_i[s] -= total[s] / 2 * v_i[s]
-            for j in range(i + 1):
-                for s in range(lanes):
-                    entries[j, s] -= v_i[s] * image[j, s] + p_i[s] * mirror[j, s]
+        norm, last = root(square), load(lower, row + k - PACK)
+        store(lower, row + k - PACK, last + copysign(norm, last))
+        scale = (norm > 1e-100) / root(larger(norm * (norm + copysign(last, 1.0)), 1e-200))
+        for j in range(0, k, PACK):
+            store(mirror, j, load(lower, row + j) * scale)
+        for i in range(0, k, PACK):
+            row, v_i = _row_start(i), load(mirror, i)
+            p_i = load(lower, row + i) * v_i
+            for j in range(0, i, PACK):
+                entry = load(lower, row + j)
+                p_i = p_i + entry * load(mirror, j)
+                store(image, j, load(image, j) + entry * v_i)
+            store(image, i, p_i)
+        total = filled(0.0)
+        for i in range(0, k, PACK):
+            total = total + load(mirror, i) * load(image, i)
+        for i in range(0, k, PACK):
+            row, v_i = _row_start(i), load(mirror, i)
+            p_i = load(image, i) - 0.5 * total * v_i
+            store(image, i, p_i)
+            for j in range(0, i + PACK, PACK):
+                change = v_i * load(image, j) + p_i * load(mirror, j)
+                store(lower, row + j, load(lower, row + j) - change)
 
 
-@kernel
-def _bisect(diagonal: np.ndarray, squares: np.ndarray, rank: int, out: np.ndarray) -> None:
-    """Find an eigenvalue of matrices with unit trace, by counting those above a trial value."""
-    width, lanes = diagonal.shape
-    pivot, above = np.empty(lanes), np.empty(lanes)
-    step = 0.5 / (rank + 1)
-    out.fill(step)
+@inline
+def _row_start(i: int) -> int:
+    """Find a row in the packed triangle; both places count numbers, not packs."""
+    return i * (i + PACK) // (2 * PACK)
+
+
+@inline
+def _bisect(
+    diagonal: np.ndarray,
+    squares: np.ndarray,
+    values: np.ndarray,
+    pivots: np.ndarray,
+    above: np.ndarray,
+) -> None:
+    """Find eigenvalues of matrices with unit trace, by counting those above trial values."""
+    step = 0.5
+    for rank in range(len(values)):
+        store(values, rank * PACK, filled(step / (rank + 1)))
     for _ in range(_HALVINGS):
-        pivot.fill(1.0)
-        above.fill(0.0)
-        for k in range(width):
-            for s in range(lanes):
-                value = diagonal[k, s] - out[s] - squares[k, s] / pivot[s]
-                pivot[s] = value if value != 0 else -1e-200
-                above[s] += 1.0 if value > 0 else 0.0
+        for r in range(0, values.size, PACK):
+            store(pivots, r, filled(1.0))
+            store(above, r, filled(0.0))
+        for k in range(0, diagonal.size, PACK):
+            for r in range(0, values.size, PACK):
+                pivot = load(diagonal, k) - load(values, r) - load(squares, k) / load(pivots, r)
+                pivot = copysign(larger(copysign(pivot, 1.0), 1e-200), pivot)
+                store(pivots, r, pivot)
+                store(above, r, load(above, r) + (pivot > 0.0))
         step /= 2
-        for s in range(lanes):
-            out[s] += step if above[s] > rank else -step
+        for rank in range(len(values)):
+            sign = 2.0 * (load(above, rank * PACK) > float(rank)) - 1.0
+            store(values, rank * PACK, load(values, rank * PACK) + step / (rank + 1) * sign)

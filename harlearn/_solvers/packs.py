@@ -55,9 +55,12 @@ def _exceeds(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", a, b), _VECTOR(1.0), _VECTOR(0.0))
 
 
-def _copysign(builder: Any, a: Any, b: Any) -> Any:
-    signature, name = ir.FunctionType(_VECTOR, [_VECTOR] * 2), f"llvm.copysign.v{PACK}f64"
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), [a, b])
+def _llvm(name: str) -> Callable[..., Any]:
+    def emit(builder: Any, *args: Any) -> Any:
+        signature, full = ir.FunctionType(_VECTOR, [_VECTOR] * len(args)), f"llvm.{name}.v{PACK}f64"
+        return builder.call(cgutils.get_or_insert_function(builder.module, signature, full), args)
+
+    return emit
 
 
 def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
@@ -82,7 +85,8 @@ _define(operator.sub, lambda builder, a, b: builder.fsub(a, b))
 _define(operator.mul, lambda builder, a, b: builder.fmul(a, b))
 _define(operator.truediv, lambda builder, a, b: builder.fdiv(a, b))
 _define(operator.gt, _exceeds)
-larger, copysign = _function(_larger), _function(_copysign)
+larger, copysign = _function(_larger), _function(_llvm("copysign"))
+root = intrinsic(lambda _, pack: (_pack(_pack), _lanewise(_llvm("sqrt"))))
 
 
 def _reduction(emit: Callable[..., Any]) -> Any:

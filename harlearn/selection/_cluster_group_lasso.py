@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._protocol.tags import ForecastTags
 from .._utils.checks import check_int, check_option
 from ..features._targets import Window, selector_horizon
-from ._clustering import Tree, cut
+from ._clustering import Tree, cluster_count, cut
 from ._penalties import GroupLasso
 from ._problem import LEAST_ROWS, Problem, Tuned, inner_split
 
@@ -34,9 +34,8 @@ class ClusterParameters(Protocol):
 
 
 class Clusters(NamedTuple):
-    """The tree, each column's cluster, the clusters kept, and the group-lasso fit."""
+    """Each column's cluster, the clusters kept, and the group-lasso fit."""
 
-    tree: Tree
     labels: np.ndarray
     selected: np.ndarray
     stability: pd.Series | None
@@ -46,13 +45,16 @@ class Clusters(NamedTuple):
 def select_clusters(settings: ClusterParameters, problem: Problem, gap: int) -> Clusters:
     """Run the cluster group lasso."""
     check_option("solver", settings.solver, ("gram", "group-lasso"))
-    tree = Tree(problem.gram)
-    x = problem.terms() if settings.n_clusters == "stability" else None
+    if settings.n_clusters == "stability":
+        tree, x = Tree(problem.gram), problem.terms()
+    else:
+        # The last merges are the dearest, and lie beyond the cut.
+        tree, x = Tree(problem.gram, cluster_count(settings.n_clusters)), None
     labels, curve = cut(tree, x, settings.n_clusters, settings.max_clusters, settings.random_state)
     grid = np.geomspace(1, _SMALLEST_SHARE, check_int("n_alphas", settings.n_alphas))
     cv = inner_split(settings.cv, gap, len(problem.rows))
     tuned = problem.tune([GroupLasso(labels, grid, settings.solver)], cv, settings.rule)
-    return Clusters(tree, labels, np.unique(labels[tuned.coef != 0]), curve, tuned)
+    return Clusters(labels, np.unique(labels[tuned.coef != 0]), curve, tuned)
 
 
 class ClusterGroupLasso(SelectorMixin, BaseEstimator):
@@ -151,7 +153,7 @@ class ClusterGroupLasso(SelectorMixin, BaseEstimator):
         clusters = select_clusters(self, problem, horizon + x.shape[1])
         self.labels_, self.selected_clusters_ = clusters.labels, clusters.selected
         self.coef_, self.alpha_ = problem.solution(clusters.tuned.coef).coef, clusters.tuned.alpha
-        self.linkage_, self.stability_ = clusters.tree.linkage(), clusters.stability
+        self.linkage_, self.stability_ = Tree(problem.gram).linkage(), clusters.stability
         return self
 
     def __harlearn_tags__(self) -> ForecastTags:

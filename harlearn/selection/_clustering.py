@@ -15,14 +15,14 @@ from .._utils.checks import check_int
 
 
 class Tree:
-    """The merges of a correlation matrix's variables, from singletons to one cluster."""
+    """The merges of a correlation matrix's variables, from singletons to ``fewest`` clusters."""
 
-    def __init__(self, correlation: np.ndarray) -> None:
+    def __init__(self, correlation: np.ndarray, fewest: int = 1) -> None:
         from .._solvers.clustering import agglomerate
 
         self.width = len(correlation)
-        self.merges = np.empty((self.width - 1, 2), np.int64)
-        self.losses = np.empty(self.width - 1)
+        self.merges = np.empty((max(self.width - fewest, 0), 2), np.int64)
+        self.losses = np.empty(len(self.merges))
         agglomerate(np.ascontiguousarray(correlation), self.merges, self.losses)
 
     def labels(self, n_clusters: int) -> np.ndarray:
@@ -80,6 +80,11 @@ def stability_curve(
     return pd.Series(total / n_resamples, pd.Index(counts, name="n_clusters"), name="stability")
 
 
+def cluster_count(n_clusters: Any) -> int:
+    """Check a number of clusters."""
+    return check_int("n_clusters, unless 'stability',", n_clusters)
+
+
 def cut(
     tree: Tree,
     x: Any,
@@ -91,7 +96,7 @@ def cut(
 ) -> tuple[np.ndarray, pd.Series | None]:
     """Return the labels, and the stability curve if that chose the number of clusters."""
     if n_clusters != "stability":
-        return tree.labels(check_int("n_clusters, unless 'stability',", n_clusters)), None
+        return tree.labels(cluster_count(n_clusters)), None
     curve = stability_curve(tree, x, n_resamples, block_size, random_state)
     most = None if max_clusters is None else check_int("max_clusters", max_clusters, 2)
     return tree.labels(int(curve.loc[:most].idxmax()) if len(curve) else tree.width), curve

@@ -85,9 +85,9 @@ class GroupLasso:
 
         # The package takes rows, so give it a few that have this Gram matrix and mean zero.
         values, vectors = np.linalg.eigh(gram)
-        kept = values > 1e-12 * values[-1]
-        root = np.sqrt(values[kept])
-        x, y = vectors[:, kept].T * root[:, None], corr @ vectors[:, kept] / root
+        independent = values > 1e-12 * values[-1]
+        root = np.sqrt(values[independent])
+        x, y = vectors[:, independent].T * root[:, None], corr @ vectors[:, independent] / root
         x, y = (np.concatenate([half, -half]) * np.sqrt(len(root)) for half in (x, y))
         model = group_lasso.GroupLasso(
             self.labels, l1_reg=0, n_iter=100, tol=0, fit_intercept=False, random_state=0
@@ -110,8 +110,8 @@ class GroupLasso:
 def solve(gram: np.ndarray, corr: np.ndarray) -> np.ndarray:
     """Return least-squares coefficients; twins share theirs, and constants get none."""
     values, vectors = np.linalg.eigh(gram)
-    kept = values > 1e-11 * values.max(initial=0)
-    return vectors[:, kept] @ (corr @ vectors[:, kept] / values[kept])
+    independent = values > 1e-11 * values.max(initial=0)
+    return vectors[:, independent] @ (corr @ vectors[:, independent] / values[independent])
 
 
 def adaptive_weights(gram: np.ndarray, corr: np.ndarray, n_rows: int) -> np.ndarray:

@@ -93,7 +93,9 @@ class Problem:
         for number, (train, test) in enumerate(cv.split(z)):
             # Racine's every-centre form has hundreds of folds, each next to the one before.
             gram = self._grams.of(min(number, 10), self.rows[train], self._whole)
-            held_out = (z[test] - gram.mean[self._columns]) * self._inverse
+            # By columns, so that the terms in use are quick to pick out.
+            held_out = np.subtract(z[test], gram.mean[self._columns], order="F")
+            held_out *= self._inverse
             moments = gram.scaled(self._columns, self._inverse)
             weights = self._grams.weights[self.rows[test]]
             yield Fold(*moments, held_out[:, :-1], held_out[:, -1], weights / weights.sum())
@@ -170,5 +172,6 @@ def inner_split(cv: Any, gap: int, n_rows: int) -> Any:
 
 def _errors(fold: Fold, path: np.ndarray) -> np.ndarray:
     used = np.flatnonzero(path.any(axis=0))
-    residuals = path[:, used] @ fold.x[:, used].T - fold.y
+    residuals = path.take(used, axis=1) @ fold.x.T.take(used, axis=0)
+    residuals -= fold.y
     return np.square(residuals, out=residuals) @ fold.shares

@@ -16,7 +16,7 @@ from .._utils.day_matrix import as_cube, is_day_matrix
 from .._utils.table import Table, check_order
 from ..measures._truncation import truncate
 
-# One batch of the eigenvalue kernel, which also stays in the processor's cache.
+# Few enough to stay in the processor's cache.
 _DAYS_PER_BLOCK = 32
 
 
