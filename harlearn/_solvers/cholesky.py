@@ -80,7 +80,7 @@ def extend(factor: np.ndarray, size: int, diagonal: float, least: float) -> bool
 def factorise(
     gram: np.ndarray, columns: np.ndarray, size: int, ridge: np.ndarray, factor: np.ndarray
 ) -> None:
-    """Factor ``gram + diag(ridge)`` on ``columns[:size]`` afresh, several times as fast as growing."""
+    """Factor ``gram + diag(ridge)`` on ``columns[:size]`` at once, which beats growing it."""
     transposed, rows = padded(size, size), np.arange(size)
     for i in range(size):
         row, source, first = transposed[i], gram[columns[i]], i // PACK * PACK

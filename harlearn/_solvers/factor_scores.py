@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .cholesky import add_scaled, backward, dot
+from .cholesky import add_scaled, backward
 from .jit import inline, kernel
 
 QLIKE, LEVEL_SQUARES, SQUARES = 0, 1, 2
@@ -56,9 +56,8 @@ def select_factors(
     recent, screening = np.empty((most, span)), np.empty((most, span), np.float32)
     residuals, weights, trial = np.empty(span), np.empty(span), np.empty(span)
     residuals32, weights32 = np.empty(span, np.float32), np.empty(span, np.float32)
-    trial32 = np.empty(span, np.float32)
-    slopes, margins, floors = np.empty((lags, count)), np.empty(count), np.empty(count)
-    schur, pull, along = np.empty((lags, base)), np.empty(base), np.empty(base)
+    slopes, margins = np.empty((lags, count)), np.empty(count)
+    schur, pull = np.empty((lags, base)), np.empty(base)
     factor, systems = np.empty((most, most)), np.empty((lags, lags, count))
     for w in range(len(bounds)):
         low, high = bounds[w, 0], bounds[w, 1]
@@ -103,35 +102,14 @@ def select_factors(
                 screen = screen and abs(residuals[s]) < _LARGEST_SCREENED
             score, ceiling = scores[step], np.inf
             for k in range(count):
-                score[k], margins[k], floors[k] = 0.0 if eligible[w, k] else np.nan, 0.0, -np.inf
+                score[k], margins[k] = 0.0 if eligible[w, k] else np.nan, 0.0
             for earlier in range(step):
                 score[chosen[w, earlier]] = np.nan
             if screen:
-                level = _rough_loss(residuals32[:rows], weights32, loss)
-                if loss != LEVEL_SQUARES:
-                    _gradient(residuals32[:rows], weights32, loss, trial32)
-                    _along(single, first, trial32[:rows], basis, screening[:size], along)
-                    for k in range(count):
-                        floors[k] = level - _fitted(slopes, k, along)
-                likeliest = 0
-                for k in range(count):
-                    likeliest = k if score[k] == 0 and floors[k] < floors[likeliest] else likeliest
-                for turn in range(count):
-                    k = likeliest if turn == 0 else 0 if turn == likeliest else turn
-                    error = _SCREENING_ERROR
-                    for a in range(lags):
-                        error += _SCREENING_ERROR * abs(slopes[a, k])
-                    if score[k] != 0 or floors[k] - error * (1 + level) > ceiling:
-                        score[k] = np.nan
-                        continue
-                    out = trial32[:rows]
-                    _residuals32(
-                        single, first, slopes, k, basis, screening[:size], residuals32, out
-                    )
-                    rough = _rough_loss(out, weights32, loss)
-                    if rough < np.inf:
-                        score[k], margins[k] = rough, error * (1 + rough)
-                        ceiling = min(ceiling, rough + margins[k])
+                in_use, left = screening[:size], residuals32[:rows]
+                ceiling = _screen(
+                    single, first, slopes, basis, in_use, left, weights32, loss, score, margins
+                )
             best, least, contenders = -1, np.inf, 0
             for k in range(count):
                 contenders += score[k] - margins[k] <= ceiling
@@ -163,7 +141,7 @@ def select_factors(
         figures[w, 2] = sound
 
 
-@inline
+@kernel
 def _slide(
     z: np.ndarray,
     start: int,
@@ -195,7 +173,7 @@ def _add_products(out: np.ndarray, sign: float, a: np.ndarray, b: np.ndarray, le
         out[i] += sign * a[i] * b[i]
 
 
-@inline
+@kernel
 def _complements(
     own: np.ndarray,
     with_response: np.ndarray,
@@ -220,7 +198,7 @@ def _complements(
             _add_products(schur[apart], -1.0, row, row[apart:], width - apart)
 
 
-@inline
+@kernel
 def _solve_candidates(
     schur: np.ndarray,
     pull: np.ndarray,
@@ -265,30 +243,56 @@ def _fitted(slopes: np.ndarray, candidate: int, row: np.ndarray) -> float:
     return total
 
 
-@inline
-def _gradient(residuals: np.ndarray, weights: np.ndarray, loss: int, out: np.ndarray) -> None:
-    """Differentiate a convex loss by the residuals."""
-    for s in range(len(residuals)):
-        error = residuals[s]
-        out[s] = weights[s] * (
-            _rough_exp(error) - np.float32(1) if loss == QLIKE else error + error
-        )
-
-
-@inline
-def _along(
+@kernel
+def _screen(
     single: np.ndarray,
     first: int,
-    gradient: np.ndarray,
+    slopes: np.ndarray,
     basis: np.ndarray,
     screening: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """Multiply a gradient by each term, less what the regressors in use explain of that term."""
-    for j in range(len(out)):
-        out[j] = _dot32(gradient, single[j, first:])
-    for i in range(len(screening)):
-        add_scaled(out, -_dot32(gradient, screening[i]), basis[i], len(out))
+    residuals: np.ndarray,
+    weights: np.ndarray,
+    loss: int,
+    score: np.ndarray,
+    margins: np.ndarray,
+) -> float:
+    """Score roughly the candidates whose ``score`` is 0, and set to NaN those that cannot win.
+
+    Fills ``margins`` with the most that a score can be off, and returns a ceiling on the best.
+    """
+    level, trial = _rough_loss(residuals, weights, loss), np.empty(len(residuals), np.float32)
+    floors = np.empty(len(score))
+    floors.fill(-np.inf)
+    if loss != LEVEL_SQUARES:
+        for s in range(len(residuals)):
+            error = residuals[s]
+            trial[s] = weights[s] * (_rough_exp(error) - 1 if loss == QLIKE else 2 * error)
+        # The gradient times each term, less what the regressors in use explain of that term.
+        along = np.empty(slopes.size)
+        for j in range(len(along)):
+            along[j] = _dot32(trial, single[j, first:])
+        for i in range(len(screening)):
+            add_scaled(along, -_dot32(trial, screening[i]), basis[i], len(along))
+        for k in range(len(score)):
+            floors[k] = level - _fitted(slopes, k, along)
+    # The lowest floor goes first, since it is likely to bring the ceiling down.
+    ceiling, lowest, likeliest = np.inf, np.inf, 0
+    for k in range(len(score)):
+        if score[k] == 0 and floors[k] < lowest:
+            lowest, likeliest = floors[k], k
+    for turn in range(len(score)):
+        k, doubt = (likeliest + turn) % len(score), _SCREENING_ERROR
+        for a in range(len(slopes)):
+            doubt += _SCREENING_ERROR * abs(slopes[a, k])
+        if score[k] != 0 or floors[k] - doubt * (1 + level) > ceiling:
+            score[k] = np.nan
+            continue
+        _residuals32(single, first, slopes, k, basis, screening, residuals, trial)
+        rough = _rough_loss(trial, weights, loss)
+        if rough < np.inf:
+            score[k], margins[k] = rough, doubt * (1 + rough)
+            ceiling = min(ceiling, rough + margins[k])
+    return ceiling
 
 
 @inline
@@ -333,7 +337,7 @@ def _rough_exp(x: np.float32) -> np.float32:
     return y * y
 
 
-@inline
+@kernel
 def _rough_loss(residuals: np.ndarray, weights: np.ndarray, loss: int) -> float:
     total, one = np.float32(0), np.float32(1)
     if loss == QLIKE:
@@ -349,7 +353,7 @@ def _rough_loss(residuals: np.ndarray, weights: np.ndarray, loss: int) -> float:
     return float(total)
 
 
-@inline
+@kernel
 def _exact_loss(residuals: np.ndarray, weights: np.ndarray, loss: int) -> float:
     total = 0.0
     for s in range(len(residuals)):

@@ -42,8 +42,8 @@ def main(targets=STOCKS):
         factors = [np.log(har_terms(data[name])) for name in panel.factors]
         work, chosen = (np.c_[np.ones(len(base)), base], factors, np.log(data["S0"].values[1:])), []
         peer = best_time(lambda: chosen.extend(lstsq_loop(*work, t) for t in range(0, 1200, 30)), 1)
-        found = results[0].refits["model"]["factors"].loc["S0", "1"].cat.codes[:1200:30]
-        print(f"same selections as the loop: {list(found) == chosen}")
+        codes = results[0].refits["model"]["factors"].loc["S0", "1"].cat.codes[:1200:30]
+        print(f"same selections as the loop: {list(codes) == chosen}")
         report("one stock and day, one core", ours, "lstsq loop", peer / 40)
     for n_factors in 1, 3:
         with memory_watch() as peak:

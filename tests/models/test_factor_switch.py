@@ -110,11 +110,11 @@ def test_the_selector_follows_a_factor_that_changes_halfway():
 
 
 def test_noise_factors_give_no_gain_at_a_long_horizon():
-    found = simulate_variance_panel(1300, 8, 40, strength=0.0, random_state=0)
-    noise = simulate_variance_panel(1300, 1, 40, random_state=1).rv[found.factors]
-    data = found.rv.assign(**noise)
+    simulated = simulate_variance_panel(1300, 8, 40, strength=0.0, random_state=0)
+    noise = simulate_variance_panel(1300, 1, 40, random_state=1).rv[simulated.factors]
+    data = simulated.rv.assign(**noise)
     models = {
-        str(n): FactorSwitchHAR(factors=found.factors, n_factors=n, horizon=22) for n in (0, 1)
+        str(n): FactorSwitchHAR(factors=simulated.factors, n_factors=n, horizon=22) for n in (0, 1)
     }
     losses = (
         backtest(models, data, cv=RollingTimeSeriesSplit(700), targets="all").losses("qlike").mean()

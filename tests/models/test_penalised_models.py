@@ -101,10 +101,12 @@ def test_lasso_har_chooses_among_the_averages():
 def test_cluster_har_is_ols_on_daily_lags_and_unions_of_clusters(variant):
     data = measures(900)
     model = ClusterHAR(max_lag=30, n_clusters=8, variant=variant, rule="min").fit(data)
-    kept = [lags for lags in model.clusters_ if lags[0] in model.selected_lags_]
-    unions = [sorted(np.concatenate(kept[: k + 1])) for k in range(len(kept)) if kept[k][-1] > 5]
+    chosen = [lags for lags in model.clusters_ if lags[0] in model.selected_lags_]
+    unions = [
+        sorted(np.concatenate(chosen[: k + 1])) for k in range(len(chosen)) if chosen[k][-1] > 5
+    ]
     assert model.components_ == unions
-    assert 0 < len(unions) < len(kept)
+    assert 0 < len(unions) < len(chosen)
     series = data["rv" if variant == "har" else "continuous"]
     columns = [
         np.mean([series.shift(lag - 1) for lag in lags], axis=0)

@@ -9,6 +9,7 @@ from sklearn.metrics import adjusted_rand_score
 from harlearn.features import HARFeatures
 from harlearn.model_selection import make_xy
 from harlearn.selection import ClusterGroupLasso, VariableClustering
+from harlearn.selection._clustering import Tree, correlation
 from tests.simulated import measures
 
 
@@ -41,10 +42,16 @@ def test_clustering_equals_brute_force(seed):
         x = HARFeatures(variant="ar", lags=[14]).fit_transform(measures(seed=seed)).to_numpy()
     labels, losses = brute_force(x)
     for count, expected in labels.items():
-        found = VariableClustering(count).fit(x)
-        assert_array_equal(found.labels_, expected)
-    assert_allclose(found.linkage_[:, 2], losses, atol=1e-10)
-    assert is_valid_linkage(found.linkage_)
+        clustering = VariableClustering(count).fit(x)
+        assert_array_equal(clustering.labels_, expected)
+    assert_allclose(clustering.linkage_[:, 2], losses, atol=1e-10)
+    assert is_valid_linkage(clustering.linkage_)
+
+
+def test_a_tree_that_stops_early_is_the_start_of_the_whole():
+    matrix = correlation(np.random.default_rng(0).normal(size=(80, 30)).cumsum(axis=1))
+    for fewest in 2, 7, 30, 31:
+        assert_array_equal(Tree(matrix, fewest).labels(fewest), Tree(matrix).labels(fewest))
 
 
 def blocks(seed=0):
@@ -54,7 +61,7 @@ def blocks(seed=0):
 
 def test_stability_is_the_mean_adjusted_rand_index_and_finds_planted_clusters():
     x, rng = blocks(), np.random.RandomState(0)
-    found = VariableClustering("stability", n_resamples=8).fit(x)
+    clustering = VariableClustering("stability", n_resamples=8).fit(x)
     original, trees = (
         brute_force(x)[0],
         [brute_force(x[rng.randint(150, size=150)])[0] for _ in range(8)],
@@ -62,8 +69,8 @@ def test_stability_is_the_mean_adjusted_rand_index_and_finds_planted_clusters():
     expected = [
         np.mean([adjusted_rand_score(original[k], t[k]) for t in trees]) for k in range(2, 9)
     ]
-    assert_allclose(found.stability_, expected)
-    assert found.n_clusters_ == 3
+    assert_allclose(clustering.stability_, expected)
+    assert clustering.n_clusters_ == 3
 
 
 def test_twin_and_constant_columns_do_no_harm():

@@ -12,8 +12,8 @@ def test_equal_numpy_with_twins_zeros_and_repeated_values(width, rank):
     x[1], x[2, -1], x[3, 0] = 0, 0, x[3, -1]
     grams = x @ x.transpose(0, 2, 1)
     grams[4] = np.eye(width)
-    found = np.empty((45, min(width, 6)))
-    leading_eigenvalues(grams, found)
+    values = np.empty((45, min(width, 6)))
+    leading_eigenvalues(grams, values)
     expected = np.linalg.eigvalsh(grams)[:, ::-1][:, :6]
     size = np.trace(grams, axis1=1, axis2=2)[:, None] + 1e-200
-    assert_allclose(found / size, expected / size, rtol=0, atol=2e-14)
+    assert_allclose(values / size, expected / size, rtol=0, atol=2e-14)

@@ -22,7 +22,7 @@ def collinear(seed, rows, width, awkward=False):
 
 
 @pytest.mark.parametrize("l1_ratio", [1.0, 0.3])
-@pytest.mark.parametrize(("rows", "width"), [(200, 30), (15, 60)])
+@pytest.mark.parametrize(("rows", "width"), [(200, 30), (15, 60), (150, 121)])
 @pytest.mark.parametrize("seed", range(12))
 def test_elastic_net_meets_its_optimality_conditions(seed, rows, width, l1_ratio):
     _, _, gram, corr = collinear(seed, rows, width, awkward=seed % 2)
@@ -48,7 +48,7 @@ def test_elastic_net_equals_scikit_learn(l1_ratio):
     assert_allclose(penalty.path(gram, corr, alphas), peer.T, atol=1e-8)
 
 
-@pytest.mark.parametrize(("rows", "width"), [(200, 40), (25, 40)])
+@pytest.mark.parametrize(("rows", "width"), [(200, 40), (25, 40), (300, 109)])
 @pytest.mark.parametrize("seed", range(8))
 def test_group_lasso_meets_its_optimality_conditions(seed, rows, width):
     _, _, gram, corr = collinear(seed, rows, width, awkward=seed % 2)
@@ -89,8 +89,8 @@ def test_updated_grams_equal_fresh_ones_even_after_a_spike():
     for start in range(0, 140, 3):
         gram, rows = grams.of("window", np.arange(start, start + 50)), z[start : start + 50]
         spread = np.append(rows.std(axis=0)[:3], 1)
-        found = gram.scaled(np.array([0, 1, 2, 3, 0]), np.ones(5))[0]
+        covariance = gram.scaled(np.array([0, 1, 2, 3, 0]), np.ones(5))[0]
         assert_allclose(
-            (found - np.cov(rows.T, bias=True)) / np.outer(spread, spread), 0, atol=1e-11
+            (covariance - np.cov(rows.T, bias=True)) / np.outer(spread, spread), 0, atol=1e-11
         )
-        assert_array_equal(found[3], 0)
+        assert_array_equal(covariance[3], 0)
