@@ -103,12 +103,15 @@ def factorise(
 def remove(factor: np.ndarray, size: int, place: int) -> None:
     """Take a column out, and restore the triangle by rotations."""
     for i in range(place, size - 1):
+        row, below = factor[i], factor[i + 1]
         for j in range(i + 2):
-            factor[i, j] = factor[i + 1, j]
+            row[j] = below[j]
     for j in range(place, size - 1):
         length = np.sqrt(factor[j, j] ** 2 + factor[j, j + 1] ** 2)
         cosine, sine = factor[j, j] / length, factor[j, j + 1] / length
-        for i in range(j, size - 1):
-            left, right = factor[i, j], factor[i, j + 1]
-            factor[i, j] = cosine * left + sine * right
-            factor[i, j + 1] = cosine * right - sine * left
+        # Unsigned indices need no test for counting from the end.
+        this, beside = np.uint64(j), np.uint64(j + 1)
+        for i in range(this, np.uint64(size - 1)):
+            left, right = factor[i, this], factor[i, beside]
+            factor[i, this] = cosine * left + sine * right
+            factor[i, beside] = cosine * right - sine * left

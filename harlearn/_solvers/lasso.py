@@ -10,12 +10,13 @@ import numpy as np
 
 from .cholesky import backward, extend, factorise, forward, remove
 from .jit import inline, kernel
-from .packs import add_rows, padded
+from .packs import PACK, add_rows, filled, padded, store
 
 _TOLERANCE = 1e-10
 # Gives a tie between twins to the first, whatever the rounding.
 _MARGIN = _TOLERANCE / 100
 _LEAST_PIVOT = 1e-11
+# So many terms enter between two solves, or a quarter of those in use if that is more.
 _ADDED_AT_ONCE = 4
 # With a ridge above this, a term is independent of any others, and so safe to add on a guess.
 _SAFE_RIDGE = 1e-6
@@ -80,7 +81,7 @@ def lasso_path(
                 excess[j] = abs(gradient[j]) - l1[step] * weights[j] if signs[j] == 0 else 0.0
                 violators += excess[j] > _TOLERANCE + _MARGIN
             optimal = violators == 0
-            for added in range(min(violators, max(_ADDED_AT_ONCE, size // 8))):
+            for added in range(min(violators, max(_ADDED_AT_ONCE, size // 4))):
                 j = _worst(excess)
                 sign, excess[j] = np.sign(gradient[j]), 0.0
                 _copy(gram[j], rows[j])
@@ -120,8 +121,9 @@ def _gather(row: np.ndarray, active: np.ndarray, size: int, out: np.ndarray) -> 
 
 @inline
 def _copy(row: np.ndarray, out: np.ndarray) -> None:
-    for j in range(len(out)):
-        out[j] = row[j] if j < len(row) else 0.0
+    store(out, len(out) - PACK, filled(0.0))
+    for j in range(len(row)):
+        out[j] = row[j]
 
 
 @inline
@@ -159,8 +161,14 @@ def _advance(
             coef[active[a]] += length * direction[a]
     if blocking < 0:
         return size, length
-    coef[active[blocking]] = signs[active[blocking]] = 0.0
-    remove(factor, size, blocking)
-    for a in range(blocking, size - 1):
-        active[a] = active[a + 1]
-    return size - 1, length
+    for place in range(size - 1, -1, -1):
+        j = active[place]
+        # New terms that start the wrong way all go together, which saves a solve for each.
+        wrong_way = weights[j] > 0 and direction[place] * signs[j] < 0
+        if place == blocking or (wrong_way and length == 0 and coef[j] == 0):
+            coef[j] = signs[j] = 0.0
+            remove(factor, size, place)
+            size -= 1
+            for a in range(place, size):
+                active[a] = active[a + 1]
+    return size, length

@@ -40,9 +40,26 @@ class Fold(NamedTuple):
 
     gram: np.ndarray
     corr: np.ndarray
-    x: np.ndarray
-    y: np.ndarray
+    # A row for each term and one for the target, then each day's weight; all padded with zeros.
+    columns: np.ndarray
     shares: np.ndarray
+    n_rows: int
+
+    @property
+    def x(self) -> np.ndarray:
+        """The terms on the validation rows."""
+        return self.columns[:-1, : self.n_rows].T
+
+    @property
+    def y(self) -> np.ndarray:
+        """The target on the validation rows."""
+        return self.columns[-1, : self.n_rows]
+
+    def errors(self, path: np.ndarray) -> np.ndarray:
+        """Return the mean squared error of each row of coefficients."""
+        from .._solvers.path_errors import path_errors
+
+        return path_errors(path, self.columns, self.shares)
 
 
 class Problem:
@@ -88,17 +105,23 @@ class Problem:
 
     def folds(self, cv: Any) -> Iterator[Fold]:
         """Yield the folds of a splitter."""
+        from .._solvers.packs import padded
+
         z = self._grams.z[as_slice(self.rows)]
         z = z if len(self._columns) == z.shape[1] else z[:, self._columns]
         for number, (train, test) in enumerate(cv.split(z)):
+            days = self.rows[test]
             # Racine's every-centre form has hundreds of folds, each next to the one before.
             gram = self._grams.of(min(number, 10), self.rows[train], self._whole)
-            # By columns, so that the terms in use are quick to pick out.
-            held_out = np.subtract(z[test], gram.mean[self._columns], order="F")
-            held_out *= self._inverse
+            held_out = padded(len(self._columns) + 1, len(days))
+            held_out[:, len(days) :] = 0
+            columns, shares = held_out[:-1, : len(days)], held_out[-1, : len(days)]
+            np.subtract(z[test].T, gram.mean[self._columns, None], out=columns)
+            columns *= self._inverse[:, None]
+            shares[:] = self._grams.weights[days]
+            shares /= shares.sum()
             moments = gram.scaled(self._columns, self._inverse)
-            weights = self._grams.weights[self.rows[test]]
-            yield Fold(*moments, held_out[:, :-1], held_out[:, -1], weights / weights.sum())
+            yield Fold(*moments, held_out[:-1], held_out[-1], len(days))
 
     def tune(
         self,
@@ -134,10 +157,7 @@ class Problem:
             scores = np.array([self._bic(path(penalty, whole, grid)) for penalty, grid in pairs])
         else:
             errors = np.array(
-                [
-                    [_errors(fold, path(p, fold, grid)) for p, grid in pairs]
-                    for fold in self.folds(cv)
-                ]
+                [[fold.errors(path(p, fold, grid)) for p, grid in pairs] for fold in self.folds(cv)]
             )
             scores = errors.mean(axis=0)
         best, step = divmod(int((scores <= scores.min() + TIE).argmax()), scores.shape[1])
@@ -168,10 +188,3 @@ def inner_split(cv: Any, gap: int, n_rows: int) -> Any:
     if not isinstance(cv, Integral):
         raise ValueError(f"cv must be a number of folds or a splitter; got {cv!r}.")
     return HVBlockSplit(min(check_int("cv", cv, 2), n_rows), min(gap, n_rows // 5))
-
-
-def _errors(fold: Fold, path: np.ndarray) -> np.ndarray:
-    used = np.flatnonzero(path.any(axis=0))
-    residuals = path.take(used, axis=1) @ fold.x.T.take(used, axis=0)
-    residuals -= fold.y
-    return np.square(residuals, out=residuals) @ fold.shares

@@ -3,11 +3,13 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import enet_path
+from sklearn.model_selection import KFold
 from sklearn.preprocessing import scale
 
 from harlearn._solvers.grams import Grams
 from harlearn._solvers.group_lasso import group_lasso_path
 from harlearn.selection._penalties import ElasticNet, GroupLasso
+from harlearn.selection._problem import Problem
 
 GRID = np.geomspace(1, 1e-3, 25)
 
@@ -94,3 +96,17 @@ def test_updated_grams_equal_fresh_ones_even_after_a_spike():
             (covariance - np.cov(rows.T, bias=True)) / np.outer(spread, spread), 0, atol=1e-11
         )
         assert_array_equal(covariance[3], 0)
+
+
+@pytest.mark.parametrize("rows", [10, 80, 613])
+def test_fold_errors_equal_numpy(rows):
+    rng = np.random.default_rng(rows)
+    z, weights = scale(rng.normal(size=(rows, 12))), rng.uniform(0.5, 2, rows)
+    path = rng.normal(size=(6, 11)) * (rng.random((6, 11)) < np.linspace(0, 1, 6)[:, None])
+    spread, cv = np.sqrt(np.cov(z.T, aweights=weights, bias=True).diagonal()), KFold(5)
+    folds = Problem.of_rows(z[:, :-1], z[:, -1], weights).folds(cv)
+    for fold, (train, test) in zip(folds, cv.split(z), strict=True):
+        held_out = (z[test] - np.average(z[train], 0, weights[train])) / spread
+        squares = (path @ held_out[:, :-1].T - held_out[:, -1]) ** 2
+        assert_allclose(fold.errors(path), np.average(squares, 1, weights[test]))
+        assert_allclose(np.c_[fold.x, fold.y], held_out)
