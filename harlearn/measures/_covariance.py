@@ -76,7 +76,7 @@ class RealizedCovariance(_WithMarket):
 
 
 class RealizedSemicovariance(_WithMarket):
-    r"""The covariance with the market split by sign (Bollerslev, Li, Patton, Quaedvlieg, 2020).
+    r"""The covariance with the market, by sign (Bollerslev, Li, Patton and Quaedvlieg 2020).
 
     .. math::
 

@@ -192,7 +192,7 @@ class QuadpowerQuarticity(_FixedMultipower):
 
 
 class MinRV(Measure):
-    r"""Variance from the smaller of two neighbours, ``minrv`` (Andersen, Dobrev, Schaumburg, 2012).
+    r"""Variance from the lesser of two returns, ``minrv`` (Andersen, Dobrev and Schaumburg 2012).
 
     .. math:: MinRV = \frac{\pi}{\pi-2} \frac{n}{n-1} \sum_{i=1}^{n-1} \min(|r_i|, |r_{i+1}|)^2
 
@@ -210,7 +210,7 @@ class MinRV(Measure):
 
 
 class MedRV(Measure):
-    r"""Variance from medians of three returns, ``medrv`` (Andersen, Dobrev, Schaumburg, 2012).
+    r"""Variance from medians of three returns, ``medrv`` (Andersen, Dobrev and Schaumburg 2012).
 
     .. math::
 

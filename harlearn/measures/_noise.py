@@ -122,7 +122,8 @@ class RealizedKernel(_NoiseRobust):
     kernel : {"parzen", "bartlett", "rectangular"}, default="parzen"
         The weight function :math:`k`.
     flat_top : bool, default=False
-        Use the 2008 weights :math:`k((h-1)/H) \, n/(n-h)`. They remove the bias from
+        Use the weights of Barndorff-Nielsen, Hansen, Lunde and Shephard (2008),
+        :math:`k((h-1)/H) \, n/(n-h)`. They remove the bias from
         independent noise, but the result can be negative.
     jitter : int, default=2
         The number of prices averaged at each end of the day.

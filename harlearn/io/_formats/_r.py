@@ -27,7 +27,7 @@ class RSheet(TableSheet):
             from rdata.parser import parse_data
         except ImportError:
             raise ValueError(
-                f"{file.name} is an R data file, which needs an extra: pip install 'harlearn[r]'."
+                f'{file.name} is an R data file. In a clone of harlearn, run: pip install ".[r]"'
             ) from None
         content = file.expanded()
         with file.naming_damage(Exception), warnings.catch_warnings():
