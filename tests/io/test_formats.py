@@ -144,5 +144,5 @@ def test_a_workspace_with_several_tables(write):
 
 def test_r_without_its_extra(write, monkeypatch):
     monkeypatch.setitem(sys.modules, "rdata.parser", None)
-    with pytest.raises(ValueError, match=r"harlearn\[r\]"):
+    with pytest.raises(ValueError, match=r"pip install.*\[r\]"):
         read_prices(write(R_FILES["xts"]))
