@@ -2,45 +2,48 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._protocol.rolling import Rolled
+from .._protocol.rolling import Labelled, Rolled, statistics
 from .._solvers.least_squares import Solution
+from .._solvers.moments import Moments, regress, window_extremes, window_means
 from .._utils.bands import scenario_ratios
 from .._utils.checks import check_option
 from .._utils.table import Table
 from ..features._common import universe
-from ..features._design import Design, DesignBuilder, refuse_negative
+from ..features._design import Design, DesignBuilder
 from ..features._sample import Sample
-from ..features._scales import to_scale
+from ..features._scales import from_scale
 from ..features._targets import Window, future_values
 from ..features._variants import check_lags
 from ..selection._penalties import solve
 from ._base import BaseHAR
-from ._centred import Centred, centred_terms, relative_level
+from ._centred import Averages, Days, Runs, StackedPanel, Windows
+from ._filter import RECENT_LAGS, filtered, recent_level, units_of_y
 from ._fit import Fit
 from ._rolling import Schedule
 
 _DEFAULT_LAGS = {"exponential": (1, 5, 25, 125), "flat": (1, 5, 22)}
 
 
-@dataclass
-class _Pool:
-    """All the assets' days, of which ``training`` are fitted on, and the target's own terms."""
+class _Pool(NamedTuple):
+    """All the assets' days, the target's own, and the terms to build from them."""
 
-    table: Table
-    assets: list[int]
-    values: np.ndarray
-    common: np.ndarray
-    own: Centred
-    training: int
-    # Lets targets with the same window share its sums.
-    shared: Callable[[Callable[[], np.ndarray]], np.ndarray]
+    panel: StackedPanel
+    own: Days
+    averages: Averages
+
+
+class _Regressions(NamedTuple):
+    """One regression a window; each row of ``coef`` begins with the intercept."""
+
+    coef: np.ndarray
+    noise: np.ndarray
+    adjusted_r2: np.ndarray
+    n_obs: np.ndarray
 
 
 class _PanelFigures(NamedTuple):
@@ -156,121 +159,150 @@ class PooledHAR(BaseHAR):
         tags.input_tags.positive_only = True
         return tags
 
-    def _spans(self, n_assets: int) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    def _averages(self, n_assets: int) -> Averages:
         check_option("averages", self.averages, _DEFAULT_LAGS)
         own = check_lags("lags", _DEFAULT_LAGS[self.averages] if self.lags is None else self.lags)
         common = () if self.common_lags is None else check_lags("common_lags", self.common_lags)
-        return own, common if n_assets > 1 else ()
-
-    def _terms(self, values: np.ndarray, common: np.ndarray, n_assets: int) -> Centred:
-        return centred_terms(values, common, *self._spans(n_assets), self.averages, self.scale)
+        return Averages(self.averages == "flat", own, common if n_assets > 1 else (), self.scale)
 
     def _design(self, table: Table) -> Design[_Pool]:
         builder = DesignBuilder(table, self.target, self.scale, self.columns)
-        assets = [builder.column]
+        assets, in_logs = [builder.column], self.scale == "log"
         if not builder.columns.is_one_asset(builder.column):
             assets = universe(builder.columns, builder.column, factors=self.factors)
-        values = table.values[:, assets]
-        for column in np.flatnonzero((values < 0).any(axis=0)):
-            refuse_negative(table, table.labels[assets[column]], values[:, column], "PooledHAR")
-        if self.scale == "log":
-            builder.zeros = [np.nonzero(values == 0)[0]]
-            values[values == 0] = np.nan
-        common, rows = relative_level(values), builder.rows
-        own = self._terms(table.values[rows, builder.column, None], common[rows], len(assets))
-        shared = self._sums_of(table, assets, 0, len(table))
-        return builder.build(_Pool(table, assets, values, common, own, len(table), shared))
+        key = "stacked", tuple(assets), in_logs
+        panel = table.shared(key, lambda: StackedPanel(table, assets, in_logs))
+        builder.zeros = [panel.zeros]
+        own = Days(table.values[builder.rows, builder.column], builder.rows)
+        return builder.build(_Pool(panel, own, self._averages(len(assets))))
 
-    def _sums_of(self, table: Table, assets: list[int], start: int, stop: int) -> Any:
-        settings = self.averages, self._spans(2), self.scale, self.horizon, self.aggregate
-        return partial(table.shared, (settings, tuple(assets), start, stop))
+    def _regressions(
+        self,
+        design: Design[_Pool],
+        windows: Windows,
+        bounds: tuple[np.ndarray, np.ndarray],
+        y: np.ndarray,
+        weights: np.ndarray | None = None,
+    ) -> _Regressions:
+        """Fit every window; ``bounds`` are their starts and stops in the target's days."""
+        (panel, own, averages), (start, stop) = design.prepared, bounds
+        timing = self.horizon, self.aggregate
 
-    def _stack(
-        self, terms: Centred, y: np.ndarray | None, weights: np.ndarray | None
-    ) -> np.ndarray:
-        """Return the usable rows of some assets: a constant, the terms, and the response."""
-        y = future_values(terms.variance, self.horizon, self.aggregate) if y is None else y
-        response = to_scale(y, self.scale) - terms.level[: len(y)]
-        z = np.dstack([np.ones(y.shape), terms.x[: len(y)], response])
-        if weights is not None:
-            z *= np.sqrt(weights[terms.days[: len(y)], None])
-        z = z[self._spans(1)[0][-1] - 1 if self.averages == "flat" else 0 :].reshape(-1, z.shape[2])
-        return z[~np.isnan(z[:, -1])]
+        def panel_sums() -> np.ndarray:
+            runs, each = windows.runs(averages.warm_up, self.horizon), None
+            if weights is not None:
+                each = weights[np.maximum(design.positions(panel.days.rows), 0)]
+            return windows.sums(averages, panel.days, runs, panel.future(*timing), each)
 
-    def _panel_sums(self, pool: _Pool, weights: np.ndarray | None = None) -> np.ndarray:
-        days = slice(pool.training)
-        terms = self._terms(pool.values[days], pool.common[days], len(pool.assets))
-        return _products(self._stack(terms, None, weights))
+        if weights is None:
+            sums = windows.shared(("sums", averages, timing), panel_sums)
+        else:
+            sums = panel_sums()
+        # Those sums hold the target's rows as X gives them. From the first day on which y differs
+        # or reaches further, y replaces them.
+        built, last = future_values(own.variance, *timing), stop - self.horizon
+        changed = np.append(np.flatnonzero(y != built), len(y))
+        low = np.minimum(changed[np.searchsorted(changed, start)], last)
+        runs = Runs(np.arange(len(start)), start, np.maximum(low, start + averages.warm_up), last)
+        sums = sums - windows.sums(averages, own, runs, built, weights)
+        sums += windows.sums(averages, own, runs._replace(high=last + 1), y, weights)
+        return _regress(sums, stop - start, intercept=self.scale != "level")
 
     def _fit_window(
         self, design: Design[_Pool], window: Window, previous: Fit | None
     ) -> _PooledFit:
-        pool, weights = design.prepared, window.weights_of(np.arange(window.stop))
-        own = pool.own._replace(variance=pool.own.variance[: window.stop])
-        complete = max(window.stop - self.horizon + 1, 0)
-        # The panel's sums hold the target's rows as X gives them; y replaces those.
-        given, built = (self._stack(own, y, weights) for y in (window.y[:complete, None], None))
-        if weights is None:
-            sums = pool.shared(lambda: self._panel_sums(pool))
-        else:
-            days = np.maximum(design.positions(np.arange(pool.training)), 0)
-            sums = self._panel_sums(pool, weights[days])
-        sums = sums - _products(built) + _products(given)
-        count, free = round(sums[0, 0]), slice(int(self.scale == "level"), len(sums) - 1)
-        if count <= len(sums) or not window.stop:
-            raise ValueError(
-                f"Too few days to fit: {window.stop} sample(s) of the target, and {count} rows "
-                f"with a known target in all the assets. At least {len(sums) + 1} are needed."
-            )
-        size = np.sqrt(sums.diagonal()[free])
-        size = np.where(size > 0, size, np.inf)
-        coef = np.zeros(len(sums) - 1)
-        coef[free] = solve(sums[free, free] / np.outer(size, size), sums[free, -1] / size) / size
-        noise = max(sums[-1, -1] - coef @ sums[:-1, -1], 0) / (count - len(size))
-        spread = (sums[-1, -1] - sums[0, -1] ** 2 / count) / (count - 1)
-        lags, common = self._spans(len(pool.assets))
-        names = [*(f"own_{lag}" for lag in lags), *(f"common_{lag}" for lag in common)]
-        x, response, none = given[:, 1:-1], given[:, -1], np.arange(0)
-        sample = Sample(
-            none, none, names, x, response, own.variance[:, 0], None, self.scale != "level"
-        )
-        figures = _PanelFigures(noise, 1 - noise / spread if spread > 0 else np.nan, count)
-        solution = Solution(coef[1:], float(coef[0]), len(size))
-        return _PooledFit(sample, solution, response - given[:, :-1] @ coef, figures, "pooled")
+        panel, own, averages = design.prepared
+        bounds, weights = (np.array([0]), np.array([window.stop])), window.weights_of(np.s_[:])
+        fits = self._regressions(design, panel.whole(), bounds, window.y, weights)
+        coef, noise, adjusted_r2, count = (figure[0] for figure in fits)
+        # The regression's rows are the panel's, and only their sums are kept.
+        names, none, has_intercept = averages.names, np.arange(0), self.scale != "level"
+        x, response = np.empty((0, len(names))), np.empty(0)
+        sample = Sample(none, none, names, x, response, own.variance, None, has_intercept)
+        solution = Solution(coef[1:], float(coef[0]), len(names) + has_intercept)
+        figures = _PanelFigures(noise, adjusted_r2, int(count))
+        return _PooledFit(sample, solution, response, figures, "pooled")
 
     def _forecast(
         self, design: Design[_Pool], fit: Fit, days: np.ndarray, start: int
     ) -> np.ndarray:
-        own = design.prepared.own
-        return self._variances(fit, own.level[days, 0] + fit.predict(own.x[days, 0]))
+        panel, own, averages = design.prepared
+        run = Runs(*np.array([[0], [0], [0], [len(own.rows)]]))
+        level, x = panel.whole().terms(averages, own, run)
+        return self._variances(fit, level[days] + fit.predict(x[days]))
 
     def _describe(self, design: Design[_Pool], fit: Fit) -> list[str]:
         # A new listing has few errors of its own, so its bands come from the panel's.
-        pool = design.prepared
-        terms = self._terms(pool.values, pool.common, len(pool.assets))
-        y = future_values(terms.variance, self.horizon, self.aggregate)
-        known = ~np.isnan(y)
-        fitted = self._variances(fit, terms.level[known] + fit.predict(terms.x[known]))
-        self._ratios = scenario_ratios(y[known], fitted, self.horizon)
+        panel, _, averages = design.prepared
+        windows, timing = panel.whole(), (self.horizon, self.aggregate)
+
+        def ratios() -> np.ndarray:
+            runs = windows.runs(0, self.horizon)
+            level, x = windows.terms(averages, panel.days, runs)
+            fitted = self._variances(fit, level + fit.predict(x))
+            return scenario_ratios(panel.future(*timing)[runs.positions()], fitted, self.horizon)
+
+        equation = fit.solution.intercept, *fit.solution.coef, fit.noise, self.bias_correction
+        self._ratios = windows.shared(("ratios", averages, timing, equation), ratios)
         return []
 
     def _roll(self, design: Design[_Pool], schedule: Schedule) -> Rolled:
-        # The long-run level starts with each window, so each fold has a design of its own.
-        table, assets = design.prepared.table, design.prepared.assets
-        y = np.full(len(table), np.nan)
-        y[design.rows] = schedule.y
-        undated, reports = Table(table.values, None, table.names), []
-        for start, stop, first, end in zip(*schedule.folds, strict=True):
-            own = self._design(undated.part(np.arange(start, end)))
-            shared = self._sums_of(table, assets, start, stop)
-            own.prepared = replace(own.prepared, training=stop - start, shared=shared)
-            training = int(np.searchsorted(own.rows, stop - start))
-            window = Window(0, training, y[start + own.rows], self.horizon)
-            fit = self._fit_for_filter(own, window, None)
-            days = own.positions(np.arange(first, end) - start)
-            reports.append(fit.report(*self._forecast_days(own, fit, days, 0)))
-        return Rolled.join(reports)
+        panel, own, averages = design.prepared
+        windows, fold, origins = panel.windows(schedule.folds), schedule.fold, schedule.origins
+        fits = self._regressions(design, windows, (schedule.start, schedule.stop), schedule.y)
+        # A fold's origins repeat a day where the target did not trade.
+        folds = np.arange(len(schedule))
+        low, high = (
+            origins[np.searchsorted(fold, folds)],
+            origins[np.searchsorted(fold, folds, "right") - 1] + 1,
+        )
+        level, x = windows.terms(averages, own, Runs(folds, schedule.start, low, high))
+        at = origins + ((high - low).cumsum() - high)[fold]
+        fitted = level[at] + fits.coef[fold, 0] + np.einsum("ij,ij->i", x[at], fits.coef[fold, 1:])
+        raw = from_scale(fitted, self.scale, fits.noise[fold] if self.bias_correction else 0.0)
+        forecasts, replaced = _filter(raw, self._rule, design.target, schedule)
+        uses = np.bincount(fold[replaced], minlength=len(schedule))
+        coefficients = Labelled(fits.coef, ["intercept", *averages.names])
+        numbers = {"statistics": statistics(fits.adjusted_r2, uses), "coefficients": coefficients}
+        return Rolled(forecasts, numbers)
 
 
-def _products(rows: np.ndarray) -> np.ndarray:
-    return rows.T @ rows
+def _regress(sums: np.ndarray, own_days: np.ndarray, intercept: bool) -> _Regressions:
+    """Solve each window's sums of products of a constant, the terms and the response."""
+    count, width = np.round(sums[:, 0, 0]), sums.shape[1]
+    for few in np.flatnonzero((count <= width) | (own_days == 0))[:1]:
+        raise ValueError(
+            f"Too few days to fit: {own_days[few]} sample(s) of the target, and {count[few]:.0f} "
+            f"rows with a known target in all the assets. At least {width + 1} are needed."
+        )
+    first = int(not intercept)
+    free, coef = sums[:, first:, first:], np.zeros((len(sums), width - 1))
+    slopes, _, sound = regress(Moments(count, np.zeros(free.shape[1::-1]), free.T))
+    coef[:, first:] = slopes.T
+    for window in np.flatnonzero(~sound):
+        gram, products = free[window, :-1, :-1], free[window, :-1, -1]
+        size = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), np.inf))
+        coef[window, first:] = solve(gram / np.outer(size, size), products / size) / size
+    squares = sums[:, -1, -1] - np.einsum("ij,ij->i", coef, sums[:, :-1, -1])
+    noise = np.maximum(squares, 0) / (count - len(slopes))
+    spread = (sums[:, -1, -1] - sums[:, 0, -1] ** 2 / count) / (count - 1)
+    return _Regressions(coef, noise, 1 - noise / np.where(spread > 0, spread, np.nan), count)
+
+
+def _filter(
+    forecasts: np.ndarray, rule: str | None, target: np.ndarray, schedule: Schedule
+) -> tuple[np.ndarray, np.ndarray]:
+    """Apply the insanity filter to every fold, with the range and mean of the daily values."""
+    fold, origins, bounds = schedule.fold, schedule.origins, (schedule.start, schedule.stop)
+    level = None
+    if rule == "auto":
+        level, start = recent_level(target, origins, 0), schedule.start[fold]
+        for early in np.flatnonzero(origins - start < RECENT_LAGS[-1]):
+            level[early] = recent_level(target, origins[[early]], start[early])[0]
+        level *= units_of_y(target, schedule.y, schedule.horizon, schedule.aggregate, *bounds)[fold]
+
+    def targets() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        low, high = (window_extremes(side, target, *bounds) for side in (np.minimum, np.maximum))
+        return low[fold], high[fold], window_means(target, *bounds)[fold]
+
+    return filtered(forecasts, rule, level, targets)
