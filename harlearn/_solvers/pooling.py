@@ -7,13 +7,27 @@ begins at position ``first``, and its positions ``low:high`` are wanted.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from .cholesky import dot
 from .jit import kernel
 
-# Days whose terms fit in the fastest cache together.
-_BLOCK = 512
+SCALE_CODES = {"level": 0, "log": 1, "sqrt": 2}
+_LOG, _SQRT = SCALE_CODES["log"], SCALE_CODES["sqrt"]
+_ROOT_OF_HALF = np.sqrt(0.5).view(np.int64)
+
+
+class Averaging(NamedTuple):
+    """The averages of the variance and, after ``n_own``, of its level times the common factor."""
+
+    spans: np.ndarray
+    n_own: int
+    # The days that an exponential average remembers; zero for flat averages.
+    memory: int
+    # One over each average's total weight on each day of a history. The last row is the level's.
+    shares: np.ndarray
+    scale: int
 
 
 @kernel
@@ -41,103 +55,163 @@ def relative_levels(
 
 
 @kernel
-def fresh_averages(
+def centred_terms(
     variance: np.ndarray,
     rows: np.ndarray,
     runs: np.ndarray,
     start: np.ndarray,
     common: np.ndarray,
-    n_own: int,
-    decays: np.ndarray,
-    memories: np.ndarray,
-    shares: np.ndarray,
+    averaging: Averaging,
 ) -> np.ndarray:
-    """Return the runs side by side: the mean so far in the first row, and the averages below it.
-
-    Average j weighs ``memories[j]`` days by powers of ``decays[j]``, and ``shares[j, t]`` is one
-    over the sum of its weights on day t. Those after ``n_own`` are of the mean times ``common``.
-    """
-    level, scaled, total = np.empty((3, shares.shape[1]))
-    out, at = np.empty((len(decays) + 1, (runs[:, 3] - runs[:, 2]).sum())), 0
+    """Return the runs side by side: the level in the first row, and the terms less that level."""
+    room, z = _room(averaging)
+    terms, at = np.empty((len(averaging.spans) + 1, (runs[:, 3] - runs[:, 2]).sum())), 0
     for window, first, low, high in runs:
-        values, days, skip = variance[first:high], rows[first:high], low - first
-        factor, offset, running = common[window], start[window], 0.0
-        for t in range(len(values)):
-            running += values[t]
-            level[t] = running / (t + 1)
-            scaled[t] = level[t] * factor[np.uint64(days[t] - offset)]
-        means, source = out[0, at : at + high - low], level[skip:]
-        for t in range(len(means)):
-            means[t] = source[t]
-        for j in range(len(decays)):
-            series = values if j < n_own else scaled[: len(values)]
-            means = out[j + 1, at : at + high - low]
-            if decays[j] == 1:
-                _flat_sums(series, memories[j], skip, means)
-            else:
-                _decayed_sums(series, decays[j], memories[j], skip, total, means)
-            source = shares[j, skip:]
-            for t in range(len(means)):
-                means[t] *= source[t]
+        days = variance[first:high], rows[first:high], start[window], common[window]
+        _centre(days, low - first, averaging, room, z)
+        for j in range(len(terms)):
+            for t in range(high - low):
+                terms[j, at + t] = z[j, t]
         at += high - low
-    return out
+    return terms
 
 
 @kernel
-def add_products(
-    terms: np.ndarray, response: np.ndarray, roots: np.ndarray, runs: np.ndarray, sums: np.ndarray
-) -> None:
-    """Add to each window the products of a constant, the terms and the response.
+def window_sums(
+    variance: np.ndarray,
+    rows: np.ndarray,
+    runs: np.ndarray,
+    start: np.ndarray,
+    common: np.ndarray,
+    averaging: Averaging,
+    response: np.ndarray,
+    weights: np.ndarray,
+) -> np.ndarray:
+    """Sum, for each window, the weighted products of a constant, the terms and the response."""
+    room, z = _room(averaging)
+    width, sums = len(averaging.spans) + 2, np.zeros((len(start), len(z), len(z)))
+    for window, first, low, high in runs:
+        days = variance[first:high], rows[first:high], start[window], common[window]
+        _centre(days, low - first, averaging, room, z)
+        outcomes = response[low:high]
+        for t in range(len(outcomes)):
+            z[width - 1, t], z[0, t] = outcomes[t] - z[0, t], 1.0
+        _add_products(z, weights[low:high], sums[window])
+    for i in range(width):
+        for j in range(i):
+            for window in range(len(start)):
+                sums[window, j, i] = sums[window, i, j]
+    return sums[:, :width, :width]
 
-    ``terms[0]`` is the level, which is taken off the others. Each day is multiplied by its root.
+
+@kernel
+def _room(averaging: Averaging) -> tuple[np.ndarray, np.ndarray]:
+    """Make room for one run: for its sums, and for its terms in rows that come in threes."""
+    count, length = len(averaging.spans), averaging.shares.shape[1]
+    return np.zeros((count + 2, averaging.memory + length)), np.zeros(
+        ((count + 4) // 3 * 3, length)
+    )
+
+
+@kernel
+def _centre(days: tuple, skip: int, averaging: Averaging, room: np.ndarray, z: np.ndarray) -> None:
+    """Write the level and the centred terms of one run, but for its first days, into ``z``."""
+    values, rows, offset, common = days
+    spans, n_own, memory, shares, scale = averaging
+    level, scaled, total = room[-1], room[-2, : len(values)], 0.0
+    for t in range(len(values)):
+        total += values[t]
+        level[t] = total * shares[-1, t]
+        scaled[t] = level[t] * common[np.uint64(rows[t] - offset)]
+    for series, first, stop in (values, 0, n_own), (scaled, n_own, len(spans)):
+        if memory:
+            _decayed_sums(series, spans[first:stop], room[first:stop], memory)
+        else:
+            _flat_sums(series, spans[first:stop], room[first:stop])
+    centre, level = z[0, : len(values) - skip], level[skip:]
+    for t in range(len(centre)):
+        centre[t] = _in_scale(level[t], scale)
+    for j in range(len(spans)):
+        sums, earlier, share, term = (
+            room[j, memory + skip :],
+            room[j, skip:],
+            shares[j, skip:],
+            z[j + 1],
+        )
+        forgotten = (spans[j] / (1 + spans[j])) ** memory if memory else 0.0
+        for t in range(len(centre)):
+            mean = max(sums[t] - forgotten * earlier[t], 0.0) * share[t]
+            term[t] = _in_scale(mean, scale) - centre[t]
+
+
+@kernel
+def _flat_sums(series: np.ndarray, spans: np.ndarray, out: np.ndarray) -> None:
+    """Sum the last days as the head of one block and the tail of the block before.
+
+    Nothing is subtracted, so a spike that has left leaves no rounding error.
     """
-    width, at = len(terms) + 1, 0
-    z = np.empty((width, _BLOCK))
-    for window, _, low, high in runs:
-        for day in range(low, high, _BLOCK):
-            size = min(_BLOCK, high - day)
-            level, root = terms[0, at:], roots[day:]
-            for t in range(size):
-                z[0, t] = root[t]
-            for i in range(1, width):
-                column = terms[i, at:] if i < width - 1 else response[day:]
-                for t in range(size):
-                    z[i, t] = (column[t] - level[t]) * root[t]
-            for i in range(width):
-                for j in range(i + 1):
-                    sums[window, i, j] += dot(z[i], z[j], size)
-                    sums[window, j, i] = sums[window, i, j]
-            at += size
+    for j, span in enumerate(spans):
+        for block in range(0, len(series), span):
+            head = tail = 0.0
+            for t in range(block, min(block + span, len(series))):
+                head += series[t]
+                out[j, t] = head
+            for t in range(block - 1, max(block - span, 0), -1):
+                tail += series[t]
+                if t + span <= len(series):
+                    out[j, t + span - 1] += tail
 
 
 @kernel
-def _flat_sums(series: np.ndarray, memory: int, skip: int, out: np.ndarray) -> None:
-    """Sum each day's last days afresh, so that a spike that has left leaves no rounding error."""
-    out[:] = 0.0
-    for back in range(min(memory, len(series))):
-        later, earlier = out[max(back - skip, 0) :], series[max(skip - back, 0) :]
-        for t in range(len(later)):
-            later[t] += earlier[t]
+def _decayed_sums(series: np.ndarray, spans: np.ndarray, out: np.ndarray, margin: int) -> None:
+    """Sum all the days so far with decaying weights, and write them after a margin.
+
+    Each day must wait for the one before, so four sums at once take no longer than one.
+    """
+    decay, last = spans / (1 + spans), len(spans) - 1
+    for i in range(0, len(spans), 4):
+        j, k, m = min(i + 1, last), min(i + 2, last), min(i + 3, last)
+        rates = decay[i], decay[j], decay[k], decay[m]
+        sums = out[i, margin:], out[j, margin:], out[k, margin:], out[m, margin:]
+        a = b = c = d = 0.0
+        for t in range(len(series)):
+            x = series[t]
+            a, b, c, d = rates[0] * a + x, rates[1] * b + x, rates[2] * c + x, rates[3] * d + x
+            sums[0][t], sums[1][t], sums[2][t], sums[3][t] = a, b, c, d
 
 
 @kernel
-def _decayed_sums(
-    series: np.ndarray, decay: float, memory: int, skip: int, total: np.ndarray, out: np.ndarray
-) -> None:
-    """Sum each day's last days with decaying weights; ``total`` is room to work in."""
-    last, square = 0.0, decay * decay
-    # Two days a step, since each step must wait for the one before.
-    for pair in range(len(series) // 2):
-        one, two = series[2 * pair], series[2 * pair + 1]
-        total[2 * pair] = decay * last + one
-        last = square * last + (decay * one + two)
-        total[2 * pair + 1] = last
-    if len(series) % 2:
-        total[len(series) - 1] = decay * last + series[-1]
-    recent = total[skip:]
-    for t in range(len(out)):
-        out[t] = recent[t]
-    later, forgotten = out[max(memory - skip, 0) :], total[max(skip - memory, 0) :]
-    weight = decay**memory
-    for t in range(len(later)):
-        later[t] = max(later[t] - weight * forgotten[t], 0.0)
+def _add_products(z: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> None:
+    """Add the lower triangle of ``z W z'``, three rows by three so that few loads feed many sums."""
+    for i in range(0, len(z), 3):
+        for j in range(0, i + 1, 3):
+            ax = ay = au = bx = by = bu = cx = cy = cu = 0.0
+            for t in range(len(weights)):
+                a, b, c = z[i, t] * weights[t], z[i + 1, t] * weights[t], z[i + 2, t] * weights[t]
+                x, y, u = z[j, t], z[j + 1, t], z[j + 2, t]
+                ax, ay, au = ax + a * x, ay + a * y, au + a * u
+                bx, by, bu = bx + b * x, by + b * y, bu + b * u
+                cx, cy, cu = cx + c * x, cy + c * y, cu + c * u
+            for place, total in enumerate((ax, ay, au, bx, by, bu, cx, cy, cu)):
+                sums[i + place // 3, j + place % 3] += total
+
+
+@kernel
+def _in_scale(value: float, scale: int) -> float:
+    return _log(value) if scale == _LOG else np.sqrt(value) if scale == _SQRT else value
+
+
+@kernel
+def _log(value: float) -> float:
+    """Take a logarithm in plain arithmetic, since a loop that calls libm's does not vectorise.
+
+    The value is 2^e m with m near one, and log m = 2 artanh s for s = (m - 1) / (m + 1).
+    """
+    bits = np.float64(value).view(np.int64)
+    exponent = (bits - _ROOT_OF_HALF) >> 52
+    m = np.int64(bits - (exponent << 52)).view(np.float64)
+    s = (m - 1) / (m + 1)
+    series = 0.0
+    for odd in range(19, 0, -2):
+        series = series * (s * s) + 2 / odd
+    return np.int32(exponent) * np.log(2.0) + s * series if value > 0 else -np.inf

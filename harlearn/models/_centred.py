@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,10 +14,10 @@ from ..features._design import refuse_negative
 from ..features._scales import to_scale
 from ..features._targets import future_values
 
-T = TypeVar("T")
+if TYPE_CHECKING:
+    from .._solvers.pooling import Averaging
 
-# The terms of this many days stay in the processor's cache from one step to the next.
-_DAYS_AT_ONCE = 6000
+T = TypeVar("T")
 
 
 class Days(NamedTuple):
@@ -63,14 +63,18 @@ class Averages(NamedTuple):
         """An asset's first days in a window, which no regression uses."""
         return self.own[-1] - 1 if self.flat else 0
 
-    def weights(self, length: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return each average's decay, its memory, and one over its total weight on each day."""
-        spans = np.array(self.own + self.common, dtype=np.int64)
-        decays = np.ones(len(spans)) if self.flat else spans / (1 + spans)
-        memories = spans if self.flat else np.full_like(spans, _EXPONENTIAL_MEMORY)
-        ages = np.arange(length)
-        weights = np.where(ages < memories[:, None], np.exp(np.log(decays)[:, None] * ages), 0)
-        return decays, memories, 1 / weights.cumsum(axis=1)
+    def averaging(self, length: int) -> Averaging:
+        """Describe the terms to the kernels, for histories of up to ``length`` days."""
+        from .._solvers.pooling import SCALE_CODES, Averaging
+
+        spans, days = np.array(self.own + self.common, np.int64), np.arange(1.0, length + 1)
+        memory, span = 0 if self.flat else _EXPONENTIAL_MEMORY, spans[:, None]
+        if self.flat:
+            totals = np.minimum(days, span)
+        else:
+            totals = -np.expm1(np.log(span / (1 + span)) * np.minimum(days, memory)) * (1 + span)
+        shares = 1 / np.vstack([totals, days])
+        return Averaging(spans, len(self.own), memory, shares, SCALE_CODES[self.scale])
 
 
 class StackedPanel:
@@ -141,28 +145,22 @@ class Windows:
 
     def terms(self, averages: Averages, days: Days, runs: Runs) -> tuple[np.ndarray, np.ndarray]:
         """Return the level on the wanted days, and a row of terms less that level for each."""
-        terms = self._uncentred(averages, days, runs.filled())
-        return terms[0], (terms[1:] - terms[0]).T
+        from .._solvers.pooling import centred_terms
+
+        terms = centred_terms(*self._arguments(averages, days, runs))
+        return terms[0], terms[1:].T
 
     def sums(
         self, averages: Averages, days: Days, runs: Runs, y: np.ndarray, weights: np.ndarray | None
     ) -> np.ndarray:
         """Sum the products of a constant, the terms and the response, where ``y`` is known."""
-        from .._solvers.pooling import add_products
+        from .._solvers.pooling import window_sums
 
-        width, wanted = len(averages.names) + 2, runs.filled()
-        sums = np.zeros((len(self._start), width, width))
         unknown = np.isnan(y)
         response = to_scale(np.where(unknown, 1, y), averages.scale)
-        roots = np.where(unknown, 0.0, 1.0 if weights is None else np.sqrt(weights))
-        batch = (wanted[:, 3] - wanted[:, 2]).cumsum() // _DAYS_AT_ONCE
-        for some in np.split(wanted, np.flatnonzero(np.diff(batch)) + 1):
-            add_products(self._uncentred(averages, days, some), response, roots, some, sums)
-        return sums
+        weights = np.where(unknown, 0.0, 1.0 if weights is None else weights)
+        return window_sums(*self._arguments(averages, days, runs), response, weights)
 
-    def _uncentred(self, averages: Averages, days: Days, runs: np.ndarray) -> np.ndarray:
-        from .._solvers.pooling import fresh_averages
-
-        weights = self.shared(averages, lambda: averages.weights(self._common.shape[1]))
-        terms = fresh_averages(*days, runs, self._start, self._common, len(averages.own), *weights)
-        return to_scale(terms, averages.scale)
+    def _arguments(self, averages: Averages, days: Days, runs: Runs) -> tuple[Any, ...]:
+        averaging = self.shared(averages, lambda: averages.averaging(self._common.shape[1]))
+        return *days, runs.filled(), self._start, self._common, averaging
