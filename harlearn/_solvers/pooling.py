@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .cholesky import add_scaled
 from .jit import kernel
 
 SCALE_CODES = {"level": 0, "log": 1, "sqrt": 2}
@@ -128,38 +129,35 @@ def _centre(days: tuple, skip: int, averaging: Averaging, room: np.ndarray, z: n
             _decayed_sums(series, spans[first:stop], room[first:stop], memory)
         else:
             _flat_sums(series, spans[first:stop], room[first:stop])
-    centre, level = z[0, : len(values) - skip], level[skip:]
-    for t in range(len(centre)):
-        centre[t] = _in_scale(level[t], scale)
-    for j in range(len(spans)):
-        sums, earlier, share, term = (
-            room[j, memory + skip :],
-            room[j, skip:],
-            shares[j, skip:],
-            z[j + 1],
-        )
-        forgotten = (spans[j] / (1 + spans[j])) ** memory if memory else 0.0
-        for t in range(len(centre)):
-            mean = max(sums[t] - forgotten * earlier[t], 0.0) * share[t]
-            term[t] = _in_scale(mean, scale) - centre[t]
+    size, level = len(values) - skip, level[skip:]
+    for t in range(size):
+        z[0, t] = level[t]
+    _to_scale(z[0, :size], scale)
+    for j, span in enumerate(spans):
+        sums, earlier, share = room[j, memory + skip :], room[j, skip:], shares[j, skip:]
+        term, forgotten = z[j + 1, :size], (span / (1 + span)) ** memory if memory else 0.0
+        for t in range(size):
+            term[t] = max(sums[t] - forgotten * earlier[t], 0.0) * share[t]
+        _to_scale(term, scale)
+        add_scaled(term, -1.0, z[0], size)
 
 
 @kernel
 def _flat_sums(series: np.ndarray, spans: np.ndarray, out: np.ndarray) -> None:
-    """Sum the last days as the head of one block and the tail of the block before.
+    """Sum the last days from sums over 1, 2, 4, ... days, as the bits of each span say.
 
     Nothing is subtracted, so a spike that has left leaves no rounding error.
     """
-    for j, span in enumerate(spans):
-        for block in range(0, len(series), span):
-            head = tail = 0.0
-            for t in range(block, min(block + span, len(series))):
-                head += series[t]
-                out[j, t] = head
-            for t in range(block - 1, max(block - span, 0), -1):
-                tail += series[t]
-                if t + span <= len(series):
-                    out[j, t + span - 1] += tail
+    out[:] = 0.0
+    size, length = 1, len(series)
+    while size <= (spans[-1] if len(spans) else 0):
+        for j, span in enumerate(spans):
+            if span & size:
+                add_scaled(out[j, span % size :], 1.0, series, length - span % size)
+        halves, series = series, np.zeros(length)
+        for back in 0, size:
+            add_scaled(series[back:], 1.0, halves, length - back)
+        size *= 2
 
 
 @kernel
@@ -197,8 +195,13 @@ def _add_products(z: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> None:
 
 
 @kernel
-def _in_scale(value: float, scale: int) -> float:
-    return _log(value) if scale == _LOG else np.sqrt(value) if scale == _SQRT else value
+def _to_scale(values: np.ndarray, scale: int) -> None:
+    if scale == _LOG:
+        for t in range(len(values)):
+            values[t] = _log(values[t])
+    elif scale == _SQRT:
+        for t in range(len(values)):
+            values[t] = np.sqrt(values[t])
 
 
 @kernel
