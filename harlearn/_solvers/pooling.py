@@ -2,7 +2,8 @@
 
 The assets' trading days lie end to end in ``variance``, and ``rows`` holds the table row of each.
 A run is one asset in one window: a row ``(window, first, low, high)`` of ``runs``. Its history
-begins at position ``first``, and its positions ``low:high`` are wanted.
+begins at position ``first``, and its positions ``low:high`` are wanted. Runs are taken
+one at a time, so that their terms never leave the processor's cache.
 """
 
 from __future__ import annotations
@@ -107,7 +108,10 @@ def window_sums(
 
 @kernel
 def _room(averaging: Averaging) -> tuple[np.ndarray, np.ndarray]:
-    """Make room for one run: for its sums, and for its terms in rows that come in threes."""
+    """Make room for one run: for its sums, and for its terms in rows that come in threes.
+
+    The sums follow a margin of zeros, which stand for the days before the run's history.
+    """
     count, length = len(averaging.spans), averaging.shares.shape[1]
     return np.zeros((count + 2, averaging.memory + length)), np.zeros(
         ((count + 4) // 3 * 3, length)
@@ -180,7 +184,7 @@ def _decayed_sums(series: np.ndarray, spans: np.ndarray, out: np.ndarray, margin
 
 @kernel
 def _add_products(z: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> None:
-    """Add the lower triangle of ``z W z'``, three rows by three so that few loads feed many sums."""
+    """Add the lower triangle of ``z W z'``, three rows by three: six loads feed nine sums."""
     for i in range(0, len(z), 3):
         for j in range(0, i + 1, 3):
             ax = ay = au = bx = by = bu = cx = cy = cu = 0.0

@@ -212,7 +212,8 @@ class PooledHAR(BaseHAR):
         self, design: Design[_Pool], window: Window, previous: Fit | None
     ) -> _PooledFit:
         panel, own, averages = design.prepared
-        bounds, weights = (np.array([0]), np.array([window.stop])), window.weights_of(np.s_[:])
+        bounds = np.array([0]), np.array([window.stop])
+        weights = window.weights_of(np.arange(window.stop))
         fits = self._regressions(design, panel.whole(), bounds, window.y, weights)
         coef, noise, adjusted_r2, count = (figure[0] for figure in fits)
         # The regression's rows are the panel's, and only their sums are kept.
@@ -250,12 +251,9 @@ class PooledHAR(BaseHAR):
         panel, own, averages = design.prepared
         windows, fold, origins = panel.windows(schedule.folds), schedule.fold, schedule.origins
         fits = self._regressions(design, windows, (schedule.start, schedule.stop), schedule.y)
-        # A fold's origins repeat a day where the target did not trade.
-        folds = np.arange(len(schedule))
-        low, high = (
-            origins[np.searchsorted(fold, folds)],
-            origins[np.searchsorted(fold, folds, "right") - 1] + 1,
-        )
+        # Each fold wants the target's days from its first origin to its last.
+        folds, edges = np.arange(len(schedule)), np.searchsorted(fold, np.arange(len(schedule) + 1))
+        low, high = origins[edges[:-1]], origins[edges[1:] - 1] + 1
         level, x = windows.terms(averages, own, Runs(folds, schedule.start, low, high))
         at = origins + ((high - low).cumsum() - high)[fold]
         fitted = level[at] + fits.coef[fold, 0] + np.einsum("ij,ij->i", x[at], fits.coef[fold, 1:])
