@@ -1,9 +1,11 @@
 """Averages that start afresh with each window, and their sums of products over a panel.
 
-The assets' trading days lie end to end in ``variance``, and ``rows`` holds the table row of each.
+``days`` holds the variances of the assets' trading days, end to end, and the table row of each.
+``common`` holds each window's first table row, and its ``relative_levels``.
+
 A run is one asset in one window: a row ``(window, first, low, high)`` of ``runs``. Its history
-begins at position ``first``, and its positions ``low:high`` are wanted. Runs are taken
-one at a time, so that their terms never leave the processor's cache.
+begins at position ``first``, and its positions ``low:high`` are wanted. Runs are taken one at a
+time, so that their terms never leave the processor's cache.
 """
 
 from __future__ import annotations
@@ -14,6 +16,8 @@ import numpy as np
 
 from .cholesky import add_scaled
 from .jit import kernel
+
+Pair = tuple[np.ndarray, np.ndarray]
 
 SCALE_CODES = {"level": 0, "log": 1, "sqrt": 2}
 _LOG, _SQRT = SCALE_CODES["log"], SCALE_CODES["sqrt"]
@@ -33,21 +37,19 @@ class Averaging(NamedTuple):
 
 
 @kernel
-def relative_levels(
-    variance: np.ndarray, rows: np.ndarray, runs: np.ndarray, start: np.ndarray, length: int
-) -> np.ndarray:
+def relative_levels(days: Pair, runs: np.ndarray, start: np.ndarray, length: int) -> np.ndarray:
     """Average, over the assets present each day, the variance over its mean so far.
 
     Each window has a row, which begins with the table row ``start[window]``.
     """
     common, present = np.zeros((len(start), length)), np.zeros((len(start), length))
     for window, first, _, high in runs:
-        values, days, offset = variance[first:high], rows[first:high], start[window]
+        values, rows, offset = days[0][first:high], days[1][first:high], start[window]
         ratios, count, total = common[window], present[window], 0.0
         for t in range(len(values)):
             total += values[t]
             if total > 0:
-                day = np.uint64(days[t] - offset)
+                day = np.uint64(rows[t] - offset)
                 ratios[day] += values[t] * (t + 1) / total
                 count[day] += 1
     for window in range(len(start)):
@@ -57,51 +59,42 @@ def relative_levels(
 
 
 @kernel
-def centred_terms(
-    variance: np.ndarray,
-    rows: np.ndarray,
-    runs: np.ndarray,
-    start: np.ndarray,
-    common: np.ndarray,
-    averaging: Averaging,
-) -> np.ndarray:
+def centred_terms(days: Pair, runs: np.ndarray, common: Pair, averaging: Averaging) -> np.ndarray:
     """Return the runs side by side: the level in the first row, and the terms less that level."""
     room, z = _room(averaging)
     terms, at = np.empty((len(averaging.spans) + 1, (runs[:, 3] - runs[:, 2]).sum())), 0
-    for window, first, low, high in runs:
-        days = variance[first:high], rows[first:high], start[window], common[window]
-        _centre(days, low - first, averaging, room, z)
+    for run in runs:
+        _centre(days, run, common, averaging, room, z)
+        size = run[3] - run[2]
         for j in range(len(terms)):
-            for t in range(high - low):
+            for t in range(size):
                 terms[j, at + t] = z[j, t]
-        at += high - low
+        at += size
     return terms
 
 
 @kernel
 def window_sums(
-    variance: np.ndarray,
-    rows: np.ndarray,
+    days: Pair,
     runs: np.ndarray,
-    start: np.ndarray,
-    common: np.ndarray,
+    common: Pair,
     averaging: Averaging,
     response: np.ndarray,
     weights: np.ndarray,
 ) -> np.ndarray:
     """Sum, for each window, the weighted products of a constant, the terms and the response."""
     room, z = _room(averaging)
-    width, sums = len(averaging.spans) + 2, np.zeros((len(start), len(z), len(z)))
-    for window, first, low, high in runs:
-        days = variance[first:high], rows[first:high], start[window], common[window]
-        _centre(days, low - first, averaging, room, z)
+    width, sums = len(averaging.spans) + 2, np.zeros((len(common[0]), len(z), len(z)))
+    for run in runs:
+        _centre(days, run, common, averaging, room, z)
+        window, _, low, high = run
         outcomes = response[low:high]
         for t in range(len(outcomes)):
             z[width - 1, t], z[0, t] = outcomes[t] - z[0, t], 1.0
         _add_products(z, weights[low:high], sums[window])
     for i in range(width):
         for j in range(i):
-            for window in range(len(start)):
+            for window in range(len(sums)):
                 sums[window, j, i] = sums[window, i, j]
     return sums[:, :width, :width]
 
@@ -119,15 +112,19 @@ def _room(averaging: Averaging) -> tuple[np.ndarray, np.ndarray]:
 
 
 @kernel
-def _centre(days: tuple, skip: int, averaging: Averaging, room: np.ndarray, z: np.ndarray) -> None:
+def _centre(
+    days: Pair, run: np.ndarray, common: Pair, averaging: Averaging, room: np.ndarray, z: np.ndarray
+) -> None:
     """Write the level and the centred terms of one run, but for its first days, into ``z``."""
-    values, rows, offset, common = days
+    window, begin, low, high = run
+    values, rows, skip = days[0][begin:high], days[1][begin:high], low - begin
+    offset, factor = common[0][window], common[1][window]
     spans, n_own, memory, shares, scale = averaging
     level, scaled, total = room[-1], room[-2, : len(values)], 0.0
     for t in range(len(values)):
         total += values[t]
         level[t] = total * shares[-1, t]
-        scaled[t] = level[t] * common[np.uint64(rows[t] - offset)]
+        scaled[t] = level[t] * factor[np.uint64(rows[t] - offset)]
     for series, first, stop in (values, 0, n_own), (scaled, n_own, len(spans)):
         if memory:
             _decayed_sums(series, spans[first:stop], room[first:stop], memory)

@@ -124,12 +124,12 @@ class Windows:
     def __init__(self, panel: StackedPanel, folds: Folds) -> None:
         from .._solvers.pooling import relative_levels
 
-        self._start, self._panel = folds.start.astype(np.int64), panel.days
+        self._start = folds.start.astype(np.int64)
         window = np.repeat(np.arange(len(folds.start)), panel.n_assets)
         first, stop, end = map(panel.positions, (folds.start, folds.stop, folds.end))
         self._training = Runs(window, first, first, stop)
         seen, length = Runs(window, first, first, end), int((folds.end - folds.start).max())
-        self._common = relative_levels(*panel.days, seen.filled(), self._start, length)
+        self._common = relative_levels(panel.days, seen.filled(), self._start, length)
         self._shared: dict[Hashable, Any] = {}
 
     def shared(self, key: Hashable, compute: Callable[[], T]) -> T:
@@ -163,4 +163,4 @@ class Windows:
 
     def _arguments(self, averages: Averages, days: Days, runs: Runs) -> tuple[Any, ...]:
         averaging = self.shared(averages, lambda: averages.averaging(self._common.shape[1]))
-        return *days, runs.filled(), self._start, self._common, averaging
+        return days, runs.filled(), (self._start, self._common), averaging

@@ -159,9 +159,9 @@ def panel_passes(monkeypatch):
     """Count each kernel's calls on more days than one asset has."""
     counts = Counter()
 
-    def counted(kernel, variance, *others):
-        counts[kernel.__name__] += len(variance) > 400
-        return kernel(variance, *others)
+    def counted(kernel, days, *others):
+        counts[kernel.__name__] += len(days.variance) > 400
+        return kernel(days, *others)
 
     for kernel in pooling.relative_levels, pooling.window_sums, pooling.centred_terms:
         monkeypatch.setattr(pooling, kernel.__name__, partial(counted, kernel))
