@@ -124,7 +124,7 @@ def returns_of(returns: Any, asset: Any, alone: bool) -> pd.Series:
     """Find an asset's returns; if it is ``alone``, they need not carry its name."""
     table = as_frame(returns.rename("ret") if isinstance(returns, pd.Series) else returns)
     if not isinstance(table, pd.DataFrame):
-        table = pd.DataFrame(table)
+        table = pd.DataFrame(table).rename(columns={0: "ret"})
     name = str(asset).removesuffix(":rv")
     if table.index.nlevels == 2:
         for level in range(2):

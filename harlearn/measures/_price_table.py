@@ -88,9 +88,12 @@ def _from_array(table: Table) -> Prices:
 
 def _wide(frame: pd.DataFrame, given: dict[str, str]) -> pd.DataFrame:
     """Spread a long frame, whose assets are in its index or in a column."""
-    if frame.columns.nlevels == 1 and is_dated(frame.index):
-        keys = [name for name in frame if key(str(name)) in ASSET and frame[name].dtype.kind != "f"]
-        frame = frame.set_index(keys[0], append=True) if keys else frame
+    keys = [name for name in frame if _names_assets(name, frame)]
+    # A column of text, such as the exchange, may have been taken for the assets.
+    if keys and is_long(frame) and frame.index.has_duplicates:
+        frame = frame.droplevel(1)
+    if keys and is_dated(frame.index):
+        frame = frame.set_index(keys[0], append=True)
     if not is_long(frame):
         return frame
     rows, fields = LongRows.of(frame.index), _fields(enumerate(frame.columns), given)
@@ -99,6 +102,10 @@ def _wide(frame: pd.DataFrame, given: dict[str, str]) -> pd.DataFrame:
     used = frame.iloc[:, sorted(set(fields.values()))]
     wide = rows.frame(as_table(used.reset_index(drop=True)).values, list(used.columns))
     return wide.set_axis(pd.MultiIndex.from_product([rows.assets, used.columns]), axis=1)
+
+
+def _names_assets(name: Any, frame: pd.DataFrame) -> bool:
+    return isinstance(name, str) and key(name) in ASSET and frame[name].dtype.kind != "f"
 
 
 def _no_closes(names: list[Any]) -> ValueError:

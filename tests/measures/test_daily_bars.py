@@ -98,6 +98,8 @@ def test_every_layout_of_a_panel_gives_its_assets(panel):
     ]
     for layout in layouts:
         same(measure(layout), expected, check_like=True, check_index_type=False)
+    numbered = long.reset_index().assign(ticker=long.index.codes[0] + 1)
+    assert_allclose(measure(numbered), expected)
     closes = wide.xs("Close", axis=1, level=1)[["A", "LOW"]]
     for layout in closes, closes.stack().dropna():
         assert_allclose(measure(layout)["LOW:rv"], expected["LOW:ret"] ** 2)
