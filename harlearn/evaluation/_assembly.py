@@ -88,5 +88,5 @@ def _index(tasks: list[Task], rows: dict[int, np.ndarray], dates: pd.Index) -> p
 def _historical_mean(task: Task) -> np.ndarray:
     """Return, for each origin, the mean of all the targets that are complete there."""
     horizon, known = task.timing["horizon"], ~np.isnan(task.y)
-    means = np.where(known, task.y, 0).cumsum() / known.cumsum()
+    means = np.where(known, task.y, 0).cumsum() / np.where(known.cumsum(), known.cumsum(), np.nan)
     return np.concatenate([np.full(horizon, np.nan), means])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,11 +15,9 @@ from ..features._columns import Columns
 from ..metrics import breach_tests, fz0_loss, model_confidence_set, value_at_risk
 from ..metrics._inference import TooFewDaysError
 from ..metrics._risk import check_alpha, check_one_day, fewest_returns, least_returns
+from ._record import Record
 from ._rows import asset_rows, by_asset
 from ._summary import on_common_assets
-
-if TYPE_CHECKING:
-    from ._result import BacktestResult
 
 _SIGNIFICANCE = 0.05
 _FEWEST_DAYS = 5
@@ -48,7 +46,7 @@ def latest_risk(returns: Any, variances: pd.Series, alpha: float, name: Any) -> 
 
 
 def risk_forecasts(
-    result: BacktestResult, returns: Any, model: Any, alpha: float, **options: Any
+    result: Record, returns: Any, model: Any, alpha: float, **options: Any
 ) -> pd.DataFrame:
     """Build :meth:`BacktestResult.value_at_risk`."""
     check_one_day(result.horizon)
@@ -63,7 +61,7 @@ def risk_forecasts(
 
 
 def risk_table(
-    whole: BacktestResult, returns: Any, alpha: float, options: dict[str, Any], **bootstrap: Any
+    whole: Record, returns: Any, alpha: float, options: dict[str, Any], **bootstrap: Any
 ) -> pd.DataFrame:
     """Build :meth:`BacktestResult.risk_summary`."""
     result = on_common_assets(whole)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-_EXPONENTIAL_MEMORY = 500
+EXPONENTIAL_MEMORY = 500
 
 
 def trailing_means(values: np.ndarray, lags: Iterable[int]) -> dict[int, np.ndarray]:
@@ -30,9 +30,9 @@ def lagged(values: np.ndarray, lag: int) -> np.ndarray:
     return values[np.maximum(np.arange(len(values)) - (lag - 1), 0)]
 
 
-def expanding_mean(values: np.ndarray, skip_missing: bool = False) -> np.ndarray:
-    """Average all the days so far; with ``skip_missing``, NaN may stand anywhere."""
-    filled, days = _filled_and_counted(values, skip_missing)
+def expanding_mean(values: np.ndarray) -> np.ndarray:
+    """Average all the days so far."""
+    filled, days = _filled_and_counted(values)
     return filled.cumsum(axis=0) / days
 
 
@@ -43,15 +43,13 @@ def exponential_mean(values: np.ndarray, centre: float) -> np.ndarray:
     decay = centre / (1 + centre)
     filled, days = _filled_and_counted(values)
     total = lfilter([1 - decay], [1, -decay], filled, axis=0)
-    total[_EXPONENTIAL_MEMORY:] -= decay**_EXPONENTIAL_MEMORY * total[:-_EXPONENTIAL_MEMORY]
-    return total / -np.expm1(np.log(decay) * np.minimum(days, _EXPONENTIAL_MEMORY))
+    total[EXPONENTIAL_MEMORY:] -= decay**EXPONENTIAL_MEMORY * total[:-EXPONENTIAL_MEMORY]
+    return total / -np.expm1(np.log(decay) * np.minimum(days, EXPONENTIAL_MEMORY))
 
 
-def _filled_and_counted(
-    values: np.ndarray, anywhere: bool = False
-) -> tuple[np.ndarray, np.ndarray]:
+def _filled_and_counted(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the values with zero for NaN, and the days observed so far (NaN for none)."""
-    if not np.isnan(values if anywhere else values[0]).any():
+    if not np.isnan(values[0]).any():
         return values, np.arange(1.0, len(values) + 1).reshape(-1, *[1] * (values.ndim - 1))
     known = ~np.isnan(values)
     return np.where(known, values, 0.0), np.where(known, known.cumsum(axis=0), np.nan)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from numbers import Integral
 from typing import Any
 
@@ -139,11 +139,12 @@ class Columns:
         only_asset = self._once("assets' count", lambda: len(main_columns(self._roles(), VARIANCE)))
         return returns.get(owner, returns.get("") if only_asset <= 1 else None)
 
-    def assets(self, target: int | None = None) -> list[int]:
-        """List the variance column of every asset, in column order."""
+    def assets(self, target: int | None = None, aside: Set[int] = frozenset()) -> list[int]:
+        """List the variance column of every asset, in column order, but for those set ``aside``."""
         if target is None:
             every = list(range(len(self.table.labels)))
-            return self._once("targets", lambda: targets_of(self._roles()) or every)
+            targets = self._once("targets", lambda: targets_of(self._roles()) or every)
+            return [column for column in targets if column not in aside]
         header = self.headers[target]
         # Beside a target that moves like a price, or has logarithms, such columns are its like.
         like = self._roles()[target].role if not header.field else VARIANCE
@@ -151,6 +152,8 @@ class Columns:
             like = PRICE
         kind = header.role, header.field, like
         assets = self._once(kind, lambda: peers_of(self._roles(like), *kind[:2]))
+        self._once(("odd", like, frozenset(aside)), lambda: self._warn_of_odd(like, aside))
+        assets = [column for column in assets if column not in aside] if aside else assets
         return assets if target in assets else sorted([*assets, target])
 
     def is_one_asset(self, target: int) -> bool:
@@ -180,7 +183,9 @@ class Columns:
     def _roles(self, like: str | None = None) -> Sequence[Column]:
         """Give each column its role; unnamed ones of the role ``like`` count as variances."""
         if like is not None:
-            return self._once(("roles", like), lambda: self._beside(like))
+            return self._once(
+                ("roles", like), lambda: [_as_variance(c, [like]) for c in self._roles()]
+            )
         return self._once("roles", self._judged)
 
     def _judged(self) -> Sequence[Column]:
@@ -193,9 +198,9 @@ class Columns:
         usual += [PRICE] * (not (self._moves()[[c.role == VARIANCE for c in judged]] > ROUGH).any())
         return [_as_variance(column, usual) for column in judged]
 
-    def _beside(self, like: str) -> Sequence[Column]:
-        roles = [_as_variance(column, [like]) for column in self._roles()]
-        odd = [i for i, column in enumerate(roles) if not column.field and column.role != VARIANCE]
+    def _warn_of_odd(self, like: str, aside: Set[int]) -> None:
+        unnamed = [(i, column) for i, column in enumerate(self._roles(like)) if not column.field]
+        odd = [i for i, column in unnamed if column.role != VARIANCE and i not in aside]
         if odd:
             warn(
                 f"{listing([self.table.labels[i] for i in odd], 4)} moves like a price or a "
@@ -203,7 +208,6 @@ class Columns:
                 "columns={'ret': ...}.",
                 SuspectDataWarning,
             )
-        return roles
 
 
 def _as_variance(column: Column, roles: Sequence[str]) -> Column:

@@ -25,7 +25,7 @@ class Panel(NamedTuple):
 def universe(columns: Columns, target: int | None, **others: Any) -> list[int]:
     """List the assets' columns, without those that the named arguments give another role."""
     taken = {column for name, keys in others.items() for column in columns.several(name, keys)}
-    return [column for column in columns.assets(target) if column == target or column not in taken]
+    return columns.assets(target, taken)
 
 
 def asset_names(table: Table, target: Target) -> list[str]:

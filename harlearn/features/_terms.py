@@ -157,14 +157,15 @@ class Terms:
         inside = np.arange(length) < (stop - start)[:, None]
         for place, column in enumerate(self.interactions):
             error, log = (each(side[:, place]) for side in self.daily_interactions(span))
-            known = inside & ~np.isnan(error)
+            known, logged = inside & ~np.isnan(error), inside & ~np.isnan(log)
             count = np.maximum(known.sum(axis=1, keepdims=True), 1)
             errors = each(self._errors[span, place])
             if self.scale == "log":
                 ordered = np.sort(np.where(known, error, np.inf), axis=1)
                 middle = np.take_along_axis(ordered, np.hstack([(count - 1) // 2, count // 2]), 1)
                 errors = np.minimum(errors, _LARGEST_ERROR * middle.mean(axis=1, keepdims=True))
-                values[:, column] -= log.sum(axis=1, where=known, keepdims=True) / count
+                logs = np.maximum(logged.sum(axis=1, keepdims=True), 1)
+                values[:, column] -= log.sum(axis=1, where=logged, keepdims=True) / logs
             values[:, column] *= errors - error.sum(axis=1, where=known, keepdims=True) / count
         if self.has_offset:
             # Only the target has such terms here, and it has no holes.

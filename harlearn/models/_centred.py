@@ -9,7 +9,7 @@ import numpy as np
 
 from .._protocol.rolling import Folds
 from .._utils.table import Table
-from ..features._averages import _EXPONENTIAL_MEMORY
+from ..features._averages import EXPONENTIAL_MEMORY
 from ..features._design import refuse_negative
 from ..features._scales import to_scale
 from ..features._targets import future_values
@@ -68,7 +68,7 @@ class Averages(NamedTuple):
         from .._solvers.pooling import SCALE_CODES, Averaging
 
         spans, days = np.array(self.own + self.common, np.int64), np.arange(1.0, length + 1)
-        memory, span = 0 if self.flat else _EXPONENTIAL_MEMORY, spans[:, None]
+        memory, span = 0 if self.flat else EXPONENTIAL_MEMORY, spans[:, None]
         if self.flat:
             totals = np.minimum(days, span)
         else:

@@ -15,7 +15,7 @@ ROW_ORDER = dict.fromkeys(
 )
 # Only least squares in levels on one lag cannot tell a weight from a repeated day.
 REPEATS = {"check_sample_weight_equivalence_on_dense_data": "a repeated row is another day"}
-SHORT = {"lags": (1,), "max_lag": 2, "n_alphas": 5, "daily_lags": 1, "cv": 2}
+SHORT = {"lags": (1,), "max_lag": 1, "n_alphas": 5, "daily_lags": 1, "cv": 2}
 
 
 def short(kind):

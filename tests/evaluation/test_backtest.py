@@ -13,6 +13,7 @@ from sklearn.preprocessing import FunctionTransformer
 
 from harlearn import HARRegressor, MarketHAR
 from harlearn.evaluation import backtest
+from harlearn.exceptions import LookAheadWarning
 from harlearn.features import HARFeatures
 from harlearn.measures import RealizedVariance, TruncatedVariance
 from harlearn.model_selection import RollingTimeSeriesSplit, make_xy
@@ -94,7 +95,8 @@ def test_leading_stateless_steps_run_once(monkeypatch):
 
 def test_a_stateless_step_that_looks_across_rows_is_not_run_on_the_future():
     pipeline = make_pipeline(FunctionTransformer(lambda X: X / X.max()), HARRegressor())
-    result = backtest({"m": pipeline}, *make_xy(DATA[["rv"]]), cv=CV)
+    with pytest.warns(LookAheadWarning, match="later days of its test fold"):
+        result = backtest({"m": pipeline}, *make_xy(DATA[["rv"]]), cv=CV)
     assert_allclose(result.forecasts["m"], refit_loop(pipeline, DATA[["rv"]], None, 1, CV))
 
 
@@ -190,7 +192,7 @@ def test_a_panel_run_equals_one_run_per_asset(case):
 def test_one_assets_failure_is_recorded_and_does_not_end_the_run():
     data = panel()
     data.iloc[:200, 1], data.iloc[50, 2] = np.nan, -1
-    with pytest.warns(UserWarning, match="3 run.*failed"):
+    with pytest.warns(UserWarning, match="3 run.*failed"), pytest.warns(match="negative value"):
         result = backtest(HAR | {"log": HARRegressor(scale="log")}, data, cv=CV, targets="all")
     assert result.failures[["asset", "model"]].values.tolist() == [
         ["S1", "HAR"],

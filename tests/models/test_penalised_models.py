@@ -56,7 +56,8 @@ def test_priority_lasso_fits_what_har_leaves():
         standardised(model), [*own, *peer_cv(x[:, 3:], y - x[:, :3] @ own).coef_], atol=1e-7
     )
     alone = PANEL[["S0"]]
-    assert_allclose(model.fit(alone).forecast(), HARRegressor().fit(alone).forecast())
+    with pytest.warns(UserWarning, match="no other asset"):
+        assert_allclose(model.fit(alone).forecast(), HARRegressor().fit(alone).forecast())
 
 
 def test_one_standard_error_rule_and_bic():

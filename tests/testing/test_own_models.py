@@ -109,8 +109,9 @@ def test_a_leak_is_named_with_its_date(model):
 
 
 def test_backtest_warns_of_terms_that_look_ahead():
+    leaky = own(lambda rv, X: {"relative": rv / rv.mean()})
     with pytest.warns(LookAheadWarning, match="'relative' change when"):
-        backtest({"m": own(lambda rv, X: {"relative": rv / rv.mean()})}, DATA, cv=CV)
+        backtest({"m": leaky}, DATA, cv=RollingTimeSeriesSplit(255))
 
 
 def test_an_absolute_floor_fails():
