@@ -29,16 +29,18 @@ def truncated_returns(
 
 
 @kernel
-def sparse_components(grams: np.ndarray, bound: float, loadings: np.ndarray) -> None:
+def sparse_components(grams: np.ndarray, bound: float, loadings: np.ndarray) -> np.ndarray:
     """Maximise ``v'Gv`` over unit vectors with ``|v|_1 <= bound``, for each matrix in turn.
 
     A thresholded power method with momentum finds a local maximum, starting from the matrix's
     largest column. The component is then projected out, and the next is found in what is left.
     ``loadings`` is (matrices, components, variables); a component with nothing left is zero.
+    Returns each component's ``v'Gv`` in the whole matrix.
     """
     width = grams.shape[1]
     rest, vectors, rows = padded(width, width), padded(5, width), np.empty(width, np.int64)
-    rest.fill(0.0)
+    whole, variances = padded(width, width), np.empty(loadings.shape[:2])
+    whole.fill(0.0)
     vectors.fill(0.0)
     vector, image, before = vectors[0], vectors[1], vectors[2]
     ahead, tilt = vectors[3], vectors[4]
@@ -50,7 +52,9 @@ def sparse_components(grams: np.ndarray, bound: float, loadings: np.ndarray) -> 
             total += grams[number, i, i]
         for i in range(width):
             for j in range(width):
-                rest[i, j] = grams[number, i, j] / total
+                whole[i, j] = grams[number, i, j]
+        for j in range(0, whole.size, PACK):
+            store(rest, j, load(whole, j) * (1 / total if total else 0.0))
         for component in range(loadings.shape[1]):
             vector.fill(0.0)
             start = _largest_column(rest, image)
@@ -72,6 +76,8 @@ def sparse_components(grams: np.ndarray, bound: float, loadings: np.ndarray) -> 
                 _project_out(rest, vector, image, _multiply(rest, vector, rows, image))
             for i in range(width):
                 loadings[number, component, i] = vector[i]
+            variances[number, component] = _multiply(whole, vector, rows, image)
+    return variances
 
 
 @inline

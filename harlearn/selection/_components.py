@@ -47,10 +47,7 @@ class Decomposition:
         if self.l1_bound is None or self.l1_bound == 1:
             vectors = np.linalg.eigh(grams)[1].transpose(0, 2, 1)[:, ::-1][:, : self.count]
         else:
-            from .._solvers.components import sparse_components
-
-            vectors = np.empty((len(grams), self.count, grams.shape[1]))
-            sparse_components(grams, 1 + self.l1_bound * (np.sqrt(grams.shape[1]) - 1), vectors)
+            vectors = self._sparse(grams, self.l1_bound)[0]
         return vectors * np.sign(
             np.take_along_axis(vectors, np.abs(vectors).argmax(2)[..., None], 2)
         )
@@ -65,8 +62,16 @@ class Decomposition:
             eigenvalues = np.zeros((len(block), self.count))
             leading_eigenvalues(gram_matrices(narrow), eigenvalues)
             return eigenvalues
+        if loadings is None and self.l1_bound is not None and self.l1_bound < 1:
+            return self._sparse(gram_matrices(block), self.l1_bound)[1]
         scores = (self.loadings(gram_matrices(block)) if loadings is None else loadings) @ block
         return np.einsum("dki,dki->dk", scores, scores)
+
+    def _sparse(self, grams: np.ndarray, share: float) -> tuple[np.ndarray, np.ndarray]:
+        from .._solvers.components import sparse_components
+
+        vectors = np.empty((len(grams), self.count, grams.shape[1]))
+        return vectors, sparse_components(grams, 1 + share * (np.sqrt(grams.shape[1]) - 1), vectors)
 
 
 @dataclass

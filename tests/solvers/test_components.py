@@ -43,5 +43,6 @@ def test_sparse_components_equal_numpy(width, share):
     )
     grams, bound = x @ x.transpose(0, 2, 1), 1 + share * (np.sqrt(width) - 1)
     loadings = np.empty((2, 3, width))
-    sparse_components(grams, bound, loadings)
+    variances = sparse_components(grams, bound, loadings)
+    assert_allclose(variances, (loadings @ grams * loadings).sum(axis=2))
     assert_allclose(loadings, [list(plain_components(g, bound, 3)) for g in grams], atol=1e-5)
