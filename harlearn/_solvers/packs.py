@@ -13,11 +13,14 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from .jit import inline, kernel
+
+# Kernels call an intrinsic without its first argument, which a type checker cannot know.
+intrinsic: Callable[..., Any] = extending.intrinsic
 
 PACK = 8
 # The packs of sums that stay in registers while rows are added to them.
