@@ -1,0 +1,215 @@
+"""Which days a market trades next, and what kind of day each is.
+
+A day is a whole number: its date, counted from 1970.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..intraday._sessions import _calendar_name
+
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+DAY_KINDS = (*WEEKDAYS, "before_holiday", "after_holiday", "half_day", "year_end")
+# The days of the week on which a market trades are read from this many rows.
+WEEK_ROWS = 20
+# A trading week is a number with one bit for each day, from Monday.
+_MONDAY_TO_FRIDAY = 0b0011111
+_STEP = np.array(
+    [
+        [next((n for n in range(1, 8) if week >> (day + n) % 7 & 1), 1) for day in range(7)]
+        for week in range(128)
+    ]
+)
+# Nearer than this, every earlier return of a yearly holiday lies in the past.
+_FURTHEST_HOLIDAY = 330
+
+
+class Outlook(NamedTuple):
+    """For each origin: it and the trading days after it, and which ``DAY_KINDS`` each is."""
+
+    days: np.ndarray
+    kinds: np.ndarray
+
+
+def day_numbers(index: pd.Index) -> np.ndarray:
+    """Turn dates or periods into days, each in its own time zone."""
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp(how="end")
+    return index.tz_localize(None).to_numpy().astype("M8[D]").astype(np.int64)
+
+
+def date_of(day: int) -> pd.Timestamp:
+    """Turn a day back into a date."""
+    return pd.Timestamp(np.datetime64(int(day), "D"))
+
+
+class InferredCalendar:
+    """A market's calendar, as far as its past trading ``days`` reveal it."""
+
+    def __init__(self, days: np.ndarray) -> None:
+        self.days = days
+        rows = np.arange(len(days))
+        back = np.maximum(rows - WEEK_ROWS + 1, 0)
+        seen = np.cumsum(np.vstack([np.zeros(7), _weekday(days)[:, None] == np.arange(7)]), axis=0)
+        # A single special session does not make its weekday a trading day.
+        week = (seen[1:] - seen[back] >= 2) @ (1 << np.arange(7))
+        self._week = np.where(rows < WEEK_ROWS - 1, week | _MONDAY_TO_FRIDAY, week)
+        # Rows that stand for weeks or months have no kind of day.
+        self._daily = days - days[back] <= 3 * (rows - back)
+
+    @cached_property
+    def kinds(self) -> np.ndarray:
+        """Mark the past days. Whether a holiday follows a day shows only on the next."""
+        usual_next = self._next(self.days, self._week)
+        before = np.append(self.days[1:] > usual_next[:-1], False)
+        after = np.append(False, before[:-1])
+        return _kinds(self.days, before, after) & self._daily[:, None]
+
+    def outlook(self, origins: np.ndarray, start: np.ndarray | int, horizon: int) -> Outlook:
+        """Look ahead from each of the rows ``origins``, knowing only the rows from ``start``."""
+        week, today = self._week[origins], self.days[origins]
+        earliest = self.days[np.minimum(start + WEEK_ROWS, origins)]
+        days, before = [today], []
+        for _ in range(horizon + 1):
+            day = usual = self._next(days[-1], week)
+            while (closed := self._closed(day, today, earliest)).any():
+                day = np.where(closed, self._next(day, week), day)
+            days.append(day)
+            before.append(day > usual)
+        after = [self.kinds[origins, DAY_KINDS.index("after_holiday")], *before[:-1]]
+        coming = np.column_stack(days[:-1])
+        kinds = _kinds(coming, np.column_stack(before), np.column_stack(after))
+        return Outlook(coming, kinds & self._daily[origins, None, None])
+
+    def _next(self, day: np.ndarray, week: np.ndarray) -> np.ndarray:
+        return day + _STEP[week, _weekday(day)]
+
+    def _closed(self, day: np.ndarray, today: np.ndarray, earliest: np.ndarray) -> np.ndarray:
+        since = self._closed_since.take(day - self.days[0], mode="clip")
+        return (since >= earliest) & (day - today < _FURTHEST_HOLIDAY)
+
+    @cached_property
+    def _closed_since(self) -> np.ndarray:
+        """For every date, the earlier of the two past holidays that say that it is one too.
+
+        A date is a holiday if the market was closed the last two times that it had the same day
+        of the month, the same place among a month's weekdays, or the same distance from Easter.
+        """
+        span = np.arange(self.days[0], self.days[-1] + _FURTHEST_HOLIDAY)
+        row = np.searchsorted(self.days, span, side="right") - 1
+        usual = (self._week[row] >> _weekday(span) & 1).astype(bool)
+        closed = usual & (self.days[row] < span) & (span < self.days[-1]) & self._daily[row]
+        closed, never = np.append(closed, False), np.iinfo(np.int64).min
+        since = np.full(len(span), never)
+        for key in _yearly_keys(span):
+            last = _previous(key, usual)
+            earlier = np.append(last, -1)[last]
+            since = np.maximum(
+                since, np.where(closed[last] & closed[earlier], span[earlier], never)
+            )
+        return since
+
+
+class ExchangeCalendar:
+    """The calendar that an exchange publishes, around a market's trading ``days``."""
+
+    def __init__(self, days: np.ndarray, name: str) -> None:
+        self.days, self.name = days, _calendar_name(name)
+        sessions, kinds = self._sessions(1)
+        place = np.searchsorted(sessions, days)
+        self.open = sessions[place] == days
+        ordinary = _kinds(days, *np.zeros((2, len(days)), dtype=bool))
+        self.kinds = np.where(self.open[:, None], kinds[place], ordinary)
+
+    def outlook(self, origins: np.ndarray, start: np.ndarray | int, horizon: int) -> Outlook:
+        """Look ahead from each of the rows ``origins``."""
+        today, (sessions, kinds) = self.days[origins], self._sessions(horizon)
+        places = np.searchsorted(sessions, today, side="right")[:, None] + np.arange(horizon)
+        return Outlook(
+            np.column_stack([today, sessions[places]]),
+            np.concatenate([self.kinds[origins, None], kinds[places]], axis=1),
+        )
+
+    def _sessions(self, horizon: int) -> tuple[np.ndarray, np.ndarray]:
+        first, last = self.days[[0, -1]]
+        years = date_of(first).year, date_of(last + 2 * max(horizon, 66)).year
+        sessions, kinds = _published(self.name, *years)
+        if np.count_nonzero(sessions > last) < horizon or first < sessions[0] - 31:
+            raise ValueError(
+                f"calendar={self.name!r} is known from {date_of(sessions[0]).date()} to "
+                f"{date_of(sessions[-1]).date()}, but X and its horizon need "
+                f"{date_of(first).date()} to {horizon} day(s) after {date_of(last).date()}. Upgrade "
+                "exchange-calendars, or leave calendar out to infer it from the dates."
+            )
+        return sessions, kinds
+
+
+@lru_cache(maxsize=8)
+def _published(name: str, first_year: int, last_year: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return an exchange's sessions in those of the years that it covers, and their kinds."""
+    import exchange_calendars
+
+    start, end = pd.Timestamp(first_year - 1, 12, 1), pd.Timestamp(last_year + 1, 1, 31)
+    try:
+        calendar = exchange_calendars.get_calendar(name, start=start, end=end)
+    except ValueError:
+        bounds = exchange_calendars.get_calendar(name)
+        low, high = bounds.bound_min() or start, bounds.bound_max() or end
+        start, end = max(start, low), min(end, high)
+        calendar = exchange_calendars.get_calendar(name, start, end) if start < end else bounds
+    sessions = day_numbers(calendar.sessions)
+    kinds = InferredCalendar(sessions).kinds
+    kinds[:, DAY_KINDS.index("half_day")] = np.isin(sessions, day_numbers(calendar.early_closes))
+    return sessions, kinds
+
+
+def _weekday(days: np.ndarray) -> np.ndarray:
+    return (days + 3) % 7
+
+
+def _month_and_day(days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    # Converting dates is slow, and an outlook repeats the same few thousand.
+    span = np.arange(days.min(), days.max() + 1).astype("M8[D]")
+    months, place = span.astype("M8[M]"), days - days.min()
+    return (months.astype(int) % 12 + 1)[place], ((span - months).astype(int) + 1)[place]
+
+
+def _kinds(days: np.ndarray, before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """Mark ``DAY_KINDS`` along a new last axis, given which days border on a holiday."""
+    weekday, (month, day) = _weekday(days), _month_and_day(days)
+    # Dates do not show a short session, so the customary ones stand in.
+    after_thanksgiving = after & (month == 11) & (weekday == 4) & (day >= 23) & (day <= 29)
+    half = after_thanksgiving | before & ((month == 12) & (day == 24) | (month == 7) & (day == 3))
+    year_end = (month == 12) & (day >= 22)
+    return np.stack([*(weekday == n for n in range(7)), before, after, half, year_end], axis=-1)
+
+
+def _yearly_keys(days: np.ndarray) -> list[np.ndarray]:
+    """Label consecutive days in each of the ways in which holidays come back."""
+    (month, day), weekday = _month_and_day(days), _weekday(days)
+    is_last = _month_and_day(days + 7)[0] != month
+    years = range(date_of(days[0]).year, date_of(days[-1]).year + 2)
+    easters = day_numbers(pd.Index([pd.Timestamp(y, 1, 1) + pd.offsets.Easter() for y in years]))
+    return [
+        month * 32 + day,
+        (month * 7 + weekday) * 6 + (day - 1) // 7,
+        (month * 7 + weekday) * 6 + np.where(is_last, 5, (day - 1) // 7),
+        days - easters[np.searchsorted(easters + 200, days)],
+    ]
+
+
+def _previous(key: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Return the last earlier position that ``counts`` and has the same key; -1 if none."""
+    order = np.argsort(key.astype(np.int16), kind="stable")
+    latest = np.maximum.accumulate(np.where(counts[order], np.arange(len(key)), -1))
+    before = np.append(-1, latest[:-1])
+    previous = np.empty(len(key), dtype=int)
+    previous[order] = np.where(
+        (before >= 0) & (key[order[before]] == key[order]), order[before], -1
+    )
+    return previous

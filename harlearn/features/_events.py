@@ -1,0 +1,171 @@
+"""Announced events: reading the user's table, and finding the trading days that each falls on."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._utils.checks import listing, warn
+from ..exceptions import SuspectDataWarning
+from ._calendar import day_numbers
+
+# An event marks no trading day that comes more calendar days after it than this.
+EVENT_REACH = 10
+_ALWAYS = np.iinfo(np.int64).min
+_HEADINGS = {
+    "date": ("date", "day", "datetime", "timestamp"),
+    "asset": ("asset", "ticker", "symbol"),
+    "name": ("name", "event", "kind"),
+    "known_from": ("known_from",),
+}
+
+
+class Kind(NamedTuple):
+    """Events of one name: those for every asset, or those that each asset has for itself."""
+
+    name: str
+    shared: bool
+
+
+class Dates(NamedTuple):
+    """The days of one kind of event in order, and the day from which each was known."""
+
+    days: np.ndarray
+    known_from: np.ndarray
+
+    def between(
+        self, after: np.ndarray, until: np.ndarray, marked: np.ndarray, today: np.ndarray
+    ) -> np.ndarray:
+        """Tell whether an event in ``(after, until]``, known ``today``, reaches day ``marked``."""
+        after = np.maximum(after, marked - EVENT_REACH - 1)
+        first, end = np.searchsorted(self.days, [after, until], side="right")
+        hit = np.zeros(first.shape, dtype=bool)
+        for step in range((end - first).max(initial=0)):
+            hit |= (first + step < end) & (self.known_from.take(first + step, mode="clip") <= today)
+        return hit
+
+
+_NO_DATES = Dates(np.arange(0), np.arange(0))
+
+
+@dataclass(frozen=True)
+class Events:
+    """Each kind's dates, by asset in lower case; under "" where they are for all."""
+
+    dates: dict[Kind, dict[str, Dates]]
+
+    def of(self, asset: str) -> list[Dates]:
+        """Return an asset's dates of each kind."""
+        return [
+            by_asset.get("" if kind.shared else asset.lower(), _NO_DATES)
+            for kind, by_asset in self.dates.items()
+        ]
+
+
+def read_events(events: Any, index: pd.Index | None, assets: Iterable[str]) -> Events:
+    """Check the ``events`` parameter, and keep those of ``assets``, on the clock of ``index``."""
+    if events is None:
+        return Events({})
+    table, zone = _columns(events), getattr(index, "tz", None)
+    dates = _dates(table["date"], "date", zone)
+    if dates.hasnans:
+        raise ValueError(
+            f"Row {int(dates.isna().argmax())} of events has no date. Give it one, or drop the row."
+        )
+    days, known_from = day_numbers(dates), np.full(len(dates), _ALWAYS)
+    if "known_from" in table:
+        # A missing date becomes the smallest whole number.
+        known_from = day_numbers(_dates(table["known_from"], "known_from", zone))
+    owners, names = (_text(table.get(heading), len(days)) for heading in ("asset", "name"))
+    shared = owners == ""
+    names = np.where(names != "", names, np.where(shared & ~shared.all(), "market event", "event"))
+    known, folded = [str(asset) for asset in assets], np.char.lower(owners)
+    matched = shared | np.isin(folded, np.char.lower(known))
+    if not matched.all():
+        warn(
+            f"The events of {listing(np.unique(owners[~matched]).tolist())} match no asset of X, "
+            f"which has {listing(known)}, and are left out. Name each asset as X does, or leave "
+            "'asset' empty for an event that applies to all.",
+            SuspectDataWarning,
+        )
+    groups = pd.DataFrame({"name": names, "asset": folded}).groupby(["name", "asset"]).indices
+    found: dict[Kind, dict[str, Dates]] = {}
+    for (name, asset), rows in sorted(groups.items()):
+        if matched[rows[0]]:
+            rows = rows[np.argsort(days[rows])]
+            found.setdefault(Kind(name, not asset), {})[asset] = Dates(days[rows], known_from[rows])
+    return Events(found)
+
+
+def _columns(events: Any) -> dict[str, pd.Series]:
+    """Find the table's columns by their headings. Dates alone are a table of one column."""
+    if hasattr(events, "to_pandas"):
+        events = events.to_pandas()
+    if isinstance(events, pd.Series) and isinstance(events.index, pd.DatetimeIndex):
+        if events.dtype.kind in "biuf":
+            raise ValueError(
+                "events must list the dates of the events; got a series of numbers or flags. "
+                "Pass its dates, as in flags.index[flags > 0]."
+            )
+        events = events.to_frame() if events.dtype.kind != "M" else events
+    if isinstance(events, pd.Series | pd.Index | np.ndarray | list | tuple):
+        records = any(isinstance(event, dict) for event in events)
+        events = pd.DataFrame(list(events) if records else {"date": list(events)})
+    if not isinstance(events, pd.DataFrame | dict):
+        raise ValueError(
+            "events must be a DataFrame with a column 'date', and optionally 'asset', 'name' and "
+            f"'known_from'; got {events!r}. Read a file with pandas.read_csv."
+        )
+    frame = pd.DataFrame(events)
+    given = {
+        str(name).lower(): frame.index.get_level_values(name).to_series()
+        for name in frame.index.names
+        if name
+    }
+    given |= {str(name).strip().lower(): column for name, column in frame.items()}
+    if isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex):
+        given.setdefault("date", frame.index.to_series())
+    table = {
+        heading: given[name]
+        for heading, names in _HEADINGS.items()
+        for name in reversed(names)
+        if name in given
+    }
+    if "date" not in table:
+        raise ValueError(f"events needs a column 'date', but has {listing(frame.columns)}.")
+    return table
+
+
+def _dates(column: pd.Series, heading: str, zone: Any) -> pd.DatetimeIndex:
+    if isinstance(column.dtype, pd.PeriodDtype):
+        column = column.dt.to_timestamp()
+    if column.dtype.kind == "M":
+        dates = pd.DatetimeIndex(column)
+        return dates.tz_convert(zone) if zone and dates.tz else dates
+    # As text, a number such as 20240131 is a date, and not nanoseconds.
+    text = pd.Series(_text(column, len(column)))
+    clock = text.str.replace(r"(:\d\d(?:\.\d+)?) ?(?:Z|[+-]\d\d:?\d\d)$", r"\1", regex=True)
+    dates = pd.to_datetime(clock, format="ISO8601", errors="coerce")
+    unread = (text != "") & (dates.isna() | (text.str.len() < len("20240131")))
+    if unread.any():
+        row = int(unread.argmax())
+        raise ValueError(
+            f"events[{heading!r}] must hold dates written as year-month-day, but row {row} has "
+            f"{text[row]!r}. Parse the column with pandas.to_datetime."
+        )
+    if zone and (zoned := clock != text).any():
+        moments = pd.to_datetime(text[zoned], format="ISO8601", utc=True)
+        dates[zoned] = moments.dt.tz_convert(zone).dt.tz_localize(None)
+    return pd.DatetimeIndex(dates)
+
+
+def _text(column: pd.Series | None, rows: int) -> np.ndarray:
+    if column is None:
+        return np.full(rows, "")
+    # Empty cells turn a column of whole numbers into decimals.
+    cells = column.convert_dtypes() if column.dtype.kind == "f" else column
+    return np.char.strip(cells.astype(object).where(cells.notna(), "").to_numpy().astype(str))

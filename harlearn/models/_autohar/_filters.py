@@ -1,0 +1,80 @@
+"""Backward filters of daily logarithms, down the first axis. Each forgets after a set number of
+rows, so that a window's later rows do not depend on what came before the window."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...features._missing import LONGEST_CARRY
+
+# How far a log variance may fall below, and rise above, the median of its last five days.
+_FALL, _RISE = 2.0, 3.0
+# The same for a log implied volatility; the VIX's largest true moves are -0.4 and 1.0.
+_PRINT_FALL, _PRINT_RISE = 1.0, 1.5
+
+
+def earlier(values: np.ndarray, rows: int = 1) -> np.ndarray:
+    """Return the value some rows back, or the first where there is none."""
+    return values[np.maximum(np.arange(len(values)) - rows, 0)]
+
+
+def carried(values: np.ndarray) -> np.ndarray:
+    """Fill holes with the last value, for up to five rows."""
+    filled = values.copy()
+    for back in range(1, LONGEST_CARRY + 1):
+        holes = np.isnan(filled[back:])
+        if not holes.any():
+            break
+        np.copyto(filled[back:], values[:-back], where=holes)
+    return filled
+
+
+def means(values: np.ndarray, lags: tuple[int, ...]) -> list[np.ndarray]:
+    """Average the values that the last rows have, for each lag; NaN where they have none."""
+    known = ~np.isnan(values)
+    total, count = np.cumsum(np.where(known, values, 0), axis=0), np.cumsum(known, axis=0)
+    return [quotient(_since(total, lag), _since(count, lag)) for lag in lags]
+
+
+def across(values: np.ndarray) -> np.ndarray:
+    """Average the values that each row has; NaN where it has none."""
+    known = ~np.isnan(values)
+    return quotient(values.sum(axis=1, where=known), known.sum(axis=1))
+
+
+def quotient(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    """Divide, with NaN where the divisor is not positive."""
+    return top / np.where(bottom > 0, bottom, np.nan)
+
+
+def median(values: np.ndarray) -> np.ndarray:
+    """Return the median of the last five rows, in which a row's own value stands in for holes."""
+    a, b, c, d = (earlier(values, back) for back in range(1, 5))
+    for older in a, b, c, d:
+        np.copyto(older, values, where=np.isnan(older))
+    low = np.maximum(np.minimum(a, b), np.minimum(c, d))
+    high = np.minimum(np.maximum(a, b), np.maximum(c, d))
+    return np.clip(values, np.minimum(low, high), np.maximum(low, high))
+
+
+def damped(logs: np.ndarray) -> np.ndarray:
+    """Hold log variances near their recent median, so that no single day decides a forecast."""
+    usual = median(logs)
+    return np.clip(logs, usual - _FALL, usual + _RISE)
+
+
+def log_implied(volatility: np.ndarray) -> np.ndarray:
+    """Return the log of implied variance, carried over short holes and bad prints.
+
+    A print is bad if it is not positive, or is far from the recent median. A move that lasts
+    shifts the median, and so counts from its third day.
+    """
+    logs = np.log(np.where(volatility > 0, volatility, np.nan))
+    move = logs - median(carried(logs))
+    return 2 * carried(np.where((move < -_PRINT_FALL) | (move > _PRINT_RISE), np.nan, logs))
+
+
+def _since(running: np.ndarray, lag: int) -> np.ndarray:
+    recent = running.copy()
+    recent[lag:] -= running[:-lag]
+    return recent

@@ -1,0 +1,220 @@
+"""AutoHAR's terms, built alike for every asset. What the assets share is computed once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ...features._agenda import Agenda, Calendar
+from ...features._calendar import DAY_KINDS, ExchangeCalendar, InferredCalendar
+from ...features._events import Events
+from ._filters import across, carried, damped, earlier, log_implied, means, median, quotient
+
+OWN_LAGS, MARKET_LAGS = (1, 2, 5, 10, 22, 66), (1, 2, 5, 22, 66)
+MEMORY = OWN_LAGS[-1]
+# After this many days, damping, carrying and the marks no longer depend on earlier ones.
+SETTLING = 21
+WARM_UP = SETTLING + MEMORY
+# A day's surprise is measured from the mean of this many days before it.
+BASELINE = 5
+_RETURN_LAGS, _SIZE_LAGS = (1, 5, 22), (1, 5)
+_LARGEST_SHOCK = 6.0
+# The measures that describe a day's variance: each term's name, and its lags.
+_SHAPES = {
+    "rq": ("quarticity", (1,)),
+    "rs_neg": ("downside", (1, 5)),
+    "bpv": ("continuous", (1, 5)),
+}
+MEASURES_READ = ("ret", *_SHAPES)
+# An implied series' terms: its change over three spans, then its gap to realized variance.
+IMPLIED_TERMS = ("change_1", "change_5", "change_22", "gap")
+
+
+@dataclass(eq=False)
+class Asset:
+    """One asset on its own trading days, which are the ``rows`` of the panel."""
+
+    rows: np.ndarray
+    variance: np.ndarray
+    agenda: Agenda
+    # The damped log variance, and the same with event days replaced by the days before them.
+    logs: np.ndarray
+    ordinary: np.ndarray
+    eventful: np.ndarray
+    terms: np.ndarray
+    # For each implied series, whether it has a value. Where not, its terms are zero.
+    quoted: np.ndarray
+
+
+@dataclass(eq=False)
+class Panel:
+    """Assets by column, on the rows where any of them trades. NaN is a day without trading.
+
+    ``measures`` has an array like ``variances`` for each of ``MEASURES_READ`` that some asset has.
+    An ``implied`` series is such an array too, or one column for the whole market.
+    """
+
+    names: list[str]
+    variances: np.ndarray
+    days: np.ndarray | None = None
+    measures: dict[str, np.ndarray] = field(default_factory=dict)
+    implied: dict[str, np.ndarray] = field(default_factory=dict)
+    events: Events = field(default_factory=lambda: Events({}))
+    exchange: str | None = None
+
+    def __post_init__(self) -> None:
+        self._assets: dict[int, Asset] = {}
+        self._calendars: dict[bytes, Calendar] = {}
+        self.pooled = len(self.names) > 1
+
+    def part(self, rows: slice) -> Panel:
+        """Return the panel that knows nothing but ``rows``."""
+        return Panel(
+            self.names,
+            self.variances[rows],
+            None if self.days is None else self.days[rows],
+            {name: values[rows] for name, values in self.measures.items()},
+            {name: values[rows] for name, values in self.implied.items()},
+            self.events,
+            self.exchange,
+        )
+
+    @cached_property
+    def causes(self) -> dict[str, str]:
+        """The name of each term, in order, and the cause that it counts towards."""
+        causes = {f"mean_log_{lag}": "recent variance" for lag in OWN_LAGS}
+        if self.pooled:
+            causes |= {f"common_{lag}": "market" for lag in MARKET_LAGS}
+        if "ret" in self.measures:
+            causes |= dict.fromkeys(self._return_terms, "returns")
+        for measure, (name, lags) in _SHAPES.items():
+            if measure in self.measures:
+                causes |= {f"{name}_{lag}": "recent variance" for lag in lags}
+        for name in self.implied:
+            causes |= {f"implied_{name}_{term}": "implied" for term in IMPLIED_TERMS}
+        return causes
+
+    @cached_property
+    def implied_terms(self) -> np.ndarray:
+        """The positions of the terms of each implied series, one series to a row."""
+        width, size = len(self.causes), len(IMPLIED_TERMS)
+        return np.arange(width - size * len(self.implied), width).reshape(-1, size)
+
+    @cached_property
+    def market_marks(self) -> np.ndarray:
+        """Which marks move the common variance: the calendar, and the events for all."""
+        shared = np.repeat([kind.shared for kind in self.events.dates], 2)
+        return np.append(np.ones(len(DAY_KINDS)), shared).astype(bool)
+
+    @cached_property
+    def traded(self) -> list[int]:
+        """The assets that have any trading day."""
+        return [number for number, agenda in enumerate(self._agendas) if agenda.length]
+
+    def asset(self, number: int) -> Asset:
+        """Return an asset's terms."""
+        if number not in self._assets:
+            self._assets[number] = self._build(number)
+        return self._assets[number]
+
+    def _build(self, number: int) -> Asset:
+        rows, agenda = self._rows(number), self._agendas[number]
+        variance = self.variances[rows, number]
+        logs = damped(np.log(variance))
+        eventful = agenda.past[:, len(DAY_KINDS) :].any(axis=1)
+        ordinary = np.where(eventful, earlier(median(logs)), logs) if eventful.any() else logs
+        market = self._market[rows] if self.pooled else ordinary
+        terms = means(ordinary, OWN_LAGS) + (means(market, MARKET_LAGS) if self.pooled else [])
+        if "ret" in self.measures:
+            terms += [_column(term, number)[rows] for term in self._return_terms.values()]
+        for measure, (_, lags) in _SHAPES.items():
+            if measure in self.measures:
+                shape = _shape(measure, self.measures[measure][rows, number], variance)
+                *recent, usual = means(shape, (*lags, MEMORY))
+                terms += [mean - usual for mean in recent]
+        quoted = np.empty((len(rows), len(self.implied)), dtype=bool)
+        for place, series in enumerate(self._log_implied):
+            implied = _column(series, number)[rows]
+            realized = market if series.shape[1] == 1 else ordinary
+            bases = earlier(implied), *means(implied, (5, 22))
+            terms += [np.clip(implied - base, -2, 2) for base in bases]
+            terms.append(implied - means(realized, (5,))[0])
+            quoted[:, place] = ~np.isnan(implied)
+        x = np.column_stack(terms)
+        x[np.isnan(x)] = 0
+        return Asset(rows, variance, agenda, logs, ordinary, eventful, x, quoted)
+
+    def _rows(self, number: int) -> np.ndarray:
+        return np.flatnonzero(~np.isnan(self.variances[:, number]))
+
+    @cached_property
+    def _agendas(self) -> list[Agenda]:
+        rows = map(self._rows, range(len(self.names)))
+        return [
+            Agenda(len(own), self._calendar(own), self.events, name)
+            for name, own in zip(self.names, rows, strict=True)
+        ]
+
+    def _calendar(self, rows: np.ndarray) -> Calendar | None:
+        if self.days is None or not len(rows):
+            return None
+        days = self.days[rows]
+        key = days.tobytes()
+        if key not in self._calendars:
+            named = self.exchange
+            self._calendars[key] = (
+                ExchangeCalendar(days, named) if named else InferredCalendar(days)
+            )
+        return self._calendars[key]
+
+    @cached_property
+    def _market(self) -> np.ndarray:
+        """The mean log variance, without the assets' own events.
+
+        It is chained from daily changes, so that an asset's coming or going does not move it.
+        """
+        logs = np.log(self.variances)
+        if not self.market_marks.all():
+            for number in self.traded:
+                own = self._agendas[number].past[:, ~self.market_marks].any(axis=1)
+                logs[self._rows(number)[own], number] = np.nan
+        logs = damped(carried(logs))
+        changes = np.append(across(np.log(self.variances[:1])), across(np.diff(logs, axis=0)))
+        return np.nancumsum(changes)
+
+    @cached_property
+    def _return_terms(self) -> dict[str, np.ndarray]:
+        """Returns over the recent volatility, in units of that ratio's usual size."""
+        (level,) = means(damped(carried(np.log(self.variances))), (BASELINE,))
+        shock = self.measures["ret"] / np.exp(earlier(level) / 2)
+        shock[np.isnan(self.variances)] = np.nan
+        *sizes, usual = means(np.abs(shock), (*_SIZE_LAGS, MEMORY))
+        terms = {}
+        for name, lags, averages in (
+            ("return", _RETURN_LAGS, means(shock, _RETURN_LAGS)),
+            ("return_size", _SIZE_LAGS, [size - usual for size in sizes]),
+        ):
+            for lag, average in zip(lags, averages, strict=True):
+                bound = _LARGEST_SHOCK / np.sqrt(lag)
+                terms[f"{name}_{lag}"] = np.clip(quotient(average, usual), -bound, bound)
+        if self.pooled:
+            terms |= {f"common_{name}": across(term)[:, None] for name, term in terms.items()}
+        return terms
+
+    @cached_property
+    def _log_implied(self) -> list[np.ndarray]:
+        return [log_implied(series) for series in self.implied.values()]
+
+
+def _column(values: np.ndarray, number: int) -> np.ndarray:
+    """Return an asset's column, or the only one."""
+    return values[:, min(number, values.shape[1] - 1)]
+
+
+def _shape(measure: str, values: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """Relate a measure to the day's variance, on about the scale of a log variance."""
+    if measure == "rq":
+        return damped(np.log(np.sqrt(np.where(values > 0, values, np.nan)) / variance))
+    return 2 * np.clip(values / variance, 0, 1)

@@ -1,0 +1,54 @@
+"""The slopes and calendar effects that AutoHAR starts from."""
+
+from __future__ import annotations
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ...features._calendar import DAY_KINDS
+from ._moments import Span
+from ._panel import OWN_LAGS, Panel
+
+# The table was fitted on the days before this one.
+PRIOR_END = pd.Timestamp("2010-01-01")
+TABLE = Path(__file__).with_name("prior.csv")
+# Without a prior, each average starts with the same slope, and together they have this one.
+_NEUTRAL_PERSISTENCE = 0.9
+
+
+def case_of(panel: Panel) -> str:
+    """Name the rows of the table that suit a panel's terms."""
+    return ("panel" if panel.pooled else "one asset") + (
+        " with returns" * ("ret" in panel.measures)
+    )
+
+
+def first_slopes(panel: Panel, span: Span, prior: bool) -> np.ndarray:
+    """Return the slope that each term has before any data; zero if the table lacks it."""
+    slopes = np.zeros(len(panel.causes))
+    if not prior:
+        slopes[: len(OWN_LAGS)] = _NEUTRAL_PERSISTENCE / len(OWN_LAGS)
+        return slopes
+    # A single day is about as far ahead as the mean of a span whose middle it is.
+    horizon = 2 * span.horizon - span.days
+    known = _interpolated(case_of(panel), horizon)
+    return np.array([known.get(term, 0.0) for term in panel.causes])
+
+
+def first_effects(panel: Panel, prior: bool) -> np.ndarray:
+    """Return the log effect that each mark has before any data; zero for events."""
+    effects = np.zeros(len(panel.market_marks))
+    if prior:
+        known = _interpolated("calendar", 1)
+        effects[: len(DAY_KINDS)] = [known[kind] for kind in DAY_KINDS]
+    return effects
+
+
+@cache
+def _interpolated(case: str, horizon: int) -> dict[str, float]:
+    table = pd.read_csv(TABLE, index_col=["case", "horizon"]).loc[case].dropna(axis=1)
+    logs = np.log(table.index.to_numpy())
+    return {term: float(np.interp(np.log(horizon), logs, table[term])) for term in table}
