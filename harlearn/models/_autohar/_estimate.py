@@ -14,19 +14,22 @@ from ._prior import first_effects, first_slopes
 
 # Penalties are sums of squared logarithms, which have no units. Those on slopes grow with the
 # horizon, since overlapping outcomes hold less information than their count suggests.
-_TO_PRIOR, _TO_PANEL, _TO_NEUTRAL, _HORIZON_POWER = 300.0, 1000.0, 10.0, 0.7
+_TO_PRIOR, _TO_PANEL, _TO_NEUTRAL, _HORIZON_POWER = 150.0, 400.0, 10.0, 0.7
 # The sum of the slopes on the averages is held this much harder than each.
 _PERSISTENCE = 2.0
-# The share of its penalty that a term bears if the prior has no slope for it.
-_UNKNOWN_TERM = 0.03
+# Penalties are scaled by these: for a term that the prior has no slope for, and for the terms in
+# returns, which vary about twice as much as the others.
+_UNKNOWN_TERM, _RETURN_TERM = 0.06, 4.0
 # The penalties on effects count days: for a weekday, a weekend day, a special day and an event.
-_EFFECTS_TO_PRIOR, _EFFECTS_TO_PANEL = (100.0, 2.0, 10.0, 1.0), (300.0, 300.0, 20.0, 2.0)
+_EFFECTS_TO_PRIOR, _EFFECTS_TO_PANEL = (100.0, 2.0, 10.0, 0.3), (150.0, 50.0, 10.0, 0.7)
+# An event's effect counts by half when its squared t statistic is this.
+_HALF_BELIEVED = 3.0
 # The variance of a day's surprise in the data of the prior. On noisier data it counts for less.
 _USUAL_NOISE = 0.3
 # The assets' errors are about this correlated, so many assets are worth only a few.
 _CORRELATION = 0.3
-# An implied series' four terms pass this chi-squared value by luck in under 1% of windows.
-_LUCK = 14.0
+# The terms of a random walk, given as implied, pass this chi-squared value in about 1% of windows.
+_LUCK = 20.0
 # The usual level is the mean of this many days at most.
 _LEVEL_DAYS = 1000
 # The days or events that a guess at a variance is worth.
@@ -83,8 +86,8 @@ def pool_of(members: list[Windows], prior: bool) -> Pool:
     assets = np.maximum(days / np.maximum(longest, 1), 1)
     weight = 1 / (1 + _CORRELATION * (assets - 1))[:, None, None]
 
-    penalty = _effect_penalty(panel, _EFFECTS_TO_PRIOR)
-    effects = ridge(weight * effect_sums, first_effects(panel, prior), penalty)
+    first = first_effects(panel, prior)
+    effects = _effects(weight * effect_sums, weight[:, 0, 0] * days, first, _EFFECTS_TO_PRIOR)
     daily_noise = _shrunk(squared_errors(effect_sums, effects), days, _USUAL_NOISE)
     event_noise = _event_noise(event_sums, effects, daily_noise[:, None])
 
@@ -106,7 +109,7 @@ def estimate(own: Windows, pool: Pool) -> Estimate:
     slopes, effects, kept = pool.slopes, pool.effects, np.zeros(len(rows))
     shares = [pool.prior_share, kept, 1 - pool.prior_share]
     if panel.pooled:
-        effects = ridge(effect_sums, effects, _effect_penalty(panel, _EFFECTS_TO_PANEL))
+        effects = _effects(effect_sums, days, effects, _EFFECTS_TO_PANEL)
         penalty = _TO_PANEL * _slope_penalty(panel, own.span, prior=True)
         slopes, kept = ridge(sums, slopes, penalty), _share_of_centre(sums, penalty)
         shares = [kept * pool.prior_share, kept * (1 - pool.prior_share), 1 - kept]
@@ -182,14 +185,24 @@ def _without_idle(panel: Panel, sums: np.ndarray, useful: np.ndarray) -> np.ndar
 
 def _slope_penalty(panel: Panel, span: Span, prior: bool) -> np.ndarray:
     unknown = prior & (first_slopes(panel, span, prior) == 0)
-    penalty = np.diag(np.where(unknown, _UNKNOWN_TERM, 1.0))
+    returns = np.array(list(panel.causes.values())) == "returns"
+    penalty = np.diag(np.select([unknown, returns], [_UNKNOWN_TERM, _RETURN_TERM], 1.0))
     for averages in (OWN, MARKET) if panel.pooled else (OWN,):
         penalty[averages, averages] += _PERSISTENCE
     return penalty * span.horizon**_HORIZON_POWER
 
 
-def _effect_penalty(panel: Panel, days: tuple[float, ...]) -> np.ndarray:
-    return np.diag(np.repeat(days, [5, 2, len(DAY_KINDS) - 7, 2 * len(panel.events.dates)]))
+def _effects(
+    sums: np.ndarray, days: np.ndarray, centre: np.ndarray, penalties: tuple[float, ...]
+) -> np.ndarray:
+    """Estimate the marks' effects. An event's leaves its centre only as far as is believable."""
+    counts = [5, 2, len(DAY_KINDS) - 7, centre.shape[-1] - len(DAY_KINDS)]
+    effects = ridge(sums, centre, np.diag(np.repeat(penalties, counts)))
+    noise = _shrunk(squared_errors(sums, effects), days, _USUAL_NOISE)
+    change = (effects - centre)[:, EVENTS]
+    t_squared = change**2 * np.einsum("wii->wi", sums[:, :-1, :-1])[:, EVENTS] / noise[:, None]
+    effects[:, EVENTS] -= change / (1 + (t_squared / _HALF_BELIEVED) ** 2)
+    return effects
 
 
 def _share_of_centre(sums: np.ndarray, penalty: np.ndarray) -> np.ndarray:
