@@ -52,8 +52,8 @@ def mean_products(panels, horizon, sums):
     for panel in panels:
         days = len(panel.variances) - WARM_UP
         edges = np.linspace(0, days, round(days / BLOCK) + 1).astype(int)
-        for number in panel.traded:
-            windows = Windows(panel, number, edges[:-1], edges[1:] + WARM_UP, Span(horizon, "mean"))
+        for asset in map(panel.asset, panel.traded):
+            windows = Windows(panel, asset, edges[:-1], edges[1:] + WARM_UP, Span(horizon, "mean"))
             count, products = sums(windows)
             rows, total = rows + count.sum(), total + products.sum(axis=0)
     return total / rows

@@ -36,7 +36,8 @@ def window_products(z: np.ndarray, start: np.ndarray, stop: np.ndarray) -> np.nd
 def centred(products: np.ndarray) -> np.ndarray:
     """Take the means out of sums of products whose first column is 1, and drop that column."""
     sums = products[:, 0, 1:]
-    means = sums / np.maximum(products[:, :1, 0], 1)
+    count = products[:, :1, 0]
+    means = sums / np.where(count > 0, count, 1)
     return products[:, 1:, 1:] - sums[:, :, None] * means[:, None, :]
 
 

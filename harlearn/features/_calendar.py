@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._utils.checks import warn
+from ..exceptions import SuspectDataWarning
 from ..intraday._sessions import _calendar_name
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -27,6 +29,10 @@ _STEP = np.array(
 )
 # Nearer than this, every earlier return of a yearly holiday lies in the past.
 _FURTHEST_HOLIDAY = 330
+# Carnival, Holy Week, Easter Monday, Ascension, Whit Monday and Corpus Christi, from Easter.
+_MOVABLE_FEASTS = (-48, -47, -3, -2, 1, 39, 50, 60)
+# Up to this share of an asset's days may fall outside its exchange's sessions.
+_STRAY_SHARE = 0.005
 
 
 class Outlook(NamedTuple):
@@ -48,30 +54,75 @@ def date_of(day: int) -> pd.Timestamp:
     return pd.Timestamp(np.datetime64(int(day), "D"))
 
 
-class InferredCalendar:
-    """A market's calendar, as far as its past trading ``days`` reveal it."""
+class Calendar:
+    """The calendar of a market that has traded on ``days``."""
 
     def __init__(self, days: np.ndarray) -> None:
         self.days = days
-        rows = np.arange(len(days))
-        back = np.maximum(rows - WEEK_ROWS + 1, 0)
-        seen = np.cumsum(np.vstack([np.zeros(7), _weekday(days)[:, None] == np.arange(7)]), axis=0)
-        # A single special session does not make its weekday a trading day.
-        week = (seen[1:] - seen[back] >= 2) @ (1 << np.arange(7))
-        self._week = np.where(rows < WEEK_ROWS - 1, week | _MONDAY_TO_FRIDAY, week)
-        # Rows that stand for weeks or months have no kind of day.
-        self._daily = days - days[back] <= 3 * (rows - back)
+        self._outlooks: dict[tuple[bytes, int], Outlook] = {}
 
     @cached_property
     def kinds(self) -> np.ndarray:
-        """Mark the past days. Whether a holiday follows a day shows only on the next."""
+        """Which ``DAY_KINDS`` each day is. Whether a holiday follows may show only on the next."""
+        raise NotImplementedError
+
+    @cached_property
+    def counts(self) -> np.ndarray:
+        """How many days of each kind come before each day, and before the end."""
+        return np.cumsum(np.vstack([np.zeros(len(DAY_KINDS)), self.kinds]), axis=0)
+
+    def outlook(self, origins: np.ndarray, start: np.ndarray | int, horizon: int) -> Outlook:
+        """Look ahead from each of the rows ``origins``, knowing only the rows from ``start``."""
+        # The assets of one market ask the same question.
+        key = np.append(origins, start).tobytes(), horizon
+        if key not in self._outlooks:
+            self._outlooks[key] = self._look_ahead(origins, start, horizon)
+        return self._outlooks[key]
+
+    def _look_ahead(self, origins: np.ndarray, start: np.ndarray | int, horizon: int) -> Outlook:
+        raise NotImplementedError
+
+
+class NoCalendar(Calendar):
+    """Stands in for rows without dates, none of which is of any kind."""
+
+    @cached_property
+    def kinds(self) -> np.ndarray:
+        return np.zeros((len(self.days), len(DAY_KINDS)), dtype=bool)
+
+    def _look_ahead(self, origins: np.ndarray, start: np.ndarray | int, horizon: int) -> Outlook:
+        days = origins[:, None] + np.arange(horizon + 1)
+        return Outlook(days, np.zeros((*days.shape, len(DAY_KINDS)), dtype=bool))
+
+
+class InferredCalendar(Calendar):
+    """A calendar as far as the past trading days reveal it."""
+
+    @cached_property
+    def _week(self) -> np.ndarray:
+        """The trading week, as it seemed on each day."""
+        seen = np.cumsum(_weekday(self.days)[:, None] == np.arange(7), axis=0)
+        seen[WEEK_ROWS:] = seen[WEEK_ROWS:] - seen[:-WEEK_ROWS]
+        # A single special session does not make a day of the weekend a trading day.
+        week = (seen >= [1, 1, 1, 1, 1, 2, 2]) @ (1 << np.arange(7))
+        week[: WEEK_ROWS - 1] |= _MONDAY_TO_FRIDAY
+        return week
+
+    @cached_property
+    def _daily(self) -> np.ndarray:
+        """Rows that stand for weeks or months have no kind of day."""
+        rows = np.arange(len(self.days))
+        back = np.maximum(rows - WEEK_ROWS + 1, 0)
+        return self.days - self.days[back] <= 3 * (rows - back)
+
+    @cached_property
+    def kinds(self) -> np.ndarray:
         usual_next = self._next(self.days, self._week)
         before = np.append(self.days[1:] > usual_next[:-1], False)
         after = np.append(False, before[:-1])
         return _kinds(self.days, before, after) & self._daily[:, None]
 
-    def outlook(self, origins: np.ndarray, start: np.ndarray | int, horizon: int) -> Outlook:
-        """Look ahead from each of the rows ``origins``, knowing only the rows from ``start``."""
+    def _look_ahead(self, origins: np.ndarray, start: np.ndarray | int, horizon: int) -> Outlook:
         week, today = self._week[origins], self.days[origins]
         earliest = self.days[np.minimum(start + WEEK_ROWS, origins)]
         days, before = [today], []
@@ -98,7 +149,7 @@ class InferredCalendar:
         """For every date, the earlier of the two past holidays that say that it is one too.
 
         A date is a holiday if the market was closed the last two times that it had the same day
-        of the month, the same place among a month's weekdays, or the same distance from Easter.
+        of the month, the same place among a month's weekdays, or was the same feast of Easter.
         """
         span = np.arange(self.days[0], self.days[-1] + _FURTHEST_HOLIDAY)
         row = np.searchsorted(self.days, span, side="right") - 1
@@ -115,19 +166,35 @@ class InferredCalendar:
         return since
 
 
-class ExchangeCalendar:
-    """The calendar that an exchange publishes, around a market's trading ``days``."""
+class ExchangeCalendar(Calendar):
+    """The calendar that an exchange publishes."""
 
     def __init__(self, days: np.ndarray, name: str) -> None:
-        self.days, self.name = days, _calendar_name(name)
-        sessions, kinds = self._sessions(1)
-        place = np.searchsorted(sessions, days)
-        self.open = sessions[place] == days
-        ordinary = _kinds(days, *np.zeros((2, len(days)), dtype=bool))
-        self.kinds = np.where(self.open[:, None], kinds[place], ordinary)
+        super().__init__(days)
+        self.name = _calendar_name(name)
 
-    def outlook(self, origins: np.ndarray, start: np.ndarray | int, horizon: int) -> Outlook:
-        """Look ahead from each of the rows ``origins``."""
+    @cached_property
+    def kinds(self) -> np.ndarray:
+        sessions, kinds = self._sessions(1)
+        ordinary = _kinds(self.days, *np.zeros((2, len(self.days)), dtype=bool))
+        return np.where(self._open[:, None], kinds[np.searchsorted(sessions, self.days)], ordinary)
+
+    def warn_of_closed_days(self, asset: str) -> None:
+        """Warn if the days are evidently another market's."""
+        closed = self.days[~self._open]
+        if len(closed) > max(2, _STRAY_SHARE * len(self.days)):
+            warn(
+                f"{asset!r} has values on {len(closed)} days when {self.name} was closed, such as "
+                f"{date_of(closed[-1]).date()}. Name its own exchange in calendar, or leave "
+                "calendar out to infer it from the dates.",
+                SuspectDataWarning,
+            )
+
+    @cached_property
+    def _open(self) -> np.ndarray:
+        return np.isin(self.days, self._sessions(1)[0])
+
+    def _look_ahead(self, origins: np.ndarray, start: np.ndarray | int, horizon: int) -> Outlook:
         today, (sessions, kinds) = self.days[origins], self._sessions(horizon)
         places = np.searchsorted(sessions, today, side="right")[:, None] + np.arange(horizon)
         return Outlook(
@@ -147,6 +214,15 @@ class ExchangeCalendar:
                 "exchange-calendars, or leave calendar out to infer it from the dates."
             )
         return sessions, kinds
+
+
+def calendar_of(days: np.ndarray | None, rows: np.ndarray, exchange: str | None) -> Calendar:
+    """Return the calendar of a market that trades on some ``rows`` of ``days``."""
+    if days is None:
+        return NoCalendar(np.arange(len(rows)))
+    return (
+        InferredCalendar(days[rows]) if exchange is None else ExchangeCalendar(days[rows], exchange)
+    )
 
 
 @lru_cache(maxsize=8)
@@ -195,17 +271,19 @@ def _yearly_keys(days: np.ndarray) -> list[np.ndarray]:
     is_last = _month_and_day(days + 7)[0] != month
     years = range(date_of(days[0]).year, date_of(days[-1]).year + 2)
     easters = day_numbers(pd.Index([pd.Timestamp(y, 1, 1) + pd.offsets.Easter() for y in years]))
+    feast = days - easters[np.searchsorted(easters + 200, days)]
     return [
         month * 32 + day,
         (month * 7 + weekday) * 6 + (day - 1) // 7,
         (month * 7 + weekday) * 6 + np.where(is_last, 5, (day - 1) // 7),
-        days - easters[np.searchsorted(easters + 200, days)],
+        # Any other day gets a label of its own.
+        np.where(np.isin(feast, _MOVABLE_FEASTS), feast, 100 + np.arange(len(days))),
     ]
 
 
 def _previous(key: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """Return the last earlier position that ``counts`` and has the same key; -1 if none."""
-    order = np.argsort(key.astype(np.int16), kind="stable")
+    order = np.argsort(key, kind="stable")
     latest = np.maximum.accumulate(np.where(counts[order], np.arange(len(key)), -1))
     before = np.append(-1, latest[:-1])
     previous = np.empty(len(key), dtype=int)

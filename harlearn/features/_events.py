@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._utils.checks import listing, warn
+from .._utils.table import is_dated
 from ..exceptions import SuspectDataWarning
 from ._calendar import day_numbers
 
@@ -58,12 +59,35 @@ class Events:
 
     dates: dict[Kind, dict[str, Dates]]
 
+    @property
+    def marks(self) -> list[str]:
+        """Name each kind on its day, and on the next."""
+        names = [
+            f"market {name}" if shared and Kind(name, False) in self.dates else name
+            for name, shared in self.dates
+        ]
+        return [f"{name}_{day}" for name in names for day in ("day", "next_day")]
+
+    @property
+    def shared(self) -> np.ndarray:
+        """Tell which marks are those of events for all."""
+        return np.repeat([kind.shared for kind in self.dates], 2).astype(bool)
+
     def of(self, asset: str) -> list[Dates]:
         """Return an asset's dates of each kind."""
         return [
             by_asset.get("" if kind.shared else asset.lower(), _NO_DATES)
             for kind, by_asset in self.dates.items()
         ]
+
+
+def dated_days(index: pd.Index | None, **needing: Any) -> np.ndarray | None:
+    """Return the days of X's index. It may lack dates only if no argument ``needing`` is given."""
+    if is_dated(index):
+        return day_numbers(index)
+    for name in (name for name, value in needing.items() if value is not None):
+        raise ValueError(f"{name} needs dates, but X has none. Index X by date.")
+    return None
 
 
 def read_events(events: Any, index: pd.Index | None, assets: Iterable[str]) -> Events:

@@ -15,7 +15,7 @@ _PRINT_FALL, _PRINT_RISE = 1.0, 1.5
 
 def earlier(values: np.ndarray, rows: int = 1) -> np.ndarray:
     """Return the value some rows back, or the first where there is none."""
-    return values[np.maximum(np.arange(len(values)) - rows, 0)]
+    return np.concatenate([*[values[:1]] * rows, values])[: len(values)]
 
 
 def carried(values: np.ndarray) -> np.ndarray:
@@ -32,6 +32,9 @@ def carried(values: np.ndarray) -> np.ndarray:
 def means(values: np.ndarray, lags: tuple[int, ...]) -> list[np.ndarray]:
     """Average the values that the last rows have, for each lag; NaN where they have none."""
     known = ~np.isnan(values)
+    if values.ndim == 1 and known.all():
+        total, rows = np.cumsum(values), np.arange(1.0, len(values) + 1)
+        return [_since(total, lag) / np.minimum(rows, lag) for lag in lags]
     total, count = np.cumsum(np.where(known, values, 0), axis=0), np.cumsum(known, axis=0)
     return [quotient(_since(total, lag), _since(count, lag)) for lag in lags]
 

@@ -5,14 +5,12 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from ...features._calendar import DAY_KINDS
-from ._estimate import EVENTS, MARKET, OWN, Estimate
-from ._moments import Span
-from ._panel import MARKET_LAGS, MEMORY, OWN_LAGS, Panel
+from ._estimate import Estimate, estimate
+from ._moments import Span, Windows
+from ._panel import MARKET, MARKET_LAGS, MEMORY, OWN, OWN_LAGS, Asset, Panel
 
-CALENDAR = slice(len(DAY_KINDS))
+USUAL_LEVEL = "usual level"
 # How far an implied series' gap may stray, so that a change of its units does bounded harm.
 _WIDEST_GAP = 2.0
 
@@ -29,91 +27,98 @@ class Forecasts(NamedTuple):
         return np.exp(np.sum(list(self.causes.values()), axis=0))
 
 
+class Origins(NamedTuple):
+    """Some of an asset's days; each one's window, and its first day for inferring the calendar."""
+
+    days: np.ndarray
+    window: np.ndarray
+    start: np.ndarray | int = 0
+
+
 def forecast(
-    panel: Panel,
-    number: int,
-    span: Span,
-    model: Estimate,
-    origins: np.ndarray,
-    window: np.ndarray,
-    start: np.ndarray | int = 0,
+    panel: Panel, asset: Asset, span: Span, model: Estimate, origins: Origins
 ) -> Forecasts:
-    """Forecast on an asset's days ``origins``, each by its own ``window`` of the model.
-
-    ``start`` is the first day from which each may infer the calendar.
-    """
-    asset = panel.asset(number)
-    marks = asset.agenda.outlook(origins, start, span.horizon)
-    x = asset.terms[origins] - model.centres[window]
-    gaps = panel.implied_terms[:, -1]
-    x[:, gaps] = np.clip(x[:, gaps], -_WIDEST_GAP, _WIDEST_GAP) * asset.quoted[origins]
-    _unschedule(x, panel, number, model, origins, window, marks[:, 0])
+    """Forecast the ordinary days ahead from the ordinary days past, then put in what is scheduled."""
+    (days, window, start), effects = origins, model.effects
+    outlook = asset.agenda.calendar.outlook(days, start, span.horizon)
+    terms, gaps = panel.terms(asset), panel.implied_terms[:, -1]
+    x = terms.x[days] - model.centres[window]
+    x[:, gaps] = np.clip(x[:, gaps], -_WIDEST_GAP, _WIDEST_GAP) * terms.quoted[days]
+    _take_out_calendar(x, panel, asset, model, origins, outlook.kinds[:, 0])
     parts, owners = x * model.slopes[window], np.array(list(panel.causes.values()))
-    causes = {"usual level": model.level[window]}
-    causes |= {cause: parts[:, owners == cause].sum(axis=1) for cause in panel.causes.values()}
+    if panel.events.dates:
+        parts += _past_events(panel, asset, model, origins) * model.slopes[window]
+    causes = {USUAL_LEVEL: model.level[window]}
+    for cause in dict.fromkeys(panel.causes.values()):
+        causes[cause] = parts[:, owners == cause].sum(axis=1)
 
-    ahead, effects = marks[:, -span.days :], model.effects[window]
-    extra = model.event_noise[window]
-    effects[:, EVENTS] += extra / 2
-    days = np.exp(_sized(ahead, effects, CALENDAR))
-    # The level already holds the calendar's average day.
-    usual = (model.frequencies * np.expm1(model.effects))[:, CALENDAR].sum(axis=1)
-    so_far = np.log(days.mean(axis=1))
+    sizes = np.exp(_summed(outlook.kinds[:, -span.days :], effects.calendar[window]))
+    so_far = np.log(sizes.mean(axis=1))
     if panel.days is not None:
+        # The level already holds the calendar's average day.
+        usual = (model.kind_shares * np.expm1(effects.calendar)).sum(axis=1)
         causes["calendar"] = so_far - usual[window]
+    if not panel.events.dates:
+        return Forecasts(causes, np.ones(len(days)))
+    marks, taken = asset.agenda.coming(days, outlook)[:, -span.days :], set(causes)
+    mean_effects = (effects.events + effects.event_noise / 2)[window]
     for place, kind in enumerate(panel.events.dates):
-        first = EVENTS.start + 2 * place
-        days *= np.exp(_sized(ahead, effects, slice(first, first + 2)))
-        before, so_far = so_far, np.log(days.mean(axis=1))
-        cause = (
-            f"{kind.name} (event)"
-            if kind.name in (*owners, "usual level", "calendar")
-            else kind.name
-        )
+        own = slice(2 * place, 2 * place + 2)
+        sizes *= np.exp(_summed(marks[..., own], mean_effects[:, own]))
+        before, so_far = so_far, np.log(sizes.mean(axis=1))
+        cause = f"{kind.name} (event)" if kind.name in taken else kind.name
         causes[cause] = causes.get(cause, 0) + so_far - before
     # A day's own noise reaches the mean in proportion to that day's share of it.
-    shares = days / days.sum(axis=1, keepdims=True)
-    added = (shares**2 * _sized(ahead[..., EVENTS], extra, slice(None))).sum(axis=1)
+    shares = sizes / sizes.sum(axis=1, keepdims=True)
+    added = (shares**2 * _summed(marks, effects.event_noise[window])).sum(axis=1)
     return Forecasts(causes, np.sqrt(1 + added / model.noise[window]))
 
 
-def _unschedule(
-    x: np.ndarray,
-    panel: Panel,
-    number: int,
-    model: Estimate,
-    origins: np.ndarray,
-    window: np.ndarray,
-    today: np.ndarray,
+def fit_and_forecast(
+    own: Windows, prior: bool, days: np.ndarray, window: np.ndarray
+) -> tuple[Estimate, Forecasts]:
+    """Fit each window, and forecast each of ``days`` by its own."""
+    model, origins = estimate(own, prior), Origins(days, window, own.low[window])
+    return model, forecast(own.panel, own.asset, own.span, model, origins)
+
+
+def _take_out_calendar(
+    x: np.ndarray, panel: Panel, asset: Asset, model: Estimate, origins: Origins, today: np.ndarray
 ) -> None:
-    """Take what was scheduled out of the averages in ``x``."""
-    asset = panel.asset(number)
-    past = _recent(asset.agenda.past, origins)
-    past[:, -1] = today
-    effects, frequencies = model.effects[window], model.frequencies[window]
-    change = (frequencies * effects)[:, CALENDAR].sum(axis=1)[:, None]
-    change = change - _sized(past, effects, CALENDAR)
-    if panel.events.dates:
-        # The averages left event days out. The smaller an event, the more of its day comes back.
-        size = _sized(past, effects, EVENTS)
-        change += np.exp(-np.abs(size)) * (_recent(asset.logs - asset.ordinary, origins) - size)
-    x[:, OWN] += _averages(change, OWN_LAGS)
+    """Make the averages in ``x`` those of average days. ``today`` is as known at each origin."""
+    days, counts = origins.days, asset.agenda.calendar.counts
+    effects, shares = model.effects.calendar[origins.window], model.kind_shares[origins.window]
+    through, usual = ((counts[days] + today) * effects).sum(axis=1), (shares * effects).sum(axis=1)
+    for column, lag in enumerate(OWN_LAGS):
+        first = np.maximum(days + 1 - lag, 0)
+        before = np.einsum("ok,ok->o", counts[first], effects)
+        effect = (through - before) / (days + 1 - first) - usual
+        x[:, column] -= effect
+        if panel.pooled and lag in MARKET_LAGS:
+            x[:, MARKET.start + MARKET_LAGS.index(lag)] -= effect
+
+
+def _past_events(panel: Panel, asset: Asset, model: Estimate, origins: Origins) -> np.ndarray:
+    """Return what past events change in the terms."""
+    days = origins.days[:, None] - np.arange(MEMORY)
+    marks = asset.agenda.past.take(days, axis=0, mode="clip") & (days >= 0)[..., None]
+    left_out = (asset.logs - asset.ordinary).take(days, mode="clip")
+    size = _summed(marks, model.effects.events[origins.window])
+    change = np.zeros((len(days), len(panel.causes)))
+    # The averages left event days out. The smaller an event, the more of its day comes back.
+    change[:, OWN] = _averages(np.exp(-np.abs(size)) * (left_out - size), OWN_LAGS)
     if panel.pooled:
-        effects = model.pool.effects[window] * panel.market_marks
-        change = (frequencies * effects).sum(axis=1)[:, None] - _sized(past, effects, slice(None))
-        x[:, MARKET] += _averages(change, MARKET_LAGS)
+        # The common variance left out only the assets' own events.
+        effects = model.effects.pooled * panel.events.shared
+        usual = (model.mark_shares * effects).sum(axis=1)[origins.window, None]
+        change[:, MARKET] = _averages(usual - _summed(marks, effects[origins.window]), MARKET_LAGS)
+    return change
 
 
-def _recent(values: np.ndarray, origins: np.ndarray) -> np.ndarray:
-    """Return the days up to each origin, with zeros before the first."""
-    padded = np.concatenate([np.zeros((MEMORY - 1, *values.shape[1:]), values.dtype), values])
-    return np.moveaxis(sliding_window_view(padded, MEMORY, axis=0), -1, 1)[origins]
+def _summed(marks: np.ndarray, effects: np.ndarray) -> np.ndarray:
+    """Sum the effects of the marks on each day of each origin."""
+    return (marks @ effects[..., None])[..., 0]
 
 
-def _sized(marks: np.ndarray, effects: np.ndarray, which: slice) -> np.ndarray:
-    """Sum the effects of some marks, on each day of each origin."""
-    return np.einsum("odk,ok->od", marks[..., which], effects[:, which])
-
-
-def _averages(recent: np.ndarray, lags: tuple[int, ...]) -> np.ndarray:
-    return np.column_stack([recent[:, -lag:].mean(axis=1) for lag in lags])
+def _averages(backwards: np.ndarray, lags: tuple[int, ...]) -> np.ndarray:
+    return np.column_stack([backwards[:, :lag].mean(axis=1) for lag in lags])

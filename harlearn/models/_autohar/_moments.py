@@ -1,4 +1,4 @@
-"""The sums that one asset adds to AutoHAR's two regressions, in many windows at once."""
+"""The sums behind AutoHAR's regressions, in many windows at once."""
 
 from __future__ import annotations
 
@@ -8,8 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._solvers.ridge import centred, window_products, window_sums
-from ...features._calendar import DAY_KINDS
-from ._filters import earlier, means
+from ._filters import earlier, means, quotient
 from ._panel import BASELINE, SETTLING, WARM_UP, Asset, Panel
 
 
@@ -29,88 +28,93 @@ class Span:
         """Average those of the days being forecast that have a value; NaN at the end."""
         # Each mean is summed afresh, since a running sum of variances would remember a spike.
         known, ones = ~np.isnan(values), np.ones(self.days)
-        total, count = (
-            np.convolve(v, ones)[: len(values)] for v in (np.where(known, values, 0), known)
-        )
-        future = np.full(len(values), np.nan)
-        future[: max(len(values) - self.horizon, 0)] = (total / np.where(count, count, np.nan))[
-            self.horizon :
-        ]
-        return future
+        total, count = np.convolve(np.where(known, values, 0), ones), np.convolve(known, ones)
+        complete = quotient(total, count)[self.horizon : len(values)]
+        return np.append(complete, np.full(len(values) - len(complete), np.nan))
 
 
+@dataclass(eq=False)
 class Windows:
     """An asset in the windows ``start[i]:stop[i]`` of the panel's rows.
 
-    ``y`` is what is forecast on each of its days, if that is not just its own variance.
+    ``y`` is what is forecast on each of its days, if that is not just its own variance, and
+    ``weights`` are the user's, around one.
     """
 
-    def __init__(
-        self,
-        panel: Panel,
-        number: int,
-        start: np.ndarray,
-        stop: np.ndarray,
-        span: Span,
-        y: np.ndarray | None = None,
-    ) -> None:
-        self.panel, self.span = panel, span
-        self.asset: Asset = panel.asset(number)
-        self.low, self.high = np.searchsorted(self.asset.rows, [start, stop])
-        self._y = y
+    panel: Panel
+    asset: Asset
+    start: np.ndarray
+    stop: np.ndarray
+    span: Span
+    y: np.ndarray | None = None
+    weights: np.ndarray | None = None
+
+    def __post_init__(self) -> None:
+        self.low, self.high = np.searchsorted(self.asset.rows, [self.start, self.stop])
 
     @cached_property
     def response(self) -> np.ndarray:
         """The log outcome, damped and without event days."""
         asset = self.asset
         outcome = self.span.ahead(np.where(asset.eventful, np.nan, np.exp(asset.logs)))
-        if self._y is not None:
-            outcome *= self._y / self.span.ahead(asset.variance)
+        if self.y is not None:
+            outcome *= self.y / self.span.ahead(asset.variance)
         return np.log(outcome)
 
-    def slope_sums(self) -> tuple[np.ndarray, np.ndarray]:
-        """Count the rows whose outcomes are complete, and return their centred products.
-
-        The columns are the terms, the response, and the next day's log variance.
-        """
-        asset, gaps = self.asset, self.panel.implied_terms[:, -1] + 1
-        tomorrow = np.append(asset.ordinary[1:], 0)
-        z = np.column_stack(
-            [np.ones(len(tomorrow)), asset.terms, self.response, tomorrow, asset.quoted]
-        )
+    def slope_sums(
+        self, first: np.ndarray | None = None, end: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Count the days ``first:end``, by default all with complete terms and outcomes, and
+        return the centred products of the terms, the response and the next day's log variance."""
+        (x, quoted), gaps = self.panel.terms(self.asset), self.panel.implied_terms[:, -1] + 1
+        tomorrow = np.append(self.asset.ordinary[1:], 0)
+        z = np.vstack([np.ones(len(x)), x.T, self.response, tomorrow, quoted.T]).T
         z[np.isnan(self.response)] = 0
-        products = window_products(z, self.low + WARM_UP, self.high - self.span.horizon)
+        first = self.low + WARM_UP if first is None else first
+        products = self._products(z, first, self.high - self.span.horizon if end is None else end)
         width = z.shape[1] - len(gaps)
         # A gap has arbitrary units, so a day without a quote takes the window's mean gap.
-        for gap, quoted in zip(gaps, range(width, z.shape[1]), strict=True):
-            mean = products[:, :1, gap] / np.maximum(products[:, :1, quoted], 1)
-            products[:, gap] -= mean * products[:, quoted]
-            products[:, :, gap] -= mean * products[:, :, quoted]
+        for gap, present in zip(gaps, range(width, z.shape[1]), strict=True):
+            mean = np.nan_to_num(quotient(products[:, :1, gap], products[:, :1, present]))
+            products[:, gap] -= mean * products[:, present]
+            products[:, :, gap] -= mean * products[:, :, present]
         return products[:, 0, 0].copy(), centred(products[:, :width, :width])
 
     def effect_sums(self) -> tuple[np.ndarray, np.ndarray]:
-        """Count the days, and return the products of their marks and their log variance.
+        """Count the days, and return the products of their kinds, marks and log variance.
 
-        Both are measured from the days before, which takes out the level.
+        Each is measured from the days before, which takes out the level.
         """
+        calendar = self.asset.agenda.calendar
+        columns = *self.asset.agenda.past.T.astype(float), self.asset.logs
+        before = calendar.counts[:-1]
+        kinds = calendar.kinds - (before - earlier(before, BASELINE)) / BASELINE
+        z = np.column_stack([kinds, *(column - _baseline(column) for column in columns)])
         first, end = self._marked_days
-        return np.maximum(end - first, 0), window_products(self._surprises, first, end)
+        return np.maximum(end - first, 0), self._products(z, first, end)
 
     def event_sums(self) -> np.ndarray:
         """For each event mark: its days, and the sums of their surprises and of the squares."""
-        marks = self.asset.agenda.past[:, len(DAY_KINDS) :]
-        if not marks.shape[1]:
-            return np.zeros((len(self.low), 0, 3))
-        surprise = self.asset.logs - earlier(means(self.asset.ordinary, (BASELINE,))[0])
-        powers = np.column_stack([np.ones(len(surprise)), surprise, surprise**2])
-        return window_sums(marks[:, :, None] * powers[:, None], *self._marked_days)
+        days = np.flatnonzero(self.asset.eventful)
+        surprise = (self.asset.logs - _baseline(self.asset.ordinary))[days]
+        powers = surprise[:, None, None] ** np.arange(3) * self.asset.agenda.past[days, :, None]
+        return window_sums(powers, *np.searchsorted(days, self._marked_days))
+
+    def mean(self, values: np.ndarray, first: np.ndarray, end: np.ndarray) -> np.ndarray:
+        """Average each column's known values on the days ``first:end``; NaN if there are none."""
+        weights = ~np.isnan(values) * (1.0 if self.weights is None else self.weights[:, None])
+        total = window_sums(np.where(weights > 0, values * weights, 0), first, end)
+        return quotient(total, window_sums(weights, first, end))
+
+    def _products(self, z: np.ndarray, first: np.ndarray, end: np.ndarray) -> np.ndarray:
+        weighted = z if self.weights is None else z * np.sqrt(self.weights)[:, None]
+        return window_products(weighted, first, end)
 
     @property
     def _marked_days(self) -> tuple[np.ndarray, np.ndarray]:
         # Whether a holiday follows the last day is not yet known.
         return self.low + SETTLING + BASELINE, self.high - 1
 
-    @property
-    def _surprises(self) -> np.ndarray:
-        z = np.column_stack([self.asset.agenda.past, self.asset.logs])
-        return z - earlier(means(z, (BASELINE,))[0])
+
+def _baseline(values: np.ndarray) -> np.ndarray:
+    return earlier(means(values, (BASELINE,))[0])

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ...features._agenda import Agenda, Calendar
-from ...features._calendar import DAY_KINDS, ExchangeCalendar, InferredCalendar
+from ...features._agenda import Agenda
+from ...features._calendar import Calendar, calendar_of
 from ...features._events import Events
 from ._filters import across, carried, damped, earlier, log_implied, means, median, quotient
 
 OWN_LAGS, MARKET_LAGS = (1, 2, 5, 10, 22, 66), (1, 2, 5, 22, 66)
+OWN = slice(0, len(OWN_LAGS))
+MARKET = slice(OWN.stop, OWN.stop + len(MARKET_LAGS))
 MEMORY = OWN_LAGS[-1]
 # After this many days, damping, carrying and the marks no longer depend on earlier ones.
 SETTLING = 21
@@ -36,15 +39,33 @@ IMPLIED_TERMS = ("change_1", "change_5", "change_22", "gap")
 class Asset:
     """One asset on its own trading days, which are the ``rows`` of the panel."""
 
+    number: int
     rows: np.ndarray
     variance: np.ndarray
     agenda: Agenda
-    # The damped log variance, and the same with event days replaced by the days before them.
-    logs: np.ndarray
-    ordinary: np.ndarray
-    eventful: np.ndarray
-    terms: np.ndarray
-    # For each implied series, whether it has a value. Where not, its terms are zero.
+
+    @cached_property
+    def logs(self) -> np.ndarray:
+        """The damped log variance."""
+        return damped(np.log(self.variance))
+
+    @cached_property
+    def eventful(self) -> np.ndarray:
+        """Which days have an event's mark."""
+        return self.agenda.past.any(axis=1)
+
+    @cached_property
+    def ordinary(self) -> np.ndarray:
+        """The logs, with each event day replaced by the median of the days before it."""
+        if not self.eventful.any():
+            return self.logs
+        return np.where(self.eventful, earlier(median(self.logs)), self.logs)
+
+
+class Terms(NamedTuple):
+    """An asset's terms, and whether each implied series has a value; if not, its terms are zero."""
+
+    x: np.ndarray
     quoted: np.ndarray
 
 
@@ -66,7 +87,10 @@ class Panel:
 
     def __post_init__(self) -> None:
         self._assets: dict[int, Asset] = {}
+        self._terms: dict[int, Terms] = {}
         self._calendars: dict[bytes, Calendar] = {}
+        # What estimates for several targets have in common.
+        self.shared: dict[bytes, np.ndarray] = {}
         self.pooled = len(self.names) > 1
 
     def part(self, rows: slice) -> Panel:
@@ -96,6 +120,11 @@ class Panel:
             causes |= {f"implied_{name}_{term}": "implied" for term in IMPLIED_TERMS}
         return causes
 
+    @property
+    def averages(self) -> tuple[slice, ...]:
+        """The groups of terms that are averages of one series of log variances."""
+        return (OWN, MARKET) if self.pooled else (OWN,)
+
     @cached_property
     def implied_terms(self) -> np.ndarray:
         """The positions of the terms of each implied series, one series to a row."""
@@ -103,28 +132,30 @@ class Panel:
         return np.arange(width - size * len(self.implied), width).reshape(-1, size)
 
     @cached_property
-    def market_marks(self) -> np.ndarray:
-        """Which marks move the common variance: the calendar, and the events for all."""
-        shared = np.repeat([kind.shared for kind in self.events.dates], 2)
-        return np.append(np.ones(len(DAY_KINDS)), shared).astype(bool)
-
-    @cached_property
     def traded(self) -> list[int]:
         """The assets that have any trading day."""
-        return [number for number, agenda in enumerate(self._agendas) if agenda.length]
+        return np.flatnonzero(~np.isnan(self.variances).all(axis=0)).tolist()
 
     def asset(self, number: int) -> Asset:
-        """Return an asset's terms."""
+        """Return an asset that has some trading day."""
         if number not in self._assets:
-            self._assets[number] = self._build(number)
+            variance = self.variances[:, number]
+            rows = np.flatnonzero(~np.isnan(variance))
+            key = rows.tobytes()
+            if key not in self._calendars:
+                self._calendars[key] = calendar_of(self.days, rows, self.exchange)
+            agenda = Agenda(self._calendars[key], self.events, self.names[number])
+            self._assets[number] = Asset(number, rows, variance[rows], agenda)
         return self._assets[number]
 
-    def _build(self, number: int) -> Asset:
-        rows, agenda = self._rows(number), self._agendas[number]
-        variance = self.variances[rows, number]
-        logs = damped(np.log(variance))
-        eventful = agenda.past[:, len(DAY_KINDS) :].any(axis=1)
-        ordinary = np.where(eventful, earlier(median(logs)), logs) if eventful.any() else logs
+    def terms(self, asset: Asset) -> Terms:
+        """Return an asset's terms. Only the last asset's are kept, to bound the memory."""
+        terms = self._terms.get(asset.number) or self._build(asset)
+        self._terms = {asset.number: terms}
+        return terms
+
+    def _build(self, asset: Asset) -> Terms:
+        number, rows, variance, ordinary = asset.number, asset.rows, asset.variance, asset.ordinary
         market = self._market[rows] if self.pooled else ordinary
         terms = means(ordinary, OWN_LAGS) + (means(market, MARKET_LAGS) if self.pooled else [])
         if "ret" in self.measures:
@@ -142,32 +173,9 @@ class Panel:
             terms += [np.clip(implied - base, -2, 2) for base in bases]
             terms.append(implied - means(realized, (5,))[0])
             quoted[:, place] = ~np.isnan(implied)
-        x = np.column_stack(terms)
+        x = np.array(terms).T
         x[np.isnan(x)] = 0
-        return Asset(rows, variance, agenda, logs, ordinary, eventful, x, quoted)
-
-    def _rows(self, number: int) -> np.ndarray:
-        return np.flatnonzero(~np.isnan(self.variances[:, number]))
-
-    @cached_property
-    def _agendas(self) -> list[Agenda]:
-        rows = map(self._rows, range(len(self.names)))
-        return [
-            Agenda(len(own), self._calendar(own), self.events, name)
-            for name, own in zip(self.names, rows, strict=True)
-        ]
-
-    def _calendar(self, rows: np.ndarray) -> Calendar | None:
-        if self.days is None or not len(rows):
-            return None
-        days = self.days[rows]
-        key = days.tobytes()
-        if key not in self._calendars:
-            named = self.exchange
-            self._calendars[key] = (
-                ExchangeCalendar(days, named) if named else InferredCalendar(days)
-            )
-        return self._calendars[key]
+        return Terms(x, quoted)
 
     @cached_property
     def _market(self) -> np.ndarray:
@@ -176,10 +184,10 @@ class Panel:
         It is chained from daily changes, so that an asset's coming or going does not move it.
         """
         logs = np.log(self.variances)
-        if not self.market_marks.all():
-            for number in self.traded:
-                own = self._agendas[number].past[:, ~self.market_marks].any(axis=1)
-                logs[self._rows(number)[own], number] = np.nan
+        if not self.events.shared.all():
+            for asset in map(self.asset, self.traded):
+                own = asset.agenda.past[:, ~self.events.shared].any(axis=1)
+                logs[asset.rows[own], asset.number] = np.nan
         logs = damped(carried(logs))
         changes = np.append(across(np.log(self.variances[:1])), across(np.diff(logs, axis=0)))
         return np.nancumsum(changes)

@@ -38,13 +38,9 @@ def first_slopes(panel: Panel, span: Span, prior: bool) -> np.ndarray:
     return np.array([known.get(term, 0.0) for term in panel.causes])
 
 
-def first_effects(panel: Panel, prior: bool) -> np.ndarray:
-    """Return the log effect that each mark has before any data; zero for events."""
-    effects = np.zeros(len(panel.market_marks))
-    if prior:
-        known = _interpolated("calendar", 1)
-        effects[: len(DAY_KINDS)] = [known[kind] for kind in DAY_KINDS]
-    return effects
+def first_effects(prior: bool) -> np.ndarray:
+    """Return the log effect that each kind of day has before any data."""
+    return np.array([_interpolated("calendar", 1)[kind] if prior else 0.0 for kind in DAY_KINDS])
 
 
 @cache
