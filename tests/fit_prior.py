@@ -15,9 +15,9 @@ import pandas as pd
 
 from harlearn._solvers.ridge import ridge
 from harlearn.features._calendar import DAY_KINDS, day_numbers
-from harlearn.models._autohar._moments import Span, Windows
-from harlearn.models._autohar._panel import WARM_UP, Panel
-from harlearn.models._autohar._prior import PRIOR_END, TABLE, case_of
+from harlearn.models._auto._moments import Span, Windows
+from harlearn.models._auto._panel import WARM_UP, Panel
+from harlearn.models._auto._prior import PRIOR_END, TABLE, case_of
 
 HORIZONS = 1, 2, 5, 10, 22, 66
 BLOCK = 500

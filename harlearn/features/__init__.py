@@ -1,5 +1,6 @@
-"""History, lags and targets."""
+"""History, lags, targets and schedules."""
 
 from ._har_features import HARFeatures
+from ._schedule_features import ScheduleFeatures
 
-__all__ = ["HARFeatures"]
+__all__ = ["HARFeatures", "ScheduleFeatures"]

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from .._utils.checks import warn
-from ..exceptions import MissingDataWarning
+from ..exceptions import MissingDataWarning, SuspectDataWarning
 from ._calendar import Calendar, ExchangeCalendar, Outlook, date_of
 from ._events import EVENT_REACH, Dates, Events, Kind
 
@@ -34,16 +35,30 @@ class Agenda:
         around = np.column_stack([self._padded[origins + 1], outlook.days])
         return self._marks(around, outlook.days[:, :1])
 
+    def listed(self, origin: int, horizon: int, last_days: int) -> pd.DataFrame:
+        """Give the trading day and name of each event that marks the last days of a horizon."""
+        origins, names = np.array([origin]), [kind.name for kind in self.events.dates]
+        outlook = self.calendar.outlook(origins, 0, horizon)
+        found = {
+            (date_of(outlook.days[0, step + 1 - mark % 2]), names[mark // 2])
+            for step, mark in np.argwhere(self.coming(origins, outlook)[0])
+            if step >= horizon - last_days
+        }
+        return pd.DataFrame(sorted(found), columns=["date", "name"])
+
     def warn_of_faults(self, origin: int, horizon: int) -> None:
         """Warn where the calendar or the events do not suit a forecast from ``origin``."""
         if isinstance(self.calendar, ExchangeCalendar):
             self.calendar.warn_of_closed_days(self.asset)
-        if self.events.dates:
-            self._warn_if_events_end(
-                self.calendar.outlook(np.array([origin]), 0, horizon).days.max()
-            )
+        if self.events.unmatched:
+            warn(self.events.unmatched, SuspectDataWarning)
+        self.warn_if_events_end(origin, horizon)
 
-    def _warn_if_events_end(self, end: int) -> None:
+    def warn_if_events_end(self, origin: int, horizon: int) -> None:
+        """Warn where the list of events, or of a recurring kind, stops short of a forecast."""
+        if not self.events.dates:
+            return
+        end = self.calendar.outlook(np.array([origin]), 0, horizon).days.max()
         last = max(d.days[-1] for by_asset in self.events.dates.values() for d in by_asset.values())
         ended = {"The events": last} if last < end else {}
         for kind, (days, _) in () if ended else self._dates.items():

@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._utils.checks import listing, warn
+from .._utils.checks import listing
 from .._utils.table import is_dated
-from ..exceptions import SuspectDataWarning
 from ._calendar import day_numbers
 
 # An event marks no trading day that comes more calendar days after it than this.
@@ -58,6 +57,8 @@ class Events:
     """Each kind's dates, by asset in lower case; under "" where they are for all."""
 
     dates: dict[Kind, dict[str, Dates]]
+    # What to say of the events that match no asset.
+    unmatched: str = ""
 
     @property
     def marks(self) -> list[str]:
@@ -109,20 +110,18 @@ def read_events(events: Any, index: pd.Index | None, assets: Iterable[str]) -> E
     names = np.where(names != "", names, np.where(shared & ~shared.all(), "market event", "event"))
     known, folded = [str(asset) for asset in assets], np.char.lower(owners)
     matched = shared | np.isin(folded, np.char.lower(known))
-    if not matched.all():
-        warn(
-            f"The events of {listing(np.unique(owners[~matched]).tolist())} match no asset of X, "
-            f"which has {listing(known)}, and are left out. Name each asset as X does, or leave "
-            "'asset' empty for an event that applies to all.",
-            SuspectDataWarning,
-        )
+    unmatched = (
+        f"The events of {listing(np.unique(owners[~matched]).tolist())} match no asset of X, "
+        f"which has {listing(known)}, and are left out. Name each asset as X does, or leave "
+        "'asset' empty for an event that applies to all."
+    )
     groups = pd.DataFrame({"name": names, "asset": folded}).groupby(["name", "asset"]).indices
     found: dict[Kind, dict[str, Dates]] = {}
     for (name, asset), rows in sorted(groups.items()):
         if matched[rows[0]]:
             rows = rows[np.argsort(days[rows])]
             found.setdefault(Kind(name, not asset), {})[asset] = Dates(days[rows], known_from[rows])
-    return Events(found)
+    return Events(found, "" if matched.all() else unmatched)
 
 
 def _columns(events: Any) -> dict[str, pd.Series]:

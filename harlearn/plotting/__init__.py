@@ -1,5 +1,6 @@
-"""Plots of backtests, in matplotlib. Each takes ``ax`` and returns the axes."""
+"""Plots of backtests and forecasts, in matplotlib. Each takes ``ax`` and returns the axes."""
 
+from ._causes import plot_causes
 from ._forecasts import (
     plot_asset_losses,
     plot_coefficients,
@@ -16,6 +17,7 @@ from ._selections import (
 
 __all__ = [
     "plot_asset_losses",
+    "plot_causes",
     "plot_coefficients",
     "plot_confidence_set",
     "plot_cumulative_loss",

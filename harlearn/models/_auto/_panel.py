@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...features._agenda import Agenda
-from ...features._calendar import Calendar, calendar_of
+from ...features._calendar import DAY_KINDS, Calendar, calendar_of
 from ...features._events import Events
 from ._filters import across, carried, damped, earlier, log_implied, means, median, quotient
 
@@ -119,6 +119,11 @@ class Panel:
         for name in self.implied:
             causes |= {f"implied_{name}_{term}": "implied" for term in IMPLIED_TERMS}
         return causes
+
+    @property
+    def effect_names(self) -> list[str]:
+        """The kinds of day, then the events' marks."""
+        return [*DAY_KINDS, *self.events.marks]
 
     @property
     def averages(self) -> tuple[slice, ...]:

@@ -1,0 +1,5 @@
+"""The default forecaster."""
+
+from ._model import AutoHAR
+
+__all__ = ["AutoHAR"]
