@@ -8,6 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+# The one table of numbers that has a row for each origin: the power to which a band's ratios of
+# outcome to forecast are raised there. Only a model that expects uneven errors gives it.
+SPREAD = "spread"
+
 
 class Folds(NamedTuple):
     """Forward folds: fold i trains on rows start[i]:stop[i] and forecasts first[i]:end[i]."""

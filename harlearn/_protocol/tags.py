@@ -43,6 +43,8 @@ class ForecastTags:
     needs_intraday: bool = False
     # Rises whenever the same parameters and data give other numbers; checkpoints go by it.
     revision: int = 1
+    # It ships with estimates from the days before this one.
+    prior_end: pd.Timestamp | None = None
     # Refuses bad parameters without any data.
     check: Callable[[], None] = lambda: None
 
@@ -56,6 +58,8 @@ class ForecastTags:
     selections: Mapping[str, Labelled] = field(default_factory=dict)
     # Equally likely ratios of the next outcome to its forecast.
     ratios: np.ndarray | None = None
+    # For each row of X, the power to which those ratios are raised; None if it is always 1.
+    spread: Callable[[Any], np.ndarray | None] = lambda X: None
     # Warns if forecasts for these dates look ahead, where X itself could not tell.
     check_dates: Callable[[pd.Index], None] = lambda dates: None
 

@@ -23,17 +23,26 @@ def widened(levels: Any, count: int, horizon: int) -> np.ndarray:
     return np.clip((np.array(levels) * (draws + 1) - 1) / (draws - 1), 0, 1)
 
 
-def scenario_ratios(outcomes: np.ndarray, forecasts: np.ndarray, horizon: int) -> np.ndarray:
-    """Return equally likely ratios for the next outcome: the past ones, widened."""
+def scenario_ratios(
+    outcomes: np.ndarray, forecasts: np.ndarray, horizon: int, spread: np.ndarray | None = None
+) -> np.ndarray:
+    """Return equally likely ratios for the next outcome: the past ones, widened.
+
+    ``spread`` is how many times as large as usual each log error was expected to be.
+    """
     both = (outcomes > 0) & (forecasts > 0)
-    ratios = np.sort(outcomes[both] / forecasts[both])
+    ratios = np.sort(
+        (outcomes[both] / forecasts[both]) ** (1 if spread is None else 1 / spread[both])
+    )
     levels = np.linspace(0, 1, len(ratios))
     return (
         np.interp(widened(levels, len(ratios), horizon), levels, ratios) if both.any() else ratios
     )
 
 
-def ratio_quantiles(forecasts: np.ndarray, ratios: Any, levels: list[float]) -> np.ndarray:
+def ratio_quantiles(
+    forecasts: np.ndarray, ratios: Any, levels: list[float], spread: np.ndarray | None = None
+) -> np.ndarray:
     """Return the outcome's quantiles, one column a level."""
     if not len(ratios) or (forecasts <= 0).any():
         raise ValueError(
@@ -53,7 +62,8 @@ def ratio_quantiles(forecasts: np.ndarray, ratios: Any, levels: list[float]) -> 
             "not trust its forecast. Look for one extreme day in the data, or use scale='log'.",
             ModelWarning,
         )
-    return forecasts[:, None] * np.quantile(ratios, levels)
+    power = 1 if spread is None else spread[:, None]
+    return forecasts[:, None] * np.quantile(ratios, levels) ** power
 
 
 def band_levels(coverage: float) -> list[float]:

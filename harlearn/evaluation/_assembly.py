@@ -49,6 +49,7 @@ def assemble(
         )
 
     owner = np.repeat(list(origins), [len(rows) for rows in origins.values()])
+    every = _index(tasks, origins, dates)
     forecasts, refits = np.full((len(owner), len(names)), np.nan), {}
     for column, (name, by_task) in enumerate(zip(names, parts, strict=True)):
         if by_task:
@@ -56,13 +57,13 @@ def assemble(
             ran = slice(None) if len(by_task) == len(origins) else np.isin(owner, list(by_task))
             runs = [Rolled.join(by_task.pop(number)) for number in list(by_task)]
             forecasts[ran, column] = np.concatenate([run.forecasts for run in runs])
-            refits[name] = refit_tables(runs, index)
+            refits[name] = refit_tables(runs, index, every[ran])
 
     actual = np.concatenate([tasks[n].y[rows] for n, rows in origins.items()])
     history = np.concatenate([_historical_mean(tasks[n])[rows] for n, rows in origins.items()])
     # A user's y may have holes, and a forecast without an outcome cannot be judged.
     known = ~np.isnan(actual) if np.isnan(actual).any() else slice(None)
-    index = _index(tasks, origins, dates)[known]
+    index = every[known]
     return BacktestResult(
         pd.DataFrame(forecasts[known], index, names, copy=False),
         pd.Series(actual[known], index, name="actual", copy=False),

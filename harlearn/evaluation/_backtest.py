@@ -19,6 +19,7 @@ from ._inputs import Inputs
 from ._jobs import Task, common_timing, cut_into_pieces, given_task, trading_days_task
 from ._outcomes import Outcomes
 from ._parallel import run_pieces
+from ._priors import prior_ends
 from ._result import BacktestResult
 from ._routes import Route
 from ._settings import describe
@@ -123,11 +124,13 @@ def backtest(
         assets = outcomes.assets(each if targets is None else targets)
         futures = ((one, future_on_own_days(outcomes.series(one)[1], **timing)) for one in assets)
         tasks = _panel_tasks(models, futures, timing, cv, failures)
-    settings = {
+    settings: dict[str, Any] = {
         "models": {str(name): describe(model) for name, model in models.items()},
         "cv": describe(cv) if hasattr(cv, "split") else f"{len(cv)} given folds",
         "target": describe(label),
     }
+    if priors := prior_ends(models):
+        settings["priors"] = priors
     store = None if checkpoint is None else Checkpoint(checkpoint, inputs.X, tasks, models)
     done = run_pieces(routes, tasks, cut_into_pieces(routes, tasks), n_jobs, store)
     return assemble(list(models), tasks, done, inputs.index, settings, failures)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from .._protocol.rolling import Labelled, Rolled
+from .._protocol.rolling import SPREAD, Labelled, Rolled
 
 # The column of a packed table that names each row's other columns.
 _NAMES = "names of the columns"
@@ -55,10 +55,13 @@ def with_rows(
     return from_stored({kind: take(table) for kind, table in as_stored(tables).items()})
 
 
-def refit_tables(runs: Sequence[Rolled], index: pd.Index) -> Mapping[str, pd.DataFrame]:
-    """Stack what a model reported on each asset."""
+def refit_tables(
+    runs: Sequence[Rolled], index: pd.Index, origins: pd.Index
+) -> Mapping[str, pd.DataFrame]:
+    """Stack what a model reported on each asset, by the ``index`` of its folds."""
     tables = {
-        kind: _stacked([run.numbers[kind] for run in runs], index) for kind in runs[0].numbers
+        kind: _stacked([run.numbers[kind] for run in runs], origins if kind == SPREAD else index)
+        for kind in runs[0].numbers
     }
     choices = Rolled.join([Rolled(np.empty(0), selections=run.selections) for run in runs])
     tables |= {kind: selection_table(codes, index) for kind, codes in choices.selections.items()}

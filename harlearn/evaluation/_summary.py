@@ -22,6 +22,7 @@ from ..metrics._losses import (
     resolve_loss,
     scorable_days,
 )
+from ._priors import warn_of_priors
 from ._record import Record
 from ._rows import asset_rows, by_asset
 
@@ -142,6 +143,7 @@ def _mean_losses(
 def summary_table(whole: Record, benchmark: Any, loss: Loss, **bootstrap: Any) -> pd.DataFrame:
     """Build :meth:`BacktestResult.summary`."""
     result, loss = on_common_assets(whole), resolve_loss(loss)
+    warn_of_priors(result)
     losses: list[Loss] = ["qlike", "mse", "mae", "utility"]
     outcome = Daily(result.actual.to_numpy(float), "The outcome", result.actual.index)
     if loss in RATIO_LOSSES:

@@ -141,29 +141,31 @@ class InferredCalendar(Calendar):
         return day + _STEP[week, _weekday(day)]
 
     def _closed(self, day: np.ndarray, today: np.ndarray, earliest: np.ndarray) -> np.ndarray:
-        since = self._closed_since.take(day - self.days[0], mode="clip")
-        return (since >= earliest) & (day - today < _FURTHEST_HOLIDAY)
+        since, refuted = self._evidence.take(day - self.days[0], axis=-1, mode="clip")
+        closed = ((since >= earliest) & (refuted < earliest)).any(axis=0)
+        return closed & (day - today < _FURTHEST_HOLIDAY)
 
     @cached_property
-    def _closed_since(self) -> np.ndarray:
-        """For every date, the earlier of the two past holidays that say that it is one too.
+    def _evidence(self) -> np.ndarray:
+        """By each yearly rule, the past dates that speak for and against a date's being a holiday.
 
-        A date is a holiday if the market was closed the last two times that it had the same day
-        of the month, the same place among a month's weekdays, or was the same feast of Easter.
+        It is one if the market was closed the last two times that it had the same day of the
+        month, the same place among a month's weekdays, or was the same feast of Easter, unless it
+        was open the time before.
         """
         span = np.arange(self.days[0], self.days[-1] + _FURTHEST_HOLIDAY)
         row = np.searchsorted(self.days, span, side="right") - 1
         usual = (self._week[row] >> _weekday(span) & 1).astype(bool)
         closed = usual & (self.days[row] < span) & (span < self.days[-1]) & self._daily[row]
         closed, never = np.append(closed, False), np.iinfo(np.int64).min
-        since = np.full(len(span), never)
+        since, refuted = [], []
         for key in _yearly_keys(span):
             last = _previous(key, usual)
-            earlier = np.append(last, -1)[last]
-            since = np.maximum(
-                since, np.where(closed[last] & closed[earlier], span[earlier], never)
-            )
-        return since
+            second = np.append(last, -1)[last]
+            third = np.append(last, -1)[second]
+            since.append(np.where(closed[last] & closed[second], span[second], never))
+            refuted.append(np.where((third >= 0) & ~closed[third], span[third], never))
+        return np.array([since, refuted])
 
 
 class ExchangeCalendar(Calendar):
@@ -210,8 +212,8 @@ class ExchangeCalendar(Calendar):
             raise ValueError(
                 f"calendar={self.name!r} is known from {date_of(sessions[0]).date()} to "
                 f"{date_of(sessions[-1]).date()}, but X and its horizon need "
-                f"{date_of(first).date()} to {horizon} day(s) after {date_of(last).date()}. Upgrade "
-                "exchange-calendars, or leave calendar out to infer it from the dates."
+                f"{date_of(first).date()} to {horizon} day(s) after {date_of(last).date()}. "
+                "Upgrade exchange-calendars, or leave calendar out to infer it from the dates."
             )
         return sessions, kinds
 

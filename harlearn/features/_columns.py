@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -83,10 +83,17 @@ class Columns:
             )
         return column
 
-    def several(self, argument: str, keys: Any) -> list[int]:
-        """Find the columns in a list of names; a single name counts as a list."""
+    def several(self, argument: str, keys: Any, of_each_asset: bool = False) -> list[int]:
+        """Find the columns in a list of names; a single name counts as a list.
+
+        With ``of_each_asset``, a name such as 'iv' that no column has stands for every 'AAPL:iv'.
+        """
         keys = [] if keys is None else [keys] if isinstance(keys, str | Integral) else keys
-        return list(dict.fromkeys(self.named(argument, key) for key in keys))
+        found: list[int] = []
+        for key in keys:
+            each = self._ending_in(key) if of_each_asset and self.find(key) is None else []
+            found += each or [self.named(argument, key)]
+        return list(dict.fromkeys(found))
 
     def target(self, target: Any) -> int:
         """Find the column to forecast."""
@@ -139,8 +146,11 @@ class Columns:
         only_asset = self._once("assets' count", lambda: len(main_columns(self._roles(), VARIANCE)))
         return returns.get(owner, returns.get("") if only_asset <= 1 else None)
 
-    def assets(self, target: int | None = None) -> list[int]:
-        """List the variance column of every asset, in column order."""
+    def assets(self, target: int | None = None, named: Collection[int] = ()) -> list[int]:
+        """List the variance column of every asset, in column order.
+
+        The columns that the user has ``named`` for another role get no warning.
+        """
         if target is None:
             every = list(range(len(self.table.labels)))
             return self._once("targets", lambda: targets_of(self._roles()) or every)
@@ -150,7 +160,7 @@ class Columns:
         if like == VARIANCE and not self._moves()[target] > ROUGH:
             like = PRICE
         kind = header.role, header.field, like
-        assets = self._once(kind, lambda: peers_of(self._roles(like), *kind[:2]))
+        assets = self._once(kind, lambda: peers_of(self._beside(like, named), *kind[:2]))
         return assets if target in assets else sorted([*assets, target])
 
     def is_one_asset(self, target: int) -> bool:
@@ -161,6 +171,10 @@ class Columns:
 
     def _once(self, key: Any, compute: Any) -> Any:
         return self.table.shared(("columns", key, self._key), compute)
+
+    def _ending_in(self, measure: Any) -> list[int]:
+        ending, labels = f":{measure}".lower(), self.table.labels
+        return [column for column, label in enumerate(labels) if label.lower().endswith(ending)]
 
     def _spelt(self, name: Any) -> str:
         column = self.find(name) if isinstance(name, Integral) else None
@@ -177,10 +191,7 @@ class Columns:
         last = self.table.labels[column].lower().rpartition(":")[2]
         return last in MEASURE_NAMES or any(last == name.lower() for _, name in self._key)
 
-    def _roles(self, like: str | None = None) -> Sequence[Column]:
-        """Give each column its role; unnamed ones of the role ``like`` count as variances."""
-        if like is not None:
-            return self._once(("roles", like), lambda: self._beside(like))
+    def _roles(self) -> Sequence[Column]:
         return self._once("roles", self._judged)
 
     def _judged(self) -> Sequence[Column]:
@@ -193,10 +204,11 @@ class Columns:
         usual += [PRICE] * (not (self._moves()[[c.role == VARIANCE for c in judged]] > ROUGH).any())
         return [_as_variance(column, usual) for column in judged]
 
-    def _beside(self, like: str) -> Sequence[Column]:
+    def _beside(self, like: str, named: Collection[int]) -> Sequence[Column]:
+        """Give each column its role; unnamed ones of the role ``like`` count as variances."""
         roles = [_as_variance(column, [like]) for column in self._roles()]
         odd = [i for i, column in enumerate(roles) if not column.field and column.role != VARIANCE]
-        if odd:
+        if odd := [column for column in odd if column not in named]:
             warn(
                 f"{listing([self.table.labels[i] for i in odd], 4)} moves like a price or a "
                 "return, not like a variance, and is no asset. Drop it, or name a return with "

@@ -24,8 +24,14 @@ class Panel(NamedTuple):
 
 def universe(columns: Columns, target: int | None, **others: Any) -> list[int]:
     """List the assets' columns, without those that the named arguments give another role."""
-    taken = {column for name, keys in others.items() for column in columns.several(name, keys)}
-    return [column for column in columns.assets(target) if column == target or column not in taken]
+    taken = {
+        column for name, keys in others.items() for column in columns.several(name, keys, True)
+    }
+    return [
+        column
+        for column in columns.assets(target, taken)
+        if column == target or column not in taken
+    ]
 
 
 def asset_names(table: Table, target: Target) -> list[str]:

@@ -13,7 +13,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._protocol.purging import refit_folds
-from .._protocol.rolling import Folds, Rolled
+from .._protocol.rolling import SPREAD, Folds, Labelled, Rolled
 from .._protocol.tags import ForecastTags
 from .._utils.bands import RECENT_DAYS, around, band_levels, ratio_quantiles, scenario_ratios
 from .._utils.checks import check_int, check_option, check_share, listing
@@ -199,7 +199,8 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
         replaced = np.zeros(0, dtype=bool)
         if len(rows := fit.sample.rows[-RECENT_DAYS:]):
             forecasts, replaced = self._forecast_days(design, fit, rows, 0)
-            self._ratios = scenario_ratios(fit.sample.y[-RECENT_DAYS:], forecasts, self.horizon)
+            outcomes, spread = fit.sample.y[-RECENT_DAYS:], self._spread(design, fit, rows)
+            self._ratios = scenario_ratios(outcomes, forecasts, self.horizon, spread)
         self._notes = self._describe(design, fit)
         if replaced.any():
             self._notes.append(
@@ -272,7 +273,7 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
             values = self._each.by_row(X, partial(BaseHAR.predict_quantiles, quantiles=levels))
             return pd.DataFrame(values, as_indexed(X).index, levels)
         table, rows = self._after_history(X)
-        values = ratio_quantiles(self._forecast_rows(table, rows)[0], self._ratios, levels)
+        values = self._quantiles(self._forecast_rows(table, rows)[0], table, rows, levels)
         if not isinstance(X, pd.DataFrame | pd.Series):
             return values
         return pd.DataFrame(values, X.index if table.index is None else table.index[rows], levels)
@@ -301,10 +302,11 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
             each = {asset: model.forecast(coverage) for asset, model in self._each.models.items()}
             return pd.Series(each) if coverage is None else pd.DataFrame(each.values(), list(each))
         check_is_fitted(self, "_history")
-        point = self._forecast_rows(self._history, np.array([len(self._history) - 1]))[0]
+        latest = self._history, np.array([len(self._history) - 1])
+        point = self._forecast_rows(*latest)[0]
         if coverage is None:
             return float(point[0])
-        band = around(point, ratio_quantiles(point, self._ratios, band_levels(coverage)))
+        band = around(point, self._quantiles(point, *latest, band_levels(coverage)))
         return ForecastInterval(*point.tolist(), *band[0].tolist())
 
     def update(self, X: Any) -> Self:
@@ -363,6 +365,7 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
         tags, kind = super().__harlearn_tags__(), type(self)
         tags.is_model, tags.check, tags.report = True, self._check_parameters, self._report
         tags.ratios = self._ratios
+        tags.spread = lambda X: self._spread_of_rows(*self._after_history(X))
         # A subclass that changes fit or predict is no longer described by the fast path.
         if kind.fit is BaseHAR.fit and kind.predict is BaseHAR.predict:
             tags.roll = self._roll_folds
@@ -387,6 +390,18 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
         """Return the unfiltered variances on ``days``, for a history that begins at ``start``."""
         fitted = fit.predict(fit.sample.terms_at(design, days, start))
         return self._variances(fit, fitted + design.terms.offset(days, start))
+
+    def _spread(self, design: Design, fit: Fit, days: np.ndarray) -> np.ndarray | None:
+        """Say how many times as large as usual the log errors on ``days`` will be; None for 1."""
+        return None
+
+    def _warn_of_inputs(self, design: Design, days: np.ndarray) -> None:
+        """Warn of what the forecasts on ``days``, the last of the fit or later ones, lack."""
+        warn_of_unknown_terms(design, days)
+        terms, columns = design.candidates, self._fit.sample.columns
+        columns = columns[self.coef_ != 0] if self._fit.method == "penalised" else columns
+        sources = np.union1d(terms.sources[columns], terms.partners[columns])
+        warn_of_stale_series(design, terms, days, np.isin(np.arange(len(terms.labels)), sources))
 
     def _describe(self, design: Design, fit: Fit) -> list[str]:
         """Set the model's own fitted attributes, and return the notes of its summary."""
@@ -474,16 +489,34 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
         return fit
 
     def _report(self, X: Any, count: int) -> Rolled:
-        forecasts, replaced = self._forecast_rows(*self._after_history(X))
+        table, rows = self._after_history(X)
+        forecasts, replaced = self._forecast_rows(table, rows)
         if type(self).predict is not BaseHAR.predict:
             forecasts = np.ravel(np.asarray(self.predict(X), dtype=float))
-        return self._fit.report(forecasts[-count:], replaced[-count:])
+        rolled = self._fit.report(forecasts[-count:], replaced[-count:])
+        if (spread := self._spread_of_rows(table, rows[-count:])) is not None:
+            rolled.numbers[SPREAD] = Labelled(spread[:, None], [SPREAD])
+        return rolled
+
+    def _quantiles(
+        self, forecasts: np.ndarray, table: Table, rows: np.ndarray, levels: list[float]
+    ) -> np.ndarray:
+        return ratio_quantiles(forecasts, self._ratios, levels, self._spread_of_rows(table, rows))
+
+    def _spread_of_rows(self, table: Table, rows: np.ndarray) -> np.ndarray | None:
+        if type(self)._spread is BaseHAR._spread or not self._has_target(table):
+            return None
+        design = self._design(table)
+        return self._spread(design, self._fit, np.maximum(design.positions(rows), 0))
+
+    def _has_target(self, table: Table) -> bool:
+        return bool((table.values[:, table.labels.index(self._target_label)] ** 2 > 0).any())
 
     def _forecast_rows(self, table: Table, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the forecasts, and which of them the insanity filter replaced."""
         # Before the target's first day, all that can be said is its mean.
         mean = self._fit.targets[2]
-        if not (table.values[:, table.labels.index(self._target_label)] ** 2 > 0).any():
+        if not self._has_target(table):
             return np.full(len(rows), mean), np.zeros(len(rows), dtype=bool)
         design = self._design(table)
         design.warn_of_zeros(len(self._history))
@@ -491,11 +524,7 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
         forecasts, replaced = self._forecast_days(design, self._fit, np.maximum(days, 0), 0)
         later = days[(rows >= len(self._training) - 1) & (days >= 0)]
         warn_of_stale_target(design, table, int(rows[-1]))
-        warn_of_unknown_terms(design, later)
-        terms, columns = design.candidates, self._fit.sample.columns
-        columns = columns[self.coef_ != 0] if self._fit.method == "penalised" else columns
-        sources = np.union1d(terms.sources[columns], terms.partners[columns])
-        warn_of_stale_series(design, terms, later, np.isin(np.arange(len(terms.labels)), sources))
+        self._warn_of_inputs(design, later)
         return np.where(days < 0, mean, forecasts), replaced
 
     def _forecast_days(

@@ -48,7 +48,7 @@ class Fit(Generic[Choice]):
     def adjusted_r2(self) -> float:
         """The adjusted R² in the model's scale."""
         response = self.sample.response
-        if self.method in ("estimator", "combined") or np.ptp(response) == 0:
+        if self.method in ("estimator", "shrunk") or np.ptp(response) == 0:
             return np.nan
         total = self._squares(response - np.average(response, weights=self.sample.weights))
         return 1 - self.noise / total * (len(response) - 1)

@@ -14,7 +14,7 @@ from ._fit import Fit
 _NO_ERRORS = {
     "penalised": "Penalised coefficients have no valid standard errors.",
     "estimator": "The supplied estimator gives no standard errors.",
-    "combined": "Combined coefficients have no standard errors.",
+    "shrunk": "Shrunk coefficients have no standard errors.",
     "pooled": "No standard errors are given: the assets' errors are not independent.",
 }
 
@@ -83,7 +83,7 @@ def summarise(
         {"coef": coef, "std_error": errors, "t": t, "pvalue": 2 * ndtr(-np.abs(t))},
         ["intercept", *fit.sample.names],
     )
-    shown = (coef != 0) | (fit.method not in ("penalised", "combined"))
+    shown = (coef != 0) | (fit.method not in ("penalised", "shrunk"))
     shown[0] = fit.sample.has_intercept
     return ModelSummary(title, table[shown], fit.n_obs, fit.adjusted_r2, lags, notes)
 

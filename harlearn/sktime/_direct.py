@@ -48,6 +48,15 @@ def past_ratios(model: Any, days: Days, horizon: int, aggregate: str) -> np.ndar
     return scenario_ratios(outcomes[-RECENT_DAYS:], fitted[-RECENT_DAYS:], horizon)
 
 
+def latest_spread(model: Any, days: Days) -> float:
+    """Return the power to which those ratios are raised on the last of ``days``."""
+    (*before, last), X = steps_of(model), days.X
+    for step in before:
+        X = step.transform(X)
+    spread = tags_of(last).spread(X)
+    return 1.0 if spread is None else float(spread[-1])
+
+
 def _aim(path: list[Any], X: Any, y: pd.Series, days: Days) -> None:
     """Point the first ``target`` on a path at y, if the columns that reach it name y."""
     place = next((i for i, part in enumerate(path) if "target" in parameters(part)), None)

@@ -17,7 +17,7 @@ from ..exceptions import LookAheadWarning
 from ..features._targets import AGGREGATES
 from ..models import HARRegressor
 from ._dates import TradingDays, check_calendar
-from ._direct import fit_step, forecasts, past_ratios
+from ._direct import fit_step, forecasts, latest_spread, past_ratios
 from ._distribution import ScenarioDistribution
 from ._inputs import Days
 from ._panel import with_other_assets
@@ -320,6 +320,10 @@ class HARForecaster(BaseForecaster):
                 "Quantiles need positive variances and positive forecasts. Pass the variance "
                 "itself as y, and use a model such as HARRegressor(scale='log')."
             )
+        start, cutoff = self._training.y.index[0], self._origin[0]
+        days = self._days.traded(start if start <= cutoff else None, cutoff)
+        for step in ratios:
+            ratios[step] = ratios[step] ** latest_spread(self._model(step), days)
         return labels, [point * ratios[step] for step, point in zip(steps, points, strict=True)]
 
     def _as_given(self, frame: pd.DataFrame) -> Any:

@@ -132,7 +132,7 @@ def test_an_event_is_seen_only_once_it_is_known():
 
 def test_events_of_no_asset_and_events_that_end_get_a_warning():
     with pytest.warns(SuspectDataWarning, match="'B' match no asset"):
-        agenda({"date": ["2015-06-10"], "asset": ["B"]})
+        agenda({"date": ["2015-06-10"], "asset": ["B"]}).warn_of_faults(0, 1)
     reports = pd.DataFrame({"date": NYSE[:500:63], "name": "report"})
     with pytest.warns(MissingDataWarning, match="The events end on 2011-10-03"):
         agenda(reports).warn_of_faults(440, 2)

@@ -38,7 +38,7 @@ class Origins(NamedTuple):
 def forecast(
     panel: Panel, asset: Asset, span: Span, model: Estimate, origins: Origins
 ) -> Forecasts:
-    """Forecast the ordinary days ahead from the ordinary days past, then put in what is scheduled."""
+    """Forecast ordinary days from ordinary days, then put in what is scheduled."""
     (days, window, start), effects = origins, model.effects
     outlook = asset.agenda.calendar.outlook(days, start, span.horizon)
     terms, gaps = panel.terms(asset), panel.implied_terms[:, -1]

@@ -80,5 +80,5 @@ def _series(
     for name, wanted in columns.items():
         if present := {place: column for place, column in enumerate(wanted) if column is not None}:
             series[name] = np.full((len(rows), len(wanted)), np.nan, order="F")
-            series[name][:, list(present)] = table.values[np.ix_(rows, list(present.values()))]
+            series[name][:, list(present)] = table.values[:, [*present.values()]][rows]
     return series

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -170,8 +169,8 @@ class AutoHAR(BaseHAR):
     def _fit_window(self, design: Design[Inputs], window: Window, previous: Fit | None) -> Fit:
         (panel, asset, *_), rows = design.prepared, window.rows(0, _LEAST_ROWS)
         weights = None if window.weights is None else window.weights / window.weights[rows].mean()
-        bounds = np.array([[0], [len(panel.variances)]])
-        own = Windows(panel, asset, *bounds, self._span, window.y, weights)
+        start, stop = np.array([[0], [len(panel.variances)]])
+        own = Windows(panel, asset, start, stop, self._span, window.y, weights)
         model, y = estimate(own, self.prior), window.y[rows]
         x, slopes = panel.terms(asset).x[rows], model.slopes[0]
         sample = Sample(rows, np.arange(0), list(panel.causes), x, np.log(y), y)
@@ -199,12 +198,14 @@ class AutoHAR(BaseHAR):
     def _warn_of_inputs(self, design: Design[Inputs], days: np.ndarray) -> None:
         (panel, asset, *_), model = design.prepared, self._fit.choice[0]
         if len(design.rows) > len(self._window.y):
-            asset.agenda.warn_if_events_end(int(days[-1]), self.horizon)
+            asset.agenda.warn_if_events_end(len(design.rows) - 1, self.horizon)
         stale = ~panel.terms(asset).quoted[days] & model.useful
         if stale.any():
+            names = listing(
+                name for name, some in zip(panel.implied, stale.T, strict=True) if some.any()
+            )
             warn(
-                f"The implied volatility {listing(np.array(list(panel.implied))[stale.any(axis=0)].tolist())} "
-                f"has had no sound value for over five days on "
+                f"The implied volatility {names} has had no sound value for over five days on "
                 f"{design.days.day(days[stale.any(axis=1)][0])}, so the forecast does without it.",
                 MissingDataWarning,
             )
@@ -214,8 +215,8 @@ class AutoHAR(BaseHAR):
         for number in np.flatnonzero(schedule.samples(schedule.start).count < _LEAST_ROWS)[:1]:
             schedule.window(number).rows(schedule.start[number], _LEAST_ROWS)
         asset.agenda.warn_of_faults(int(schedule.origins.max()), self.horizon)
-        bounds = np.searchsorted(rows, [schedule.folds.start, schedule.folds.stop])
-        own = Windows(panel, asset, *bounds, self._span, schedule.y)
+        start, stop = np.searchsorted(rows, [schedule.folds.start, schedule.folds.stop])
+        own = Windows(panel, asset, start, stop, self._span, schedule.y)
         return roll(own, self.prior, schedule.origins, schedule.fold)
 
     @property

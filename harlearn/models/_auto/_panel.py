@@ -52,7 +52,7 @@ class Asset:
     @cached_property
     def eventful(self) -> np.ndarray:
         """Which days have an event's mark."""
-        return self.agenda.past.any(axis=1)
+        return self.agenda.past.sum(axis=1) > 0
 
     @cached_property
     def ordinary(self) -> np.ndarray:
