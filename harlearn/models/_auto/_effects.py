@@ -35,6 +35,11 @@ class Effects(NamedTuple):
     noise: np.ndarray
     event_noise: np.ndarray
 
+    @property
+    def factors(self) -> np.ndarray:
+        """What each kind of day, and then each event mark, multiplies a day's variance by."""
+        return np.exp(np.column_stack([self.calendar, self.events]))
+
 
 def estimate_effects(own: Windows, prior: bool) -> Effects:
     """Shrink the calendar's effects toward the prior, and an asset's events toward the panel's."""

@@ -41,10 +41,9 @@ def roll(own: Windows, prior: bool, days: np.ndarray, fold: np.ndarray) -> Rolle
 
 def tables_of(panel: Panel, model: Estimate) -> dict[str, Labelled]:
     """Give what a backtest keeps of each refit, besides the coefficients."""
-    effects = np.exp(np.column_stack([model.effects.calendar, model.effects.events]))
     return {
         "weights": Labelled(model.weights, MEMBERS),
-        "effects": Labelled(effects, panel.effect_names),
+        "effects": Labelled(model.effects.factors, panel.effect_names),
     }
 
 

@@ -73,11 +73,6 @@ class AutoHAR(BaseHAR):
     ----------
     coef_ : ndarray
         The slopes, in the order of ``term_names_``.
-    effects_ : Series
-        The factor by which each kind of day, and each event, multiplies a day's typical variance.
-    members_ : DataFrame
-        The ``weight`` of the starting slopes and of the data in the slopes on recent variance,
-        and the ``held_out_loss`` of each alone: its error variance on the last fifth of the days.
     assets_ : list of str
         The assets that were pooled, the target among them.
 
@@ -119,6 +114,27 @@ class AutoHAR(BaseHAR):
         self.events = events
         self.calendar = calendar
         self.prior = prior
+
+    @property
+    def effects_(self) -> pd.Series:
+        """The factor by which each kind of day, and each event, multiplies a day's variance."""
+        factors, names = self._fit.numbers["effects"]
+        return pd.Series(factors[0], names, name="factor")
+
+    @property
+    def members_(self) -> pd.DataFrame:
+        """The ``weight`` of the starting slopes and of the data, and each one's ``held_out_loss``.
+
+        The weights are shares in the slopes on recent variance. A loss is the error variance of
+        that member alone, on the last fifth of the days.
+        """
+        weights, own = (
+            self._fit.choice.weights[0],
+            self._whole(self._design(self._training), self._window),
+        )
+        return pd.DataFrame(
+            {"weight": weights, "held_out_loss": held_out_losses(own, self.prior)}, MEMBERS
+        )
 
     def explain(self) -> pd.DataFrame:
         """Split the latest forecast into its causes.
@@ -168,17 +184,11 @@ class AutoHAR(BaseHAR):
 
     def _fit_window(self, design: Design[Inputs], window: Window, previous: Fit | None) -> Fit:
         (panel, asset, *_), rows = design.prepared, window.rows(0, _LEAST_ROWS)
-        weights = None if window.weights is None else window.weights / window.weights[rows].mean()
-        start, stop = np.array([[0], [len(panel.variances)]])
-        own = Windows(panel, asset, start, stop, self._span, window.y, weights)
-        model, y = estimate(own, self.prior), window.y[rows]
+        model, y = estimate(self._whole(design, window), self.prior), window.y[rows]
         x, slopes = panel.terms(asset).x[rows], model.slopes[0]
         sample = Sample(rows, np.arange(0), list(panel.causes), x, np.log(y), y)
         solution = Solution(slopes, float(model.intercept[0]), 1 + int(np.count_nonzero(slopes)))
-        choice = model, held_out_losses(own, self.prior)
-        return linear_fit(
-            sample, solution, choice, method="shrunk", numbers=tables_of(panel, model)
-        )
+        return linear_fit(sample, solution, model, method="shrunk", numbers=tables_of(panel, model))
 
     def _forecast(self, design: Design, fit: Fit, days: np.ndarray, start: int) -> np.ndarray:
         return self._forecasts(design, fit, days).variances
@@ -187,16 +197,14 @@ class AutoHAR(BaseHAR):
         eventful = design.prepared.panel.events.dates
         return self._forecasts(design, fit, days).spread if eventful else None
 
-    def _describe(self, design: Design[Inputs], fit: Fit[tuple[Estimate, np.ndarray]]) -> list[str]:
-        (panel, asset, *_), (model, losses) = design.prepared, fit.choice
-        self.members_ = pd.DataFrame({"weight": model.weights[0], "held_out_loss": losses}, MEMBERS)
-        self.effects_ = pd.Series(fit.numbers["effects"].values[0], panel.effect_names)
+    def _describe(self, design: Design[Inputs], fit: Fit[Estimate]) -> list[str]:
+        panel, asset, *_ = design.prepared
         self.assets_ = list(panel.names)
         asset.agenda.warn_of_faults(len(asset.rows) - 1, self.horizon)
-        return notes_on(panel, asset, model, self.prior)
+        return notes_on(panel, asset, fit.choice, self.prior)
 
     def _warn_of_inputs(self, design: Design[Inputs], days: np.ndarray) -> None:
-        (panel, asset, *_), model = design.prepared, self._fit.choice[0]
+        (panel, asset, *_), model = design.prepared, self._fit.choice
         if len(design.rows) > len(self._window.y):
             asset.agenda.warn_if_events_end(len(design.rows) - 1, self.horizon)
         stale = ~panel.terms(asset).quoted[days] & model.useful
@@ -223,11 +231,19 @@ class AutoHAR(BaseHAR):
     def _span(self) -> Span:
         return Span(self.horizon, self.aggregate)
 
+    def _whole(self, design: Design[Inputs], window: Window) -> Windows:
+        """Return the one window of a plain fit."""
+        panel, asset, *_ = design.prepared
+        start, stop = np.array([[0], [len(panel.variances)]])
+        weights = window.weights
+        weights = None if weights is None else weights / weights[weights > 0].mean()
+        return Windows(panel, asset, start, stop, self._span, window.y, weights)
+
     def _forecasts(self, design: Design[Inputs], fit: Fit, days: np.ndarray) -> Forecasts:
         panel, asset, *_ = design.prepared
         if panel.effect_names != fit.numbers["effects"].names:
             raise ValueError("events has other kinds of event than in the fit. Call fit again.")
-        return forecast(panel, asset, self._span, fit.choice[0], Origins(days, 0 * days))
+        return forecast(panel, asset, self._span, fit.choice, Origins(days, 0 * days))
 
     def _latest(self, method: str) -> tuple[Design[Inputs], np.ndarray]:
         if self._each:

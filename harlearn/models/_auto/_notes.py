@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-import pandas as pd
 
 from ..._utils.checks import listing
 from ._estimate import Estimate
@@ -30,15 +29,15 @@ def notes_on(panel: Panel, asset: Asset, model: Estimate, prior: bool) -> list[s
         notes.append(f"Implied volatility {name!r}: {verdict}.")
     if panel.days is None:
         return [*notes, "No calendar, since X has no dates."]
-    agenda, effects = asset.agenda, model.effects
-    table = pd.DataFrame(
-        {
-            "days": np.append(agenda.calendar.kinds.sum(axis=0), agenda.past.sum(axis=0)),
-            "factor": np.exp(np.append(effects.calendar, effects.events)),
-        },
-        panel.effect_names,
-    )
-    shown = table[(table["days"] > 0) | (table["factor"] != 1)]
+    kinds = dict.fromkeys(kind.name for kind in panel.events.dates)
     notes.append(f"Calendar: {panel.exchange or 'inferred from the past dates'}.")
-    notes.append(f"Events: {listing(dict.fromkeys(k.name for k in panel.events.dates)) or 'none'}.")
-    return [*notes, shown.to_string(float_format="{:.2f}".format)]
+    notes.append(f"Events: {listing(kinds) or 'none'}.")
+    counts = np.append(asset.agenda.calendar.counts[-1], asset.agenda.past.sum(axis=0))
+    width = max(map(len, panel.effect_names))
+    rows = zip(panel.effect_names, counts, model.effects.factors[0], strict=True)
+    table = [
+        f"{name:{width}} {days:6.0f} {factor:7.2f}"
+        for name, days, factor in rows
+        if days or factor != 1
+    ]
+    return [*notes, "\n".join([f"{'':{width}}   days  factor", *table])]
