@@ -45,6 +45,12 @@ def check_first_forecast(output):
     assert 0.5 < rows(output, "AutoHAR")[0][0] < 1.2
 
 
+def check_what_you_know(output):
+    assert rows(output, "with events too")[0][0] < 0.9 * rows(output, "AutoHAR")[0][0]
+    assert 3 < rows(output, "report_day")[0][0] < 5
+    assert "Inside the horizon: the report" in output
+
+
 def check_ticks_to_forecast(output):
     # 62,400 trades, of which one in 5,000 is a misprint.
     assert 5 < rows(output, "outlier")[0][0] < 30

@@ -20,6 +20,8 @@ _HALF_BELIEVED = 3.0
 _CORRELATION = 0.3
 # The variance of a day's surprise in the data of the prior.
 USUAL_NOISE = 0.3
+# The marked days in a year's window; and a sum of squares that no whole day stays under.
+_YEAR, _TRACE = 220, 0.5
 # The days or events that a guess at a variance is worth.
 _GUESS = 8
 
@@ -41,22 +43,34 @@ class Effects(NamedTuple):
         return np.exp(np.column_stack([self.calendar, self.events]))
 
 
+class _Pooled(NamedTuple):
+    """Per window and event mark: the panel's mean surprise, and its variance within assets and
+    between them."""
+
+    mean: np.ndarray
+    within: np.ndarray
+    between: np.ndarray
+
+
 def estimate_effects(own: Windows, prior: bool) -> Effects:
     """Shrink the calendar's effects toward the prior, and an asset's events toward the panel's."""
     days, sums = own.effect_sums()
     kinds, marks = len(DAY_KINDS), len(own.panel.events.marks)
-    pooled_sums, pooled = _pooled_events(own) if marks else (np.zeros(0), np.zeros((len(days), 0)))
-    centre = np.column_stack([np.tile(first_effects(prior), (len(days), 1)), pooled])
+    pooled, squares = _pooled(own), np.einsum("wii->wi", sums)
+    # A kind of day that has not come in a year, such as a half day, is not kept in these data.
+    seen = (squares[:, :kinds] > _TRACE) | (days < _YEAR)[:, None]
+    centre = np.column_stack([first_effects(prior) * seen, pooled.mean])
     effects = ridge(sums, centre, np.diag(np.repeat(_PENALTIES, [5, 2, kinds - 7, marks])))
     noise = shrunk_variance(squared_errors(sums, effects), days, USUAL_NOISE)[:, None]
     if not marks:
-        return Effects(effects, pooled, pooled, noise[:, 0], pooled)
-    evidence = np.einsum("wii->wi", sums)[:, kinds:-1] / noise
-    events = pooled + _believed(effects[:, kinds:] - pooled, evidence)
-    # The panel's surprises also differ by asset, and so overstate the noise a little.
-    guess = _noise_about(pooled, pooled_sums, noise) if own.panel.pooled else noise
-    added = np.maximum(_noise_about(events, own.event_sums(), guess) - noise, 0)
-    return Effects(effects[:, :kinds], events, pooled, noise[:, 0], added)
+        return Effects(effects, pooled.mean, pooled.mean, noise[:, 0], pooled.within)
+    events = pooled.mean + _believed(effects[:, kinds:] - pooled.mean, squares[:, kinds:-1] / noise)
+    count, _, about_mean = _moments(own.event_sums())
+    guess = pooled.within if own.panel.pooled else noise
+    added = np.maximum(shrunk_variance(about_mean, np.maximum(count - 1, 0), guess) - noise, 0)
+    # Until an asset has had events of its own, it may be like any of the others.
+    added += pooled.between * (_PENALTIES[-1] / (_PENALTIES[-1] + count)) ** 2
+    return Effects(effects[:, :kinds], events, pooled.mean, noise[:, 0], added)
 
 
 def shrunk_variance(
@@ -66,23 +80,26 @@ def shrunk_variance(
     return (squares + _GUESS * guess) / (count + _GUESS)
 
 
-def _pooled_events(own: Windows) -> tuple[np.ndarray, np.ndarray]:
-    """Return the panel's event sums, and its mean surprise on each mark; zero for one asset."""
-    panel = own.panel
-    if not panel.pooled:
-        return np.zeros(0), np.zeros((len(own.start), len(panel.events.marks)))
-    key = np.append(own.start, own.stop).tobytes()
+def _pooled(own: Windows) -> _Pooled:
+    """Return what the panel says of each event mark; zeros for one asset."""
+    panel, key = own.panel, np.append(own.start, own.stop).tobytes()
+    if not (panel.pooled and panel.events.dates):
+        return _Pooled(*np.zeros((3, len(own.start), len(panel.events.marks))))
     if key not in panel.shared:
-        sums = most = np.zeros(1)
+        sums = most = about_own = freedom = np.zeros(1)
         for number in panel.traded:
             more = replace(own, asset=panel.asset(number)).event_sums()
-            sums, most = sums + more, np.maximum(most, more[..., 0])
-        assets = np.maximum(sums[..., 0] / np.maximum(most, 1), 1)
+            count, _, squares = _moments(more)
+            sums, most, about_own = sums + more, np.maximum(most, count), about_own + squares
+            freedom = freedom + np.maximum(count - 1, 0)
+        count, mean, about_all = _moments(sums)
+        within = shrunk_variance(about_own, freedom, USUAL_NOISE)
+        overall = shrunk_variance(about_all, np.maximum(count - 1, 0), USUAL_NOISE)
+        assets = np.maximum(count / np.maximum(most, 1), 1)
         alike = 1 + _CORRELATION * (assets - 1) * panel.events.shared
-        mean = sums[..., 1] / (sums[..., 0] + _PENALTIES[-1])
-        evidence = sums[..., 0] / alike / _noise_about(mean, sums, USUAL_NOISE)
-        panel.shared[key] = np.dstack([sums, _believed(mean, evidence)])
-    return panel.shared[key][..., :-1], panel.shared[key][..., -1]
+        mean = _believed(mean, count / alike / overall)
+        panel.shared[key] = np.array([mean, within, np.maximum(overall - within, 0)])
+    return _Pooled(*panel.shared[key])
 
 
 def _believed(effect: np.ndarray, precision: np.ndarray) -> np.ndarray:
@@ -91,6 +108,8 @@ def _believed(effect: np.ndarray, precision: np.ndarray) -> np.ndarray:
     return effect * odds / (1 + odds)
 
 
-def _noise_about(effect: np.ndarray, sums: np.ndarray, guess: np.ndarray | float) -> np.ndarray:
+def _moments(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Turn sums of powers into the count, the mean, and the sum of squares about it."""
     count, total, squares = np.moveaxis(sums, -1, 0)
-    return shrunk_variance(squares - 2 * effect * total + effect**2 * count, count, guess)
+    mean = total / np.maximum(count, 1)
+    return count, mean, np.maximum(squares - total * mean, 0)

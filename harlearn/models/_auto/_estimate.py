@@ -50,8 +50,8 @@ class Estimate:
 
     @property
     def intercept(self) -> np.ndarray:
-        """The constant that goes with the terms as they are."""
-        return self.level - (self.slopes * self.centres).sum(axis=1)
+        """The constant for the own averages as they are, and the other terms less their centres."""
+        return self.level - (self.slopes * self.centres)[:, OWN].sum(axis=1)
 
 
 def estimate(own: Windows, prior: bool) -> Estimate:

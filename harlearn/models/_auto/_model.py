@@ -27,6 +27,7 @@ from ._forecast import Forecasts, Origins, forecast
 from ._inputs import Inputs, read_inputs
 from ._moments import Span, Windows
 from ._notes import notes_on
+from ._panel import OWN
 from ._prior import PRIOR_END
 
 _LEAST_ROWS = 3
@@ -186,6 +187,7 @@ class AutoHAR(BaseHAR):
         (panel, asset, *_), rows = design.prepared, window.rows(0, _LEAST_ROWS)
         model, y = estimate(self._whole(design, window), self.prior), window.y[rows]
         x, slopes = panel.terms(asset).x[rows], model.slopes[0]
+        x[:, OWN.stop :] -= model.centres[0, OWN.stop :]
         sample = Sample(rows, np.arange(0), list(panel.causes), x, np.log(y), y)
         solution = Solution(slopes, float(model.intercept[0]), 1 + int(np.count_nonzero(slopes)))
         return linear_fit(sample, solution, model, method="shrunk", numbers=tables_of(panel, model))

@@ -1,0 +1,136 @@
+"""AutoHAR on variances and measures alone; test_auto_known.py adds what else may be known."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+
+from harlearn import AutoHAR, HARRegressor
+from harlearn.evaluation import BacktestResult, backtest
+from harlearn.exceptions import LookAheadWarning
+from harlearn.model_selection import RollingTimeSeriesSplit, make_xy
+from harlearn.models._auto._prior import TABLE
+from tests import fit_prior
+from tests.simulated import ahead, har_terms, measures, panel, refit_loop
+
+PRIOR = pd.read_csv(TABLE, index_col=["case", "horizon"])
+
+
+def test_one_series_equals_a_plain_ridge_regression_toward_the_prior():
+    rv = np.exp(np.log(measures(500)["rv"]).clip(-10, -8.5)).to_numpy()
+    logs, y = np.log(rv), np.log(ahead(rv, 5))
+    x, rows = har_terms(logs, (1, 2, 5, 10, 22, 66)), slice(87, 495)
+    start = PRIOR.loc["one asset", 5].dropna().to_numpy()
+    centred, response = x[rows] - x[rows].mean(axis=0), y[rows] - y[rows].mean()
+    penalty = 150 * 5**0.7 * (np.eye(6) + 2)
+    coef = np.linalg.solve(centred.T @ centred + penalty, centred.T @ response + penalty @ start)
+    surprise = (logs[1:] - har_terms(logs, (5,))[:-1, 0])[25:-1]
+    daily_noise = (surprise @ surprise + 8 * 0.3) / (len(surprise) + 8)
+    noise = (((response - centred @ coef) ** 2).sum() + 8 * daily_noise) / (len(response) + 8)
+    level, excess = logs[21:].mean(), (y - ahead(logs, 5))[21:495].mean()
+    model = AutoHAR(horizon=5).fit(rv[:, None])
+    assert_allclose(model.coef_, coef)
+    assert_allclose(np.log(model.forecast()), level + excess + noise / 2 + (x[-1] - level) @ coef)
+    assert_allclose(np.log(model.forecast()), model.intercept_ + x[-1] @ model.coef_)
+
+
+def test_the_data_outweigh_the_prior_as_they_grow():
+    # Independent days call for no slope at all.
+    rv = np.random.default_rng(0).lognormal(0, 0.45, (200_000, 1))
+    models = [AutoHAR().fit(rv[:days]) for days in (100, 2000, 200_000)]
+    persistence = [model.coef_.sum() for model in models]
+    assert persistence[0] > 0.85 > persistence[1] > 0.4 > persistence[2]
+    weights = [model.members_.loc["own data", "weight"] for model in models]
+    assert weights[0] < 0.05 < weights[1] < 0.8 < weights[2]
+    assert models[-1].members_["held_out_loss"].idxmin() == "own data"
+
+
+def test_without_the_prior_nothing_comes_from_it():
+    model = AutoHAR(prior=False).fit(measures(20)[["rv", "ret"]])
+    assert_allclose(model.coef_, [0.15] * 6 + [0] * 5)
+    assert (model.effects_ == 1).all()
+    assert "No prior" in str(model.summary())
+
+
+def test_it_says_what_it_used():
+    summary = str(AutoHAR().fit(measures()).summary())
+    words = "One asset", "quarticity_1", "downside_1", "return_1", "monday", "before 2010"
+    assert [word for word in words if word not in summary] == []
+    assert AutoHAR("S1").fit(panel()).assets_ == ["S0", "S1", "S2", "S3"]
+    renamed = measures().add_suffix("5").rename(columns=str.upper)
+    assert AutoHAR("RV5").fit(renamed).assets_ == ["RV5"]
+
+
+@pytest.mark.parametrize("factor", [1e-10, 1e6])
+@pytest.mark.parametrize("column", [0, 1])
+@pytest.mark.parametrize("horizon", [1, 22])
+def test_no_single_day_makes_it_blow_up(factor, column, horizon):
+    data, cv = panel(700, 4), RollingTimeSeriesSplit(400)
+    spoilt = data.copy()
+    spoilt.iloc[450, column] *= factor
+    models = {"auto": AutoHAR("S0", horizon)}
+    ratio = backtest(models, spoilt, cv=cv).forecasts / backtest(models, data, cv=cv).forecasts
+    assert ratio["auto"].between(1 / 5, 5).all()
+
+
+def test_a_listing_in_other_units_does_not_move_the_market():
+    data = panel(400, 6)
+    data.iloc[:390, -1] = np.nan
+    forecasts = [AutoHAR("S0").fit(data * [1, 1, 1, 1, 1, unit]).forecast() for unit in (1, 1e6)]
+    assert_allclose(*forecasts)
+
+
+def test_a_y_of_another_series_sets_the_level():
+    X, y = make_xy(panel(300, 3), "S0", 5)
+    forecasts = [AutoHAR("S0", 5).fit(X, unit * y).forecast() for unit in (1, 252)]
+    assert_allclose(forecasts[1], 252 * forecasts[0])
+
+
+def test_days_without_weight_do_not_set_the_level():
+    rv = measures(900)["rv"]
+    shifted, weights = rv * np.where(np.arange(900) < 400, 50, 1), np.arange(900) >= 500
+    forecasts = [AutoHAR(horizon=22).fit(X, None, weights).forecast() for X in (rv, shifted)]
+    assert_allclose(*forecasts)
+
+
+def test_it_beats_log_har_on_a_simulated_panel():
+    models = {"log": HARRegressor(scale="log"), "auto": AutoHAR()}
+    result = backtest(models, panel(900, 10), cv=RollingTimeSeriesSplit(500), targets="all")
+    losses = result.losses().mean()
+    assert losses["auto"] < 0.99 * losses["log"]
+
+
+@pytest.mark.parametrize("window", [12, 60, 89])
+def test_short_windows_equal_plain_refits(window):
+    data, cv = panel(130, 3), RollingTimeSeriesSplit(window, 17)
+    plain = refit_loop(AutoHAR("S0", 2), data, data["S0"], 2, cv)
+    assert_allclose(backtest({"auto": AutoHAR("S0", 2)}, data, cv=cv).forecasts["auto"], plain)
+
+
+def test_a_summary_says_once_that_the_prior_has_seen_its_years(tmp_path):
+    data = panel(300, 3).set_axis(pd.bdate_range("2009-03-02", periods=300))
+    models = {"off": AutoHAR(prior=False), "one": AutoHAR(), "two": AutoHAR()}
+    backtest(models, data, cv=RollingTimeSeriesSplit(150, 50), targets="all").save(tmp_path / "r")
+    result = BacktestResult.load(tmp_path / "r")
+    with pytest.warns(LookAheadWarning, match="prior of 'one', 'two'") as caught:
+        result.summary(n_draws=10)
+    assert len(caught) == 1
+    # A warning would fail the test.
+    result.between("2010").summary(n_draws=10)
+    result.select(["off"]).summary(n_draws=10)
+
+
+def test_the_shipped_prior_is_what_the_script_fits(data_dir):
+    assert_frame_equal(fit_prior.fit_prior(data_dir), PRIOR, atol=2e-4)
+
+
+@pytest.mark.parametrize(("horizon", "most"), [(1, 0.93), (5, 0.88), (22, 0.89)])
+def test_on_the_dow(data_dir, horizon, most):
+    dow = pd.read_csv(data_dir / "daily/dow30_rv5.csv.gz", index_col=0, parse_dates=True)
+    models = {"log": HARRegressor(scale="log", horizon=horizon), "auto": AutoHAR(horizon=horizon)}
+    cv = RollingTimeSeriesSplit(1000, 22)
+    losses = (
+        backtest(models, dow.dropna(axis=1), cv=cv, targets="all").between("2010").asset_losses()
+    )
+    assert (losses["auto"] / losses["log"]).mean() <= most
