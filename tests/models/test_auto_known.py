@@ -83,7 +83,7 @@ def test_a_past_event_does_not_inflate_later_forecasts(assets):
 
 def test_true_events_and_implied_volatility_help():
     plain, events = loss(DESK.rv), loss(DESK.rv, events=DESK.events)
-    assert events < 1.15 * loss(DESK.quiet) < 0.7 * plain
+    assert events < 1.05 * loss(DESK.quiet) < 0.7 * plain
     assert loss(DESK.X, events=DESK.events, implied="VIX") < 0.9 * events
     assert loss(DESK.X, events=DESK.events, implied="iv") < 0.8 * events
 

@@ -20,8 +20,8 @@ _HALF_BELIEVED = 3.0
 _CORRELATION = 0.3
 # The variance of a day's surprise in the data of the prior.
 USUAL_NOISE = 0.3
-# The marked days in a year's window; and a sum of squares that no whole day stays under.
-_YEAR, _TRACE = 220, 0.5
+# Over a year of trading days; and a sum of squares that no whole day stays under.
+_YEAR, _TRACE = 300, 0.5
 # The days or events that a guess at a variance is worth.
 _GUESS = 8
 
