@@ -15,7 +15,7 @@ from ..exceptions import MissingDataWarning
 from ..io import is_intraday, read_daily, read_prices
 from ._reading import _READING, _SAMPLING, _flags_in_errors, _given, read_measures
 
-# The flags that describe how a file is spelt, and so hold for the factors' file too.
+# The flags that describe how a file is spelt, and so hold for the other files too.
 _SPELLING = ("dayfirst", "time_format", "decimal", "delimiter", "encoding", "na_values")
 
 
@@ -71,13 +71,17 @@ def _day_matrix(args: argparse.Namespace) -> Data:
     return Data(daily, returns, TruncatedVariance(), measured=True)
 
 
+def spelling(args: argparse.Namespace) -> dict[str, Any]:
+    """Give the options that hold for every file of a command line."""
+    return _given(args, {name: _READING[name] for name in _SPELLING}, "reading_")
+
+
 def with_factors(args: argparse.Namespace, daily: pd.DataFrame) -> Data:
     """Join the variances in the file of ``--factors`` to the assets'."""
     from sklearn.preprocessing import FunctionTransformer
 
-    flags = {name: _READING[name] for name in _SPELLING}
     with _flags_in_errors():
-        factors = read_daily(args.factors, **_given(args, flags, "reading_"))
+        factors = read_daily(args.factors, **spelling(args))
     taken = {str(name).lower().removesuffix(":rv") for name in daily}
     if clashes := [name for name in factors if str(name).lower().removesuffix(":rv") in taken]:
         raise ValueError(f"{args.factors} and the data both have {listing(clashes)}. Rename one.")

@@ -10,6 +10,7 @@ from joblib import Parallel, delayed
 from .._utils.checks import day_label, warn
 from ..exceptions import EvaluationWarning
 from ..report._verdict import target_phrase
+from ._known import event_blocks, name_events
 from ._output import paragraph, text_table
 from ._study import Study
 from ._units import Units
@@ -47,7 +48,7 @@ def latest_forecasts(study: Study, window: int | None, units: Units) -> pd.DataF
         warn(error, EvaluationWarning)
     table = pd.DataFrame(rows, columns=["target", "model", "origin", "horizon", *_VARIANCES])
     table[_VOLATILITIES] = units.volatility(table[_VARIANCES], table["target"]).to_numpy()
-    return table.set_index(["target", "model"])
+    return name_events(study, table.set_index(["target", "model"]), window)
 
 
 def forecast_blocks(study: Study, table: pd.DataFrame, units: Units) -> list[str]:
@@ -67,6 +68,7 @@ def forecast_blocks(study: Study, table: pd.DataFrame, units: Units) -> list[str
         f"Forecast of {target}, made at {made}:",
         text_table(pd.DataFrame(columns)),
         paragraph(units.note()),
+        *event_blocks(table),
     ]
 
 

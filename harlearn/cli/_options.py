@@ -68,6 +68,8 @@ def add_shared_arguments(parser: argparse.ArgumentParser, *, models: str, window
     add("--factors", metavar="FILE", help="the factors' daily variances, for factor-switch")
     add("--n-factors", type=positive, metavar="N", help="factors to choose (default: 1)")
     add("--market", metavar="NAME", help="the market for market-har (default: the assets' mean)")
+    add("--implied", action="append", metavar="FILE_OR_COLUMN", help="implied volatility, for auto")
+    add("--events", action="append", metavar="FILE", help="announced dates, for auto; repeatable")
     add("--jobs", type=int, metavar="N", help="parallel workers; -1 for every core")
     add = parser.add_argument_group("output").add_argument
     add("--coverage", type=_share, default=0.9, help="that of the band (default: 0.9)")
@@ -122,7 +124,9 @@ def reclaim_files(args: argparse.Namespace) -> None:
 def check_destinations(args: argparse.Namespace, *options: str) -> None:
     """Refuse, before any work, to write where it would fail or destroy an input."""
     taken: set[str] = set()
-    for name in filter(None, [*args.files, args.factors]):
+    for name in filter(
+        None, [*args.files, args.factors, *(args.implied or ()), *(args.events or ())]
+    ):
         # The reader reports a missing file in its turn.
         with suppress(FileNotFoundError):
             taken |= {os.path.realpath(file.name) for file in find_files(name)}

@@ -103,7 +103,8 @@ def read_measures(
         if is_intraday(files, **options):
             return measure_files(args, files, measures)
         idle = [_READING[name][0] for name in _INTRADAY_ONLY if name in options]
-        idle += [_SAMPLING[name][0] for name in _given(args, _SAMPLING, "sampling_")]
+        sampling = _given(args, _SAMPLING, "sampling_")
+        idle += [_SAMPLING[name][0] for name in sampling if name != "calendar"]
         idle += ["--clean"] * args.clean
         if idle:
             raise ValueError(f"{files[0]} has one row a day; {idle[0]} is for intraday prices.")

@@ -15,6 +15,7 @@ from sklearn.pipeline import make_pipeline
 from .._utils.checks import listing
 from . import _models
 from ._data import Data, read_data, with_factors
+from ._known import read_known, with_reader
 from ._options import comma_list
 from ._targets import Targets, find_targets
 from ._units import Units
@@ -54,10 +55,11 @@ class Study:
             data = with_factors(args, targets.daily)
         elif data.to_daily is None:
             data = Data(targets.daily, targets.daily)
-        options = {name: getattr(args, name) for name in _MODEL_OPTIONS}
+        data, options = read_known(args, data)
+        options |= {name: getattr(args, name) for name in _MODEL_OPTIONS}
         options |= {"columns": targets.columns, "factors": data.factors}
         given = {name: value for name, value in options.items() if value is not None}
-        study = cls(args, names, data, targets, given)
+        study = cls(args, with_reader(args, names, targets.measured), data, targets, given)
         study.names += filter(study._suits, extras)
         return study
 

@@ -15,6 +15,7 @@ from ..inspection._daily import Daily
 from ..inspection._inspect import file_name
 from ..inspection._units import units_of_variance
 from ._data import Data
+from ._known import implied_columns
 from ._messages import tell
 from ._options import comma_list, stated_roles
 
@@ -44,9 +45,10 @@ def find_targets(args: argparse.Namespace, data: Data, given: dict[str, str] | N
     given = {measure.lower(): name for measure, name in (given or {}).items()}
     # This refuses a measure that no model knows.
     Columns(table, given)
+    implied = {name: "implied" for name in implied_columns(args) if name in table.labels}
     understood = Daily(
         table,
-        roles="variance" if data.measured else stated_roles(args),
+        roles="variance" if data.measured else implied | stated_roles(args),
         units=args.units or ("decimal" if data.measured else None),
         annualised=args.annualised,
         per_year=args.days_per_year,
@@ -54,7 +56,7 @@ def find_targets(args: argparse.Namespace, data: Data, given: dict[str, str] | N
         file_name=file_name(args.files),
     )
     chosen, is_panel = _chosen(understood, args.target)
-    daily, labels, notes = convert(understood, chosen, comma_list([args.market or ""]))
+    daily, labels, notes = convert(understood, chosen, [*comma_list([args.market or ""]), *implied])
     for note in notes:
         tell("note", note)
     if labels != [table.labels[i] for i in chosen]:

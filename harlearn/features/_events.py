@@ -16,7 +16,7 @@ from ._calendar import day_numbers
 # An event marks no trading day that comes more calendar days after it than this.
 EVENT_REACH = 10
 _ALWAYS = np.iinfo(np.int64).min
-_HEADINGS = {
+HEADINGS = {
     "date": ("date", "day", "datetime", "timestamp"),
     "asset": ("asset", "ticker", "symbol"),
     "name": ("name", "event", "kind"),
@@ -91,11 +91,12 @@ def dated_days(index: pd.Index | None, **needing: Any) -> np.ndarray | None:
     return None
 
 
-def read_events(events: Any, index: pd.Index | None, assets: Iterable[str]) -> Events:
+def parse_events(events: Any, index: pd.Index | None, assets: Iterable[str]) -> Events:
     """Check the ``events`` parameter, and keep those of ``assets``, on the clock of ``index``."""
     if events is None:
         return Events({})
-    table, zone = _columns(events), getattr(index, "tz", None)
+    known, zone = [str(asset) for asset in assets], getattr(index, "tz", None)
+    table = _columns(events, known)
     dates = _dates(table["date"], "date", zone)
     if dates.hasnans:
         raise ValueError(
@@ -108,7 +109,7 @@ def read_events(events: Any, index: pd.Index | None, assets: Iterable[str]) -> E
     owners, names = (_text(table.get(heading), len(days)) for heading in ("asset", "name"))
     shared = owners == ""
     names = np.where(names != "", names, np.where(shared & ~shared.all(), "market event", "event"))
-    known, folded = [str(asset) for asset in assets], np.char.lower(owners)
+    folded = np.char.lower(owners)
     matched = shared | np.isin(folded, np.char.lower(known))
     unmatched = (
         f"The events of {listing(np.unique(owners[~matched]).tolist())} match no asset of X, "
@@ -124,7 +125,7 @@ def read_events(events: Any, index: pd.Index | None, assets: Iterable[str]) -> E
     return Events(found, "" if matched.all() else unmatched)
 
 
-def _columns(events: Any) -> dict[str, pd.Series]:
+def _columns(events: Any, assets: list[str]) -> dict[str, pd.Series]:
     """Find the table's columns by their headings. Dates alone are a table of one column."""
     if hasattr(events, "to_pandas"):
         events = events.to_pandas()
@@ -154,12 +155,16 @@ def _columns(events: Any) -> dict[str, pd.Series]:
         given.setdefault("date", frame.index.to_series())
     table = {
         heading: given[name]
-        for heading, names in _HEADINGS.items()
+        for heading, names in HEADINGS.items()
         for name in reversed(names)
         if name in given
     }
     if "date" not in table:
         raise ValueError(f"events needs a column 'date', but has {listing(frame.columns)}.")
+    for name in given.keys() - {name for names in HEADINGS.values() for name in names}:
+        # Left out, the column would make each asset's events everyone's.
+        if "asset" not in table and given[name].isin(assets).any():
+            raise ValueError(f"The column {name!r} of events names assets. Rename it to 'asset'.")
     return table
 
 

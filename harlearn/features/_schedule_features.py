@@ -11,7 +11,7 @@ from .._utils.table import Table
 from ._agenda import Agenda
 from ._calendar import DAY_KINDS, WEEKDAYS, calendar_of
 from ._columns import Columns
-from ._events import dated_days, read_events
+from ._events import dated_days, parse_events
 from ._targets import selector_horizon
 from ._transformer import DailyTransformer
 
@@ -98,7 +98,7 @@ class ScheduleFeatures(DailyTransformer):
         self._column = columns.target(self.target)
         self._asset = columns.asset(self._column)
         assets = [columns.asset(column) for column in columns.assets(self._column)]
-        self._events = read_events(self.events, table.index, assets)
+        self._events = parse_events(self.events, table.index, assets)
         agenda, rows = self._agenda(table)
         agenda.warn_of_faults(len(rows) - 1, self._horizon)
         self.term_names_ = list(self._terms(agenda, np.array([0])))

@@ -96,6 +96,35 @@ def read_daily(
     return load_daily(source, options)
 
 
+def read_events(source: Source, **options: Any) -> pd.DataFrame:
+    r"""Read announced events, for the ``events`` of :class:`harlearn.AutoHAR`.
+
+    Parameters
+    ----------
+    source : path, open file or list of paths
+        As in :func:`read_daily`.
+    **options
+        Those of :func:`read_daily` that say how a file is spelt, and ``time_column``.
+
+    Returns
+    -------
+    DataFrame
+        One row an event: ``date``, the other columns as text, and ``known_from`` as dates.
+
+    Examples
+    --------
+    >>> from io import StringIO
+    >>> from harlearn.io import read_events
+    >>> read_events(StringIO("Datum;asset\n25.01.2024;SAP\n22.04.2024;SAP\n"))
+            date asset
+    0 2024-01-25   SAP
+    1 2024-04-22   SAP
+    """
+    from ._events import load_events
+
+    return load_events(source, Options.of(**options))
+
+
 def read_prices(
     source: Source,
     *,

@@ -13,7 +13,7 @@ from harlearn.features._calendar import (
     date_of,
     day_numbers,
 )
-from harlearn.features._events import read_events
+from harlearn.features._events import parse_events
 
 NYSE = exchange_calendars.get_calendar("XNYS", start="2010-01-01", end="2019-12-31").sessions
 DAYS = day_numbers(NYSE)
@@ -24,7 +24,7 @@ def kinds_on(calendar, date):
 
 
 def agenda(events, asset="A"):
-    return Agenda(InferredCalendar(DAYS), read_events(events, NYSE, ["A", "7"]), asset)
+    return Agenda(InferredCalendar(DAYS), parse_events(events, NYSE, ["A", "7"]), asset)
 
 
 def marked(agenda):
@@ -102,7 +102,7 @@ def test_events_are_read_in_any_ordinary_form(events):
 
 @pytest.mark.parametrize("convert", [list, pd.to_datetime])
 def test_a_moment_falls_on_its_date_in_the_time_zone_of_the_data(convert):
-    events = read_events(convert(["2015-06-10T19:00Z"]), NYSE.tz_localize("Asia/Tokyo"), ["A"])
+    events = parse_events(convert(["2015-06-10T19:00Z"]), NYSE.tz_localize("Asia/Tokyo"), ["A"])
     assert date_of(events.of("A")[0].days[0]) == pd.Timestamp("2015-06-11")
 
 
@@ -115,6 +115,7 @@ def test_a_moment_falls_on_its_date_in_the_time_zone_of_the_data(convert):
         ([2015], "row 0 has '2015'"),
         (["2015-06-10", None], "Row 1 of events has no date"),
         (pd.Series(0, NYSE), "numbers or flags"),
+        ({"date": ["2015-06-10"], "company": ["A"]}, "'company' of events names assets"),
     ],
 )
 def test_bad_events_are_refused(events, message):

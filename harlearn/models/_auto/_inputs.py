@@ -10,7 +10,7 @@ import numpy as np
 from ..._utils.table import Table
 from ...features._columns import Columns
 from ...features._common import panel_of, universe
-from ...features._events import dated_days, read_events
+from ...features._events import dated_days, parse_events
 from ._panel import MEASURES_READ, Asset, Panel
 
 
@@ -48,7 +48,7 @@ def read_inputs(
             None if days is None else days[rows],
             _series(table, rows, places),
             _series(table, rows, _by_series(table, quotes, names)),
-            read_events(events, table.index, names),
+            parse_events(events, table.index, names),
             calendar,
         )
         return panel, rows

@@ -1,0 +1,134 @@
+"""``--implied``, ``--events`` and ``--calendar``: what the user knows besides the variances."""
+
+from __future__ import annotations
+
+import argparse
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._utils.checks import day_label, listing
+from .._utils.table import as_table, is_dated
+from ..features._agenda import Agenda
+from ..features._calendar import calendar_of, day_numbers
+from ..features._columns import Columns
+from ..features._events import HEADINGS, parse_events
+from ..inspection._headers import main_columns
+from ..inspection._vocabulary import IMPLIED, PRICE
+from ..io import read_daily, read_events
+from ._data import Data, spelling
+from ._output import paragraph
+from ._reading import _flags_in_errors
+
+if TYPE_CHECKING:
+    from ._study import Study
+
+_READER = "auto"
+
+
+def with_reader(args: argparse.Namespace, names: list[str], measured: bool) -> list[str]:
+    """Add the model that reads these flags, unless the user chose others."""
+    # For intraday prices, the calendar has already served to sample them.
+    calendar = not measured and args.sampling_calendar
+    flags = {"--implied": args.implied, "--events": args.events, "--calendar": calendar}
+    given = [flag for flag, value in flags.items() if value]
+    if not given or _READER in names:
+        return names
+    if args.models:
+        raise ValueError(f"{given[0]} is for {_READER}: add it to --models.")
+    return [*names, _READER]
+
+
+def implied_columns(args: argparse.Namespace) -> list[str]:
+    """List the values of ``--implied`` that name columns of the data, and not files."""
+    return [name for name in _implied(args) if not os.path.isfile(name)]
+
+
+def read_known(args: argparse.Namespace, data: Data) -> tuple[Data, dict[str, Any]]:
+    """Join the implied volatilities to the data, and give the models' arguments."""
+    if args.implied and data.X.columns.nlevels > 1:
+        raise ValueError("--implied cannot be used with double-shrinkage. Run them apart.")
+    implied = implied_columns(args)
+    for name in implied:
+        try:
+            Columns(as_table(data.daily)).several("--implied", name, of_each_asset=True)
+        except ValueError as error:
+            raise ValueError(f"{error} Nor is it a file.") from error
+    for file in filter(os.path.isfile, _implied(args)):
+        quotes = _quotes(args, file, data.daily)
+        daily = data.daily.join(quotes)
+        data = replace(data, daily=daily, X=daily if data.X is data.daily else data.X.join(quotes))
+        implied += list(quotes)
+    events = [_events(args, file) for file in args.events or ()]
+    return data, {
+        "implied": implied or None,
+        "events": pd.concat(events, ignore_index=True) if events else None,
+        "calendar": args.sampling_calendar,
+    }
+
+
+def name_events(study: Study, table: pd.DataFrame, window: int | None) -> pd.DataFrame:
+    """Add to a table of forecasts the events that bear on each."""
+    if "events" not in study.options:
+        return table
+    variances, cells = study.variances, []
+    events = parse_events(study.options["events"], variances.index, variances.columns)
+    for (target, model), horizon in table["horizon"].items():
+        rows = np.flatnonzero(variances[target] > 0)[-(window or 0) :]
+        calendar = calendar_of(day_numbers(variances.index), rows, study.args.sampling_calendar)
+        days = horizon if study.args.aggregate == "mean" else 1
+        listed = Agenda(calendar, events, target).listed(len(rows) - 1, horizon, days)
+        names = [f"{name} on {day_label(date)}" for date, name in listed.to_numpy()]
+        cells.append(", ".join(names) if model == _READER else "")
+    return table.assign(events=cells)
+
+
+def event_blocks(table: pd.DataFrame) -> list[str]:
+    """Say which events the forecasts of :func:`name_events` allow for."""
+    if "events" not in table:
+        return []
+    named = table[table["events"] != ""]
+    lines = [
+        paragraph(f"{target} at horizon {row.horizon}: {model} allows for {row.events}.")
+        for (target, model), row in named.iterrows()
+    ]
+    return ["\n".join(lines) or "No known event falls inside the horizon."]
+
+
+def _implied(args: argparse.Namespace) -> list[str]:
+    words = args.implied or ()
+    return [
+        name for word in words for name in ([word] if os.path.isfile(word) else word.split(","))
+    ]
+
+
+def _quotes(args: argparse.Namespace, file: str, daily: pd.DataFrame) -> pd.DataFrame:
+    """Read a file of implied volatilities, under names that no model takes for a variance."""
+    with _flags_in_errors():
+        quotes = read_daily(file, **spelling(args))
+    headers = Columns(as_table(quotes)).headers
+    for role in IMPLIED, PRICE:
+        # Of an index's daily bars, or of a file of many measures, one column a series counts.
+        if any(header.field for header in headers) and (main := main_columns(headers, role)):
+            quotes = quotes.iloc[:, list(main.values())].set_axis(list(main), axis=1)
+            break
+    quotes.columns = pd.Index([f"{name or Path(file).stem}:iv" for name in quotes])
+    if clashes := [name for name in quotes if name in daily]:
+        raise ValueError(f"{file} and the data both have {listing(clashes)}. Leave one out.")
+    if not is_dated(daily.index) or quotes.index.intersection(daily.index).empty:
+        raise ValueError(f"{file} has none of the data's dates.")
+    return quotes
+
+
+def _events(args: argparse.Namespace, file: str) -> pd.DataFrame:
+    """Read a file of events, under the usual headings; without names, they take the file's."""
+    with _flags_in_errors():
+        events = read_events(file, **spelling(args))
+    usual = {name: heading for heading, names in HEADINGS.items() for name in names}
+    events = events.rename(columns=lambda name: usual.get(name.lower(), name))
+    events = events.loc[:, ~events.columns.duplicated()]
+    return events if "name" in events else events.assign(name=Path(file).name.partition(".")[0])
