@@ -30,10 +30,10 @@ if TYPE_CHECKING:
 _READER = "auto"
 
 
-def with_reader(args: argparse.Namespace, names: list[str], measured: bool) -> list[str]:
+def with_reader(args: argparse.Namespace, names: list[str], intraday: bool) -> list[str]:
     """Add the model that reads these flags, unless the user chose others."""
     # For intraday prices, the calendar has already served to sample them.
-    calendar = not measured and args.sampling_calendar
+    calendar = not intraday and args.sampling_calendar
     flags = {"--implied": args.implied, "--events": args.events, "--calendar": calendar}
     given = [flag for flag, value in flags.items() if value]
     if not given or _READER in names:

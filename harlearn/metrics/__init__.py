@@ -1,5 +1,6 @@
 """Losses, tests of predictive accuracy, and scorers."""
 
+from ._annual import annualised_volatility
 from ._giacomini_white import GiacominiWhiteTest, giacomini_white
 from ._inference import AccuracyTest
 from ._losses import (
@@ -19,6 +20,7 @@ from ._multiple import (
     superior_predictive_ability,
 )
 from ._pairwise import clark_west, diebold_mariano
+from ._risk import BreachTests, breach_tests, fz0_loss, value_at_risk
 from ._scorers import (
     comparison_scorer,
     loss_scorer,
@@ -30,13 +32,17 @@ from ._scorers import (
 
 __all__ = [
     "AccuracyTest",
+    "BreachTests",
     "ConfidenceSet",
     "GiacominiWhiteTest",
     "MincerZarnowitzTest",
+    "annualised_volatility",
+    "breach_tests",
     "clark_west",
     "comparison_scorer",
     "daily_losses",
     "diebold_mariano",
+    "fz0_loss",
     "giacomini_white",
     "loss_scorer",
     "mae",
@@ -53,4 +59,5 @@ __all__ = [
     "realized_utility",
     "superior_predictive_ability",
     "utility_scorer",
+    "value_at_risk",
 ]

@@ -8,6 +8,7 @@ from ._forecasts import (
     plot_cumulative_loss,
     plot_forecasts,
 )
+from ._risk import plot_breaches, plot_term_structure
 from ._selections import (
     plot_selection_counts,
     plot_selection_frequencies,
@@ -17,6 +18,7 @@ from ._selections import (
 
 __all__ = [
     "plot_asset_losses",
+    "plot_breaches",
     "plot_causes",
     "plot_coefficients",
     "plot_confidence_set",
@@ -26,4 +28,5 @@ __all__ = [
     "plot_selection_frequencies",
     "plot_selection_shares",
     "plot_selections",
+    "plot_term_structure",
 ]
