@@ -130,7 +130,7 @@ def test_the_fast_path_equals_plain_refits_on_ragged_data(aggregate, calendar):
     model = AutoHAR("S0", 5, **known)
     # A step that needs a fit sends a model down the plain route.
     plain = make_pipeline(NeedsFit(), model)
-    with pytest.warns(MissingDataWarning, match="'VIX' has had no sound value"):
+    with pytest.warns(MissingDataWarning, match="'VIX' is missing"):
         result = backtest({"fast": model, "plain": plain}, X, cv=RollingTimeSeriesSplit(200, 13))
     assert_allclose(result.forecasts["fast"], result.forecasts["plain"], rtol=1e-8)
     for name in "spread", "effects", "weights", "coefficients":
@@ -179,6 +179,13 @@ def test_a_bad_print_counts_as_a_repeat_of_the_last_quote(misprint):
         model.predict(SMALL.X[-1:].assign(VIX=last * factor)) for factor in (misprint, 1, 1.5)
     )
     assert spoilt == repeated < moved
+
+
+def test_a_change_of_units_is_left_out_with_a_warning():
+    model = AutoHAR("S0", implied="VIX").fit(SMALL.X[:-10])
+    with pytest.warns(MissingDataWarning, match="change of units"):
+        broken = model.predict(SMALL.X[-10:].assign(VIX=100 * SMALL.X["VIX"]))
+    assert_allclose(broken, model.predict(SMALL.X[-10:]), rtol=0.3)
 
 
 def test_a_long_panel_takes_each_assets_implied_volatility():

@@ -11,8 +11,8 @@ from ._moments import Span, Windows
 from ._panel import MARKET, MARKET_LAGS, MEMORY, OWN, OWN_LAGS, Asset, Panel
 
 USUAL_LEVEL = "usual level"
-# How far an implied series' gap may stray, so that a change of its units does bounded harm.
-_WIDEST_GAP = 2.0
+# An implied series whose gap strays further from its usual one has probably changed its units.
+_WIDEST_GAP = 3.0
 
 
 class Forecasts(NamedTuple):
@@ -41,9 +41,8 @@ def forecast(
     """Forecast ordinary days from ordinary days, then put in what is scheduled."""
     (days, window, start), effects = origins, model.effects
     outlook = asset.agenda.calendar.outlook(days, start, span.horizon)
-    terms, gaps = panel.terms(asset), panel.implied_terms[:, -1]
-    x = terms.x[days] - model.centres[window]
-    x[:, gaps] = np.clip(x[:, gaps], -_WIDEST_GAP, _WIDEST_GAP) * terms.quoted[days]
+    x = panel.terms(asset).x[days] - model.centres[window]
+    x[:, panel.implied_terms] *= sound_quotes(panel, asset, model, origins)[:, :, None]
     _take_out_calendar(x, panel, asset, model, origins, outlook.kinds[:, 0])
     parts, owners = x * model.slopes[window], np.array(list(panel.causes.values()))
     if panel.events.dates:
@@ -72,6 +71,13 @@ def forecast(
     shares = sizes / sizes.sum(axis=1, keepdims=True)
     added = (shares**2 * _summed(marks, effects.event_noise[window])).sum(axis=1)
     return Forecasts(causes, np.sqrt(1 + added / model.noise[window]))
+
+
+def sound_quotes(panel: Panel, asset: Asset, model: Estimate, origins: Origins) -> np.ndarray:
+    """Tell, for each origin and implied series, whether it has a value that can be believed."""
+    (x, quoted), gaps = panel.terms(asset), panel.implied_terms[:, -1]
+    strayed = x[:, gaps][origins.days] - model.centres[:, gaps][origins.window]
+    return quoted[origins.days] & (np.abs(strayed) < _WIDEST_GAP)
 
 
 def fit_and_forecast(

@@ -23,7 +23,7 @@ from .._fit import Fit, linear_fit
 from .._rolling import Schedule
 from ._estimate import MEMBERS, Estimate, estimate, held_out_losses
 from ._folds import roll, tables_of
-from ._forecast import Forecasts, Origins, forecast
+from ._forecast import Forecasts, Origins, forecast, sound_quotes
 from ._inputs import Inputs, read_inputs
 from ._moments import Span, Windows
 from ._notes import notes_on
@@ -209,14 +209,15 @@ class AutoHAR(BaseHAR):
         (panel, asset, *_), model = design.prepared, self._fit.choice
         if len(design.rows) > len(self._window.y):
             asset.agenda.warn_if_events_end(len(design.rows) - 1, self.horizon)
-        stale = ~panel.terms(asset).quoted[days] & model.useful
+        stale = ~sound_quotes(panel, asset, model, Origins(days, 0 * days)) & model.useful
         if stale.any():
             names = listing(
                 name for name, some in zip(panel.implied, stale.T, strict=True) if some.any()
             )
             warn(
-                f"The implied volatility {names} has had no sound value for over five days on "
-                f"{design.days.day(days[stale.any(axis=1)][0])}, so the forecast does without it.",
+                f"The implied volatility {names} is missing, or far out of line with the variance, "
+                f"on {design.days.day(days[stale.any(axis=1)][0])}, so the forecast does without "
+                "it. Look for a hole of over five days, or a change of units.",
                 MissingDataWarning,
             )
 
