@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from . import open_sheet
 from ._cells import kind
 from ._dates import DAY
 from ._files import File, find_files
+from ._formats import open_sheet
 from ._options import Options
 from ._records import DayOrder, Records, labels_of
 from ._sample import Sample
