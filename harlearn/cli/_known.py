@@ -6,7 +6,7 @@ import argparse
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,9 +23,6 @@ from ..io import read_daily, read_events
 from ._data import Data, spelling
 from ._output import paragraph
 from ._reading import _flags_in_errors
-
-if TYPE_CHECKING:
-    from ._study import Study
 
 _READER = "auto"
 
@@ -71,16 +68,21 @@ def read_known(args: argparse.Namespace, data: Data) -> tuple[Data, dict[str, An
     }
 
 
-def name_events(study: Study, table: pd.DataFrame, window: int | None) -> pd.DataFrame:
-    """Add to a table of forecasts the events that bear on each."""
-    if "events" not in study.options:
+def name_events(
+    args: argparse.Namespace,
+    given: pd.DataFrame | None,
+    variances: pd.DataFrame,
+    table: pd.DataFrame,
+    window: int | None,
+) -> pd.DataFrame:
+    """Add to a table of forecasts those of the ``given`` events that bear on each."""
+    if given is None:
         return table
-    variances, cells = study.variances, []
-    events = parse_events(study.options["events"], variances.index, variances.columns)
+    events, cells = parse_events(given, variances.index, variances.columns), []
     for (target, model), horizon in table["horizon"].items():
         rows = np.flatnonzero(variances[target] > 0)[-(window or 0) :]
-        calendar = calendar_of(day_numbers(variances.index), rows, study.args.sampling_calendar)
-        days = horizon if study.args.aggregate == "mean" else 1
+        calendar = calendar_of(day_numbers(variances.index), rows, args.sampling_calendar)
+        days = horizon if args.aggregate == "mean" else 1
         listed = Agenda(calendar, events, target).listed(len(rows) - 1, horizon, days)
         names = [f"{name} on {day_label(date)}" for date, name in listed.to_numpy()]
         cells.append(", ".join(names) if model == _READER else "")
@@ -100,7 +102,8 @@ def event_blocks(table: pd.DataFrame) -> list[str]:
 
 
 def _implied(args: argparse.Namespace) -> list[str]:
-    words = args.implied or ()
+    # The command that inspects a file has no such flag.
+    words = getattr(args, "implied", None) or ()
     return [
         name for word in words for name in ([word] if os.path.isfile(word) else word.split(","))
     ]

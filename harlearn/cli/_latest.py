@@ -35,7 +35,8 @@ def latest_forecasts(study: Study, window: int | None, units: Units) -> pd.DataF
     table = table.iloc[study.variances.columns.get_indexer(table["target"]).argsort(kind="stable")]
     table[VOLATILITIES] *= units.to_percent
     table.insert(3, "horizon", table.pop("horizon"))
-    return name_events(study, table.drop(columns="error").set_index(["target", "model"]), window)
+    table = table.drop(columns="error").set_index(["target", "model"])
+    return name_events(study.args, study.options.get("events"), study.variances, table, window)
 
 
 def forecast_blocks(study: Study, table: pd.DataFrame, units: Units) -> list[str]:

@@ -185,7 +185,9 @@ def test_a_change_of_units_is_left_out_with_a_warning():
     model = AutoHAR("S0", implied="VIX").fit(SMALL.X[:-10])
     with pytest.warns(MissingDataWarning, match="change of units"):
         broken = model.predict(SMALL.X[-10:].assign(VIX=100 * SMALL.X["VIX"]))
-    assert_allclose(broken, model.predict(SMALL.X[-10:]), rtol=0.3)
+    with pytest.warns(MissingDataWarning, match="hole of over five days"):
+        absent = model.predict(SMALL.X[-10:].assign(VIX=np.nan))
+    assert_allclose(broken[5:], absent[5:])
 
 
 def test_a_long_panel_takes_each_assets_implied_volatility():
