@@ -15,7 +15,7 @@ from ._reading import _READING, _SAMPLING, _flags_in_errors, _given, add_reading
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's options."""
     parser.add_argument("files", nargs="+", metavar="FILE", help="files, folders or patterns")
-    parser.set_defaults(factors=None)
+    parser.set_defaults(factors=None, implied=None, events=None)
     add = parser.add_argument_group("output").add_argument
     add("--format", choices=["table", "csv", "json"], help="default: by the ending of --output")
     add("--output", "-o", metavar="FILE", help="write here rather than to the screen")

@@ -102,8 +102,7 @@ def event_blocks(table: pd.DataFrame) -> list[str]:
 
 
 def _implied(args: argparse.Namespace) -> list[str]:
-    # The command that inspects a file has no such flag.
-    words = getattr(args, "implied", None) or ()
+    words = args.implied or ()
     return [
         name for word in words for name in ([word] if os.path.isfile(word) else word.split(","))
     ]

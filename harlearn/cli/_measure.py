@@ -22,7 +22,7 @@ _FORMATS = ("csv", "json", "parquet")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's options."""
     parser.add_argument("files", nargs="+", metavar="FILE", help="files, folders or patterns")
-    parser.set_defaults(factors=None)
+    parser.set_defaults(factors=None, implied=None, events=None)
     add = parser.add_argument_group("measures").add_argument
     add(
         "--measures",

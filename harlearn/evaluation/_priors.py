@@ -2,17 +2,33 @@
 
 from __future__ import annotations
 
+import html
+import textwrap
 from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
 from .._protocol.composite import all_tags
-from .._utils.checks import listing, warn
+from .._utils.checks import listing
 from .._utils.table import is_dated
-from ..exceptions import LookAheadWarning
 from ..features._calendar import date_of, day_numbers
 from ._record import Record
+
+
+class NotedTable(pd.DataFrame):
+    """A frame that shows ``attrs["note"]`` below itself."""
+
+    @property
+    def _constructor(self) -> type[NotedTable]:
+        return NotedTable
+
+    def __repr__(self) -> str:
+        return "\n".join([super().__repr__(), *textwrap.wrap(self.attrs.get("note", ""), 100)])
+
+    def _repr_html_(self) -> str | None:
+        table = super()._repr_html_()
+        return table and f"{table}<p>{html.escape(self.attrs.get('note', ''))}</p>"
 
 
 def prior_ends(models: Mapping[Any, Any]) -> dict[str, str]:
@@ -25,16 +41,17 @@ def prior_ends(models: Mapping[Any, Any]) -> dict[str, str]:
     }
 
 
-def warn_of_priors(result: Record) -> None:
-    """Warn once if some origins lie among the days that a model's prior has seen."""
+def with_note_on_priors(summary: pd.DataFrame, result: Record) -> pd.DataFrame:
+    """Add a note if some origins lie among the days that a model's prior has seen."""
     priors, dates = result.settings.get("priors", {}), result.forecasts.index.get_level_values(-1)
-    ends = {str(name): priors[str(name)] for name in result.models if str(name) in priors}
-    if ends and is_dated(dates):
-        first, end = date_of(day_numbers(dates).min()), max(ends.values())
-        if first < pd.Timestamp(end):
-            warn(
-                f"The prior of {listing(ends)} was fitted on stocks and indices before {end}, so "
-                f"it has seen the years of the origins from {first.date()}. For figures that are "
-                f"out of sample, use .between({end!r}) or prior=False.",
-                LookAheadWarning,
-            )
+    ends = {
+        str(name): pd.Timestamp(priors[str(name)]) for name in result.models if str(name) in priors
+    }
+    if not ends or not is_dated(dates) or date_of(day_numbers(dates).min()) >= max(ends.values()):
+        return summary
+    noted = NotedTable(summary)
+    noted.attrs = summary.attrs | {
+        "note": f"The prior of {listing(ends)} has seen stocks and indices before "
+        f"{max(ends.values()).year}, so only later origins are wholly out of sample."
+    }
+    return noted

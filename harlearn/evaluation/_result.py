@@ -84,6 +84,9 @@ class BacktestResult(Record):
         In a panel, each figure is a mean over the ``n_assets`` that the models share, and
         ``n_failed`` counts failed assets. The tests are of each day's mean over assets, of losses
         divided by the benchmark's mean loss on that asset.
+
+        If a model's prior has seen the years of some origins, the table says so below itself, and
+        in ``attrs["note"]``.
         """
         return _summary.summary_table(
             self, self._benchmark(benchmark), loss, n_draws=n_draws, random_state=random_state

@@ -22,7 +22,7 @@ from ..metrics._losses import (
     resolve_loss,
     scorable_days,
 )
-from ._priors import warn_of_priors
+from ._priors import with_note_on_priors
 from ._record import Record
 from ._rows import asset_rows, by_asset
 
@@ -143,7 +143,6 @@ def _mean_losses(
 def summary_table(whole: Record, benchmark: Any, loss: Loss, **bootstrap: Any) -> pd.DataFrame:
     """Build :meth:`BacktestResult.summary`."""
     result, loss = on_common_assets(whole), resolve_loss(loss)
-    warn_of_priors(result)
     losses: list[Loss] = ["qlike", "mse", "mae", "utility"]
     outcome = Daily(result.actual.to_numpy(float), "The outcome", result.actual.index)
     if loss in RATIO_LOSSES:
@@ -170,7 +169,7 @@ def summary_table(whole: Record, benchmark: Any, loss: Loss, **bootstrap: Any) -
         table["n_assets"] = (~failed_assets(result)).sum()
         unrun = whole.failures[~whole.failures["asset"].isin(whole.assets)]["model"]
         table["n_failed"] = failed_assets(whole).sum() + [(unrun == m).sum() for m in whole.models]
-    return table
+    return with_note_on_priors(table, result)
 
 
 def daily_average(losses: pd.DataFrame, benchmark: Any) -> pd.DataFrame:

@@ -69,6 +69,8 @@ def sentences(summary: pd.DataFrame, benchmark: Any, loss: Loss) -> list[str]:
             f"{_count(failed, 'run')} failed; the figures cover the "
             f"{_count(summary['n_assets'].max(), 'asset')} that the models share."
         )
+    if note := summary.attrs.get("note"):
+        said.append(note)
     return said
 
 

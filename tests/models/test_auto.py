@@ -8,9 +8,9 @@ from pandas.testing import assert_frame_equal
 
 from harlearn import AutoHAR, HARRegressor
 from harlearn.evaluation import BacktestResult, backtest
-from harlearn.exceptions import LookAheadWarning
 from harlearn.model_selection import RollingTimeSeriesSplit, make_xy
 from harlearn.models._auto._prior import TABLE
+from harlearn.report._verdict import sentences
 from tests import fit_prior
 from tests.simulated import ahead, har_terms, measures, panel, refit_loop
 
@@ -113,12 +113,12 @@ def test_a_summary_says_once_that_the_prior_has_seen_its_years(tmp_path):
     models = {"off": AutoHAR(prior=False), "one": AutoHAR(), "two": AutoHAR()}
     backtest(models, data, cv=RollingTimeSeriesSplit(150, 50), targets="all").save(tmp_path / "r")
     result = BacktestResult.load(tmp_path / "r")
-    with pytest.warns(LookAheadWarning, match="prior of 'one', 'two'") as caught:
-        result.summary(n_draws=10)
-    assert len(caught) == 1
-    # A warning would fail the test.
-    result.between("2010").summary(n_draws=10)
-    result.select(["off"]).summary(n_draws=10)
+    summary = result.summary(n_draws=10)
+    assert str(summary).count("prior") == 1
+    assert "The prior of 'one', 'two' has seen" in str(summary[["qlike"]])
+    assert sum("prior" in sentence for sentence in sentences(summary, "off", "qlike")) == 1
+    for unseen in result.between("2010"), result.select(["off"]):
+        assert "prior" not in str(unseen.summary(n_draws=10))
 
 
 def test_the_shipped_prior_is_what_the_script_fits(data_dir):
