@@ -1,19 +1,17 @@
 """AutoHAR's speed: daily refits, markets with their own holidays, and many targets on one table."""
 
-import tracemalloc
 import warnings
 
 import numpy as np
 import pandas as pd
 
-from harlearn import AutoHAR
-from harlearn._utils.table import as_table
+from harlearn import AutoHAR, forecast_table
 from harlearn.datasets import simulate_variance_panel
 from harlearn.evaluation import backtest
 from harlearn.exceptions import HarlearnWarning
 from harlearn.model_selection import RollingTimeSeriesSplit
 
-from .timing import best_time, data_file
+from .timing import best_time, data_file, peak_gigabytes
 
 
 def daily(name):
@@ -23,11 +21,6 @@ def daily(name):
 def refitted_daily(model, X):
     cv = RollingTimeSeriesSplit()
     return best_time(lambda: backtest({"auto": model}, X, cv=cv, targets="all"), 1)
-
-
-def forecast_each(X, targets, horizons=(1,)):
-    table = as_table(X)
-    return [AutoHAR(one, h).fit(table).forecast(0.9) for one in targets for h in horizons]
 
 
 warnings.simplefilter("ignore", HarlearnWarning)
@@ -46,14 +39,11 @@ for horizon in 1, 5, 22:
         f"with everything; with their own holidays, {apart / plain:.2f} times as long"
     )
 
-one, every = (best_time(lambda t=t: forecast_each(dow, t), 3) for t in (["AAPL"], dow.columns))
-print(f"All {dow.shape[1]} stocks forecast in {every:.2f} s, {every / one:.1f} times one")
+one = best_time(lambda: AutoHAR("AAPL").fit(dow), 5)
+every = best_time(lambda: forecast_table(AutoHAR(), dow, "all"), 5)
+print(f"All {dow.shape[1]} stocks forecast in {every:.2f} s, {every / one:.1f} times one's fit")
 
 for n_assets in 50, 500:
     panel = simulate_variance_panel(5000, n_assets, 0, random_state=0).rv
-    seconds = best_time(lambda X=panel: forecast_each(X, X.columns, (1, 5, 22)), 1)
-    tracemalloc.start()
-    forecast_each(panel, panel.columns)
-    peak = tracemalloc.get_traced_memory()[1] / 1e9
-    tracemalloc.stop()
-    print(f"{n_assets} assets, 5,000 days, three horizons: {seconds:.1f} s and {peak:.2f} GB")
+    seconds = best_time(lambda X=panel: forecast_table(AutoHAR(), X, "all", [1, 5, 22]), 1)
+    print(f"{n_assets} assets, 5,000 days, 3 horizons: {seconds:.1f} s, {peak_gigabytes():.2f} GB")
