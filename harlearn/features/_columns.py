@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from numbers import Integral
 from typing import Any
 
@@ -89,11 +89,11 @@ class Columns:
         With ``of_each_asset``, a name such as 'iv' that no column has stands for every 'AAPL:iv'.
         """
         keys = [] if keys is None else [keys] if isinstance(keys, str | Integral) else keys
-        found: list[int] = []
+        columns: list[int] = []
         for key in keys:
             each = self._ending_in(key) if of_each_asset and self.find(key) is None else []
-            found += each or [self.named(argument, key)]
-        return list(dict.fromkeys(found))
+            columns += each or [self.named(argument, key)]
+        return list(dict.fromkeys(columns))
 
     def target(self, target: Any) -> int:
         """Find the column to forecast."""
@@ -146,21 +146,21 @@ class Columns:
         only_asset = self._once("assets' count", lambda: len(main_columns(self._roles(), VARIANCE)))
         return returns.get(owner, returns.get("") if only_asset <= 1 else None)
 
-    def assets(self, target: int | None = None, named: Collection[int] = ()) -> list[int]:
-        """List the variance column of every asset, in column order.
-
-        The columns that the user has ``named`` for another role get no warning.
-        """
+    def assets(self, target: int | None = None, aside: Set[int] = frozenset()) -> list[int]:
+        """List the variance column of every asset, in column order, but for those set ``aside``."""
         if target is None:
             every = list(range(len(self.table.labels)))
-            return self._once("targets", lambda: targets_of(self._roles()) or every)
+            targets = self._once("targets", lambda: targets_of(self._roles()) or every)
+            return [column for column in targets if column not in aside]
         header = self.headers[target]
         # Beside a target that moves like a price, or has logarithms, such columns are its like.
         like = self._roles()[target].role if not header.field else VARIANCE
         if like == VARIANCE and not self._moves()[target] > ROUGH:
             like = PRICE
         kind = header.role, header.field, like
-        assets = self._once(kind, lambda: peers_of(self._beside(like, named), *kind[:2]))
+        assets = self._once(kind, lambda: peers_of(self._roles(like), *kind[:2]))
+        self._once(("odd", like, frozenset(aside)), lambda: self._warn_of_odd(like, aside))
+        assets = [column for column in assets if column not in aside] if aside else assets
         return assets if target in assets else sorted([*assets, target])
 
     def is_one_asset(self, target: int) -> bool:
@@ -191,7 +191,12 @@ class Columns:
         last = self.table.labels[column].lower().rpartition(":")[2]
         return last in MEASURE_NAMES or any(last == name.lower() for _, name in self._key)
 
-    def _roles(self) -> Sequence[Column]:
+    def _roles(self, like: str | None = None) -> Sequence[Column]:
+        """Give each column its role; unnamed ones of the role ``like`` count as variances."""
+        if like is not None:
+            return self._once(
+                ("roles", like), lambda: [_as_variance(c, [like]) for c in self._roles()]
+            )
         return self._once("roles", self._judged)
 
     def _judged(self) -> Sequence[Column]:
@@ -204,18 +209,16 @@ class Columns:
         usual += [PRICE] * (not (self._moves()[[c.role == VARIANCE for c in judged]] > ROUGH).any())
         return [_as_variance(column, usual) for column in judged]
 
-    def _beside(self, like: str, named: Collection[int]) -> Sequence[Column]:
-        """Give each column its role; unnamed ones of the role ``like`` count as variances."""
-        roles = [_as_variance(column, [like]) for column in self._roles()]
-        odd = [i for i, column in enumerate(roles) if not column.field and column.role != VARIANCE]
-        if odd := [column for column in odd if column not in named]:
+    def _warn_of_odd(self, like: str, aside: Set[int]) -> None:
+        unnamed = [(i, column) for i, column in enumerate(self._roles(like)) if not column.field]
+        odd = [i for i, column in unnamed if column.role != VARIANCE and i not in aside]
+        if odd:
             warn(
                 f"{listing([self.table.labels[i] for i in odd], 4)} moves like a price or a "
                 "return, not like a variance, and is no asset. Drop it, or name a return with "
                 "columns={'ret': ...}.",
                 SuspectDataWarning,
             )
-        return roles
 
 
 def _as_variance(column: Column, roles: Sequence[str]) -> Column:

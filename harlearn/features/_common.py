@@ -25,13 +25,11 @@ class Panel(NamedTuple):
 def universe(columns: Columns, target: int | None, **others: Any) -> list[int]:
     """List the assets' columns, without those that the named arguments give another role."""
     taken = {
-        column for name, keys in others.items() for column in columns.several(name, keys, True)
-    }
-    return [
         column
-        for column in columns.assets(target, taken)
-        if column == target or column not in taken
-    ]
+        for name, keys in others.items()
+        for column in columns.several(name, keys, of_each_asset=True)
+    }
+    return columns.assets(target, taken)
 
 
 def asset_names(table: Table, target: Target) -> list[str]:
