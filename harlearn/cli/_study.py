@@ -20,6 +20,7 @@ from ..exceptions import ModelWarning
 from ..features._columns import Columns
 from . import _models
 from ._data import Data, read_data, with_factors
+from ._known import read_known, with_reader
 from ._messages import tell
 from ._options import comma_list
 from ._targets import Targets, find_targets
@@ -67,13 +68,15 @@ class Study:
         targets = find_targets(args, data, columns)
         if targets.prices and not asked:
             names, extras = [*getattr(defaults, targets.prices), *names[len(defaults.usual) :]], []
+        names = with_reader(args, names, intraday=data.measured and not args.dataset)
         if args.risk and data.measured and not args.dataset:
             tell("note", "The returns, and so the risk, cover the same hours as the variances.")
         if args.factors is not None:
             data = with_factors(args, targets.daily)
         elif data.to_daily is None:
             data = Data(targets.daily, targets.daily)
-        options = {name: getattr(args, name) for name in _MODEL_OPTIONS}
+        data, options = read_known(args, data)
+        options |= {name: getattr(args, name) for name in _MODEL_OPTIONS}
         options |= {"columns": targets.columns, "factors": data.factors}
         given = {name: value for name, value in options.items() if value is not None}
         study = cls(args, names, data, targets, given)

@@ -83,10 +83,17 @@ class Columns:
             )
         return column
 
-    def several(self, argument: str, keys: Any) -> list[int]:
-        """Find the columns in a list of names; a single name counts as a list."""
+    def several(self, argument: str, keys: Any, of_each_asset: bool = False) -> list[int]:
+        """Find the columns in a list of names; a single name counts as a list.
+
+        With ``of_each_asset``, a name such as 'iv' that no column has stands for every 'AAPL:iv'.
+        """
         keys = [] if keys is None else [keys] if isinstance(keys, str | Integral) else keys
-        return list(dict.fromkeys(self.named(argument, key) for key in keys))
+        columns: list[int] = []
+        for key in keys:
+            each = self._ending_in(key) if of_each_asset and self.find(key) is None else []
+            columns += each or [self.named(argument, key)]
+        return list(dict.fromkeys(columns))
 
     def target(self, target: Any) -> int:
         """Find the column to forecast."""
@@ -164,6 +171,10 @@ class Columns:
 
     def _once(self, key: Any, compute: Any) -> Any:
         return self.table.shared(("columns", key, self._key), compute)
+
+    def _ending_in(self, measure: Any) -> list[int]:
+        ending, labels = f":{measure}".lower(), self.table.labels
+        return [column for column, label in enumerate(labels) if label.lower().endswith(ending)]
 
     def _spelt(self, name: Any) -> str:
         column = self.find(name) if isinstance(name, Integral) else None
