@@ -1,5 +1,6 @@
 """Losses, tests of predictive accuracy, and scorers."""
 
+from ._breaks import MeanBreaks, bai_perron
 from ._giacomini_white import GiacominiWhiteTest, giacomini_white
 from ._inference import AccuracyTest
 from ._losses import (
@@ -32,7 +33,9 @@ __all__ = [
     "AccuracyTest",
     "ConfidenceSet",
     "GiacominiWhiteTest",
+    "MeanBreaks",
     "MincerZarnowitzTest",
+    "bai_perron",
     "clark_west",
     "comparison_scorer",
     "daily_losses",
