@@ -66,21 +66,21 @@ def bai_perron(
 ) -> MeanBreaks:
     r"""Find breaks in the mean by the sequential test of Bai and Perron (1998).
 
-    Given :math:`l` breaks, each of the :math:`l + 1` periods is tested for one more, with
+    Given :math:`l` breaks, each of the :math:`l + 1` periods is tested for more. With :math:`S_m`
+    its sum of squared errors after the best :math:`m` splits, made one at a time, and
+    :math:`\hat\omega^2` the long-run variance of the errors after the last,
 
-    .. math:: \sup F = \max_k \frac{k (n - k)}{n}
-              \frac{(\bar y_{1..k} - \bar y_{k+1..n})^2}{\hat\omega^2}.
+    .. math:: \sup F = \max_m \frac{S_0 - S_m}{m\,\hat\omega^2}.
 
-    The period with the least p-value is split if that is significant, allowing for the number of
-    periods tested, and the dates are estimated again by least squares. The search stops at the
+    The period with the least p-value gets one break if that is significant, allowing for the number
+    of periods tested, and the dates are estimated again by least squares. The search stops at the
     first test that does not reject.
 
-    Volatility is so persistent that the paper's asymptotic critical values find breaks in stable
-    series far too often. The p-values here come from a bootstrap of an autoregression fitted to
-    the period without a break (Diebold and Chen 1996). The long-run variance
-    :math:`\hat\omega^2` is an autoregression's too, fitted around the means of the period's
-    finest partition, so that a second break does not hide the first. A shift is found only if it
-    is large beside the series' own slow swings, and larger still if it is later reversed.
+    There are two departures from the paper. Its sequential statistic has :math:`m = 1` alone, and
+    misses a shift that is later reversed, such as a crisis; this is its double maximum. And
+    volatility is so persistent that asymptotic critical values find breaks in stable series far too
+    often, so the p-values come from a bootstrap of an autoregression without a break. A shift is
+    found only if it is large beside the series' own slow swings.
 
     Parameters
     ----------
@@ -94,7 +94,8 @@ def bai_perron(
     max_breaks : int, default=5
         The most breaks to find.
     lags : int, optional
-        The order of both autoregressions. By default :math:`10 r^2`, up to :math:`2 \sqrt n`,
+        The order of the autoregressions behind the bootstrap and the long-run variance.
+        By default :math:`10 r^2`, up to :math:`2 \sqrt n`,
         with :math:`r` the errors' long-run variance over their variance. Fewer lags find more
         breaks, false ones too; 0 suits independent errors.
     n_draws : int, default=499
@@ -134,8 +135,10 @@ def bai_perron(
                 tested[span] = _test_period(values[slice(*span)], shortest, lags, n_draws, rng)
         best = min(spans, key=lambda span: (tested[span][1], -tested[span][0]))
         statistic, pvalue = tested[best]
-        steps.append((statistic, 1 - (1 - pvalue) ** len(spans)))
-        if steps[-1][1] > significance + 1e-12:
+        # Rounded, so that a p-value equal to the significance rejects.
+        pvalue = round(1 - (1 - pvalue) ** len(spans), 12)
+        steps.append((statistic, pvalue))
+        if pvalue > significance:
             break
         edges = sorted([*edges, _best_date(values, *best, shortest)])
         for k in range(1, len(edges) - 1):
@@ -190,7 +193,7 @@ def _test_period(
     lags = _default_lags(centred, shortest) if lags is None else lags
     statistic = _sup_f(centred[None], shortest, lags)[0]
     polynomial = _autoregressions(centred[None], lags)[0][0]
-    shocks = np.convolve(centred, polynomial, "valid")
+    shocks = lfilter(polynomial, np.ones(1), centred)
     larger = 0
     for draws in np.array_split(np.arange(n_draws), min(n_draws, 1 + n_draws * n_days // _BATCH)):
         # The first half of each series only brings it to its stationary distribution.
@@ -221,17 +224,17 @@ def _sup_f(series: np.ndarray, shortest: int, lags: int) -> np.ndarray:
 
 
 def _partition(series: np.ndarray, shortest: int) -> tuple[np.ndarray, np.ndarray]:
-    """Split each row while there is room; return the first split's gain, and the errors left."""
+    """Split each row while there is room; return the best gain per split, and the errors left."""
     sums, edges = _partial_sums(series), np.tile([0, series.shape[1]], (len(series), 1))
-    gains = _gains(sums, edges, shortest)
-    first = gains.max(axis=1)
-    while (gains >= 0).any():
+    taken = []
+    while ((gains := _gains(sums, edges, shortest)) >= 0).any():
+        taken.append(gains.max(axis=1).clip(0))
         # A row with no room left adds the edge 0, which changes nothing.
         edges = np.sort(np.column_stack([edges, gains.argmax(axis=1)]), axis=1)
-        gains = _gains(sums, edges, shortest)
     lengths = np.diff(edges)
     means = np.diff(np.take_along_axis(sums, edges, 1)) / np.maximum(lengths, 1)
-    return first, series - _by_day(means, lengths)
+    per_split = np.cumsum(taken, axis=0).T / np.arange(1, len(taken) + 1)
+    return per_split.max(axis=1), series - _by_day(means, lengths)
 
 
 def _partial_sums(series: np.ndarray) -> np.ndarray:

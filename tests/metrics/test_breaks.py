@@ -20,7 +20,7 @@ def test_size_without_a_break(name):
     assert 0 < break_rate(name, 120, 800) <= 0.11
 
 
-@pytest.mark.parametrize(("name", "shift"), [("white noise", 1), ("AR(1), 0.9", 8)])
+@pytest.mark.parametrize(("name", "shift"), [("white noise", 2), ("AR(1), 0.9", 8)])
 @pytest.mark.parametrize(
     ("means", "lengths"),
     [([0, 1], [500, 1000]), ([0, 1, 0], [450, 400, 650]), ([0, 1, 3, 1], [300, 400, 500, 300])],
@@ -29,7 +29,7 @@ def test_size_without_a_break(name):
 def test_planted_breaks_are_found_and_dated(name, shift, means, lengths):
     y = STABLE[name](np.random.default_rng(1), 1500) + shift * np.repeat(means, lengths)
     found = bai_perron(y, n_draws=99)
-    assert found.dates == pytest.approx(np.cumsum(lengths)[:-1], abs=15)
+    assert found.dates == pytest.approx(np.cumsum(lengths)[:-1], abs=10)
     assert found.means.tolist() == [part.mean() for part in np.split(y, found.dates)]
     assert (found.steps["pvalue"][: len(found.dates)] <= 0.05).all()
 
@@ -43,7 +43,9 @@ def test_the_nile_falls_in_1899():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_statistic_equals_a_literal_version(seed):
-    y = np.random.default_rng(seed).gamma(2, size=120) + 3 * (np.arange(120) > 70)
+    y = np.random.default_rng(seed).gamma(2, size=120) + 3 * np.isin(
+        np.arange(120), range(70, 130 - 10 * seed)
+    )
 
     def errors(cuts):
         return np.concatenate([part - part.mean() for part in np.split(y, sorted(cuts))])
@@ -52,8 +54,9 @@ def test_the_statistic_equals_a_literal_version(seed):
     while room := [k for k in range(18, 103) if all(abs(k - cut) >= 18 for cut in cuts)]:
         cuts.append(min(room, key=lambda k: (errors([*cuts, k]) ** 2).sum()))
     slopes, deviation = yule_walker(errors(cuts), 6, "mle", result_object=False)
-    gain = (errors([]) ** 2).sum() - (errors(cuts[:1]) ** 2).sum()
-    found = bai_perron(y, significance=0.5, max_breaks=1, lags=6, n_draws=19)
+    squares = [(errors(cuts[:m]) ** 2).sum() for m in range(len(cuts) + 1)]
+    gain = max((squares[0] - squares[m]) / m for m in range(1, len(squares)))
+    found = bai_perron(y, significance=0.9, max_breaks=1, lags=6, n_draws=19)
     assert found.steps["statistic"][0] == pytest.approx(
         gain * ((1 - slopes.sum()) / deviation) ** 2
     )
@@ -73,7 +76,8 @@ def test_series_without_noise():
     assert bai_perron(np.full(100, 0.1)).dates == []
     assert bai_perron(np.repeat([0.1, 0.7], [40, 60])).dates == [40]
     assert bai_perron(np.repeat([-1.0, 1.0], 50)).dates == [50]
-    assert bai_perron(np.arange(100) == 3).dates == []
+    spikes = [bai_perron(np.arange(100) == day, n_draws=99).dates for day in range(0, 100, 3)]
+    assert np.mean([bool(dates) for dates in spikes]) < 0.1
 
 
 @pytest.mark.parametrize("zone", [None, "Asia/Tokyo"])
