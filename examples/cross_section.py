@@ -1,7 +1,9 @@
 """Do other stocks' HAR terms help? Katsouris (2020), Tables 3 and 4."""
 
+from functools import partial
+
 import pandas as pd
-from _common import finish, options, panels, show
+from _common import FILTERS, add_filter, finish, options, panels, show
 
 from harlearn import CrossSectionHAR, HARRegressor
 from harlearn.datasets import simulate_variance_panel
@@ -14,6 +16,8 @@ from harlearn.plotting import plot_asset_losses
 parser = options(__doc__, "daily variances, one column a stock; those with gaps are left out")
 parser.add_argument("--end", help="the last date or year to use")
 parser.add_argument("--test-size", type=int, default=22, help="days between refits")
+parser.add_argument("--newey-west", action="store_true", help="use harlearn's default errors")
+add_filter(parser, "none")
 args = parser.parse_args()
 
 if args.file:
@@ -23,9 +27,11 @@ else:
 if args.small:
     panel = panel.iloc[:400, :3]
 
-models = {"HAR": HARRegressor()}
+shared = FILTERS[args.filter]
+models = {"HAR": HARRegressor(**shared)}
 for penalty in ["lasso", "adaptive", "elasticnet", "priority"]:
-    models[penalty] = CrossSectionHAR(penalty=penalty)
+    # Equation 28 weighs |b| and b² alike. l1_ratio weighs |b| against b² / 2, so that is a third.
+    models[penalty] = CrossSectionHAR(penalty=penalty, l1_ratio=1 / 3, **shared)
 # The paper's 252 rows, and the 22 days that their lags need.
 cv = RollingTimeSeriesSplit(window=252 + 22, test_size=args.test_size)
 result = backtest(models, panel, cv=cv, targets="all")
@@ -46,8 +52,10 @@ def by_stock(test):
     return tests.map(lambda t: t.statistic), tests.map(lambda t: t.pvalue)
 
 
-dm, dm_pvalue = by_stock(diebold_mariano)
-cw, cw_pvalue = by_stock(clark_west)
+# Equation 23 divides by the plain variance, and the tables' p-values are the normal's.
+lags = None if args.newey_west else 0
+dm, dm_pvalue = by_stock(partial(diebold_mariano, lags=lags, small_sample=args.newey_west))
+cw, cw_pvalue = by_stock(partial(clark_west, lags=lags))
 for title, statistic, pvalue in [
     ("Table 3: Diebold-Mariano, two-sided", dm, dm_pvalue),
     ("Table 4: Clark-West, one-sided", cw, cw_pvalue),

@@ -15,6 +15,13 @@ from harlearn.datasets import simulate_factor_panel, simulate_variance_panel
 ROOT = Path(__file__).parents[1]
 SCRIPTS = sorted(path.stem for path in (ROOT / "examples").glob("[!_]*.py"))
 
+ARGUMENTS = {
+    "accuracy": "--data SP500RM Dow US --coverage",
+    "cluster_forecasts": "--rule min",
+    "cluster_tables": "--rule min",
+    "defaults": "--data nasdaq indices US --bounds 10 10",
+}
+
 
 @pytest.fixture
 def run(monkeypatch, capsys, tmp_path):
@@ -72,9 +79,27 @@ def check_cluster_lags(output):
 
 
 def check_cluster_forecasts(output):
-    assert rows(output, "HAR")[0][:3] == [1, 1, 0]
-    for name in ["cluster HAR", "adaptive lasso AR", "adaptive lasso HAR"]:
+    assert rows(output, "HAR")[0][:4] == [1, 0, 1, 0]
+    for name in ["cluster HAR", "cluster HAR, whole sample", "adaptive lasso AR"]:
         assert 0.5 < rows(output, name)[0][0] < 5
+    assert rows(output, "cluster HAR, whole sample")[0][0] != 1
+
+
+def check_cluster_partitions(output):
+    har, three, _ = np.array([rows(output, str(lag))[0] for lag in range(1, 23)]).T
+    assert np.flatnonzero(har).tolist() == [1, 5]
+    # The paper's finding: the first cluster is longer than a week.
+    assert (three[:5].sum(), three.sum()) == (0, 2)
+
+
+def check_cluster_tables(output):
+    assert set(re.findall(r"^Table (\d)", output, re.MULTILINE)) == set("345678")
+    fit, *ratios_and_pvalues = rows(output, "h = 5, cluster HAR-TCJ")
+    assert 0.1 < fit[0] < 0.9
+    # Tables 7 and 8 repeat Tables 5 and 6 at the middle number of lags.
+    assert rows(output, "h = 5, p = 30, cluster HAR-TCJ") == ratios_and_pvalues
+    assert rows(output, "h = 5, p = 20, cluster HAR-TCJ") != ratios_and_pvalues
+    assert output.count("estimated on the second.") == 2
 
 
 def check_cross_section(output):
@@ -94,6 +119,9 @@ def check_double_shrinkage(output):
 def check_factor_switching(output):
     assert rows(output, "HAR-1F")[0][2] < 0.9 * rows(output, "HAR-0F")[0][2]
     assert sum(rows(output, f"F{k}")[0][0] for k in range(4)) == pytest.approx(1, abs=0.01)
+    assert len({rows(output, name)[0][2] for name in ["HAR", "SHAR", "HARQ"]}) == 3
+    # One factor drives both a stock's return and its variance; by chance a quarter would agree.
+    assert rows(output, "mean")[0][0] > 0.6
 
 
 def check_overlapping_targets(output):
@@ -103,17 +131,24 @@ def check_overlapping_targets(output):
 
 def check_accuracy(output):
     assert "simulated data stands in" in output
-    assert [row[0] for row in rows(output, "HAR")] == [1] * 5
-    assert [row[1] for row in rows(output, "log HAR")] == [1] * 5
-    assert 0.7 < rows(output, "load_sp500")[0][1] < 1.1
-    assert all(0.8 < share < 1 for share in rows(output, "Dow stocks, h = 5")[0])
+    assert [row[0] for row in rows(output, "HAR")] == [1] * 3
+    for name in ["lhar", "ClusterHAR, har-tcj", "PooledHAR", "DoubleShrinkageHAR"]:
+        assert 0.2 < rows(output, name)[0][0] < 5
+    assert all(0.7 < share < 1 for share in rows(output, "log HAR, h = 5")[0])
+
+
+def check_defaults(output):
+    assert "No model is above 10.0" in output
+    for name in ["lhar", "AutoHAR", "MarketHAR", "DoubleShrinkageHAR"]:
+        mean, _, asset, *_ = rows(output, name)[0]
+        assert 0.2 < mean <= asset
 
 
 @pytest.mark.parametrize("name", SCRIPTS)
 def test_example(name, run):
     if "sktime" in name:
         pytest.importorskip("sktime")
-    globals()[f"check_{name}"](run(name))
+    globals()[f"check_{name}"](run(name, *ARGUMENTS.get(name, "").split()))
 
 
 def test_gallery_names_every_script():
@@ -122,13 +157,34 @@ def test_gallery_names_every_script():
     assert [name for name in SCRIPTS if f"{name}.py" not in gallery] == []
 
 
+def test_the_check_of_defaults_can_fail_and_resume(run, capsys, tmp_path):
+    options = "--data sp500 --models lhar --checkpoint runs --bounds 0.1 10".split()
+    outputs, stored = [], []
+    for _ in range(2):
+        with pytest.raises(SystemExit, match="1"):
+            run("defaults", *options)
+        outputs.append(capsys.readouterr().out)
+        stored.append({path: path.stat().st_mtime_ns for path in tmp_path.glob("runs/**/*.npz")})
+    assert re.search(r"Above the bounds.*lhar +\| data set", outputs[0], re.DOTALL)
+    assert outputs[0] == outputs[1]
+    assert stored[0] == stored[1] != {}
+
+
 def test_a_users_daily_file(run, tmp_path):
     panel = simulate_variance_panel(1320, 4, random_state=1).rv
     panel.set_axis(list("ABCD"), axis=1).to_csv(tmp_path / "panel.csv")
     assert rows(run("first_forecast", "panel.csv", "--target", "C"), "HAR")[0][0] == 1
     assert len(rows(run("cross_section", "panel.csv"), "A")) == 2
+    options = "--tables 3 5 --index A --split 2002-06 --end 2003"
+    output = run("cluster_tables", "panel.csv", *options.split())
+    _, *stocks, average = rows(output, "h = 5, HAR")[0]
+    assert average == pytest.approx(np.mean(stocks), abs=0.001)
+    assert "TCJ models are left out" in output
+    assert "to 2002-06-28: MSE" in output
+    assert "share of 16 runs" in run("cluster_partitions", "panel.csv", "--window", "300")
     output = run("factor_switching", "panel.csv")
     assert "not real factors" in output
+    assert "HARQ is left out" in output
     assert rows(output, "B")[0][0] + rows(output, "D")[0][0] == pytest.approx(1, abs=0.01)
 
 
