@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from _common import finish, options, panels, show
+from _common import FILTERS, add_filter, finish, options, panels, show
 
 from harlearn import double_shrinkage_models
 from harlearn.datasets import simulate_factor_panel
@@ -21,6 +21,7 @@ parser.add_argument("--market", help="a market fund, for the 2019 benchmarks")
 parser.add_argument("--sector", help="the target's sector fund, likewise")
 parser.add_argument("--window", type=int, help="training days; by default 60%% of all")
 parser.add_argument("--test-size", type=int, default=5, help="days between refits")
+add_filter(parser, "none")
 args = parser.parse_args()
 
 if args.file:
@@ -36,8 +37,11 @@ cv = RollingTimeSeriesSplit(
     args.window or len(returns) * 3 // 5, 80 if args.small else args.test_size
 )
 study = {"version": args.version, "market": args.market, "sector": args.sector}
-# The 2020 paper tests absolute errors, and the 2019 paper squared errors.
-loss = {2020: "mae", 2019: "mse"}[args.version]
+study |= FILTERS[args.filter]
+loss, test, test_name = {
+    2020: ("mae", "gw", "Giacomini-White"),
+    2019: ("mse", "dm", "Diebold-Mariano"),
+}[args.version]
 DRAWS = 200 if args.small else 5000
 
 
@@ -55,9 +59,9 @@ proposed = [
     for name, model in models.items()
     if getattr(model, "selector", None) and (model.source, model.loadings) == ("returns", "daily")
 ]
-statistic, pvalue = (table[proposed] for table in result.pairwise("gw", loss=loss))
+statistic, pvalue = (table[proposed] for table in result.pairwise(test, loss=loss))
 cells = statistic.map("{:.2f}".format) + pvalue.map(" ({:.3f})".format)
-show("Table 3: Giacomini-White; negative favours the column", cells.where(pvalue.notna(), "-"))
+show(f"Table 3: {test_name}; negative favours the column", cells.where(pvalue.notna(), "-"))
 
 # The first two differ only in step one.
 assets = {name: result.selections(name, "assets") for name in proposed[:2]}

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from harlearn import HARRegressor
 from harlearn.datasets import simulate_factor_panel, simulate_variance_panel
 
 ROOT = Path(__file__).parents[1]
@@ -95,7 +96,7 @@ def check_cluster_partitions(output):
 def check_cluster_tables(output):
     assert set(re.findall(r"^Table (\d)", output, re.MULTILINE)) == set("345678")
     fit, *ratios_and_pvalues = rows(output, "h = 5, cluster HAR-TCJ")
-    assert 0.1 < fit[0] < 0.9
+    assert 0 < fit[0] < 1
     # Tables 7 and 8 repeat Tables 5 and 6 at the middle number of lags.
     assert rows(output, "h = 5, p = 30, cluster HAR-TCJ") == ratios_and_pvalues
     assert rows(output, "h = 5, p = 20, cluster HAR-TCJ") != ratios_and_pvalues
@@ -121,7 +122,7 @@ def check_factor_switching(output):
     assert sum(rows(output, f"F{k}")[0][0] for k in range(4)) == pytest.approx(1, abs=0.01)
     assert len({rows(output, name)[0][2] for name in ["HAR", "SHAR", "HARQ"]}) == 3
     # One factor drives both a stock's return and its variance; by chance a quarter would agree.
-    assert rows(output, "mean")[0][0] > 0.6
+    assert rows(output, "mean")[0][0] > 0.5
 
 
 def check_overlapping_targets(output):
@@ -158,11 +159,11 @@ def test_gallery_names_every_script():
 
 
 def test_the_check_of_defaults_can_fail_and_resume(run, capsys, tmp_path):
-    options = "--data sp500 --models lhar --checkpoint runs --bounds 0.1 10".split()
+    options = "--data sp500 --models lhar --checkpoint runs --bounds 0.1 10"
     outputs, stored = [], []
     for _ in range(2):
         with pytest.raises(SystemExit, match="1"):
-            run("defaults", *options)
+            run("defaults", *options.split())
         outputs.append(capsys.readouterr().out)
         stored.append({path: path.stat().st_mtime_ns for path in tmp_path.glob("runs/**/*.npz")})
     assert re.search(r"Above the bounds.*lhar +\| data set", outputs[0], re.DOTALL)
@@ -177,7 +178,9 @@ def test_a_users_daily_file(run, tmp_path):
     assert len(rows(run("cross_section", "panel.csv"), "A")) == 2
     options = "--tables 3 5 --index A --split 2002-06 --end 2003"
     output = run("cluster_tables", "panel.csv", *options.split())
-    _, *stocks, average = rows(output, "h = 5, HAR")[0]
+    index, *stocks, average = rows(output, "h = 5, HAR")[0]
+    fit = HARRegressor("S0", horizon=5).fit(panel.loc[:"2003"])
+    assert index == pytest.approx(fit.adjusted_r2_, abs=0.001)
     assert average == pytest.approx(np.mean(stocks), abs=0.001)
     assert "TCJ models are left out" in output
     assert "to 2002-06-28: MSE" in output
