@@ -42,12 +42,17 @@ if args.index and args.index not in assets:
 index = args.index or next(iter(assets))
 
 # The first of these that every asset has divides its variance into a continuous part and jumps.
-splits = ["tcontinuous", "tjump", "continuous", "jump", "bpv"]
+splits = ["tcontinuous", "tjump", "continuous", "bpv"]
 split = next((name for name in splits if all(name in one for one in assets.values())), None)
 if split is None:
     print("The file has no jump measure, so the two TCJ models are left out.")
 elif not split.startswith("t"):
     print(f"The file has no threshold measure, so the TCJ models take their jumps from {split}.")
+if split == "bpv":
+    assets = {
+        name: one.assign(continuous=np.minimum(one["rv"], one["bpv"]))
+        for name, one in assets.items()
+    }
 VARIANTS = {"HAR": "har"} | ({"HAR-TCJ": "har-tcj"} if split else {})
 
 

@@ -12,7 +12,9 @@ from harlearn.measures import RealizedMeasures
 from harlearn.model_selection import RollingTimeSeriesSplit
 from harlearn.plotting import plot_asset_losses, plot_selection_shares
 
-parser = options(__doc__, "daily measures of stocks and factors; those with gaps are left out")
+parser = options(
+    __doc__, "daily measures of stocks and factors; those that lack 2%% of the days are left out"
+)
 parser.add_argument("--prices", action="store_true", help="the file holds intraday prices")
 parser.add_argument("--factors", nargs="+", metavar="COLUMN", help="the factors in your file")
 parser.add_argument("--returns", metavar="FILE", help="their daily returns, if not in your file")
@@ -42,7 +44,7 @@ def simulated():
 
 if args.file:
     assets = read_assets(args.file, args.prices)
-    assets = {name: measures for name, measures in assets.items() if measures["rv"].notna().all()}
+    assets = {name: one for name, one in assets.items() if one["rv"].isna().mean() < 0.02}
     factors = args.factors or list(assets)[1::2]
     if not args.factors:
         print("No --factors: every second stock stands in for a factor. They are not real factors.")
@@ -50,7 +52,9 @@ else:
     assets, factors = simulated()
 stocks = [name for name in assets if name not in factors]
 if absent := [name for name in factors if name not in assets]:
-    parser.error(f"{absent[0]} is not in the file, or has gaps")
+    parser.error(f"{absent[0]} is not in the file, or lacks too many days")
+if not stocks or not factors:
+    parser.error("the file needs at least one stock and one factor with nearly all the days")
 # A factor's column has its bare name, as among the returns, so that two selectors can agree.
 panel = pd.concat(
     [assets[name].add_prefix(f"{name}:") for name in stocks]
@@ -69,18 +73,17 @@ for name, needs in {"SHAR": ["rs_pos", "rs_neg"], "HARQ": ["rq"]}.items():
 results = {}
 for horizon in [1] if args.small else [1, 5, 22]:
     shared = {"horizon": horizon, "aggregate": args.aggregate, **FILTERS[args.filter]}
+    logs = {"bias_correction": args.bias_correction, **shared}
     models = {
         "HAR": HARRegressor(**shared),
         **{name: HARRegressor(variant=variant, **shared) for name, variant in variants.items()},
-        "log HAR": HARRegressor(scale="log", bias_correction=args.bias_correction, **shared),
+        "log HAR": HARRegressor(scale="log", **logs),
         "HAR-MKT": MarketHAR(factors=factors, **shared),
-        "MFV-CRV": MultiplicativeHAR(factors=factors, **shared),
-        "MFV-PC1": MultiplicativeHAR(form="pc1", factors=factors, **shared),
+        "MFV-CRV": MultiplicativeHAR(factors=factors, **logs),
+        "MFV-PC1": MultiplicativeHAR(form="pc1", factors=factors, **logs),
     }
     for n in range(4):
-        models[f"HAR-{n}F"] = FactorSwitchHAR(
-            factors=factors, n_factors=n, bias_correction=args.bias_correction, **shared
-        )
+        models[f"HAR-{n}F"] = FactorSwitchHAR(factors=factors, n_factors=n, **logs)
     result = results[horizon] = backtest(models, panel, cv=cv, targets=stocks)
 
     summary = result.summary("HAR", n_draws=200 if args.small else 5000)

@@ -191,6 +191,19 @@ def test_a_users_daily_file(run, tmp_path):
     assert rows(output, "B")[0][0] + rows(output, "D")[0][0] == pytest.approx(1, abs=0.01)
 
 
+def test_a_users_file_of_measures_with_gaps(run, tmp_path):
+    rv = simulate_variance_panel(420, 3, random_state=2).rv
+    bpv = rv * np.random.default_rng(0).uniform(0.7, 1.1, rv.shape)
+    table = pd.concat([rv.add_suffix(":RV"), bpv.add_suffix(":BPV")], axis=1)
+    table.iloc[200, [0, 3]] = np.nan
+    table.to_csv(tmp_path / "measures.csv")
+    output = run("cluster_tables", "measures.csv", "--tables", "3", "6")
+    assert "take their jumps from bpv" in output
+    assert rows(output, "h = 5, HAR-TCJ") != rows(output, "h = 5, HAR")
+    assert "Table 6 leaves out S0, S1, S2" in output
+    assert "over 2 stocks" in run("factor_switching", "measures.csv", "--window", "350")
+
+
 def test_a_users_intraday_file_and_the_2019_study(run, tmp_path):
     panel = simulate_factor_panel(300, 5, n_drivers=2, random_state=0)
     clock = pd.timedelta_range("09:35:00", "16:00:00", freq="5min").to_numpy()
