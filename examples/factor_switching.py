@@ -13,7 +13,7 @@ from harlearn.model_selection import RollingTimeSeriesSplit
 from harlearn.plotting import plot_asset_losses, plot_selection_shares
 
 parser = options(
-    __doc__, "daily measures of stocks and factors; those that lack 2%% of the days are left out"
+    __doc__, "daily measures of stocks and factors; those that lack 5%% of the days are left out"
 )
 parser.add_argument("--prices", action="store_true", help="the file holds intraday prices")
 parser.add_argument("--factors", nargs="+", metavar="COLUMN", help="the factors in your file")
@@ -44,7 +44,7 @@ def simulated():
 
 if args.file:
     assets = read_assets(args.file, args.prices)
-    assets = {name: one for name, one in assets.items() if one["rv"].isna().mean() < 0.02}
+    assets = {name: one for name, one in assets.items() if one["rv"].isna().mean() < 0.05}
     factors = args.factors or list(assets)[1::2]
     if not args.factors:
         print("No --factors: every second stock stands in for a factor. They are not real factors.")
