@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
+from .._protocol.tags import ForecastTags
 from .._utils.checks import check_int
 from .._utils.table import Table
 from ._design import Design, har_design
@@ -41,6 +42,8 @@ class HARFeatures(TermTransformer):
         Averages of the extra series. By default they enter as they are.
     exog_scale : {None, "level"}, default=None
         "level" keeps the extra series out of the logarithm or square root.
+    quarticity_lags : sequence of int, optional
+        The lags that the "harq", "harq-f" and "charq" variants adjust.
 
     See Also
     --------
@@ -69,6 +72,7 @@ class HARFeatures(TermTransformer):
         exog: Sequence[str | int] | str | None = None,
         exog_lags: Sequence[int] | None = None,
         exog_scale: str | None = None,
+        quarticity_lags: Sequence[int] | None = None,
     ) -> None:
         self.target = target
         self.lags = lags
@@ -79,6 +83,13 @@ class HARFeatures(TermTransformer):
         self.exog = exog
         self.exog_lags = exog_lags
         self.exog_scale = exog_scale
+        self.quarticity_lags = quarticity_lags
+
+    def __harlearn_tags__(self) -> ForecastTags:
+        tags = super().__harlearn_tags__()
+        # A horizon of 1 is only the default, and these terms serve any.
+        tags.horizon = None if self.horizon == 1 else self.horizon
+        return tags
 
     def _design(self, table: Table) -> Design:
         check_int("horizon", self.horizon)
