@@ -12,6 +12,7 @@ from harlearn.io import read_prices
 from harlearn.measures import TruncatedVariance
 from harlearn.model_selection import RollingTimeSeriesSplit
 from harlearn.plotting import plot_selection_counts, plot_selection_frequencies
+from harlearn.selection import VolatilityFactors
 
 parser = options(__doc__, "intraday prices of several assets")
 parser.add_argument("--target", default="SPY", help="the asset to forecast, in your file")
@@ -68,6 +69,15 @@ assets = {name: result.selections(name, "assets") for name in proposed[:2]}
 often = pd.DataFrame({name: chosen.frequencies() for name, chosen in assets.items()}).fillna(0.0)
 often = often.nlargest(10, proposed[0])
 show("Table 4: how often each asset is selected", often.assign(sector=often.index.map(sectors)))
+
+if args.version == 2019:
+    for name in ["LASSO-PCA", "LASSO-SPCA"]:
+        extractor = VolatilityFactors(target, models[name].decomposition).fit(returns)
+        weights = extractor.average_loadings(returns, result.selections(name, "assets").table)
+        weights["sector"] = weights.index.map(sectors)
+        show(f"Tables 20, 22 and 24: the largest mean loadings, {name}", weights.head(15))
+    often_zero = weights.sort_values("zero_rate", ascending=False).head(15)
+    show(f"Tables 21, 23 and 25: the loadings most often zero, {name}", often_zero)
 
 # The paper scores its log models on the logarithms themselves.
 log_models = double_shrinkage_models(target, scale="log", bias_correction=False, **study)

@@ -214,4 +214,6 @@ def test_a_users_intraday_file_and_the_2019_study(run, tmp_path):
     options = "--target S0 --version 2019 --market S1 --sectors sectors.csv"
     output = run("double_shrinkage", "prices.parquet", *options.split())
     assert len(rows(output, "BM-III")) == len(rows(output, "EN2-SPCA")) == 3
+    assert len(rows(output, "BM-II-SPCA")) == 3
+    assert len(re.findall(r"^Tables 2[01], ", output, re.MULTILINE)) == 3
     assert re.search(r"\| S1 .* energy \|", output)

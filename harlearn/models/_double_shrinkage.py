@@ -12,7 +12,7 @@ import numpy as np
 from .._protocol.rolling import Rolled
 from .._protocol.tags import ForecastTags, Target
 from .._solvers.least_squares import varies
-from .._utils.checks import check_option
+from .._utils.checks import check_int, check_option
 from .._utils.table import Table
 from ..features._design import Design, DesignBuilder
 from ..features._sample import Sample, take_sample
@@ -21,13 +21,19 @@ from ..selection._assets import SELECTORS, Selected, asset_design, select_assets
 from ..selection._components import Decomposition, Extractor, FactorMemory, other_assets
 from ..selection._problem import LEAST_ROWS, inner_split
 from ..selection._returns import locate, read_returns, returns_table
-from ..selection._subsets import MOST_SUBSET_FACTORS, best_subset, leading_shares
+from ..selection._subsets import (
+    MOST_SHARE_FACTORS,
+    MOST_SUBSET_FACTORS,
+    best_subset,
+    leading_shares,
+)
 from ..selection._term_lasso import selection
 from ._base import BaseHAR
 from ._fit import Fit
 from ._methods import METHODS
 from ._rolling import Schedule
 
+_PAPERS_FACTORS = 6
 _DECOMPOSITIONS = {"returns": ("pca", "spca"), "variances": ("pca", "spca", "pls", None)}
 
 
@@ -78,8 +84,8 @@ class DoubleShrinkageHAR(BaseHAR):
         Step one. None keeps every asset.
     decomposition : {"pca", "spca"}, default="pca"
         Step two. With ``source="variances"`` also "pls", or None for the variances themselves.
-    max_factors : int, default=6
-        The number of factors to choose from.
+    max_factors : int, optional
+        The number of factors to choose from. By default six; the share rule has no limit.
     factor_selection : {"subset", "share", "all"}, default="subset"
         The best of all subsets by hv-block CV; or the first factors up to 90% of the variance,
         each with at least 5%, as in the paper's 2019 version; or all.
@@ -141,7 +147,7 @@ class DoubleShrinkageHAR(BaseHAR):
         selector: str | None = "lasso",
         decomposition: str | None = "pca",
         *,
-        max_factors: int = 6,
+        max_factors: int | None = None,
         factor_selection: str = "subset",
         source: str = "returns",
         loadings: str = "daily",
@@ -189,12 +195,18 @@ class DoubleShrinkageHAR(BaseHAR):
         check_option("decomposition", self.decomposition, _DECOMPOSITIONS[self.source])
         check_option("factor_selection", self.factor_selection, ("subset", "share", "all"))
         check_option("method", self.method, METHODS)
-        count = Decomposition.of(self, MOST_SUBSET_FACTORS + 1).count
+        count = Decomposition.of(self, self._most_factors).count
         if self.factor_selection == "subset" and count > MOST_SUBSET_FACTORS:
             raise ValueError(
                 f"factor_selection='subset' tries every subset, so max_factors must be at most "
                 f"{MOST_SUBSET_FACTORS}; got {self.max_factors}."
             )
+
+    @property
+    def _most_factors(self) -> int:
+        if self.max_factors is not None:
+            return check_int("max_factors", self.max_factors)
+        return MOST_SHARE_FACTORS if self.factor_selection == "share" else _PAPERS_FACTORS
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -240,7 +252,9 @@ class DoubleShrinkageHAR(BaseHAR):
             selected = select_assets(self, self.selector, design, window)
         assets = selected.columns
         labels = [design.days.labels[column] for column in (design.column, *assets)]
-        extractor = Extractor.fit(self, training, assets) if self.source == "returns" else None
+        extractor = None
+        if self.source == "returns":
+            extractor = Extractor.fit(self, self._most_factors, training, assets)
         return _Source(
             selected, labels, extractor, np.nansum(training.values[:, assets]) / len(training)
         )
@@ -263,7 +277,7 @@ class DoubleShrinkageHAR(BaseHAR):
         window.rows(sample.rows[0], own + len(chosen) + 2)
         sample.x, selections = self._mixed(sample.x, factors), {}
         if self.decomposition is not None:
-            names = [f"factor_{number + 1}" for number in range(self.max_factors)]
+            names = [f"factor_{number + 1}" for number in range(self._most_factors)]
             selections["factors"] = selection(names, factors.numbers)
             sample.names = sample.names[:own] + selections["factors"].chosen()
         fit = METHODS[self.method](sample, self.scale)
@@ -282,7 +296,7 @@ class DoubleShrinkageHAR(BaseHAR):
         spread = np.where(varies(extra), extra.std(axis=0), np.inf)
         standard = (extra - extra.mean(axis=0)) / spread
         correlation = standard.T @ standard / len(standard)
-        decomposition = Decomposition.of(self, len(numbers), len(standard) - 1)
+        decomposition = Decomposition.of(self, self._most_factors, len(numbers), len(standard) - 1)
         if self.decomposition == "pls":
             from sklearn.cross_decomposition import PLSRegression
 

@@ -39,8 +39,9 @@ def double_shrinkage_models(
     target : str or int, optional
         The asset to forecast.
     version : {2020, 2019}, default=2020
-        The sixteen models of the 2020 paper's Table 1; or the 2019 paper's BM-I, BM-II and six
-        two-step models, with its variance-share rule, non-negative least squares and ten folds.
+        The sixteen models of the 2020 paper's Table 1; or the 2019 paper's, with its
+        variance-share rule and ten folds: BM-I, BM-II and its sparse form BM-II-SPCA by OLS, and
+        six two-step models by non-negative least squares.
     market : str, optional
         A market fund in the panel. Adds BM-III, which is HAR with its variance.
     sector : str, optional
@@ -65,6 +66,8 @@ def double_shrinkage_models(
     base = DoubleShrinkageHAR(
         target, **{**(_DEFAULTS_2019 if version == 2019 else {}), **parameters}
     )
+    # In the 2019 paper only the two-step models are constrained.
+    method = parameters.get("method", "ols")
 
     def two_step(selector: str | None, decomposition: str | None, **more: Any) -> Any:
         return clone(base).set_params(selector=selector, decomposition=decomposition, **more)
@@ -72,12 +75,16 @@ def double_shrinkage_models(
     def har(*exog: Any) -> Any:
         shared = base.get_params().keys() & HARRegressor().get_params().keys()
         model = HARRegressor(exog=list(exog) or None).set_params(
-            **{k: getattr(base, k) for k in shared}
+            **{k: getattr(base, k) for k in shared} | {"method": method}
         )
         return make_pipeline(TruncatedVariance(threshold=base.threshold), model)
 
     if version == 2019:
-        models = {"BM-I": har(), "BM-II": two_step(None, "pca")}
+        models = {
+            "BM-I": har(),
+            "BM-II": two_step(None, "pca", method=method),
+            "BM-II-SPCA": two_step(None, "spca", method=method),
+        }
         for name, kind in _DECOMPOSITIONS.items():
             models[f"EN1-{name}"] = two_step("elasticnet", kind, l1_ratio=0.2)
             models[f"EN2-{name}"] = two_step("elasticnet", kind, l1_ratio=0.6)

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .._utils.checks import check_int, check_option, check_share
+from .._utils.checks import check_option, check_share
 from .._utils.table import Table
 from ..features._missing import Holes
 from ._returns import Returns
@@ -20,7 +20,6 @@ _REMEMBERED_SELECTIONS = 64
 class ComponentParameters(Protocol):
     """The parameters that ``VolatilityFactors`` and ``DoubleShrinkageHAR`` share."""
 
-    max_factors: int
     loadings: str
     l1_bound: float
 
@@ -38,7 +37,7 @@ class Decomposition:
     @staticmethod
     def of(settings: ComponentParameters, *sizes: int) -> Decomposition:
         """Read an estimator's parameters; there are no more components than any of ``sizes``."""
-        count = min(check_int("max_factors", settings.max_factors), *sizes)
+        count = min(sizes)
         share = check_share("l1_bound", settings.l1_bound, zero=True, one=True)
         return Decomposition(count, share if settings.decomposition == "spca" else None)
 
@@ -79,11 +78,13 @@ class Extractor:
     loadings: np.ndarray | None = None
 
     @staticmethod
-    def fit(settings: ComponentParameters, training: Table, assets: np.ndarray) -> Extractor:
-        """Set up the extraction from some columns of a training window."""
+    def fit(
+        settings: ComponentParameters, most: int, training: Table, assets: np.ndarray
+    ) -> Extractor:
+        """Set up the extraction of ``most`` factors from some columns of a training window."""
         check_option("loadings", settings.loadings, ("daily", "fixed"))
         returns = training.intraday
-        decomposition = Decomposition.of(settings, len(assets), returns.cube.shape[2])
+        decomposition = Decomposition.of(settings, most, len(assets), returns.cube.shape[2])
         extractor = Extractor([training.labels[asset] for asset in assets], decomposition)
         if settings.loadings == "fixed" and len(assets):
             total = sum(gram_matrices(block).sum(axis=0) for block in returns.blocks(assets))
@@ -94,6 +95,15 @@ class Extractor:
     def names(self) -> list[str]:
         """The names of the factors."""
         return [f"factor_{number}" for number in range(1, self.decomposition.count + 1)]
+
+    def daily_loadings(self, table: Table, assets: np.ndarray) -> np.ndarray:
+        """Return the loadings of a table's days: (days, components, assets)."""
+        if self.loadings is not None:
+            return np.tile(self.loadings, (len(table), 1, 1))
+        if not len(assets) or not len(table):
+            return np.empty((len(table), self.decomposition.count, len(assets)))
+        blocks = table.intraday.blocks(assets)
+        return np.concatenate([self.decomposition.loadings(gram_matrices(b)) for b in blocks])
 
     def variances(self, table: Table, assets: np.ndarray) -> np.ndarray:
         """Return the factor variances of a table's days; NaN if none of the assets traded."""

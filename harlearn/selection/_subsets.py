@@ -11,6 +11,8 @@ from ._problem import TIE, Problem
 
 MOST_SUBSET_FACTORS = 12
 _ENOUGH_SHARE, _LEAST_SHARE = 0.9, 0.05
+# No more factors than this can meet the share rule.
+MOST_SHARE_FACTORS = round(_ENOUGH_SHARE / _LEAST_SHARE)
 # Keeps twin and constant factors solvable, and is far below any difference between subsets.
 _RIDGE = 1e-12
 

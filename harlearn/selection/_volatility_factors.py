@@ -10,11 +10,15 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from .._protocol.tags import ForecastTags, Target
-from .._utils.checks import check_option
+from .._utils.checks import check_int, check_option
+from .._utils.table import Table
 from ..features._columns import Columns
 from ..features._transformer import DailyTransformer
-from ._components import Extractor, gram_matrices, other_assets
+from ._components import Extractor, other_assets
 from ._returns import locate, read_returns, returns_table
+
+# Loadings have unit length, and the sparse solver is no more exact than this.
+_ZERO = 1e-6
 
 
 class VolatilityFactors(DailyTransformer):
@@ -52,7 +56,8 @@ class VolatilityFactors(DailyTransformer):
         The assets behind the factors: those without a hole of over five training days. On a day
         when one is missing, the others make the factors; with none, the factors are NaN.
     loadings_ : DataFrame or None
-        The fixed loadings, factors by assets. See :meth:`daily_loadings` for the others.
+        The fixed loadings, factors by assets. For the others, see :meth:`daily_loadings` and
+        :meth:`average_loadings`.
 
     Examples
     --------
@@ -101,7 +106,8 @@ class VolatilityFactors(DailyTransformer):
             column = Columns(table).target(target)
             self._leading = [table.labels[column]]
             table = table.take(np.flatnonzero(~np.isnan(table.values[:, column])))
-        self._extractor = extractor = Extractor.fit(self, table, other_assets(table, column))
+        most = check_int("max_factors", self.max_factors)
+        self._extractor = extractor = Extractor.fit(self, most, table, other_assets(table, column))
         self.assets_, self.loadings_ = extractor.assets, None
         if extractor.loadings is not None:
             self.loadings_ = pd.DataFrame(extractor.loadings, extractor.names, extractor.assets)
@@ -144,15 +150,69 @@ class VolatilityFactors(DailyTransformer):
         table, extractor = read_returns(self, X, reset=False), self._extractor
         days = range(len(table)) if table.index is None else table.index
         index = pd.MultiIndex.from_product([days, extractor.names], names=["date", "factor"])
-        if extractor.loadings is not None:
-            return pd.DataFrame(np.tile(extractor.loadings, (len(table), 1)), index, self.assets_)
-        if not self.assets_:
-            return pd.DataFrame(index=index)
-        blocks = table.intraday.blocks(locate(table, self.assets_))
-        loadings = np.concatenate(
-            [extractor.decomposition.loadings(gram_matrices(b)) for b in blocks]
+        loadings = extractor.daily_loadings(table, locate(table, self.assets_))
+        return pd.DataFrame(loadings.reshape(len(index), len(self.assets_)), index, self.assets_)
+
+    def average_loadings(self, X: Any, selected: pd.DataFrame | None = None) -> pd.DataFrame:
+        """Average each asset's loading on the first factor, as the 2019 paper's Tables 20 to 25 do.
+
+        A day's loadings have the sign that makes their largest entry positive. An asset counts on
+        the days when it is behind the factors and has traded.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            A day matrix with the assets of the fit.
+        selected : DataFrame, optional
+            The assets that a backtest chose: ``result.selections(model, "assets").table``. Each
+            row's assets make the factors from its date until the next row's. By default the
+            assets of the fit do so on every day.
+
+        Returns
+        -------
+        DataFrame
+            By asset, the largest first: the mean ``loading``; ``zero_rate``, the share of its days
+            with a loading of zero; and their number, ``n_days``.
+        """
+        check_is_fitted(self)
+        table = read_returns(self, X, reset=False)
+        spans = [(np.arange(len(table)), self.assets_)]
+        if selected is not None:
+            spans = self._spans(table, selected)
+        daily = [pd.DataFrame(dtype=float)]
+        for rows, assets in spans:
+            if not assets:
+                continue
+            days, columns = table.part(rows), locate(table, assets)
+            extractor = self._extractor
+            if extractor.loadings is None:
+                extractor = Extractor.fit(self, 1, days, columns)
+            first = pd.DataFrame(extractor.daily_loadings(days, columns)[:, 0], columns=assets)
+            daily.append(first.where(days.values[:, columns] > 0))
+        loadings = pd.concat(daily).dropna(axis=1, how="all")
+        counts = loadings.count()
+        averages = pd.DataFrame(
+            {
+                "loading": loadings.mean(),
+                "zero_rate": (loadings.abs() < _ZERO).sum() / counts,
+                "n_days": counts,
+            }
         )
-        return pd.DataFrame(loadings.reshape(len(index), -1), index, self.assets_)
+        return averages.sort_values("loading", ascending=False, kind="stable").rename_axis("asset")
+
+    def _spans(self, table: Table, selected: pd.DataFrame) -> list[tuple[np.ndarray, list[str]]]:
+        """Return the rows on which each selection was in force, with its assets."""
+        if self.loadings_ is not None:
+            raise ValueError("Fixed loadings belong to the assets of the fit: leave out selected.")
+        days = pd.RangeIndex(len(table)) if table.index is None else table.index
+        starts = days.get_indexer(selected.index) if isinstance(selected, pd.DataFrame) else []
+        if not len(starts) or min(starts) < 0 or (np.diff(starts) <= 0).any():
+            raise ValueError(
+                "selected must be a table indexed by ascending days of X, such as "
+                "result.selections(model, 'assets').table for one target."
+            )
+        rows = np.split(np.arange(len(table)), starts)[1:]
+        return list(zip(rows, (list(row.dropna()) for _, row in selected.iterrows()), strict=True))
 
     def __harlearn_tags__(self) -> ForecastTags:
         tags = super().__harlearn_tags__()

@@ -144,6 +144,82 @@ def test_variance_share_rule():
     assert 1 < len(model.selected_factors_) == expected < 9
 
 
+@pytest.mark.parametrize("decomposition", ["pca", "spca"])
+def test_the_share_rule_has_no_cap_of_six(decomposition):
+    # Twelve independent assets of equal variance, and enough returns to tell them apart.
+    returns = day_matrix(80, 13, 390)
+    returns[:] = np.random.default_rng(0).normal(size=returns.shape)
+    values = np.linalg.svd(returns.to_numpy().reshape(80, 13, -1)[:, 1:], compute_uv=False) ** 2
+    expected = (values.mean(axis=0).cumsum() < 0.9 * values.mean(axis=0).sum()).sum() + 1
+    model = DoubleShrinkageHAR("T", None, decomposition, factor_selection="share")
+    assert len(model.fit(returns).selected_factors_) == expected > 6
+    assert len(model.set_params(max_factors=6).fit(returns).selected_factors_) == 6
+    model.set_params(max_factors=None, factor_selection="all")
+    assert len(model.fit(returns).selected_factors_) == 6
+
+
+def test_the_2019_benchmarks_are_ols_and_the_rest_non_negative():
+    options = {"version": 2019, "market": NAMES[1], "sector": NAMES[2], "n_alphas": 8}
+    models = double_shrinkage_models("T", **options)
+    own, y = har_terms(TRV[:, 0])[21:-1], TRV[22:, 0]
+    eigenvalues = np.linalg.svd(CUBE[21:-1, 1:], compute_uv=False) ** 2
+    count = len(models["BM-II"].fit(RETURNS).selected_factors_)
+    extra = {"BM-I": [], "BM-III": [1], "BM-IV": [2], "BM-V": [2, 1]}
+    extra = {name: TRV[21:-1, columns] for name, columns in extra.items()}
+    for name, x in (extra | {"BM-II": eigenvalues[:, :count]}).items():
+        model = models[name].fit(RETURNS)
+        coef = (model if name == "BM-II" else model[-1]).coef_
+        assert_allclose(coef, ols(np.c_[own, x], y)[0][1:], rtol=1e-6)
+    assert models["BM-II"].coef_.min() < 0
+    assert models["BM-II-SPCA"].fit(RETURNS).coef_.min() < 0
+    assert models["EN1-PCA"].fit(RETURNS).coef_.min() >= 0
+    constrained = double_shrinkage_models("T", method="nnls", **options)
+    assert constrained["BM-II"].fit(RETURNS).coef_.min() >= 0
+
+
+def first_loadings(days, assets):
+    vectors = np.linalg.svd(CUBE[days][:, assets])[0][:, :, 0]
+    signs = np.sign(vectors[np.arange(len(vectors)), np.abs(vectors).argmax(axis=1)])
+    return pd.DataFrame(vectors * signs[:, None], columns=NAMES[assets])
+
+
+def test_average_loadings():
+    found = VolatilityFactors("T").fit(RETURNS).average_loadings(RETURNS[:50])
+    expected = first_loadings(slice(50), range(1, 10)).mean().sort_values(ascending=False)
+    assert list(found.index) == list(expected.index)
+    assert_allclose(found["loading"], expected)
+    assert (found["zero_rate"].max(), found["n_days"].min()) == (0, 50)
+
+    # With the tightest bound, a day's first factor is one asset alone.
+    single = VolatilityFactors("T", "spca", l1_bound=0).fit(RETURNS).average_loadings(RETURNS[:50])
+    assert_allclose(single["loading"], 1 - single["zero_rate"], atol=1e-6)
+    assert single["loading"].sum() == pytest.approx(1)
+
+    gappy = RETURNS[:50].copy()
+    gappy.iloc[:10, 26:52] = np.nan
+    fixed = VolatilityFactors("T", loadings="fixed").fit(RETURNS)
+    found = fixed.average_loadings(gappy)
+    assert_allclose(found["loading"], fixed.loadings_.iloc[0][found.index])
+    assert found["n_days"][NAMES[1]] == 40
+
+
+def test_average_loadings_follow_a_backtests_selections():
+    factors = VolatilityFactors("T").fit(RETURNS)
+    chosen = pd.DataFrame(
+        [NAMES[[1, 2, 3]], [None] * 3, [NAMES[3], NAMES[4], None]], RETURNS.index[[300, 320, 390]]
+    )
+    daily = pd.concat(
+        [first_loadings(slice(300, 320), [1, 2, 3]), first_loadings(slice(390, None), [3, 4])]
+    )
+    found = factors.average_loadings(RETURNS, chosen).loc[daily.columns]
+    assert_allclose(found["loading"], daily.mean())
+    assert found["n_days"].tolist() == [20, 20, 30, 10]
+    assert factors.average_loadings(RETURNS, chosen[1:2]).empty
+    for wrong in (chosen[::-1], chosen.reset_index(drop=True), ["A"]):
+        with pytest.raises(ValueError, match="indexed by ascending days of X"):
+            factors.average_loadings(RETURNS, wrong)
+
+
 def test_fixed_loadings_and_more_assets_than_returns():
     factors = VolatilityFactors("T", max_factors=2, loadings="fixed").fit(RETURNS[:300])
     vectors = np.linalg.eigh(np.einsum("dai,dbi->ab", CUBE[:300, 1:], CUBE[:300, 1:]))[1][
@@ -228,7 +304,7 @@ def test_all_the_papers_models_run_and_differ():
     shared = {"n_alphas": 8, "max_factors": 2, "scale": "log"}
     models = double_shrinkage_models("T", factor_selection="all", l1_ratio=0.05, **shared)
     older = double_shrinkage_models("T", version=2019, market=NAMES[1], sector=NAMES[2], **shared)
-    assert (len(models), len(older)) == (16, 11)
+    assert (len(models), len(older)) == (16, 12)
     result = backtest(models | older, RETURNS, cv=RollingTimeSeriesSplit(390, 9))
     assert result.forecasts[list(models)].iloc[0].nunique() >= 11
     extra = {"BM-I": [], "BM-III": [NAMES[1]], "BM-IV": [NAMES[2]], "BM-V": [NAMES[2], NAMES[1]]}
