@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 from _common import finish, panels, show
-from _scoreboard import INTRADAY, PANELS, load, parser
+from _scoreboard import INTRADAY, load, parser
 from sklearn.base import clone
 
 import harlearn as hl
@@ -13,6 +13,20 @@ parser = parser(__doc__)
 parser.add_argument("--coverage", action="store_true", help="also check the models' own bands")
 args = parser.parse_args()
 HORIZONS, DRAWS = ([5], 100) if args.small else (args.horizons, 5000)
+# Penalised fits are slow, so each of these runs on one data set.
+OTHER_FORMS = {
+    "SP500RM": {
+        "ClusterHAR, min": hl.ClusterHAR(rule="min"),
+        "ClusterHAR, log": hl.ClusterHAR(scale="log"),
+        "LassoHAR, log, min": hl.LassoHAR(scale="log", rule="min"),
+        "harq, daily term": hl.HARRegressor(variant="harq", quarticity_lags=[1]),
+    },
+    "AORD": {
+        "ClusterHAR, har-tcj": hl.ClusterHAR(variant="har-tcj"),
+        "ClusterHAR, har-tcj, min": hl.ClusterHAR(variant="har-tcj", rule="min"),
+    },
+    "Dow": {"CrossSectionHAR, log, priority": hl.CrossSectionHAR(penalty="priority", scale="log")},
+}
 
 
 def contenders(data):
@@ -37,18 +51,7 @@ def contenders(data):
         models[name] = model
         if name in ("harq", "shar", "lhar", "har-tcj", "MarketHAR"):
             models[f"{name}, log"] = clone(model).set_params(scale="log")
-    if data.name in PANELS:
-        models["CrossSectionHAR, log, priority"] = hl.CrossSectionHAR(None, "priority", scale="log")
-        return models
-    models |= {
-        "ClusterHAR, min": hl.ClusterHAR(rule="min"),
-        "ClusterHAR, log": hl.ClusterHAR(scale="log"),
-        "LassoHAR, log, min": hl.LassoHAR(scale="log", rule="min"),
-    }
-    if "har-tcj" in models:
-        models["ClusterHAR, har-tcj"] = hl.ClusterHAR(variant="har-tcj")
-        models["ClusterHAR, har-tcj, min"] = hl.ClusterHAR(variant="har-tcj", rule="min")
-    return models
+    return models | OTHER_FORMS.get(data.name, {})
 
 
 def scoreboard(data):

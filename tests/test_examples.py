@@ -17,7 +17,7 @@ ROOT = Path(__file__).parents[1]
 SCRIPTS = sorted(path.stem for path in (ROOT / "examples").glob("[!_]*.py"))
 
 ARGUMENTS = {
-    "accuracy": "--data SP500RM Dow US --coverage",
+    "accuracy": "--data AORD Dow US --coverage",
     "cluster_forecasts": "--rule min",
     "cluster_tables": "--rule min",
     "defaults": "--data nasdaq indices US --bounds 10 10",
