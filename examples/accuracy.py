@@ -25,7 +25,9 @@ OTHER_FORMS = {
         "ClusterHAR, har-tcj": hl.ClusterHAR(variant="har-tcj"),
         "ClusterHAR, har-tcj, min": hl.ClusterHAR(variant="har-tcj", rule="min"),
     },
-    "Dow": {"CrossSectionHAR, log, priority": hl.CrossSectionHAR(penalty="priority", scale="log")},
+    "indices": {
+        "CrossSectionHAR, log, priority": hl.CrossSectionHAR(penalty="priority", scale="log"),
+    },
 }
 
 
