@@ -1,11 +1,14 @@
 """Realized-volatility forecasting with scikit-learn estimators."""
 
+from .evaluation import forecast_table
 from .models import (
     AutoHAR,
     ClusterHAR,
     CrossSectionHAR,
     DoubleShrinkageHAR,
+    EWMARegressor,
     FactorSwitchHAR,
+    GARCHRegressor,
     HARRegressor,
     LassoHAR,
     MarketHAR,
@@ -14,18 +17,21 @@ from .models import (
     double_shrinkage_models,
 )
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AutoHAR",
     "ClusterHAR",
     "CrossSectionHAR",
     "DoubleShrinkageHAR",
+    "EWMARegressor",
     "FactorSwitchHAR",
+    "GARCHRegressor",
     "HARRegressor",
     "LassoHAR",
     "MarketHAR",
     "MultiplicativeHAR",
     "PooledHAR",
     "double_shrinkage_models",
+    "forecast_table",
 ]

@@ -13,13 +13,18 @@ from ._names import CLOCK, TIME, TIME_PARTS, named
 from ._numbers import is_text
 from ._options import as_list
 from ._sample import Sample
+from ._undated import row_counters
+
+_DUMMY_DATE = re.compile("(1899-12-3[01]|1900-01-01|1970-01-01)[ T]")
 
 
 @dataclass
 class TimeColumns:
     """A date or a full stamp, a time of day, and columns such as year or hour.
 
-    A style says how numbers spell a date or a time of day. Text has none.
+    A style says how numbers spell a date or a time of day. Text has none, except that
+    "stamp" is a time of day behind a dummy date. A table without any times may have
+    ``counters``, which number its rows.
     """
 
     date: int | None = None
@@ -27,6 +32,7 @@ class TimeColumns:
     parts: dict[str, int] = field(default_factory=dict)
     date_style: str | None = None
     clock_style: str | None = None
+    counters: list[int] = field(default_factory=list)
 
     @property
     def positions(self) -> list[int]:
@@ -43,20 +49,45 @@ def find_time_columns(sample: Sample, intraday: bool) -> TimeColumns:
     """Follow ``time_column`` if it is given, and else names and content."""
     options = sample.options
     chosen = [sample.find(column, "time_column") for column in as_list(options.time_column)]
-    found = _as_chosen(sample, chosen) if chosen else _search(sample, intraday)
-    if not found.positions:
-        raise ValueError(
-            f"{sample.file}: none of the columns {listing(sample.labels)} reads as dates or times. "
-            "Name the one that is with time_column=, and its spelling with time_format= or unit=."
-        )
-    if not chosen and found.date is not None:
-        _check_one_calendar(sample, found.date)
+    located = _as_chosen(sample, chosen) if chosen else _search(sample, intraday)
+    if not located.positions:
+        if (counters := row_counters(sample)) is None:
+            raise no_times(sample)
+        return TimeColumns(counters=counters)
+    if located.clock is not None and options.time_format is None:
+        if _has_dummy_date(sample, located.clock):
+            located.clock_style = "stamp"
+        elif _is_stamp(sample, located.clock):
+            located = TimeColumns(located.clock)
+    if not chosen and located.date is not None:
+        _check_one_calendar(sample, located.date)
     if options.time_format is None:
-        if found.date is not None and sample.kinds[found.date] == "number":
-            found.date_style = _date_style(sample, found.date, alone=found.clock is None)
-        if found.clock is not None and sample.kinds[found.clock] == "number":
-            found.clock_style = _clock_style(sample, found.clock)
-    return found
+        if located.date is not None and sample.kinds[located.date] == "number":
+            located.date_style = _date_style(sample, located.date, alone=located.clock is None)
+        if located.clock is not None and sample.kinds[located.clock] == "number":
+            located.clock_style = _clock_style(sample, located.clock)
+    return located
+
+
+def no_times(sample: Sample) -> ValueError:
+    """The error for a table whose times cannot be found."""
+    return ValueError(
+        f"{sample.file}: none of the columns {listing(sample.labels)} reads as dates or times. "
+        "Name the one that is with time_column=, and its spelling with time_format= or unit=."
+    )
+
+
+def _has_dummy_date(sample: Sample, i: int) -> bool:
+    """Tell whether times of day were saved on the day from which a program counts."""
+    cells = sample.cells(i) if sample.kinds[i] == "date" else []
+    return bool(cells) and all(map(_DUMMY_DATE.match, cells))
+
+
+def _is_stamp(sample: Sample, i: int) -> bool:
+    """Tell whether what should be a time of day repeats the date."""
+    if sample.kinds[i] == "number" and sample.options.unit is None:
+        return number_style(sample.numbers(i)) in ("digits12", "digits14", "digits17")
+    return sample.kinds[i] == "date"
 
 
 def _check_one_calendar(sample: Sample, date: int) -> None:
@@ -91,28 +122,33 @@ def _search(sample: Sample, intraday: bool) -> TimeColumns:
         for part, words in TIME_PARTS.items()
         if (columns := named(sample.keys, words, numeric)) and sample.is_whole(columns[0])
     }
-    found = TimeColumns()
+    located = TimeColumns()
     if {"year", "month", "day"} <= parts.keys() and not sample.of_kind("date"):
-        found.parts = {part: parts[part] for part in ("year", "month", "day")}
+        located.parts = {part: parts[part] for part in ("year", "month", "day")}
     else:
-        found.date = _date_column(sample, intraday)
-    if found.date is not None and _has_clock(sample, found.date):
-        return found
+        located.date = _date_column(sample, intraday)
+    if located.date is not None and _has_clock(sample, located.date):
+        days = [i for i in sample.of_kind("date") if not _has_clock(sample, i)]
+        if days and _has_dummy_date(sample, located.date):
+            return TimeColumns((named(sample.keys, TIME, days) or days)[0], located.date)
+        return located
     # Unreadable text under a name such as "time" is a fault to report, not to pass over.
-    free = set(numeric + sample.of_kind("text") * intraday) - set(found.positions)
+    free = set(numeric + sample.of_kind("text") * intraday) - set(located.positions)
     if {"hour", "minute"} <= parts.keys():
-        found.parts |= {part: parts[part] for part in ("hour", "minute", "second") if part in parts}
+        located.parts |= {
+            part: parts[part] for part in ("hour", "minute", "second") if part in parts
+        }
     elif clocks := sample.of_kind("clock"):
-        found.clock = (named(sample.keys, CLOCK, clocks) or clocks)[0]
-    elif clocks := named(sample.keys, CLOCK if found.has_date else TIME, sorted(free)):
-        is_clock = found.has_date or sample.keys[clocks[0]] in CLOCK or sample.options.date
-        found.clock = clocks[0] if is_clock and (intraday or found.has_date) else None
-    elif not found.has_date and sample.options.date is not None and 0 in numeric:
-        found.clock = 0
-    elif intraday and found.date is not None and not any(sample.names):
-        beside = [i for i in (found.date + 1, found.date - 1) if i in numeric]
-        found.clock = next((i for i in beside if _is_compact_clock(sample, i)), None)
-    return found
+        located.clock = (named(sample.keys, CLOCK, clocks) or clocks)[0]
+    elif clocks := named(sample.keys, CLOCK if located.has_date else TIME, sorted(free)):
+        is_clock = located.has_date or sample.keys[clocks[0]] in CLOCK or sample.options.date
+        located.clock = clocks[0] if is_clock and (intraday or located.has_date) else None
+    elif not located.has_date and sample.options.date is not None and 0 in numeric:
+        located.clock = 0
+    elif intraday and located.date is not None and not any(sample.names):
+        beside = [i for i in (located.date + 1, located.date - 1) if i in numeric]
+        located.clock = next((i for i in beside if _is_compact_clock(sample, i)), None)
+    return located
 
 
 def _date_column(sample: Sample, intraday: bool) -> int | None:
@@ -181,7 +217,7 @@ def _date_style(sample: Sample, i: int, alone: bool) -> str:
             "their last digits, as happens in a spreadsheet. Read the original file."
         )
     style = (alone and sample.options.unit) or number_style(sample.numbers(i))
-    if not style:
+    if not style or (style == "excel" and not (sample.may_have_serials or sample.options.unit)):
         raise ValueError(
             f"{sample.file}: numbers such as {cells[0]!r} in column {sample.labels[i]!r} do not "
             "read as dates. Pass unit= or time_format=, or date= if they are times of day."
