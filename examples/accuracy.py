@@ -18,6 +18,7 @@ OTHER_FORMS = {
     "SP500RM": {
         "ClusterHAR, min": hl.ClusterHAR(rule="min"),
         "ClusterHAR, log": hl.ClusterHAR(scale="log"),
+        "LassoHAR, min": hl.LassoHAR(rule="min"),
         "LassoHAR, log, min": hl.LassoHAR(scale="log", rule="min"),
         "harq, daily term": hl.HARRegressor(variant="harq", quarticity_lags=[1]),
     },
