@@ -106,7 +106,9 @@ def read_measures(
         idle += [_SAMPLING[name][0] for name in _given(args, _SAMPLING, "sampling_")]
         idle += ["--clean"] * args.clean
         if idle:
-            raise ValueError(f"{files[0]} has one row a day; {idle[0]} is for intraday prices.")
+            raise ValueError(
+                f"{files[0]} has one row a day, or no times; {idle[0]} is for intraday prices."
+            )
         return read_daily(files, **options)
 
 
@@ -141,7 +143,7 @@ def _with_progress(files: Sequence[str], reading: dict[str, Any]) -> Iterator[pd
 
     if not is_intraday(files, **reading):
         raise ValueError(
-            f"{files[0]} has one row a day, but measures need intraday prices. "
+            f"{files[0]} has one row a day, or no times, but measures need intraday prices. "
             "Give it to 'harlearn forecast' or 'harlearn compare'."
         )
     chunks = iter_prices(files, **reading)

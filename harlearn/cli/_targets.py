@@ -11,13 +11,13 @@ import pandas as pd
 from .._utils.checks import listing, suggestion
 from .._utils.table import as_table
 from ..features._columns import Columns
-from ..inspection._convert import convert
+from ..inspection._convert import convert, passed_over
 from ..inspection._daily import Daily
 from ..inspection._inspect import file_name
 from ..inspection._prices import measure_prices, priced_assets
 from ..inspection._roles import returns_of
 from ..inspection._units import units_of_variance
-from ..inspection._vocabulary import PRICE
+from ..inspection._vocabulary import PRICE, RETURN
 from ._data import Data
 from ._messages import tell
 from ._options import comma_list, stated_roles
@@ -28,7 +28,7 @@ class Targets:
     """The converted ``daily`` data, and the targets' ``variances``, ``units`` and rows a year.
 
     ``columns`` is the models' argument of that name, and ``row`` says what a row is. ``prices`` is
-    "bars" or "closes" if the variances were measured from daily prices.
+    "bars" or "closes" if the variances were measured from daily prices, or returns.
     """
 
     daily: pd.DataFrame
@@ -61,20 +61,24 @@ def find_targets(args: argparse.Namespace, data: Data, given: dict[str, str] | N
         file_name=file_name(args.files),
     )
     keep, prices = comma_list([args.market or ""]), None
+    takes_all = args.target is None or args.target.lower() == "all"
     if (assets := priced_assets(understood)) and (
         asked := _priced_targets(understood, assets, args.target)
     ):
-        if args.units == "percent" or args.annualised:
-            raise ValueError("The data are prices, so leave out --units and --annualised.")
+        kind = "returns" if "ret" in assets[asked[0]] else "prices"
+        if args.annualised or (args.units == "percent" and kind == "prices"):
+            flag = "--annualised" if args.annualised else "--units"
+            raise ValueError(f"The data are {kind}, so leave out {flag}.")
         measured = measure_prices(understood, assets, keep)
-        tell("note", measured.note)
+        notes = [measured.note, *(passed_over(understood, []) if takes_all else [])]
         understood, prices = measured.daily, "closes" if measured.closes_alone else "bars"
         chosen = understood.choose([measured.labels[asset] for asset in asked])
         given, is_panel = {}, len(asked) > 1
     else:
         chosen, is_panel = _chosen(understood, args.target)
-    daily, labels, notes = convert(understood, chosen, keep)
-    for note in notes:
+        notes = passed_over(understood, chosen) if takes_all and is_panel else []
+    daily, labels, conversions = convert(understood, chosen, keep)
+    for note in notes + conversions:
         tell("note", note)
     if labels != [understood.labels[i] for i in chosen]:
         # A converted column has a new name.
@@ -118,7 +122,7 @@ def _priced_targets(understood: Daily, assets: Collection[str], target: str | No
                 f"{suggestion(name, choices)}"
             )
         column = understood.columns[i]
-        if column.role != PRICE or column.asset not in assets:
+        if column.role not in (PRICE, RETURN) or column.asset not in assets:
             return []
         owners.append(column.asset)
     return list(dict.fromkeys(owners))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from .._utils.checks import warn
 from ..exceptions import SuspectDataWarning
+from ..inspection._rows import counts_days
 from ._targets import Targets
 
 _TO_PERCENT = {"decimal": 100.0, "percent": 1.0}
@@ -60,9 +61,11 @@ class Units:
         """State the assumptions behind the volatilities."""
         if self.name is None:
             return "No volatility is shown: state the data's units with --units."
-        basis = ", judging by their size (--units overrides)" if self.guessed else ""
+        flags = "--units overrides; if they are per year, add --annualised"
+        basis = f", judging by their size ({flags})" if self.guessed else ""
+        rows = "days" if counts_days(min(self.per_year.values())) else f"{self.row}s"
         counts = " or ".join(map(str, sorted(set(self.per_year.values()))))
         read = f"The data are read as {_NAMES[self.name]}{basis}."
         if self.from_prices:
             read = "Variances are those of log returns, as decimals."
-        return f"Volatility is annualised over {counts} {self.row}s. {read}"
+        return f"Volatility is annualised over {counts} {rows}. {read}"

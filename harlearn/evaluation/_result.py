@@ -293,6 +293,9 @@ class BacktestResult(Record):
     ) -> pd.DataFrame:
         """Judge each model's :meth:`value_at_risk`, on the ``n_days`` on which all have one.
 
+        A backtest keeps no returns, so pass the daily ``returns``, each under the day on which it
+        was earned: a Series, a frame with ``ret`` or ``AAPL:ret``, or a column for each asset.
+
         The columns are the ``hit_rate``, which should be near ``alpha``; the mean ``fz0`` loss
         and the ``mcs_pvalue`` under it; and the p-values of
         :func:`~harlearn.metrics.breach_tests`. A panel gives means over assets, and in place of

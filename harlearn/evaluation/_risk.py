@@ -122,6 +122,11 @@ def own_returns(table: Table, names: Any, column: int) -> np.ndarray:
 
 def returns_of(returns: Any, asset: Any, alone: bool) -> pd.Series:
     """Find an asset's returns; if it is ``alone``, they need not carry its name."""
+    if returns is None or np.isscalar(returns):
+        raise ValueError(
+            f"returns must be the daily returns, which a backtest does not keep; got {returns!r}. "
+            "Pass them first, and the level after: risk_summary(daily['ret'], alpha=0.05)."
+        )
     table = as_frame(returns.rename("ret") if isinstance(returns, pd.Series) else returns)
     if not isinstance(table, pd.DataFrame):
         table = pd.DataFrame(table)

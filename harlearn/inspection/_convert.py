@@ -12,9 +12,11 @@ import pandas as pd
 from .._utils.checks import listing, warn
 from ..exceptions import SuspectDataWarning
 from ._daily import Daily
+from ._headers import main_columns
 from ._roles import peers_of, returns_of
+from ._rows import TRADING_DAYS, counts_days
 from ._units import Reading
-from ._vocabulary import LOG_VARIANCE, MEASURE, RETURN, VARIANCE, VOLATILITY
+from ._vocabulary import IMPLIED, LOG_VARIANCE, MEASURE, RETURN, VARIANCE, VOLATILITY
 
 
 class Converted(NamedTuple):
@@ -30,8 +32,8 @@ def convert(daily: Daily, chosen: Sequence[int], keep: Sequence[str] = ()) -> Co
 
     A column that is named in ``keep`` stays under its label, whatever it holds.
     """
-    for _, question in daily.questions(chosen):
-        warn(question, SuspectDataWarning)
+    for doubt in [question for _, question in daily.questions(chosen)] + overlap(daily, chosen):
+        warn(doubt, SuspectDataWarning)
     untouched = {i for i in map(daily.find, keep) if i is not None}
     wanted = {*chosen, *(i for i in _alike(daily, chosen, untouched) if daily.is_usable(i))}
     stated_returns = [i for i, role in daily.stated.items() if role == RETURN]
@@ -43,9 +45,9 @@ def convert(daily: Daily, chosen: Sequence[int], keep: Sequence[str] = ()) -> Co
     for i, (label, column) in enumerate(zip(daily.labels, daily.columns, strict=True)):
         values, header = daily.values[:, i], daily.headers[i]
         if i in wanted and column.role != MEASURE:
-            converts = column.role != VARIANCE or column.annualised
+            converts = column.role != VARIANCE or column.annualised or column.daily
             if converts or (header.role == VOLATILITY and i not in daily.stated):
-                reading = Reading(column.role, column.units, column.annualised)
+                reading = Reading(column.role, column.units, column.annualised, column.daily)
                 values = reading.variance(values, daily.per_year(i))
                 converted[reading, daily.per_year(i)].append(label)
             if header.role != VARIANCE or (converts and not column.field):
@@ -64,8 +66,29 @@ def convert(daily: Daily, chosen: Sequence[int], keep: Sequence[str] = ()) -> Co
     frame = pd.DataFrame(np.column_stack(list(series.values())), daily.index, list(series))
     if daily.n_closed:
         frame = frame.iloc[daily.open_rows]
-    notes = [*_notes_on_columns(converted, left_out), *_notes_on_rows(daily)]
+    notes = [*_notes_on_columns(converted, left_out), *_notes_on_rows(daily, chosen)]
     return Converted(frame, [labels[i] for i in chosen], notes)
+
+
+def overlap(daily: Daily, chosen: Sequence[int]) -> list[str]:
+    """Say which of the chosen columns are rolling averages, if any."""
+    if not (labels := [daily.labels[i] for i in chosen if i in daily.rolling]):
+        return []
+    return [
+        f"{_subject(labels)} as smooth as a rolling window. Where rows overlap, forecasts lag "
+        "behind the market and seem far more accurate than they are. Give each row's own "
+        "variance, or the prices."
+    ]
+
+
+def passed_over(daily: Daily, chosen: Sequence[int]) -> list[str]:
+    """Name the implied and rolling volatilities that 'all' does not cover, if any."""
+    aside = {*main_columns(daily.columns, IMPLIED).values(), *daily.rolling} - set(chosen)
+    if not (labels := [daily.labels[i] for i in sorted(aside)]):
+        return []
+    return [
+        f"{_subject(labels)} an implied or rolling volatility, forecast only if named as the target."
+    ]
 
 
 def _alike(daily: Daily, chosen: Sequence[int], untouched: set[int]) -> set[int]:
@@ -86,6 +109,7 @@ def _notes_on_columns(
     for (reading, per_year), labels in converted.items():
         steps = {VARIANCE: [], LOG_VARIANCE: ["exponentiated"]}.get(reading.role, ["squared"])
         steps += [f"divided by {per_year}"] * bool(reading.annualised)
+        steps += [f"multiplied by {TRADING_DAYS}/{per_year}"] * bool(reading.daily)
         done = " and ".join(steps) or "the values belie the name"
         notes.append(f"{_subject(labels)} read as {reading}: {done}.")
     if left_out:
@@ -93,7 +117,7 @@ def _notes_on_columns(
     return notes
 
 
-def _notes_on_rows(daily: Daily) -> list[str]:
+def _notes_on_rows(daily: Daily, chosen: Sequence[int]) -> list[str]:
     notes = []
     if daily.n_closed:
         notes.append(
@@ -101,10 +125,15 @@ def _notes_on_rows(daily: Daily) -> list[str]:
             "day before, and are left out as closed days."
         )
     if daily.row != "day":
+        per_day = counts_days(daily.stated_per_year or 0)
+        span = f"one day of the {daily.row}" if per_day else f"the whole {daily.row}"
         notes.append(
-            f"Each row is a {daily.row}: its variance is that of the whole {daily.row}, and "
-            f"horizons, windows and lags count {daily.row}s."
+            f"Each row is a {daily.row}: its variance is that of {span}, and horizons, windows "
+            f"and lags count {daily.row}s."
         )
+        as_given = [daily.columns[i] for i in chosen if i not in daily.stated]
+        if not daily.stated_per_year and any(not (c.annualised or c.daily) for c in as_given):
+            notes[-1] += f" If the values are per day, add rows_per_year={TRADING_DAYS}."
     return notes
 
 

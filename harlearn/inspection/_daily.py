@@ -12,7 +12,7 @@ from .._utils.table import Table
 from ._headers import main_columns, read_headers
 from ._judge import Doubt, Judge
 from ._roles import default_target, offered_name, targets_of
-from ._rows import closed_days, row_kind, rows_per_year
+from ._rows import TRADING_DAYS, closed_days, row_kind, rows_per_year
 from ._units import UNITS, Reading
 from ._vocabulary import (
     COUNT,
@@ -63,6 +63,7 @@ class Daily:
         judge.state(self.stated)
         judge.hear_file_name(file_name)
         judge.settle(units, annualised)
+        self.rolling, self.stated_units = judge.rolling(), units
         self._mains = {role: main_columns(self.columns, role) for role in FORECASTABLE}
         self.targets = self._every_target()
 
@@ -84,7 +85,8 @@ class Daily:
         if name in self._positions:
             return self._positions[name]
         by_asset = [self._mains[role] for role in FORECASTABLE]
-        for names in (self._positions, *by_asset, main_columns(self.columns, PRICE)):
+        by_asset += [main_columns(self.columns, role) for role in (PRICE, RETURN)]
+        for names in (self._positions, *by_asset):
             matches = [i for label, i in names.items() if label and label.lower() == name.lower()]
             if name and (name in names or len(matches) == 1):
                 return names[name] if name in names else matches[0]
@@ -120,7 +122,7 @@ class Daily:
         if sure := [self.name(j) for j in self.targets if j not in self.doubts]:
             cure = f"Forecast {listing(sure)} instead."
         else:
-            cure = "Give daily variances or volatilities, or closing prices."
+            cure = "Give daily variances or volatilities, or closing prices or returns alone."
         rival = self._option(i, Reading(IMPLIED if role == PRICE else VARIANCE))
         return (
             f"{self.labels[i]!r} holds {_HOLDS[role]}, not variances. {cure} If it is misread, "
@@ -207,4 +209,6 @@ class Daily:
             options.append(f"units={reading.units!r}")
         if reading.units is not None:
             options.append(f"annualised={bool(reading.annualised)}")
+        if reading.daily:
+            options.append(f"rows_per_year={TRADING_DAYS}")
         return ", ".join(options)

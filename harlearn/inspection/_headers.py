@@ -38,6 +38,7 @@ class Column(NamedTuple):
     rank: int = 0
     units: str | None = None
     annualised: bool | None = None
+    daily: bool | None = None
 
 
 @lru_cache(maxsize=8)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ from .._utils.checks import check_int, listing
 from .._utils.table import as_frame, as_table
 from ..exceptions import HarlearnWarning, SuspectDataWarning
 from ..io import is_intraday, read_daily, read_prices
-from ._convert import convert
+from ._convert import convert, overlap, passed_over
 from ._daily import Daily
 from ._inspection import Inspection, column_table
 from ._intraday import describe_prices, holds_prices
@@ -134,10 +134,11 @@ def _describe(daily: Daily) -> Inspection:
     if assets := priced_assets(daily):
         measured = measure_prices(daily, assets)
         described = _describe(measured.daily)
-        described.layout, described.columns = _layout(daily), column_table(columns)
+        described.layout, described.columns = _layout(daily, assets), column_table(columns)
         described.n_days = len(daily.open_rows) - measured.daily.n_closed
-        # Measuring has warned of faulty prices; a zero or a spike in its result is no fault.
-        described.notes, described.suspect = [measured.note, *described.notes], _gaps(daily)
+        # Measuring has warned of faulty prices and gaps; a zero or a spike in its result is no fault.
+        described.notes = [measured.note, *passed_over(daily, []), *described.notes]
+        described.suspect = []
         return described
     sure = [i for i in daily.targets if daily.is_usable(i)]
     with warnings.catch_warnings(action="ignore", category=SuspectDataWarning):
@@ -155,7 +156,7 @@ def _describe(daily: Daily) -> Inspection:
         )
     index = daily.index
     return Inspection(
-        _layout(daily),
+        _layout(daily, {daily.columns[i].asset for i in daily.targets}),
         daily.row,
         (index[0], index[-1]),
         len(index),
@@ -163,13 +164,13 @@ def _describe(daily: Daily) -> Inspection:
         column_table(columns),
         [daily.name(i) for i in daily.targets],
         notes,
-        suspect + _faults(daily) + _gaps(daily),
+        suspect + overlap(daily, list(daily.targets)) + _faults(daily) + _gaps(daily),
         daily,
     )
 
 
-def _layout(daily: Daily) -> str:
-    assets = {daily.columns[i].asset for i in daily.targets} or {c.asset for c in daily.columns}
+def _layout(daily: Daily, assets: Collection[str]) -> str:
+    assets = assets or {column.asset for column in daily.columns}
     if len(assets) == 1:
         return "one asset"
     each = "one column" if len(daily.columns) == len(assets) else "columns"

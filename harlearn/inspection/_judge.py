@@ -8,20 +8,23 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..io._bars import bars_by_values
+from ..io._names import BAR
 from ._headers import Column, main_columns
 from ._roles import returns_of, with_values
+from ._rows import counts_days
 from ._shapes import (
     FEWEST,
-    bar_fields,
     is_flag,
     is_persistent,
     is_signed,
     medians,
     moves,
+    overlaps,
     spreads,
     walks,
 )
-from ._units import Reading, agreeing, may_be_annualised, readings, variance_units
+from ._units import Reading, agreeing, readings, rival_periods, variance_units
 from ._vocabulary import (
     BASIS_POINTS,
     COUNT,
@@ -36,6 +39,7 @@ from ._vocabulary import (
     VARIANCE,
     VOLATILITY,
     is_implied_index,
+    is_range_estimator,
     meaning_of,
     words_of,
 )
@@ -45,7 +49,9 @@ from ._vocabulary import (
 _SMOOTH, _VOLATILITY_MOVE, _UNCLEAR_MOVE, _VARIANCE_MOVE = 0.06, 0.2, 0.25, 0.33
 # No volatility is this small, and no variance that is this smooth and small is a price.
 _TINY = 1e-3
-_IN_PERCENT = {"decimal": 100, "percent": 1, BASIS_POINTS: 0.01}
+# One day's range is noisy: as a volatility it moves by 0.31, and as a variance by twice that.
+_RANGE_MOVE = 0.45
+IN_PERCENT = {"decimal": 100, "percent": 1, BASIS_POINTS: 0.01}
 
 
 @dataclass
@@ -78,6 +84,7 @@ class Judge:
         self._find_counts()
         self._find_logarithms()
         self._find_bars()
+        self._find_ranges()
 
     def main_series(self) -> list[int]:
         """List the columns that a role given without a name is meant for."""
@@ -126,24 +133,39 @@ class Judge:
         }
         main, groups = set(self.main_series()), defaultdict(list)
         for i, column in enumerate(self.columns):
-            claim = Reading(column.role, column.units, column.annualised)
+            claim = Reading(column.role, column.units, column.annualised, column.daily)
             if column.role == RETURN:
-                self._set([i], units=column.units or self._return_units(i))
+                self._set([i], units=self._return_units(i))
             elif column.role in (*FORECASTABLE, MEASURE) and not QUARTICITY.fullmatch(column.field):
                 told = i in main or i in self.stated or column.role != IMPLIED
                 if told and annualised is not None:
-                    claim = claim._replace(annualised=annualised)
+                    claim = claim._replace(
+                        annualised=annualised, daily=not annualised and bool(claim.daily)
+                    )
                 claim = claim._replace(units=(told and units) or claim.units)
                 groups[claim, column.field, i in self.stated].append(i)
         for (claim, name, stated), group in groups.items():
             if np.isnan(self._sizes[group]).all():
                 continue
-            if claim.role in (VOLATILITY, IMPLIED) or claim.annualised:
+            self._set(group, daily=None)
+            rescaled = claim.annualised or (claim.daily and not counts_days(self.per_year))
+            if claim.role in (VOLATILITY, IMPLIED) or rescaled:
                 self._choose(group, claim)
             elif claim.role == VARIANCE and not stated and name in ("", "rv"):
                 self._judge_variances(group, claim)
             else:
                 self._size_variances(group, claim)
+            if claim.role == VARIANCE and claim.annualised is None and not stated:
+                self._offer_periods(group, claim)
+
+    def rolling(self) -> set[int]:
+        """Find the variances and volatilities that are averages over several rows."""
+        roles = np.array([column.role for column in self.columns])
+        is_volatility = roles == VOLATILITY
+        limits = np.where(is_volatility, _UNCLEAR_MOVE / 2, _UNCLEAR_MOVE * (roles == VARIANCE))
+        calm = np.flatnonzero(self._moves < limits)
+        smooth = is_volatility & (self._moves < _SMOOTH)
+        return set(calm[overlaps(self.values[:, calm]) | smooth[calm]].tolist())
 
     def _set(self, group: Sequence[int], **changes: object) -> None:
         for i in group:
@@ -189,15 +211,25 @@ class Judge:
         self._doubt(logs, Doubt(reason, [Reading(LOG_VARIANCE)], stops=False))
 
     def _find_bars(self) -> None:
-        unnamed = [i for i, column in enumerate(self.columns) if not column.field]
-        for start in range(len(unnamed) - 3 if len(unnamed) < 16 else 0):
-            four = unnamed[start : start + 4]
-            if (self._moves[four] < 0.15).all() and (names := bar_fields(self.values[:, four])):
-                for i, name in zip(four, names, strict=True):
-                    self.columns[i] = Column("", PRICE, name, 2 * (name != "close"))
-                # What else stands beside one asset's bars describes it, as its volume does.
-                self._set([i for i in self._unnamed(VARIANCE) if self._sizes[i] > 200], role=COUNT)
-                return
+        """Let the values name the fields of one asset's bar, where the headers name too few."""
+        fields = [{"price": "close"}.get(column.field, column.field) for column in self.columns]
+        named = [i for i, name in enumerate(fields) if name in BAR]
+        owners = {self.columns[i].asset for i in named}
+        if len(named) > len(BAR) or (len(named) == len(BAR) and len(owners) == 1):
+            return
+        calm = [i for i, name in enumerate(fields) if not name and self._moves[i] < 0.15]
+        bar = bars_by_values({i: self.values[:, i] for i in sorted(named + calm)})
+        if "close" in bar and all(bar[fields[i]] == i for i in named):
+            asset = owners.pop() if len(owners) == 1 else ""
+            for name, i in bar.items():
+                self.columns[i] = Column(asset, PRICE, name, 2 * (name != "close"))
+            # What else stands beside one asset's bars describes it, as its volume does.
+            self._set([i for i in self._unnamed(VARIANCE) if self._sizes[i] > 200], role=COUNT)
+
+    def _find_ranges(self) -> None:
+        ranges = [i for i in self._unnamed(VARIANCE) if is_range_estimator(self.labels[i])]
+        calm = [i for i in ranges if self._moves[i] < _RANGE_MOVE and self._sizes[i] > _TINY]
+        self._set(calm, role=VOLATILITY)
 
     def _judge_smooth(self) -> None:
         """Tell prices from implied and rolling volatilities, and from a model's variances."""
@@ -247,7 +279,6 @@ class Judge:
         possible = self._by_returns(group, list(dict.fromkeys([*variances, *rivals])), size)
         if first in possible and not self._like_volatility(group):
             return
-        yearly = may_be_annualised(size, self.per_year)
         if len(possible) == 1:
             self._set(group, **possible[0]._asdict())
         elif (likely := self._like_volatility(group)) or (size > _TINY and move < _UNCLEAR_MOVE):
@@ -259,9 +290,18 @@ class Judge:
             # Stated units, or a header and a size that both suit a variance, are heeded.
             heeded = self._units_stated or (first and self.columns[group[0]].field and size < 6)
             self._doubt(group, Doubt(reason, choices, size, stops=likely and not heeded))
-        elif first and units == "percent" and claim == Reading(VARIANCE) and yearly:
-            reason = f"is read as {first}, but may be annualised"
-            self._doubt(group, Doubt(reason, [first, yearly], size, stops=False))
+
+    def _offer_periods(self, group: list[int], claim: Reading) -> None:
+        """Warn if variances that were taken as they stand may be per year, or per day."""
+        column, size = self.columns[group[0]], self._typical(self._sizes, group)
+        first = Reading(column.role, column.units, column.annualised, column.daily)
+        settled = claim.units is not None and counts_days(self.per_year)
+        if settled or not first.units or first != Reading(VARIANCE, first.units, False):
+            return
+        rivals = rival_periods(first, claim, size, self.per_year)
+        if rivals and group[0] not in self.doubts and not self._by_returns(group, [first], size):
+            reason = f"is read as {first}, but may be {'annualised' if rivals[0].annualised else 'per day'}"
+            self._doubt(group, Doubt(reason, [first, *rivals], size, stops=False))
 
     def _size_variances(self, group: list[int], claim: Reading) -> None:
         """Give variances of one row their units. Unknown units do not stop a forecast."""
@@ -277,7 +317,9 @@ class Judge:
         possible = readings(claim, size, self.per_year)
         unstated = claim.role == VOLATILITY and not claim.annualised and group[0] not in self.stated
         if unstated and self._like_variance(group):
-            as_variance = readings(Reading(VARIANCE, claim.units, False), size, self.per_year)
+            as_variance = readings(
+                Reading(VARIANCE, claim.units, False, claim.daily), size, self.per_year
+            )
             possible = (possible or readings(claim, size, self.per_year, usual=False)) + as_variance
         if claim.role != IMPLIED and len(possible) > 1:
             possible = self._by_returns(group, possible, size) or possible
@@ -304,8 +346,8 @@ class Judge:
         for owner in (asset, "")[: 1 + self._sole]:
             if owner in self._returns:
                 i = self._returns[owner]
-                units = self.columns[i].units or self._return_units(i)
-                move = _IN_PERCENT.get(units or "", np.nan) * self._return_size(i)
+                units = self._return_units(i)
+                move = IN_PERCENT.get(units or "", np.nan) * self._return_size(i)
             elif owner in self._prices and self.columns[self._prices[owner]].field:
                 move = 100 * self._moves[self._prices[owner]]
             else:
@@ -320,4 +362,8 @@ class Judge:
 
     def _return_units(self, i: int) -> str | None:
         yearly = self._return_size(i) * np.sqrt(self.per_year)
-        return "decimal" if yearly < 0.9 else "percent" if yearly < 200 else None
+        said = self.columns[i].units
+        # Under 'Change %', cells such as 0.29% were read as decimals.
+        if yearly < 0.9 and said != BASIS_POINTS:
+            return "decimal"
+        return said or ("percent" if yearly < 200 else None)

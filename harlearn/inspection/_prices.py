@@ -1,17 +1,20 @@
-"""Tables of daily prices, whose variance is to be measured before it can be forecast."""
+"""Tables of daily prices or returns, whose variance is to be measured before it can be forecast."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from .._utils.checks import listing
 from .._utils.table import as_table
 from ..measures import DailyBarVariance
 from ._daily import Daily
-from ._vocabulary import IMPLIED, PRICE, VARIANCE
+from ._headers import main_columns
+from ._judge import IN_PERCENT
+from ._vocabulary import IMPLIED, PRICE, RETURN, VARIANCE
 
 _CLOSES = {"close", "price", "adj_close", "adj_price"}
 _OTHER_PRICES = {"open", "high", "low", "bid", "ask", "vwap"}
@@ -27,7 +30,10 @@ class Measured(NamedTuple):
 
 
 def priced_assets(daily: Daily) -> dict[str, dict[str, int]]:
-    """Give each asset's prices by field; nothing if the table has variances to forecast."""
+    """Give each asset's prices by field, or else its return; nothing if there are variances."""
+    if not daily.targets and not any(column.role == PRICE for column in daily.columns):
+        returns = main_columns(daily.columns, RETURN)
+        return {asset: {"ret": i} for asset, i in returns.items()}
     prices = [i for i, c in enumerate(daily.columns) if c.role == PRICE and i not in daily.doubts]
     # Beside one asset's bars, a column that moves like a price is an indicator, not an asset.
     own = [i for i in prices if not daily.columns[i].asset]
@@ -37,7 +43,12 @@ def priced_assets(daily: Daily) -> dict[str, dict[str, int]]:
         known = field in _CLOSES or field.removeprefix("adj_") in _OTHER_PRICES
         assets.setdefault(asset, {}).setdefault(field if known else "close", i)
     assets = {asset: fields for asset, fields in assets.items() if _CLOSES & set(fields)}
+    # Nor is 'AAPL:SMA' an asset beside 'AAPL:Close'.
+    assets = {
+        a: own for a, own in assets.items() if ":" not in a or a.rpartition(":")[0] not in assets
+    }
     rivals = [i for i in daily.targets if daily.columns[i].role != IMPLIED]
+    rivals = [i for i in rivals if i in daily.stated or i not in daily.rolling]
     if any(map(_has_range, assets.values())):
         rivals = [i for i in rivals if daily.columns[i].field or i in daily.stated]
     return {} if rivals else assets
@@ -47,12 +58,8 @@ def measure_prices(
     daily: Daily, assets: dict[str, dict[str, int]], keep: Sequence[str] = ()
 ) -> Measured:
     """Replace the prices by ``rv`` and ``ret``. Implied volatilities and ``keep`` stay."""
-    columns = {
-        f"{asset}:{field}": daily.values[:, i]
-        for asset, fields in assets.items()
-        for field, i in fields.items()
-    }
-    frame = DailyBarVariance().fit_transform(pd.DataFrame(columns, daily.index))
+    from_returns = all("ret" in fields for fields in assets.values())
+    frame = (_of_returns if from_returns else _of_prices)(daily, assets)
     labels = {asset: f"{asset}:rv".lstrip(":") for asset in assets}
     frame.columns = [label[:-2] + name for label in labels.values() for name in ("rv", "ret")]
     named = {daily.find(name) for name in keep}
@@ -62,7 +69,44 @@ def measure_prices(
     roles = dict.fromkeys(labels.values(), VARIANCE)
     measured = Daily(as_table(frame), roles=roles, units="decimal", per_year=daily.stated_per_year)
     closes_alone = not any(map(_has_range, assets.values()))
-    return Measured(measured, labels, closes_alone, _note(daily, assets, closes_alone))
+    note = _note_on_returns(daily, assets) if from_returns else _note(daily, assets, closes_alone)
+    return Measured(measured, labels, closes_alone, note)
+
+
+def _of_prices(daily: Daily, assets: dict[str, dict[str, int]]) -> pd.DataFrame:
+    columns = {
+        f"{asset}:{field}": daily.values[:, i]
+        for asset, fields in assets.items()
+        for field, i in fields.items()
+    }
+    return DailyBarVariance().fit_transform(pd.DataFrame(columns, daily.index))
+
+
+def _of_returns(daily: Daily, assets: dict[str, dict[str, int]]) -> pd.DataFrame:
+    scale = IN_PERCENT[_return_units(daily, assets)] / 100
+    returns = scale * daily.values[:, [fields["ret"] for fields in assets.values()]]
+    return pd.DataFrame(np.stack([returns**2, returns], 2).reshape(len(returns), -1), daily.index)
+
+
+def _return_units(daily: Daily, assets: dict[str, dict[str, int]]) -> str:
+    columns = [fields["ret"] for fields in assets.values()]
+    # A return without its units is one with too few values, or too large to be a return.
+    found = {daily.stated_units or daily.columns[i].units for i in columns} - {None}
+    if len(found) != 1:
+        raise ValueError(
+            f"The size of the returns in {listing([daily.labels[i] for i in columns], 4)} does not "
+            "reveal their units. Add units='decimal' or units='percent'."
+        )
+    return str(found.pop())
+
+
+def _note_on_returns(daily: Daily, assets: dict[str, dict[str, int]]) -> str:
+    units = _return_units(daily, assets).replace("decimal", "decimals")
+    whose = f" of {len(assets):,} assets" if len(assets) > 1 else ""
+    return (
+        f"The data are returns{whose}, read as log returns in {units}. Each {daily.row}'s variance "
+        "is the squared return; daily highs and lows would sharpen it."
+    )
 
 
 def _has_range(fields: dict[str, int]) -> bool:

@@ -39,6 +39,11 @@ def rows_per_year(index: pd.Index) -> int:
     return 365 if daily else TRADING_DAYS
 
 
+def counts_days(per_year: float) -> bool:
+    """Tell a year of days from a year of weeks or months."""
+    return per_year > 2 * max(_PER_YEAR.values())
+
+
 def closed_days(index: pd.Index | None, values: np.ndarray) -> np.ndarray:
     """Mark the cells that only fill closed days.
 

@@ -96,21 +96,10 @@ def walks(values: np.ndarray) -> bool:
     return bool(even and (np.median(move) < 0.014 or (far and np.median(move) < 0.045)))
 
 
-def bar_fields(values: np.ndarray) -> list[str] | None:
-    """Name four columns of which one is always the highest and one the lowest, as in a bar."""
-    values = values[(values > 0).all(axis=1)]
-    if len(values) < FEWEST:
-        return None
-    high, low = values.mean(axis=0).argmax(), values.mean(axis=0).argmin()
-    inside = ((values[:, [high]] >= values) & (values[:, [low]] <= values)).all(axis=1)
-    if high == low or inside.mean() < 0.98:
-        return None
-    first, second = (i for i in range(4) if i not in (high, low))
-    # A bar opens near the previous close; it closes two moves from the previous open.
-    forward = np.abs(values[1:, first] - values[:-1, second]).sum()
-    backward = np.abs(values[1:, second] - values[:-1, first]).sum()
-    if min(forward, backward) > 0.7 * max(forward, backward):
-        return None
-    order = (first, high, low, second) if forward < backward else (second, high, low, first)
-    names = dict(zip(order, ("open", "high", "low", "close"), strict=True))
-    return [names[i] for i in range(4)]
+def overlaps(values: np.ndarray) -> np.ndarray:
+    """Tell which columns keep their direction from row to row, as a rolling window does.
+
+    In five rows a realized measure goes 1.3 times as far as in one, a random walk 2.2 times, and a
+    rolling or exponential average 3 to 5 times.
+    """
+    return medians(log_changes(values, 5)) > 2.6 * moves(values)

@@ -6,7 +6,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from ..io._names import FIELDS, key
+from ..io._names import key, spelling_of
 
 VARIANCE, VOLATILITY, LOG_VARIANCE = "variance", "volatility", "log variance"
 IMPLIED, MEASURE, RETURN = "implied volatility", "measure", "return"
@@ -68,7 +68,7 @@ _IMPLIED_INDEX = re.compile(
 )
 _PRICE_FIELDS = ("open", "high", "low", "close", "price", "bid", "ask")
 _COUNT_FIELDS = ("volume", "size", "bid_size", "ask_size")
-_ADJUSTED = re.compile("adj(usted)?|adj(usted)?$")
+_RANGE_ESTIMATOR = re.compile("parkinson|garmanklass|rogerssatchell|yangzhang|^(gk|yz|gkyz)$")
 
 _UNITS = {"pct": "percent", "percent": "percent", "perc": "percent", "decimal": "decimal"}
 _UNITS |= dict.fromkeys(("bp", "bps"), BASIS_POINTS)
@@ -88,6 +88,7 @@ class Meaning(NamedTuple):
     rank: int = 0
     units: str | None = None
     annualised: bool | None = None
+    daily: bool | None = None
 
 
 def words_of(name: str) -> list[str]:
@@ -100,6 +101,11 @@ def words_of(name: str) -> list[str]:
 def is_implied_index(name: str) -> bool:
     """Tell whether a name is that of an index of implied volatility, such as ^VIX."""
     return bool(_IMPLIED_INDEX.fullmatch(key(name)))
+
+
+def is_range_estimator(name: str) -> bool:
+    """Tell a name such as 'Parkinson', which heads variances and volatilities alike."""
+    return bool(_RANGE_ESTIMATOR.search(key(name)))
 
 
 @lru_cache(maxsize=4096)
@@ -126,7 +132,8 @@ def meaning_of(name: str) -> Meaning | None:
     if units == BASIS_POINTS and role not in (VOLATILITY, RETURN):
         # A variance "in basis points" is scaled by 1e4 in some files, and by 1e8 in others.
         units = None
-    return Meaning(role, field, 2 * meant.rank + bool(said), units, annualised)
+    daily = "daily" in said if annualised is False else None
+    return Meaning(role, field, 2 * meant.rank + bool(said), units, annualised, daily)
 
 
 def _by_pattern(core: str) -> Meaning | None:
@@ -138,12 +145,9 @@ def _by_pattern(core: str) -> Meaning | None:
 
 def _bar_field(name: str) -> Meaning | None:
     """Ask the readers' own list of spellings."""
-    plain = key(name)
-    unadjusted = _ADJUSTED.sub("", plain)
-    for field in (*_PRICE_FIELDS, *_COUNT_FIELDS):
-        if plain in FIELDS[field] or unadjusted in FIELDS[field]:
-            if field in _COUNT_FIELDS:
-                return Meaning(COUNT, field)
-            rank = 0 if field == "close" else 1 if field == "price" else 2
-            return Meaning(PRICE, "adj_" * (plain != unadjusted) + field, rank)
-    return Meaning(PRICE, "vwap", 2) if plain == "vwap" else None
+    field, adjusted, _ = spelling_of(name) or ("", False, 0)
+    if field in _COUNT_FIELDS:
+        return Meaning(COUNT, field)
+    if field in _PRICE_FIELDS:
+        return Meaning(PRICE, "adj_" * adjusted + field, {"close": 0, "price": 1}.get(field, 2))
+    return Meaning(PRICE, "vwap", 2) if key(name) == "vwap" else None

@@ -169,7 +169,7 @@ class Review:
             self.spikes.append(entry(row, f"{furthest:g}, next to {near:g}"))
         traded = np.flatnonzero(track.traded)
         closes, rows = track.stop[traded[:-1]] - 1, track.first[traded[1:]]
-        split = fresh[traded[1:]] & is_split_sized(opens[rows] / last[closes])
+        split = fresh[traded[1:]] & is_split_sized(np.log(opens[rows] / last[closes]))
         if len(suspect):
             split &= ~np.isin(closes, suspect) & ~np.isin(rows, suspect)
         for close, row in zip(closes[split].tolist(), rows[split].tolist(), strict=True):

@@ -16,6 +16,7 @@ _USUAL_MOVES, _USUAL_MOVES_IF_LARGE, _LARGE = 20, 10, 0.07
 _MOVES_EACH_SIDE = 20
 # No market moves by this factor from one price to the next, and comes back.
 _ABSURD = 3.0
+SPLIT_SLACK = 0.03
 _ROWS_AT_ONCE, _SUSPECTS_AT_ONCE = 2**16, 2**14
 
 
@@ -41,10 +42,16 @@ def find_spikes(prices: AssetPrices, first: np.ndarray, stop: np.ndarray) -> Spi
     return Spikes(distinct := np.unique(rows), np.isin(distinct, rows[sure]))
 
 
-def is_split_sized(ratios: np.ndarray) -> np.ndarray:
-    """Tell which ratios of one price to the one before are near 3 for 2, or 2 for 1 or more."""
-    factors = np.maximum(ratios, 1 / ratios)
-    return (factors > 1.85) | (np.abs(factors / 1.5 - 1) < 0.03)
+def is_split_sized(moves: np.ndarray, slack: np.ndarray | float = SPLIT_SLACK) -> np.ndarray:
+    """Tell which changes of a log price are near 5 for 4, 4 for 3, 3 for 2, or 2 for 1 or more.
+
+    ``slack`` is the market's own move on top of 3 for 2. The smaller splits are allowed less, and
+    only as falls, since real gaps of their size are common.
+    """
+    sized = np.abs(moves) > np.log(1.9) - slack
+    for split in np.log([4 / 5, 3 / 4, 2 / 3, 3 / 2]):
+        sized |= np.abs(moves - split) < slack * abs(split) / np.log(1.5)
+    return sized
 
 
 def _jumps(prices: AssetPrices, first: np.ndarray, stop: np.ndarray) -> np.ndarray:

@@ -15,6 +15,7 @@ Label = TypeVar("Label")
 
 # More columns than this are a panel of assets.
 MOST_BAR_COLUMNS = 24
+_FEWEST_BARS = 20
 _SEPARATOR = re.compile(r"[:._ ]+")
 # Words that make another thing of a field, as in "Open Interest". Short ones may be tickers.
 _QUALIFIER = re.compile(
@@ -90,6 +91,17 @@ def bars_by_values(
     return {field: labels[i] for field, i in best_bar.items()}
 
 
+def runs_backward(opens: np.ndarray, closes: np.ndarray) -> bool:
+    """Tell whether bars open nearer the close of the next row than that of the row before."""
+    known = np.isfinite(opens + closes)
+    opens, closes = np.where(known, opens, np.nan), np.where(known, closes, np.nan)
+    return known.sum() >= _FEWEST_BARS and _nights(closes, opens) < 0.75 * _nights(opens, closes)
+
+
+def _nights(opens: np.ndarray, closes: np.ndarray) -> float:
+    return float(np.nansum(np.abs(opens[1:] - closes[:-1])))
+
+
 def _tightest(table: np.ndarray, bounds: list[int], sign: int) -> int:
     return min(bounds, key=lambda i: sign * np.nanmean(table[i]))
 
@@ -101,8 +113,7 @@ def _judged(
     first, high, low, second = table[four][:, np.isfinite(table[four]).all(axis=0)]
     if not (high > low).any():
         return np.inf, {}
-    forward = np.abs(first[1:] - second[:-1]).sum()
-    backward = np.abs(second[1:] - first[:-1]).sum()
+    forward, backward = _nights(first, second), _nights(second, first)
     if len(first) > 5 and min(forward, backward) < 0.6 * max(forward, backward):
         four = four if forward < backward else [four[3], four[1], four[2], four[0]]
         return min(forward, backward) / max(forward, backward), dict(zip(BAR, four, strict=True))

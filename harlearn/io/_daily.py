@@ -13,6 +13,7 @@ import pandas as pd
 from .._utils.checks import listing, warn
 from ..exceptions import FileWarning
 from . import _limits
+from ._bars import bar_field, runs_backward
 from ._dates import DAY
 from ._file_assets import file_assets
 from ._long import ASSET, FILE, ROW, Assets, spread, without_repeats
@@ -26,6 +27,7 @@ from ._twins import find_twins, with_twins_joined
 
 _SAMPLE_SIZE = 1 << 23
 _MEASURE = re.compile(r"(rv|rq|bpv|tpq|rs_pos|rs_neg|jump|continuous|ret)_?(\d+(min|m)?)?", re.I)
+_ROUNDED_COUNT = re.compile(r"\d[\d.,]* ?([KMBT]|Mio\.?|Mrd\.?)", re.I)
 
 
 def load_daily(source: Any, options: Options) -> pd.DataFrame:
@@ -71,9 +73,13 @@ def _numbered(frames: list[pd.DataFrame], file: str) -> pd.DataFrame:
     if len(frames) > 1:
         raise ValueError(f"{file} has no dates to match with other files. Read it on its own.")
     rows = frames[0].drop(columns=[FILE, ROW]).dropna(how="all")
+    first = {bar_field(str(name)): rows[name].to_numpy(float) for name in rows.columns[::-1]}
+    order = "the oldest first"
+    if {"open", "close"} <= first.keys() and runs_backward(first["open"], first["close"]):
+        rows, order = rows[::-1], "the newest first, as the opens show"
     warn(
         f"{file} has no dates, so its {len(rows):,} rows are read as consecutive trading days, "
-        "the oldest first.",
+        f"{order}.",
         FileWarning,
     )
     return pd.DataFrame(rows.to_numpy(float), pd.RangeIndex(len(rows), name="day"), list(rows))
@@ -154,6 +160,7 @@ def _value_columns(sample: Sample, free: list[int]) -> dict[str, int]:
         return {name: sample.find(column, "columns") for name, column in wanted.items()}
     chosen = [sample.find(column, "columns") for column in as_list(wanted)]
     if not chosen:
+        free = [i for i in free if not _is_rounded_volume(sample, i)]
         chosen = sample.of_kind("number", "empty", among=free)
         for i in sample.of_kind("text", among=free):
             if numbers := [cell for cell in sample.cells(i) if cell.lstrip("-+<>~")[:1].isdigit()]:
@@ -179,6 +186,12 @@ def _value_columns(sample: Sample, free: list[int]) -> dict[str, int]:
             "with columns=."
         )
     return dict(zip(labels, chosen, strict=True))
+
+
+def _is_rounded_volume(sample: Sample, i: int) -> bool:
+    """Tell volumes such as 1.58M, which are written for the eye, and which no model reads."""
+    is_volume = bar_field(sample.names[i]) == "volume"
+    return is_volume and any(map(_ROUNDED_COUNT.fullmatch, sample.cells(i)))
 
 
 def _two_level_names(groups: list[str], names: list[str]) -> list[str]:

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 _LONGEST_NAME = 300
 
@@ -55,7 +56,7 @@ BAR = ("open", "high", "low", "close")
 FIELDS = {
     "open": _keys(
         "open opening open_price px_open first first_trade dlyopen opnprc prcod openingskoers "
-        "eröffnung eroeffnung erster ouverture ouv premier abe abertura apertura otwarcie "
+        "eröffnung eröffn eroeffnung erster ouverture ouv premier abe abertura apertura otwarcie "
         "aç\u0131l\u0131ş откр открытие открытия 开盘 開盤 今开 始値 寄付 시가 "
         "adj_open adjusted_open"
     ),
@@ -81,7 +82,7 @@ FIELDS = {
     "price": _keys(
         "price trade_price last last_price px_last last_trade_price trdprc_1 ltp prc últ último "
         "preço precio prezzo prix dernier preis kurs letzter zuletzt цена 价格 成交价 成交價 "
-        "最新价 約定値 현재가 체결가 mid mid_price midquote px_mid"
+        "dlyprc laatste ostatnio şimdi 最新价 約定値 현재가 체결가 mid mid_price midquote px_mid"
     ),
     "size": _keys("size trade_size qty quantity shares"),
     "bid": _keys("bid bid_price best_bid best_bid_price bid_px bid_px_00 px_bid bid_close"),
@@ -106,6 +107,7 @@ _NUMBERING = re.compile(r"^x?\d\d?[a-z]?(?:[.)] |\.\.)", re.I)
 _BEFORE = "|".join(_keys("price px precio preço prezzo prix cours kurs цена"))
 _AFTER = "|".join(_keys("price prc px kurs preis 价格 价 價 цена"))
 _AROUND = re.compile(f"(?:(?:{_BEFORE})(?:de|di|d)?)?(.+?)(?:s?(?:{_AFTER}))?")
+_ADJUSTMENT = re.compile("^adj(usted)?|adj(usted)?$")
 _KNOWN = {
     *TIME,
     *ASSET,
@@ -122,6 +124,23 @@ def field_key(name: str) -> str:
     if whole not in FIELD_OF and core and (FIELD_OF.get(core[1]) in BAR or core[1] in SIDED):
         return core[1]
     return whole
+
+
+class Spelling(NamedTuple):
+    """What a name says: a key of `FIELDS`. Among rivals, the lowest ``rank`` is the best match."""
+
+    field: str
+    adjusted: bool
+    rank: int
+
+
+@lru_cache(maxsize=1 << 12)
+def spelling_of(name: str) -> Spelling | None:
+    """Read the name of a field, such as "5. adjusted close" or "OPENPRC"; None if it is none."""
+    word = field_key(_ADJUSTMENT.sub("", field_key(name)))
+    if (field := FIELD_OF.get(word)) is None:
+        return None
+    return Spelling(field, "adj" in name.casefold(), FIELDS[field].index(word))
 
 
 def is_known(name: str) -> bool:

@@ -15,7 +15,9 @@ from .._protocol.tags import ForecastTags
 from .._utils.checks import check_int, check_option, listing, warn
 from .._utils.days import trading_days
 from ..exceptions import MissingDataWarning, SuspectDataWarning
+from ..io._names import BAR
 from ._bars import mean_squared_range
+from ._daily_suspects import warn_of_suspects, wick
 from ._price_table import ADJUSTED, Prices, as_prices
 
 _OUTPUTS = ("rv", "ret")
@@ -23,9 +25,8 @@ _OUTPUTS = ("rv", "ret")
 _ROUNDING = 1e-6
 # A high or low this far beyond both closes is a bad print.
 _LONGEST_WICK = np.log(2)
-# A split moves the price by half or more, or by a third give or take an ordinary day's move.
-_HALVING, _THREE_FOR_TWO, _ORDINARY_MOVE = np.log(2), np.log(1.5), 0.07
-_TYPICAL_MOVES = 8
+# No holiday lasts longer than these calendar days. Weekly and monthly rows have steps of their own.
+_LONGEST_CLOSURE, _USUAL_STEPS = 14, 3
 
 
 class DailyBarVariance(TransformerMixin, BaseEstimator):
@@ -45,10 +46,12 @@ class DailyBarVariance(TransformerMixin, BaseEstimator):
       of two; and for closes alone: :math:`r_t^2`, which is far noisier.
 
     A price of zero or less is missing. A day without a close is NaN, and so is an asset's first
-    day. A day on which nothing moved is zero. No day depends on a later one.
+    day, and its first after a gap of over 14 days. A day on which nothing moved is zero. No day
+    depends on a later one.
 
     An adjusted close, such as ``Adj Close``, undoes splits and dividends. Without one, a move
-    that looks like a split is kept, with a warning.
+    that looks like a split is kept, with a warning. So is a high, low or close that looks like a
+    bad print.
 
     Parameters
     ----------
@@ -139,8 +142,9 @@ class DailyBarVariance(TransformerMixin, BaseEstimator):
         logs = _log_prices(prices)
         before = _previous_close(prices, logs, getattr(self, "_closes", None))
         returns = logs["close"] - before
-        _warn_of_splits(prices, logs, returns)
-        variances = self._variances(prices, logs, before)
+        logs |= _sound_bar(prices, logs, before)
+        warn_of_suspects(prices, logs, before)
+        variances = self._variances(logs, before)
         values = np.stack([variances, returns], axis=2).reshape(len(returns), -1)
         return values if prices.index is None else pd.DataFrame(values, prices.index, _names(seen))
 
@@ -177,19 +181,14 @@ class DailyBarVariance(TransformerMixin, BaseEstimator):
             raise ValueError("overnight=False needs highs and lows, and X has closes alone.")
         return prices
 
-    def _variances(
-        self, prices: Prices, logs: dict[str, np.ndarray], before: np.ndarray
-    ) -> np.ndarray:
-        first, close = logs["open"], logs["close"]
-        high, low = _sound_range(prices, logs, before)
+    def _variances(self, logs: dict[str, np.ndarray], before: np.ndarray) -> np.ndarray:
+        first, high, low, close = (logs[name] for name in BAR)
         session = (high - low) ** 2 / mean_squared_range(self.steps)
         if not self.overnight:
             return np.where(np.isnan(close), np.nan, session)
-        inside = (first <= high + _ROUNDING) & (first >= low - _ROUNDING)
-        copied = np.minimum(abs(first - before), abs(first - close)) <= _ROUNDING
         # The middle of the range carries the night's variance, and 1 - ln 2 of the session's.
         without_open = ((high + low) / 2 - before) ** 2 + np.log(2) * session
-        whole = np.where(inside & ~copied, (first - before) ** 2 + session, without_open)
+        whole = np.where(np.isnan(first), without_open, (first - before) ** 2 + session)
         return np.where(np.isnan(whole + close), (close - before) ** 2, whole)
 
 
@@ -221,7 +220,7 @@ def _log_prices(prices: Prices) -> dict[str, np.ndarray]:
     absent = np.full(closes.shape, np.nan)
     logs = {
         name: _logs(prices.fields[name]) if name in prices.fields else absent
-        for name in ("open", "high", "low", "close", ADJUSTED)
+        for name in (*BAR, ADJUSTED)
     }
     # Once closes are adjusted, one that is not cannot be compared with its neighbours.
     known = ~np.isnan(logs[ADJUSTED])
@@ -238,56 +237,70 @@ def _previous_close(prices: Prices, logs: dict[str, np.ndarray], seen: Prices | 
     """Give the last close before each day, in the terms of that day's prices."""
     close, adjusted = logs["close"], logs[ADJUSTED]
     earlier = _days_just_before(prices, seen)
-    last = {}
+    last, known = {}, {}
     for name, own in (("close", close), (ADJUSTED, adjusted)):
-        past = _logs(earlier[name]) if name in earlier else own[:0]
-        last[name] = pd.DataFrame(np.vstack([past, own])).ffill().shift().to_numpy()[len(past) :]
+        past = _logs(earlier.fields[name]) if earlier and name in earlier.fields else own[:0]
+        known[name] = np.vstack([past, own])
+        last[name] = pd.DataFrame(known[name]).ffill().shift().to_numpy()[len(past) :]
+    days = np.concatenate([_day_numbers(part) for part in (earlier, prices) if part])
+    stale = _follows_a_gap(days, ~np.isnan(known["close"]))[-len(close) :]
+    if stale.any():
+        warn(
+            f"There are no prices for over {_LONGEST_CLOSURE} days before {prices.place(stale)}. "
+            "The move across the gap is left out, and lags will span it.",
+            MissingDataWarning,
+        )
     undone = last[ADJUSTED] + (close - adjusted)
-    return np.where(np.isnan(undone), last["close"], undone)
+    return np.where(stale, np.nan, np.where(np.isnan(undone), last["close"], undone))
 
 
-def _days_just_before(prices: Prices, seen: Prices | None) -> dict[str, np.ndarray]:
+def _day_numbers(prices: Prices) -> np.ndarray:
+    """Count calendar days. Rows without dates show no gap."""
+    if prices.index is None or (days := trading_days(prices.index)).dtype.kind != "M":
+        return np.zeros(len(prices.fields["close"]))
+    return days.astype("datetime64[D]").astype(float)
+
+
+def _follows_a_gap(days: np.ndarray, traded: np.ndarray) -> np.ndarray:
+    """Mark the closes that come far later than an asset's earlier steps lead one to expect."""
+    own = np.where(traded, days[:, None], np.nan)
+    previous = np.full(own.shape, np.nan)
+    previous[1:] = np.fmax.accumulate(own)[:-1]
+    n_steps = traded.cumsum(axis=0) - 2
+    usual = (previous - np.fmin.accumulate(own)) / np.where(n_steps > 1, n_steps, np.nan)
+    return own - previous > np.maximum(_LONGEST_CLOSURE, _USUAL_STEPS * usual)
+
+
+def _days_just_before(prices: Prices, seen: Prices | None) -> Prices | None:
     """Take the closes of ``fit`` that lead up to these days; none if days lie between."""
     if seen is None or seen.index is None or prices.index is None:
-        return {}
+        return None
     old, new = trading_days(seen.index), trading_days(prices.index[:1])
     count = int(old.searchsorted(new[0])) if old.dtype == new.dtype else 0
     if count == 0:
-        return {}
+        return None
     if old.dtype.kind == "M":
         # A holiday or two may lie between.
         joined = np.busday_count(old[count - 1] + 1, new[0]) <= 2
     else:
         joined = old.dtype.kind == "i" and new[0] == old[count - 1] + 1
-    return {name: values[:count] for name, values in seen.fields.items()} if joined else {}
+    fields = {name: values[:count] for name, values in seen.fields.items()}
+    return Prices(fields, seen.index[:count], seen.assets) if joined else None
 
 
-def _sound_range(
+def _sound_bar(
     prices: Prices, logs: dict[str, np.ndarray], before: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Give the highs and lows, with NaN on days when they cannot be right."""
-    high, low, close = logs["high"], logs["low"], logs["close"]
+) -> dict[str, np.ndarray]:
+    """Give the opens, highs and lows, with NaN on days when they cannot be right."""
+    first, high, low, close = (logs[name] for name in BAR)
     wrong = (close > high + _ROUNDING) | (close < low - _ROUNDING)
-    wrong |= np.fmax(high - np.fmax(close, before), np.fmin(close, before) - low) > _LONGEST_WICK
+    wrong |= wick(high, low, close, before) > _LONGEST_WICK
     if wrong.any():
         warn(
             f"The high and low do not fit the close on {prices.place(wrong)}, and are not used.",
             SuspectDataWarning,
         )
-    return np.where(wrong, np.nan, high), np.where(wrong, np.nan, low)
-
-
-def _warn_of_splits(prices: Prices, logs: dict[str, np.ndarray], returns: np.ndarray) -> None:
-    size = np.abs(returns)
-    likely = (size > _HALVING - 2 * _ORDINARY_MOVE) | (abs(size - _THREE_FOR_TWO) < _ORDINARY_MOVE)
-    # A split comes overnight, and leaves the day's range as it was.
-    likely &= np.isnan(logs[ADJUSTED]) & ~(logs["high"] - logs["low"] > size / 2)
-    if likely.any():
-        likely &= size > _TYPICAL_MOVES * pd.DataFrame(size).median().to_numpy()
-    if likely.any():
-        warn(
-            f"The price moves by a factor of {np.exp(returns[likely][0]):.3g} on "
-            f"{prices.place(likely)}, which looks like a split, and is counted as a return. If it "
-            "is one, add the adjusted close as a column 'Adj Close', or use adjusted prices.",
-            SuspectDataWarning,
-        )
+    high, low = np.where(wrong, np.nan, high), np.where(wrong, np.nan, low)
+    inside = (first <= high + _ROUNDING) & (first >= low - _ROUNDING)
+    copied = np.minimum(abs(first - before), abs(first - close)) <= _ROUNDING
+    return {"open": np.where(inside & ~copied, first, np.nan), "high": high, "low": low}

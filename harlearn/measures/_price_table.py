@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -13,12 +12,9 @@ import pandas as pd
 from .._utils.checks import check_option, day_label, listing
 from .._utils.panels import LongRows, is_long
 from .._utils.table import Table, as_indexed, as_table, is_dated
-from ..io._names import ASSET, FIELDS, key
+from ..io._names import ASSET, BAR, key, spelling_of
 
-BAR = ("open", "high", "low", "close")
 ADJUSTED = "adj_close"
-_ADJUSTMENT = re.compile(r"^adj(usted)?|adj(usted)?$")
-_NAMES = {field: FIELDS[field] for field in BAR} | {"close": FIELDS["close"] + FIELDS["price"]}
 
 
 @dataclass(frozen=True)
@@ -139,18 +135,19 @@ def _asset_columns(labels: pd.Index, given: dict[str, str]) -> dict[str, dict[st
     names = [str(label) for label in labels]
     if labels.nlevels == 2 or given or _describes_one_asset(names):
         raise _no_closes(names)
-    return {
-        name: {"close": position}
-        for position, name in enumerate(names)
-        if key(name) not in FIELDS["volume"]
-    }
+    return {name: {"close": i} for i, name in enumerate(names) if _field(name) != "volume"}
+
+
+def _field(name: str) -> str | None:
+    return spelling.field if (spelling := spelling_of(name)) else None
 
 
 def _describes_one_asset(names: list[str]) -> bool:
     """Tell whether columns are measures or parts of a bar, and so not one asset's closes each."""
-    keys = {key(name.rpartition(":")[2]) for name in names}
-    parts = sum(not keys.isdisjoint(FIELDS[field]) for field in (*BAR, "volume"))
-    return parts > 1 or keys <= set(FIELDS["volume"]) or not keys.isdisjoint(("rv", "ret"))
+    names = [name.rpartition(":")[2] for name in names]
+    fields = set(map(_field, names))
+    is_bar = len(fields & {*BAR, "volume"}) > 1 or fields <= {"volume"}
+    return is_bar or not {"rv", "ret"}.isdisjoint(map(key, names))
 
 
 def _by_asset(pairs: list[Any], given: dict[str, str]) -> dict[str, dict[str, int]]:
@@ -164,19 +161,13 @@ def _by_asset(pairs: list[Any], given: dict[str, str]) -> dict[str, dict[str, in
 def _fields(named: Iterable[tuple[int, Any]], given: dict[str, str]) -> dict[str, int]:
     """Tell which of one asset's columns is which field."""
     positions = {str(name): position for position, name in named}
-    plain: dict[str, int] = {}
-    adjusted: dict[str, int] = {}
-    for name, position in positions.items():
-        bare = _ADJUSTMENT.sub("", key(name))
-        (plain if bare == key(name) else adjusted).setdefault(bare, position)
-    fields, others = (
-        {
-            field: kind[next(name for name in names if name in kind)]
-            for field, names in _NAMES.items()
-            if not kind.keys().isdisjoint(names)
-        }
-        for kind in (plain, adjusted)
-    )
+    spelt = [(spelling, i) for name, i in positions.items() if (spelling := spelling_of(name))]
+    fields: dict[str, int] = {}
+    others: dict[str, int] = {}
+    # A last price stands in for a close.
+    for spelling, i in sorted(spelt, key=lambda pair: (pair[0].field == "price", pair[0].rank)):
+        if (field := "close" if spelling.field == "price" else spelling.field) in BAR:
+            (others if spelling.adjusted else fields).setdefault(field, i)
     if "close" in others:
         has_close = "close" in fields or "close" in given
         fields |= {ADJUSTED: others["close"]} if has_close else others
