@@ -17,7 +17,7 @@ from ..inspection._inspect import file_name
 from ..inspection._prices import measure_prices, priced_assets
 from ..inspection._roles import returns_of
 from ..inspection._units import units_of_variance
-from ..inspection._vocabulary import PRICE, RETURN
+from ..inspection._vocabulary import PRICE, RETURN, VARIANCE
 from ._data import Data
 from ._messages import tell
 from ._options import comma_list, stated_roles
@@ -29,6 +29,7 @@ class Targets:
 
     ``columns`` is the models' argument of that name, and ``row`` says what a row is. ``prices`` is
     "bars" or "closes" if the variances were measured from daily prices, or returns.
+    ``as_given`` says that they were taken for variances of one row, and no flag said so.
     """
 
     daily: pd.DataFrame
@@ -41,6 +42,7 @@ class Targets:
     measured: bool
     return_units: str | None
     prices: str | None
+    as_given: bool
 
 
 def find_targets(args: argparse.Namespace, data: Data, given: dict[str, str] | None) -> Targets:
@@ -92,6 +94,7 @@ def find_targets(args: argparse.Namespace, data: Data, given: dict[str, str] | N
     variances = daily[labels].set_axis([_short(columns, i) for i in positions], axis=1)
     units = [units_of_variance(understood.columns[i].units) for i in chosen]
     per_year = [understood.per_year(i) for i in chosen]
+    kinds = {(understood.columns[i].role, understood.columns[i].annualised) for i in chosen}
     of_returns = {understood.columns[i].units for i in returns_of(understood.columns).values()}
     return Targets(
         daily,
@@ -104,6 +107,7 @@ def find_targets(args: argparse.Namespace, data: Data, given: dict[str, str] | N
         measured=data.measured or prices is not None,
         return_units=of_returns.pop() if len(of_returns) == 1 else None,
         prices=prices,
+        as_given=args.annualised is None and kinds == {(VARIANCE, False)},
     )
 
 

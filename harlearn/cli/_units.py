@@ -22,6 +22,7 @@ class Units:
     row: str
     guessed: bool
     from_prices: bool
+    as_given: bool
 
     @classmethod
     def of(cls, targets: Targets, guessed: bool) -> Units:
@@ -44,6 +45,7 @@ class Units:
             targets.row,
             guessed,
             bool(targets.prices),
+            targets.as_given,
         )
 
     @property
@@ -61,7 +63,7 @@ class Units:
         """State the assumptions behind the volatilities."""
         if self.name is None:
             return "No volatility is shown: state the data's units with --units."
-        flags = "--units overrides; if they are per year, add --annualised"
+        flags = "--units overrides" + "; if they are per year, add --annualised" * self.as_given
         basis = f", judging by their size ({flags})" if self.guessed else ""
         rows = "days" if counts_days(min(self.per_year.values())) else f"{self.row}s"
         counts = " or ".join(map(str, sorted(set(self.per_year.values()))))

@@ -86,9 +86,7 @@ def passed_over(daily: Daily, chosen: Sequence[int]) -> list[str]:
     aside = {*main_columns(daily.columns, IMPLIED).values(), *daily.rolling} - set(chosen)
     if not (labels := [daily.labels[i] for i in sorted(aside)]):
         return []
-    return [
-        f"{_subject(labels)} an implied or rolling volatility, forecast only if named as the target."
-    ]
+    return [f"{_subject(labels)} an implied or rolling volatility, forecast only if it is named."]
 
 
 def _alike(daily: Daily, chosen: Sequence[int], untouched: set[int]) -> set[int]:

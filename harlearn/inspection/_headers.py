@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
+from ..io._names import spelling_of
 from ._vocabulary import (
     COUNT,
     IMPLIED,
@@ -47,7 +49,8 @@ def read_headers(
 ) -> tuple[Column, ...]:
     """Read all the headers together. ``given`` pairs measures with the user's names for them."""
     names = {name.lower(): measure for measure, name in given}
-    columns = [_given(label, names) or _read(label) for label in labels]
+    priced = _owners_of_bars(labels)
+    columns = [_given(label, names) or _owned(label, priced) or _read(label) for label in labels]
     columns = _with_tickers(labels, columns)
     owners = {column.asset for column in columns if column.field and column.role == VARIANCE}
     with_bars = {column.asset for column in columns if column.field in ("open", "high", "low")}
@@ -73,6 +76,29 @@ def main_columns(columns: Sequence[Column], role: str) -> dict[str, int]:
         if column.role == role and column.rank < columns[best.setdefault(column.asset, i)].rank:
             best[column.asset] = i
     return best
+
+
+def _owners_of_bars(labels: Sequence[str]) -> set[str]:
+    """Find the tickers that have a close and another field, on either side of the colon."""
+    fields = defaultdict(set)
+    for owner, name in (pair for label in labels for pair in _sides(label)):
+        if owner.isupper() and (spelling := spelling_of(name)):
+            fields[owner].add(spelling.field)
+    return {owner for owner, own in fields.items() if len(own) > 1 and own & {"close", "price"}}
+
+
+def _owned(label: str, owners: set[str]) -> Column | None:
+    """Read a column of such a ticker: beside its bars, TRV is no truncated variance."""
+    for owner, name in _sides(label):
+        if owner in owners:
+            meaning = meaning_of(name)
+            return Column(owner, *meaning) if meaning else Column(f"{owner}:{name}")
+    return None
+
+
+def _sides(label: str) -> list[tuple[str, str]]:
+    first, _, last = label.rpartition(":")
+    return [(first, last), (last, first)] if first and len(label) <= _LONGEST_HEADER else []
 
 
 def _given(label: str, names: dict[str, str]) -> Column | None:

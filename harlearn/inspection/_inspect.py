@@ -136,7 +136,7 @@ def _describe(daily: Daily) -> Inspection:
         described = _describe(measured.daily)
         described.layout, described.columns = _layout(daily, assets), column_table(columns)
         described.n_days = len(daily.open_rows) - measured.daily.n_closed
-        # Measuring has warned of faulty prices and gaps; a zero or a spike in its result is no fault.
+        # Measuring has warned of faulty prices and gaps; a zero or a spike in its result is none.
         described.notes = [measured.note, *passed_over(daily, []), *described.notes]
         described.suspect = []
         return described

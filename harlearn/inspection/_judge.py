@@ -300,7 +300,8 @@ class Judge:
             return
         rivals = rival_periods(first, claim, size, self.per_year)
         if rivals and group[0] not in self.doubts and not self._by_returns(group, [first], size):
-            reason = f"is read as {first}, but may be {'annualised' if rivals[0].annualised else 'per day'}"
+            period = "annualised" if rivals[0].annualised else "per day"
+            reason = f"is read as {first}, but may be {period}"
             self._doubt(group, Doubt(reason, [first, *rivals], size, stops=False))
 
     def _size_variances(self, group: list[int], claim: Reading) -> None:

@@ -42,14 +42,16 @@ def find_spikes(prices: AssetPrices, first: np.ndarray, stop: np.ndarray) -> Spi
     return Spikes(distinct := np.unique(rows), np.isin(distinct, rows[sure]))
 
 
-def is_split_sized(moves: np.ndarray, slack: np.ndarray | float = SPLIT_SLACK) -> np.ndarray:
-    """Tell which changes of a log price are near 5 for 4, 4 for 3, 3 for 2, or 2 for 1 or more.
+def is_split_sized(
+    moves: np.ndarray, slack: np.ndarray | float = SPLIT_SLACK, small: bool = False
+) -> np.ndarray:
+    """Tell which changes of a log price are near 3 for 2, or 2 for 1 or more.
 
-    ``slack`` is the market's own move on top of 3 for 2. The smaller splits are allowed less, and
-    only as falls, since real gaps of their size are common.
+    ``slack`` is the market's own move on top of 3 for 2. Real falls have the size of the ``small``
+    splits, 5 for 4 and 4 for 3, so ask for those only where a split would spoil the result.
     """
     sized = np.abs(moves) > np.log(1.9) - slack
-    for split in np.log([4 / 5, 3 / 4, 2 / 3, 3 / 2]):
+    for split in np.log([2 / 3, 3 / 2, *[4 / 5, 3 / 4] * small]):
         sized |= np.abs(moves - split) < slack * abs(split) / np.log(1.5)
     return sized
 

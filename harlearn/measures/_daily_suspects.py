@@ -34,8 +34,9 @@ def warn_of_suspects(prices: Prices, logs: dict[str, np.ndarray], before: np.nda
     wicks = wick(logs["high"], logs["low"], logs["close"], before)
     if (far := wicks > _WICK_MOVES * _usual_move(returns, wicks > _LEAST_PRINT)).any():
         warn(
-            f"The high or low is {wicks[far][0]:.0%} beyond both closes on {prices.place(far)}, "
-            "which looks like a bad print, and is counted. If it is one, empty the cell.",
+            f"The high or low is beyond both closes by a factor of {np.exp(wicks[far][0]):.3g} on "
+            f"{prices.place(far)}, which looks like a bad print, and is counted. If it is one, "
+            "empty the cell.",
             SuspectDataWarning,
         )
     if (strays := _round_trips(returns)).any():
@@ -73,8 +74,8 @@ def _splits(logs: dict[str, np.ndarray], before: np.ndarray) -> np.ndarray:
     large = (abs(returns) > _LEAST_SPLIT) & ~(logs["high"] - logs["low"] > abs(returns) / 2)
     usual = _usual_move(returns, large & np.isnan(logs[ADJUSTED]))
     # Without an open, the day's own move blurs the ratio.
-    blurred = is_split_sized(returns, np.minimum(SPLIT_SLACK + 2 * usual, _MOST_SLACK))
-    sized = np.where(np.isnan(gaps), blurred, is_split_sized(gaps))
+    slack = np.minimum(SPLIT_SLACK + 2 * usual * np.isnan(gaps), _MOST_SLACK)
+    sized = is_split_sized(np.where(np.isnan(gaps), returns, gaps), slack, small=True)
     return sized & (abs(returns) > _SPLIT_MOVES * usual)
 
 

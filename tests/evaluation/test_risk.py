@@ -63,6 +63,11 @@ def test_longer_horizons_and_short_runs_are_refused():
         BacktestResult.risk_summary(*one_asset(200), alpha=0.01)
 
 
+def test_a_level_in_the_place_of_the_returns_is_refused():
+    with pytest.raises(ValueError, match=r"returns must be the daily returns.*got 0\.05"):
+        one_asset(200)[0].risk_summary(0.05)
+
+
 def test_the_plot_and_the_report_show_the_breaches(tmp_path):
     result, returns = one_asset(400)
     risk = result.value_at_risk(returns, "true")

@@ -73,7 +73,10 @@ def test_no_variance_is_doubted_and_no_price_is_forecast(seed):
     data = market(int(rng.integers(120, 900)), seed, yearly=rng.uniform(0.08, 0.8))
     for scale in 1, 1e4:
         found = inspect(scale * data["rv"].rename("XYZ"))
-        assert not found.notes + found.suspect
+        assert not found.notes
+        # Only a variance that is very calm or very wild can pass for an annualised one.
+        ordinary = 0.095 < np.sqrt(252 * data["rv"].median()) < 0.6
+        assert all("may be annualised" in line and not ordinary for line in found.suspect)
     prices = data["close"] * 10.0 ** rng.integers(-3, 3)
     for frame in prices, prices.rename("XYZ"), bars(data), bars(data).set_axis([*"wxyz"], axis=1):
         found = inspect(frame)
