@@ -17,7 +17,7 @@ from ._price_table import ADJUSTED, Prices
 
 # In twelve years of 25 stocks, no close went out and back by five usual moves. Only bad prints and
 # the flash crash of 2010 put a high or low fourteen beyond both closes.
-_ROUND_TRIP_MOVES, _WICK_MOVES, _SPLIT_MOVES = 8, 14, 5
+_JUMP_MOVES, _WICK_MOVES = 8, 14
 _LEAST_PRINT, _LEAST_SPLIT, _MOST_SLACK = 0.05, 0.15, 0.07
 _DAYS_EACH_SIDE = 20
 
@@ -65,7 +65,7 @@ def _round_trips(returns: np.ndarray) -> np.ndarray:
     following = pd.DataFrame(returns).shift(-1).bfill().to_numpy()
     size = np.minimum(abs(returns), abs(following))
     back = (abs(returns + following) < size / 3) & (size > _LEAST_PRINT)
-    return size > _ROUND_TRIP_MOVES * _usual_move(returns, back)
+    return size > _JUMP_MOVES * _usual_move(returns, back)
 
 
 def _splits(logs: dict[str, np.ndarray], before: np.ndarray) -> np.ndarray:
@@ -76,7 +76,7 @@ def _splits(logs: dict[str, np.ndarray], before: np.ndarray) -> np.ndarray:
     # Without an open, the day's own move blurs the ratio.
     slack = np.minimum(SPLIT_SLACK + 2 * usual * np.isnan(gaps), _MOST_SLACK)
     sized = is_split_sized(np.where(np.isnan(gaps), returns, gaps), slack, small=True)
-    return sized & (abs(returns) > _SPLIT_MOVES * usual)
+    return sized & (abs(returns) > _JUMP_MOVES * usual)
 
 
 def _usual_move(returns: np.ndarray, wanted: np.ndarray) -> np.ndarray:

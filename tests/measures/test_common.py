@@ -68,6 +68,8 @@ def test_scikit_learn_checks(estimator, check):
     ],
 )
 @pytest.mark.filterwarnings("ignore:X (has|does not have valid) feature names")
+# scikit-learn feeds numbers of one sign.
+@pytest.mark.filterwarnings("ignore::harlearn.exceptions.SuspectDataWarning")
 def test_scikit_learn_checks_of_names(measure, check):
     check(type(measure).__name__, measure)
 
