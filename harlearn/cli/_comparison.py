@@ -128,7 +128,7 @@ def _section(study: Study, result: BacktestResult, returns: Any) -> _Section:
                 text_table(readable(risk.drop(columns="n_assets", errors="ignore"))),
                 paragraph(risk_note(args.risk, result.is_panel)),
             ]
-            table = table.join(risk, rsuffix="_risk")
+            table = table.join(risk.rename(columns={name: f"{name}_risk" for name in table}))
     return _Section(blocks, table, tables, verdict)
 
 

@@ -16,6 +16,7 @@ from harlearn.evaluation import BacktestResult, backtest
 from harlearn.features._variants import VARIANTS
 from harlearn.measures import RealizedMeasures, TruncatedVariance
 from harlearn.model_selection import RollingTimeSeriesSplit
+from tests.cli.marks import printed
 
 
 @pytest.fixture(scope="module")
@@ -101,6 +102,7 @@ def test_default_models_follow_the_columns(run, tmp_path):
     assert compared(path, "--columns", "rv=V,rq=Q") == [*always, "log-harq"]
 
 
+@printed("SuspectDataWarning")
 def test_the_volatility_is_the_same_in_either_unit(run, tmp_path):
     def volatility(scale, *more):
         (read("one.csv")["rv"] * scale).to_csv(path := tmp_path / "scaled.csv")
@@ -117,6 +119,7 @@ def test_the_volatility_is_the_same_in_either_unit(run, tmp_path):
     assert volatility(100, "--units", "decimal")[0] == pytest.approx(10 * decimal)
 
 
+@printed("SuspectDataWarning")
 def test_logarithms_are_compared_although_they_have_no_band(run, tmp_path):
     np.log(read("one.csv")["rv"]).to_csv(path := tmp_path / "logs.csv")
     out, warnings = run("compare --models har,ar --loss mse --refit-every 50", path)
@@ -170,6 +173,7 @@ def test_factors_are_neither_targets_nor_assets(run, tmp_path):
     assert list(both.selections("factor-switch").items) == list(read("factors.csv"))
 
 
+@printed("EvaluationWarning")
 def test_one_assets_failure_does_not_end_a_panel(run, tmp_path):
     panel = read("panel.csv")
     panel["=new"] = panel.iloc[-10:, 0]

@@ -13,6 +13,7 @@ from harlearn.cli import main
 from harlearn.evaluation import BacktestResult
 from harlearn.inspection import inspect
 from harlearn.measures import DailyBarVariance
+from tests.cli.marks import printed
 from tests.prices import daily_bars
 
 BARS = daily_bars(500, spread=0.7)
@@ -52,6 +53,7 @@ def test_one_command_gives_the_term_structure_and_the_value_at_risk(run, tmp_pat
     assert "<svg" in (tmp_path / "curve.svg").read_text(encoding="utf-8")
 
 
+@printed("SuspectDataWarning")
 def test_the_forecast_is_the_same_however_the_prices_were_saved(run):
     split = BARS.mul(np.where(np.arange(500) < 450, 4, 1), axis=0)
     shapes = [
@@ -82,6 +84,7 @@ def test_a_panel_is_forecast_whole_unless_a_target_is_named(run):
     assert "which has 'KO', 'LOW'" in run(long, "forecast --target PEP", status=1)[1][0]
 
 
+@printed("ModelWarning")
 def test_closes_alone_get_gjr(run):
     found = forecasts(run, BARS["Close"]).iloc[0]
     squares = DailyBarVariance().fit_transform(BARS["Close"])
@@ -106,6 +109,7 @@ def test_compare_judges_each_horizon_and_the_risk_against_gjr(run, tmp_path):
     assert table["value_at_risk"].notna().equals(table["horizon"] == 1)
 
 
+@printed("EvaluationWarning")
 def test_too_few_days_to_judge_the_risk_lose_nothing(run, tmp_path):
     out, messages = run(PANEL, "compare --models ewma --risk 0.01 --report page.html")
     assert "QLIKE" in out

@@ -18,6 +18,7 @@ from harlearn.intraday import (
     intraday_ticks,
 )
 from harlearn.io import iter_prices, read_daily
+from tests.cli.marks import printed
 from tests.intraday.markets import bars, stock
 
 
@@ -84,6 +85,7 @@ def test_each_measure_gets_its_form_of_a_folder_of_assets(prices, one, run, tmp_
     ("flags", "hours"),
     [("", None), ("--hours 10:00-11:00", "10:00-11:00"), ("--day-start 10:30", "10:30-10:30")],
 )
+@printed("SuspectDataWarning")
 def test_clean_equals_the_rules_on_the_whole_file(one, run, monkeypatch, kind, flags, hours):
     monkeypatch.setattr(_reading, "iter_prices", functools.partial(iter_prices, chunk_size=700))
     price = one[:2057].mask(np.arange(2057) % 125 == 50, one[:2057] * 2)
@@ -118,6 +120,7 @@ def test_clean_is_refused_where_it_does_not_apply(one, run, line, message):
     assert message in err
 
 
+@printed("SuspectDataWarning")
 def test_a_bad_bar_among_several_assets_is_named_and_cleaned(one, run, tmp_path):
     (tmp_path / "bars").mkdir()
     good = {"AAA": stock(40), "BBB": stock(40, seed=1)}
@@ -136,6 +139,7 @@ def test_a_bad_bar_among_several_assets_is_named_and_cleaned(one, run, tmp_path)
     assert_allclose(table(out), expected, rtol=1e-8)
 
 
+@printed("TradingHoursWarning")
 def test_a_last_day_that_is_not_over_does_not_change_the_forecast(one, run):
     frame = stock(70)
     frame[:"2024-06-17"].to_csv("whole.csv")
@@ -147,6 +151,7 @@ def test_a_last_day_that_is_not_over_does_not_change_the_forecast(one, run):
     assert len(table(run("measure partial.csv --keep-unfinished")[1])) == 70
 
 
+@printed("TradingHoursWarning")
 def test_futures_need_no_flag(one, run):
     bars(pd.bdate_range("2024-01-08", periods=60), [(-6, 17)], "30min")[0].to_csv("futures.csv")
     _, out, err = run("measure futures.csv --every 30min")

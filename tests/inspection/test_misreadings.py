@@ -14,11 +14,11 @@ from harlearn.cli import main
 from harlearn.exceptions import SuspectDataWarning
 from harlearn.inspection import inspect
 from harlearn.measures import DailyBarVariance
+from tests.cli.marks import printed
 from tests.inspection.files import implied, market
 from tests.prices import daily_bars
 
-# The command prints its warnings, and the tests read them.
-pytestmark = pytest.mark.filterwarnings("default::harlearn.exceptions.HarlearnWarning")
+pytestmark = [printed("SuspectDataWarning"), printed("MissingDataWarning")]
 DATA = market(300)
 RV, RET = DATA["rv"], DATA["ret"]
 TRUTH = 100 * np.sqrt(252 * HARRegressor().fit(RV).forecast())
