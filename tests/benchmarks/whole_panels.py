@@ -1,0 +1,41 @@
+"""How the time and memory of forecasts and backtests grow with a panel. Times are CPU seconds."""
+
+import time
+import tracemalloc
+
+import pandas as pd
+
+from harlearn import AutoHAR, HARRegressor, forecast_table
+from harlearn.datasets import simulate_variance_panel
+from harlearn.evaluation import backtest
+from harlearn.model_selection import RollingTimeSeriesSplit
+
+from .timing import best_time, data_file
+
+
+def cost(work):
+    seconds = best_time(work, 1, time.process_time)
+    tracemalloc.start()
+    work()
+    gigabytes = tracemalloc.get_traced_memory()[1] / 1e9
+    tracemalloc.stop()
+    return seconds, gigabytes
+
+
+def growth(what, work, assets):
+    small, large = (cost(lambda n=n: work(panel.iloc[:, :n])) for n in (assets // 10, assets))
+    print(
+        f"{what}, {assets} assets: {large[0]:.3g} s, {large[1]:.3g} GB; {large[0] / small[0]:.3g} "
+        f"and {large[1] / small[1]:.3g} times those of a tenth of the assets",
+        flush=True,
+    )
+
+
+dow = pd.read_csv(data_file("daily/dow30_rv5.csv.gz"), index_col=0, parse_dates=True)
+one = best_time(lambda: AutoHAR("AAPL").fit(dow), 5, time.process_time)
+every = best_time(lambda: forecast_table(AutoHAR(), dow, "all"), 5, time.process_time)
+print(f"forecast_table on the Dow: {every:.3g} s, {every / one:.3g} times one stock's fit")
+
+panel, cv = simulate_variance_panel(5000, 500, random_state=0).rv, RollingTimeSeriesSplit(1000)
+growth("backtest of HAR", lambda X: backtest({"HAR": HARRegressor()}, X, cv=cv, targets="all"), 300)
+growth("forecast_table", lambda X: forecast_table(AutoHAR(), X, "all", [1, 5, 22]), 500)
