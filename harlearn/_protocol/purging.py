@@ -239,8 +239,8 @@ def _warn_if_later_days_matter(model: Any, X: Any, count: int, forecast: float) 
     if abs(alone - forecast) > 1e-4 * abs(forecast):
         warn(
             f"The forecast on {day_label(X.index[rows[-1]] if hasattr(X, 'iloc') else rows[-1])} "
-            "changes with the later days of its test fold, so it looks ahead. "
-            "harlearn.testing.check_forecaster tests a mended model.",
+            "changes with the later days of its test fold, so it looks ahead. Let each step use "
+            "a row and those before it only.",
             LookAheadWarning,
         )
 

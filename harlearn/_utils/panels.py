@@ -16,6 +16,7 @@ _MEASURE = re.compile(
     r"|ret(urn)?|iv",
     re.I,
 )
+_FIELD = re.compile(r"(adj\w*[ _]?)?(open|high|low|close|price|volume)")
 _DATE_NAME = re.compile(r"dates?|day|dt|datetime|time(stamp|points?)?", re.I)
 
 
@@ -24,8 +25,15 @@ def asset_first(name: Any) -> Any:
     if not isinstance(name, str) or ":" not in name:
         return name
     first, _, rest = name.partition(":")
-    swap = _MEASURE.fullmatch(first) and not _MEASURE.fullmatch(rest.rpartition(":")[2])
+    last = rest.rpartition(":")[2]
+    # Before a field stands an asset, even one that is spelt like a measure, as TRV is.
+    swap = _MEASURE.fullmatch(first) and not (_MEASURE.fullmatch(last) or _is_field(last))
     return f"{rest}:{first}" if swap else name
+
+
+def _is_field(name: str) -> bool:
+    # LOW and OPEN are tickers.
+    return not name.isupper() and bool(_FIELD.fullmatch(name.lower()))
 
 
 def is_long(X: Any) -> bool:

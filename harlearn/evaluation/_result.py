@@ -118,6 +118,7 @@ class BacktestResult(Record):
         """
         benchmark = self._benchmark(benchmark)
         losses = _summary.on_common_assets(self).losses(loss)
+        periods = getattr(periods, "periods", periods)
         if isinstance(periods, str):
             check_option("periods", periods, _PERIODS)
             dates = losses.index.get_level_values(-1)

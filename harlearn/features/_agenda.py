@@ -39,19 +39,19 @@ class Agenda:
         """Give the trading day and name of each event that marks the last days of a horizon."""
         origins, names = np.array([origin]), [kind.name for kind in self.events.dates]
         outlook = self.calendar.outlook(origins, 0, horizon)
-        found = {
+        coming = {
             (date_of(outlook.days[0, step + 1 - mark % 2]), names[mark // 2])
             for step, mark in np.argwhere(self.coming(origins, outlook)[0])
             if step >= horizon - last_days
         }
-        return pd.DataFrame(sorted(found), columns=["date", "name"])
+        return pd.DataFrame(sorted(coming), columns=["date", "name"])
 
     def warn_of_faults(self, origin: int, horizon: int) -> None:
         """Warn where the calendar or the events do not suit a forecast from ``origin``."""
         if isinstance(self.calendar, ExchangeCalendar):
             self.calendar.warn_of_closed_days(self.asset)
-        if self.events.unmatched:
-            warn(self.events.unmatched, SuspectDataWarning)
+        if self.events.doubts:
+            warn(self.events.doubts, SuspectDataWarning)
         self.warn_if_events_end(origin, horizon)
 
     def warn_if_events_end(self, origin: int, horizon: int) -> None:

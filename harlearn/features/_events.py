@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -15,12 +16,13 @@ from ._calendar import day_numbers
 
 # An event marks no trading day that comes more calendar days after it than this.
 EVENT_REACH = 10
+_NOON = 12
 _ALWAYS = np.iinfo(np.int64).min
 HEADINGS = {
     "date": ("date", "day", "datetime", "timestamp"),
     "asset": ("asset", "ticker", "symbol"),
     "name": ("name", "event", "kind"),
-    "known_from": ("known_from",),
+    "known_from": ("known_from", "knownfrom", "known_at", "known", "announced"),
 }
 
 
@@ -57,8 +59,8 @@ class Events:
     """Each kind's dates, by asset in lower case; under "" where they are for all."""
 
     dates: dict[Kind, dict[str, Dates]]
-    # What to say of the events that match no asset.
-    unmatched: str = ""
+    # What to warn of, such as events that match no asset.
+    doubts: str = ""
 
     @property
     def marks(self) -> list[str]:
@@ -105,10 +107,13 @@ def parse_events(events: Any, index: pd.Index | None, assets: Iterable[str]) -> 
     days, known_from = day_numbers(dates), np.full(len(dates), _ALWAYS)
     if "known_from" in table:
         # A missing date becomes the smallest whole number.
-        known_from = day_numbers(_dates(table["known_from"], "known_from", zone))
+        announced = _dates(table["known_from"], "known_from", zone)
+        # News of the afternoon may have come after the close.
+        known_from = day_numbers(announced) + (announced.hour >= _NOON)
     owners, names = (_text(table.get(heading), len(days)) for heading in ("asset", "name"))
     shared = owners == ""
     names = np.where(names != "", names, np.where(shared & ~shared.all(), "market event", "event"))
+    names = pd.Series(names).groupby(np.char.lower(names)).transform("first").to_numpy(str)
     folded = np.char.lower(owners)
     matched = shared | np.isin(folded, np.char.lower(known))
     unmatched = (
@@ -117,12 +122,23 @@ def parse_events(events: Any, index: pd.Index | None, assets: Iterable[str]) -> 
         "'asset' empty for an event that applies to all."
     )
     groups = pd.DataFrame({"name": names, "asset": folded}).groupby(["name", "asset"]).indices
-    found: dict[Kind, dict[str, Dates]] = {}
+    by_kind: dict[Kind, dict[str, Dates]] = {}
     for (name, asset), rows in sorted(groups.items()):
         if matched[rows[0]]:
             rows = rows[np.argsort(days[rows])]
-            found.setdefault(Kind(name, not asset), {})[asset] = Dates(days[rows], known_from[rows])
-    return Events(found, "" if matched.all() else unmatched)
+            by_kind.setdefault(Kind(name, not asset), {})[asset] = Dates(days[rows], known_from[rows])
+    doubts = [] if matched.all() else [unmatched]
+    if (late := np.count_nonzero(known_from > days + 1)) > len(days) / 4:
+        doubts.append(
+            f"{late} of the {len(days)} events are known only after their own date, and so teach "
+            "nothing. known_from is the day of the announcement; leave it empty if that is unknown."
+        )
+    if zone is None and str(dates.tz) == "UTC" and not dates.is_normalized:
+        doubts.append(
+            "The events are stamped in UTC, but X has no time zone, so some may fall on another "
+            "day than the market's. Convert them to the market's zone."
+        )
+    return Events(by_kind, " ".join(doubts))
 
 
 def _columns(events: Any, assets: list[str]) -> dict[str, pd.Series]:
@@ -150,7 +166,7 @@ def _columns(events: Any, assets: list[str]) -> dict[str, pd.Series]:
         for name in frame.index.names
         if name
     }
-    given |= {str(name).strip().lower(): column for name, column in frame.items()}
+    given |= {re.sub(r"\W+", "_", str(name).strip().lower()): one for name, one in frame.items()}
     if isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex):
         given.setdefault("date", frame.index.to_series())
     table = {

@@ -12,7 +12,7 @@ from ._agenda import Agenda
 from ._calendar import DAY_KINDS, WEEKDAYS, calendar_of
 from ._columns import Columns
 from ._events import dated_days, parse_events
-from ._targets import selector_horizon
+from ._targets import TERMS_HORIZON, selector_horizon
 from ._transformer import DailyTransformer
 
 # The other weekdays are measured from this one.
@@ -124,9 +124,11 @@ class ScheduleFeatures(DailyTransformer):
             agenda.warn_if_events_end(len(traded) - 1, self._horizon)
         days = np.searchsorted(traded, rows, side="right") - 1
         terms = np.column_stack(list(self._terms(agenda, np.maximum(days, 0)).values()))
-        return self._labelled(
-            np.column_stack([table.values[rows], terms * (days >= 0)[:, None]]), X
-        )
+        values = np.column_stack([table.values[rows], terms * (days >= 0)[:, None]])
+        output = self._labelled(values, X)
+        if isinstance(output, pd.DataFrame):
+            output.attrs[TERMS_HORIZON] = self._horizon
+        return output
 
     def _agenda(self, table: Table) -> tuple[Agenda, np.ndarray]:
         rows = np.flatnonzero(~np.isnan(table.values[:, self._column]))

@@ -19,6 +19,8 @@ from ._design import Design, refuse_negative
 from ._plausibility import warn_of_odd_values
 
 AGGREGATES = ("mean", "last")
+# Where a step notes, in X.attrs, that its columns describe the days of one horizon.
+TERMS_HORIZON = "horizon of the terms"
 
 
 @dataclass(frozen=True)
@@ -217,7 +219,12 @@ def check_made_for(y: Any, horizon: int | None, aggregate: str | None) -> None:
 
 
 def check_recorded(X: Any, y: Any, target: np.ndarray, window: Window, aggregate: str) -> None:
-    """Refuse a y for another horizon, where a wrapper made it an array and only X says so."""
+    """Refuse terms, or an array y, that X records as made for another horizon."""
+    if (scheduled := getattr(X, "attrs", {}).get(TERMS_HORIZON, window.horizon)) != window.horizon:
+        raise ValueError(
+            f"ScheduleFeatures made its terms for horizon={scheduled}, but the model has "
+            f"horizon={window.horizon}. Give both the same horizon."
+        )
     if y is not None and not hasattr(y, "attrs") and getattr(X, "attrs", None):
         made = X.attrs.get("horizon", window.horizon), X.attrs.get("aggregate", aggregate)
         own, recorded = (

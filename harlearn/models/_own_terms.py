@@ -70,7 +70,7 @@ def serve_every_window(regressors: Regressors, design: Design, schedule: Schedul
                 warn(
                     f"The regressor(s) {listing(ahead)} change when days after "
                     f"{design.days.day(origins[fold])} are added, so they look ahead. Use rolling "
-                    "or expanding figures only; harlearn.testing.check_forecaster finds the date.",
+                    "or expanding figures only.",
                     LookAheadWarning,
                 )
             return False

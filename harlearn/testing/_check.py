@@ -17,7 +17,7 @@ from ..evaluation import backtest
 from ..evaluation._inputs import Inputs
 from ..evaluation._jobs import common_timing
 from ..evaluation._outcomes import Outcomes
-from ..exceptions import HarlearnWarning
+from ..exceptions import HarlearnWarning, LookAheadWarning
 from ..features._targets import future_on_own_days
 from ..model_selection import RollingTimeSeriesSplit
 from ..model_selection._splits import forward_folds
@@ -102,8 +102,8 @@ class _Trial:
     rtol: float
 
     def run(self) -> None:
-        expected = self._backtest(self.X, self.series)
         with warnings.catch_warnings(action="ignore", category=HarlearnWarning):
+            expected = self._backtest(self.X, self.series)
             again = self._backtest(self.X, self.series)
             self._compare(expected, again, "is not repeatable", "in a second run; fix random_state")
             for day in (0, 3, _DAYS_A_FOLD, 2 * _DAYS_A_FOLD - 2, 2 * _DAYS_A_FOLD + 1):
@@ -116,6 +116,12 @@ class _Trial:
             self._compare(expected, self._refits(), "has a fast path that differs", when)
             for unit in 1e-4, 1e4:
                 self._check_units(expected, unit)
+            # A faint leak may move no forecast above, and still show in the backtest's own probes.
+            warnings.simplefilter("error", LookAheadWarning)
+            try:
+                self._backtest(self.X, self.series)
+            except LookAheadWarning as warning:
+                raise AssertionError(str(warning)) from None
 
     def _backtest(self, X: Any, series: np.ndarray) -> pd.Series:
         y = pd.Series(future_on_own_days(series, **self.timing), getattr(X, "index", None))

@@ -10,6 +10,7 @@ from sklearn.preprocessing import FunctionTransformer
 
 from harlearn import HARRegressor
 from harlearn.base import BaseHAR, BaseMeasure
+from harlearn.datasets import load_sp500
 from harlearn.evaluation import backtest
 from harlearn.exceptions import LookAheadWarning, MissingDataWarning
 from harlearn.features import HARFeatures
@@ -100,12 +101,16 @@ def test_other_pipelines_pass():
         make_pipeline(FunctionTransformer(lambda X: X.shift(-2).ffill().fillna(X)), HARRegressor()),
     ],
 )
-@pytest.mark.filterwarnings("ignore::harlearn.exceptions.LookAheadWarning")
 def test_a_leak_is_named_with_its_date(model):
     with pytest.raises(
         AssertionError, match=f"looks ahead: its forecast on {DATA.index[-22].date()}"
     ):
         check_forecaster(model, DATA)
+
+
+def test_a_faint_leak_fails_too():
+    with pytest.raises(AssertionError, match=r"ahead"):
+        check_forecaster(own(lambda rv, X: {"high": rv > rv.median()}), load_sp500())
 
 
 def test_backtest_warns_of_terms_that_look_ahead():

@@ -69,6 +69,13 @@ def _by_series(table: Table, quotes: list[int], assets: list[str]) -> dict[str, 
             series.setdefault(f"own_{name}", [None] * len(assets))[places[owner.lower()]] = column
         else:
             series[table.labels[column]] = [column]
+    for name, places_of_assets in list(series.items()):
+        own = [column for column in places_of_assets if column is not None]
+        values = table.values[:, own]
+        # A long panel repeats the market's series on every asset's rows.
+        if len(own) > 1 and not (np.fmax.reduce(values, 1) > np.fmin.reduce(values, 1)).any():
+            del series[name]
+            series[name.removeprefix("own_")] = [own[np.isnan(values).sum(axis=0).argmin()]]
     return series
 
 
