@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from _common import finish, options, panels, show
+from _common import FILTERS, add_filter, finish, options, panels, show
 
 from harlearn import double_shrinkage_models
 from harlearn.datasets import simulate_factor_panel
@@ -12,6 +12,7 @@ from harlearn.io import read_prices
 from harlearn.measures import TruncatedVariance
 from harlearn.model_selection import RollingTimeSeriesSplit
 from harlearn.plotting import plot_selection_counts, plot_selection_frequencies
+from harlearn.selection import VolatilityFactors
 
 parser = options(__doc__, "intraday prices of several assets")
 parser.add_argument("--target", default="SPY", help="the asset to forecast, in your file")
@@ -21,6 +22,7 @@ parser.add_argument("--market", help="a market fund, for the 2019 benchmarks")
 parser.add_argument("--sector", help="the target's sector fund, likewise")
 parser.add_argument("--window", type=int, help="training days; by default 60%% of all")
 parser.add_argument("--test-size", type=int, default=5, help="days between refits")
+add_filter(parser, "none")
 args = parser.parse_args()
 
 if args.file:
@@ -36,8 +38,11 @@ cv = RollingTimeSeriesSplit(
     args.window or len(returns) * 3 // 5, 80 if args.small else args.test_size
 )
 study = {"version": args.version, "market": args.market, "sector": args.sector}
-# The 2020 paper tests absolute errors, and the 2019 paper squared errors.
-loss = {2020: "mae", 2019: "mse"}[args.version]
+study |= FILTERS[args.filter]
+loss, test, test_name = {
+    2020: ("mae", "gw", "Giacomini-White"),
+    2019: ("mse", "dm", "Diebold-Mariano"),
+}[args.version]
 DRAWS = 200 if args.small else 5000
 
 
@@ -55,15 +60,24 @@ proposed = [
     for name, model in models.items()
     if getattr(model, "selector", None) and (model.source, model.loadings) == ("returns", "daily")
 ]
-statistic, pvalue = (table[proposed] for table in result.pairwise("gw", loss=loss))
+statistic, pvalue = (table[proposed] for table in result.pairwise(test, loss=loss))
 cells = statistic.map("{:.2f}".format) + pvalue.map(" ({:.3f})".format)
-show("Table 3: Giacomini-White; negative favours the column", cells.where(pvalue.notna(), "-"))
+show(f"Table 3: {test_name}; negative favours the column", cells.where(pvalue.notna(), "-"))
 
 # The first two differ only in step one.
 assets = {name: result.selections(name, "assets") for name in proposed[:2]}
 often = pd.DataFrame({name: chosen.frequencies() for name, chosen in assets.items()}).fillna(0.0)
 often = often.nlargest(10, proposed[0])
 show("Table 4: how often each asset is selected", often.assign(sector=often.index.map(sectors)))
+
+if args.version == 2019:
+    for name in ["LASSO-PCA", "LASSO-SPCA"]:
+        extractor = VolatilityFactors(target, models[name].decomposition).fit(returns)
+        weights = extractor.average_loadings(returns, result.selections(name, "assets").table)
+        weights["sector"] = weights.index.map(sectors)
+        show(f"Tables 20, 22 and 24: the largest mean loadings, {name}", weights.head(15))
+    often_zero = weights.sort_values("zero_rate", ascending=False).head(15)
+    show(f"Tables 21, 23 and 25: the loadings most often zero, {name}", often_zero)
 
 # The paper scores its log models on the logarithms themselves.
 log_models = double_shrinkage_models(target, scale="log", bias_correction=False, **study)

@@ -19,6 +19,7 @@ from ..inspection._roles import returns_of
 from ..inspection._units import units_of_variance
 from ..inspection._vocabulary import PRICE, RETURN, VARIANCE
 from ._data import Data
+from ._known import implied_columns
 from ._messages import tell
 from ._options import comma_list, stated_roles
 
@@ -53,16 +54,17 @@ def find_targets(args: argparse.Namespace, data: Data, given: dict[str, str] | N
     given = {measure.lower(): name for measure, name in (given or {}).items()}
     # This refuses a measure that no model knows.
     Columns(table, given)
+    implied = {name: "implied" for name in implied_columns(args) if name in table.labels}
     understood = Daily(
         table,
-        roles="variance" if data.measured else stated_roles(args),
+        roles="variance" if data.measured else implied | stated_roles(args),
         units=args.units or ("decimal" if data.measured else None),
         annualised=args.annualised,
         per_year=args.days_per_year,
         given=given,
         file_name=file_name(args.files),
     )
-    keep, prices = comma_list([args.market or ""]), None
+    keep, prices = [*comma_list([args.market or ""]), *implied], None
     takes_all = args.target is None or args.target.lower() == "all"
     if (assets := priced_assets(understood)) and (
         asked := _priced_targets(understood, assets, args.target)

@@ -22,6 +22,7 @@ from ..metrics._losses import (
     resolve_loss,
     scorable_days,
 )
+from ._priors import with_note_on_priors
 from ._record import Record
 from ._rows import asset_rows, by_asset
 
@@ -168,7 +169,7 @@ def summary_table(whole: Record, benchmark: Any, loss: Loss, **bootstrap: Any) -
         table["n_assets"] = (~failed_assets(result)).sum()
         unrun = whole.failures[~whole.failures["asset"].isin(whole.assets)]["model"]
         table["n_failed"] = failed_assets(whole).sum() + [(unrun == m).sum() for m in whole.models]
-    return table
+    return with_note_on_priors(table, result)
 
 
 def daily_average(losses: pd.DataFrame, benchmark: Any) -> pd.DataFrame:

@@ -24,7 +24,11 @@ class Panel(NamedTuple):
 
 def universe(columns: Columns, target: int | None, **others: Any) -> list[int]:
     """List the assets' columns, without those that the named arguments give another role."""
-    taken = {column for name, keys in others.items() for column in columns.several(name, keys)}
+    taken = {
+        column
+        for name, keys in others.items()
+        for column in columns.several(name, keys, of_each_asset=True)
+    }
     return columns.assets(target, taken)
 
 

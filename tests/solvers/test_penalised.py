@@ -3,11 +3,13 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import enet_path
+from sklearn.model_selection import KFold
 from sklearn.preprocessing import scale
 
 from harlearn._solvers.grams import Grams
 from harlearn._solvers.group_lasso import group_lasso_path
 from harlearn.selection._penalties import ElasticNet, GroupLasso
+from harlearn.selection._problem import Problem
 
 GRID = np.geomspace(1, 1e-3, 25)
 
@@ -22,7 +24,7 @@ def collinear(seed, rows, width, awkward=False):
 
 
 @pytest.mark.parametrize("l1_ratio", [1.0, 0.3])
-@pytest.mark.parametrize(("rows", "width"), [(200, 30), (15, 60)])
+@pytest.mark.parametrize(("rows", "width"), [(200, 30), (15, 60), (150, 121)])
 @pytest.mark.parametrize("seed", range(12))
 def test_elastic_net_meets_its_optimality_conditions(seed, rows, width, l1_ratio):
     _, _, gram, corr = collinear(seed, rows, width, awkward=seed % 2)
@@ -48,7 +50,7 @@ def test_elastic_net_equals_scikit_learn(l1_ratio):
     assert_allclose(penalty.path(gram, corr, alphas), peer.T, atol=1e-8)
 
 
-@pytest.mark.parametrize(("rows", "width"), [(200, 40), (25, 40)])
+@pytest.mark.parametrize(("rows", "width"), [(200, 40), (25, 40), (300, 109)])
 @pytest.mark.parametrize("seed", range(8))
 def test_group_lasso_meets_its_optimality_conditions(seed, rows, width):
     _, _, gram, corr = collinear(seed, rows, width, awkward=seed % 2)
@@ -89,8 +91,22 @@ def test_updated_grams_equal_fresh_ones_even_after_a_spike():
     for start in range(0, 140, 3):
         gram, rows = grams.of("window", np.arange(start, start + 50)), z[start : start + 50]
         spread = np.append(rows.std(axis=0)[:3], 1)
-        found = gram.scaled(np.array([0, 1, 2, 3, 0]), np.ones(5))[0]
+        covariance = gram.scaled(np.array([0, 1, 2, 3, 0]), np.ones(5))[0]
         assert_allclose(
-            (found - np.cov(rows.T, bias=True)) / np.outer(spread, spread), 0, atol=1e-11
+            (covariance - np.cov(rows.T, bias=True)) / np.outer(spread, spread), 0, atol=1e-11
         )
-        assert_array_equal(found[3], 0)
+        assert_array_equal(covariance[3], 0)
+
+
+@pytest.mark.parametrize("rows", [10, 80, 613])
+def test_fold_errors_equal_numpy(rows):
+    rng = np.random.default_rng(rows)
+    z, weights = scale(rng.normal(size=(rows, 12))), rng.uniform(0.5, 2, rows)
+    path = rng.normal(size=(6, 11)) * (rng.random((6, 11)) < np.linspace(0, 1, 6)[:, None])
+    spread, cv = np.sqrt(np.cov(z.T, aweights=weights, bias=True).diagonal()), KFold(5)
+    folds = Problem.of_rows(z[:, :-1], z[:, -1], weights).folds(cv)
+    for fold, (train, test) in zip(folds, cv.split(z), strict=True):
+        held_out = (z[test] - np.average(z[train], 0, weights[train])) / spread
+        squares = (path @ held_out[:, :-1].T - held_out[:, -1]) ** 2
+        assert_allclose(fold.errors(path), np.average(squares, 1, weights[test]))
+        assert_allclose(np.c_[fold.x, fold.y], held_out)
