@@ -126,7 +126,9 @@ def parse_events(events: Any, index: pd.Index | None, assets: Iterable[str]) -> 
     for (name, asset), rows in sorted(groups.items()):
         if matched[rows[0]]:
             rows = rows[np.argsort(days[rows])]
-            by_kind.setdefault(Kind(name, not asset), {})[asset] = Dates(days[rows], known_from[rows])
+            by_kind.setdefault(Kind(name, not asset), {})[asset] = Dates(
+                days[rows], known_from[rows]
+            )
     doubts = [] if matched.all() else [unmatched]
     if (late := np.count_nonzero(known_from > days + 1)) > len(days) / 4:
         doubts.append(
