@@ -12,6 +12,7 @@ from ..evaluation._forecast_table import VARIANCES, VOLATILITIES
 from ..evaluation._risk import RISK
 from ..exceptions import EvaluationWarning
 from ..report._verdict import target_phrase
+from ._known import event_blocks, name_events
 from ._output import paragraph, text_table
 from ._study import Study
 from ._units import Units
@@ -34,7 +35,8 @@ def latest_forecasts(study: Study, window: int | None, units: Units) -> pd.DataF
     table = table.iloc[study.variances.columns.get_indexer(table["target"]).argsort(kind="stable")]
     table[VOLATILITIES] *= units.to_percent
     table.insert(3, "horizon", table.pop("horizon"))
-    return table.drop(columns="error").set_index(["target", "model"])
+    table = table.drop(columns="error").set_index(["target", "model"])
+    return name_events(study.args, study.options.get("events"), study.variances, table, window)
 
 
 def forecast_blocks(study: Study, table: pd.DataFrame, units: Units) -> list[str]:
@@ -59,6 +61,7 @@ def forecast_blocks(study: Study, table: pd.DataFrame, units: Units) -> list[str
         f"Forecast of {study.in_rows(target)}, made at {made}:",
         text_table(shown),
         paragraph(units.note()),
+        *event_blocks(table),
         *(_risk_blocks(study, table) if args.risk and table[RISK].notna().any(axis=None) else ()),
     ]
 

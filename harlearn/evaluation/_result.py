@@ -84,6 +84,9 @@ class BacktestResult(Record):
         In a panel, each figure is a mean over the ``n_assets`` that the models share, and
         ``n_failed`` counts failed assets. The tests are of each day's mean over assets, of losses
         divided by the benchmark's mean loss on that asset.
+
+        If a model's prior has seen the years of some origins, the table says so below itself, and
+        in ``attrs["note"]``.
         """
         return _summary.summary_table(
             self, self._benchmark(benchmark), loss, n_draws=n_draws, random_state=random_state
@@ -115,6 +118,7 @@ class BacktestResult(Record):
         """
         benchmark = self._benchmark(benchmark)
         losses = _summary.on_common_assets(self).losses(loss)
+        periods = getattr(periods, "periods", periods)
         if isinstance(periods, str):
             check_option("periods", periods, _PERIODS)
             dates = losses.index.get_level_values(-1)
@@ -292,6 +296,9 @@ class BacktestResult(Record):
         random_state: Any = 0,
     ) -> pd.DataFrame:
         """Judge each model's :meth:`value_at_risk`, on the ``n_days`` on which all have one.
+
+        A backtest keeps no returns, so pass the daily ``returns``, each under the day on which it
+        was earned: a Series, a frame with ``ret`` or ``AAPL:ret``, or a column for each asset.
 
         The columns are the ``hit_rate``, which should be near ``alpha``; the mean ``fz0`` loss
         and the ``mcs_pvalue`` under it; and the p-values of

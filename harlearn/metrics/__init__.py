@@ -1,6 +1,7 @@
 """Losses, tests of predictive accuracy, and scorers."""
 
 from ._annual import annualised_volatility
+from ._breaks import MeanBreaks, bai_perron
 from ._giacomini_white import GiacominiWhiteTest, giacomini_white
 from ._inference import AccuracyTest
 from ._losses import (
@@ -35,8 +36,10 @@ __all__ = [
     "BreachTests",
     "ConfidenceSet",
     "GiacominiWhiteTest",
+    "MeanBreaks",
     "MincerZarnowitzTest",
     "annualised_volatility",
+    "bai_perron",
     "breach_tests",
     "clark_west",
     "comparison_scorer",
