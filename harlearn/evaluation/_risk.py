@@ -15,6 +15,7 @@ from ..features._columns import Columns
 from ..metrics import breach_tests, fz0_loss, model_confidence_set, value_at_risk
 from ..metrics._inference import TooFewDaysError
 from ..metrics._risk import check_alpha, check_one_day, fewest_returns, least_returns
+from ._priors import with_note_on_priors
 from ._record import Record
 from ._rows import asset_rows, by_asset
 from ._summary import on_common_assets
@@ -87,7 +88,7 @@ def risk_table(
     # Assets move together, so a panel's evidence is each day's mean.
     daily = pd.DataFrame(losses).groupby(level=-1).mean()
     table.insert(2, "mcs_pvalue", model_confidence_set(daily, horizon=1, **bootstrap).pvalues)
-    return table.reindex(result.models).rename_axis("model")
+    return with_note_on_priors(table.reindex(result.models).rename_axis("model"), result)
 
 
 def _breaches(earned: pd.Series, var: pd.Series, alpha: float) -> dict[str, Any]:

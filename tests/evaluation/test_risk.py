@@ -56,6 +56,11 @@ def test_a_panel_averages_its_assets_and_takes_returns_in_any_layout():
         assert result.risk_summary(returns)["fz0"].isna().tolist() == [True, False]
 
 
+def test_days_that_a_prior_has_seen_are_noted():
+    result, returns = one_asset(300, settings={"priors": {"true": "2010-01-01"}})
+    assert "The prior of 'true'" in repr(result.risk_summary(returns, n_draws=50))
+
+
 def test_longer_horizons_and_short_runs_are_refused():
     with pytest.raises(ValueError, match="needs horizon=1; got horizon=5"):
         BacktestResult.risk_summary(*one_asset(300, horizon=5))
