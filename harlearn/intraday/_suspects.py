@@ -16,6 +16,7 @@ _USUAL_MOVES, _USUAL_MOVES_IF_LARGE, _LARGE = 20, 10, 0.07
 _MOVES_EACH_SIDE = 20
 # No market moves by this factor from one price to the next, and comes back.
 _ABSURD = 3.0
+SPLIT_SLACK = 0.03
 _ROWS_AT_ONCE, _SUSPECTS_AT_ONCE = 2**16, 2**14
 
 
@@ -41,10 +42,18 @@ def find_spikes(prices: AssetPrices, first: np.ndarray, stop: np.ndarray) -> Spi
     return Spikes(distinct := np.unique(rows), np.isin(distinct, rows[sure]))
 
 
-def is_split_sized(ratios: np.ndarray) -> np.ndarray:
-    """Tell which ratios of one price to the one before are near 3 for 2, or 2 for 1 or more."""
-    factors = np.maximum(ratios, 1 / ratios)
-    return (factors > 1.85) | (np.abs(factors / 1.5 - 1) < 0.03)
+def is_split_sized(
+    moves: np.ndarray, slack: np.ndarray | float = SPLIT_SLACK, small: bool = False
+) -> np.ndarray:
+    """Tell which changes of a log price are near 3 for 2, or 2 for 1 or more.
+
+    ``slack`` is the market's own move on top of 3 for 2. Real falls have the size of the ``small``
+    splits, 5 for 4 and 4 for 3, so ask for those only where a split would spoil the result.
+    """
+    sized = np.abs(moves) > np.log(1.9) - slack
+    for split in np.log([2 / 3, 3 / 2, *[4 / 5, 3 / 4] * small]):
+        sized |= np.abs(moves - split) < slack * abs(split) / np.log(1.5)
+    return sized
 
 
 def _jumps(prices: AssetPrices, first: np.ndarray, stop: np.ndarray) -> np.ndarray:
