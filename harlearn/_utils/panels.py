@@ -16,6 +16,11 @@ _MEASURE = re.compile(
     r"|ret(urn)?|iv",
     re.I,
 )
+_BAR_FIELD = re.compile(
+    r"(adj(usted)?[ _.]?)?(open|high|low|close|price|volume)"
+    r"|vwap|dividends?|stock[ _]splits|capital[ _]gains",
+    re.I,
+)
 _DATE_NAME = re.compile(r"dates?|day|dt|datetime|time(stamp|points?)?", re.I)
 
 
@@ -24,7 +29,10 @@ def asset_first(name: Any) -> Any:
     if not isinstance(name, str) or ":" not in name:
         return name
     first, _, rest = name.partition(":")
-    swap = _MEASURE.fullmatch(first) and not _MEASURE.fullmatch(rest.rpartition(":")[2])
+    last = rest.rpartition(":")[2]
+    # In 'TRV:Close' the ticker is first, and in 'rv:LOW' it is last.
+    is_price = _BAR_FIELD.fullmatch(last) and not last.isupper()
+    swap = _MEASURE.fullmatch(first) and not _MEASURE.fullmatch(last) and not is_price
     return f"{rest}:{first}" if swap else name
 
 

@@ -80,6 +80,8 @@ def test_a_panel_is_forecast_whole_unless_a_target_is_named(run):
         found = forecasts(run, shape, "--models ewma").set_index("target")["variance"]
         assert list(found.index) == ["KO", "LOW"]
         assert found["KO"] == pytest.approx(expected)
+    like_a_measure = long.rename({"KO": "TRV"})
+    assert forecasts(run, like_a_measure, "--models ewma")["target"].tolist() == ["TRV", "LOW"]
     assert forecasts(run, long, "--models ewma --target low")["target"].tolist() == ["LOW"]
     assert "which has 'KO', 'LOW'" in run(long, "forecast --target PEP", status=1)[1][0]
 
