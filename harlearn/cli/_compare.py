@@ -81,7 +81,7 @@ def run(args: argparse.Namespace) -> None:
                 cv=RollingTimeSeriesSplit(args.window, args.refit_every, expanding=args.expanding),
                 targets=list(study.variances) if study.is_panel else None,
                 n_jobs=args.jobs,
-                checkpoint=args.checkpoint,
+                checkpoint=_checkpoint(args, horizon),
             )
             result.settings["data"] = study.source
             if args.report is not None:
@@ -91,6 +91,12 @@ def run(args: argparse.Namespace) -> None:
                 outputs.callback(show, study, results, returns)
             if args.save is not None:
                 outputs.callback(_save, result, for_horizon(args, "save", horizon))
+
+
+def _checkpoint(args: argparse.Namespace, horizon: int) -> str | Path | None:
+    """Give each of several horizons its own folder, where the others' work is not in the way."""
+    several = args.checkpoint is not None and len(args.horizons) > 1
+    return Path(args.checkpoint, f"h{horizon}") if several else args.checkpoint
 
 
 def _save(result: BacktestResult, path: str) -> None:
