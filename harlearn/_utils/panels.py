@@ -16,7 +16,11 @@ _MEASURE = re.compile(
     r"|ret(urn)?|iv",
     re.I,
 )
-_FIELD = re.compile(r"(adj\w*[ _]?)?(open|high|low|close|price|volume)")
+_BAR_FIELD = re.compile(
+    r"(adj(usted)?[ _.]?)?(open|high|low|close|price|volume)"
+    r"|vwap|dividends?|stock[ _]splits|capital[ _]gains",
+    re.I,
+)
 _DATE_NAME = re.compile(r"dates?|day|dt|datetime|time(stamp|points?)?", re.I)
 
 
@@ -26,14 +30,10 @@ def asset_first(name: Any) -> Any:
         return name
     first, _, rest = name.partition(":")
     last = rest.rpartition(":")[2]
-    # Before a field stands an asset, even one that is spelt like a measure, as TRV is.
-    swap = _MEASURE.fullmatch(first) and not (_MEASURE.fullmatch(last) or _is_field(last))
+    # In 'TRV:Close' the ticker is first, and in 'rv:LOW' it is last.
+    is_price = _BAR_FIELD.fullmatch(last) and not last.isupper()
+    swap = _MEASURE.fullmatch(first) and not _MEASURE.fullmatch(last) and not is_price
     return f"{rest}:{first}" if swap else name
-
-
-def _is_field(name: str) -> bool:
-    # LOW and OPEN are tickers.
-    return not name.isupper() and bool(_FIELD.fullmatch(name.lower()))
 
 
 def is_long(X: Any) -> bool:
