@@ -103,10 +103,13 @@ def read_measures(
         if is_intraday(files, **options):
             return measure_files(args, files, measures)
         idle = [_READING[name][0] for name in _INTRADAY_ONLY if name in options]
-        idle += [_SAMPLING[name][0] for name in _given(args, _SAMPLING, "sampling_")]
+        sampling = _given(args, _SAMPLING, "sampling_")
+        idle += [_SAMPLING[name][0] for name in sampling if name != "calendar"]
         idle += ["--clean"] * args.clean
         if idle:
-            raise ValueError(f"{files[0]} has one row a day; {idle[0]} is for intraday prices.")
+            raise ValueError(
+                f"{files[0]} has one row a day, or no times; {idle[0]} is for intraday prices."
+            )
         return read_daily(files, **options)
 
 
@@ -141,7 +144,7 @@ def _with_progress(files: Sequence[str], reading: dict[str, Any]) -> Iterator[pd
 
     if not is_intraday(files, **reading):
         raise ValueError(
-            f"{files[0]} has one row a day, but measures need intraday prices. "
+            f"{files[0]} has one row a day, or no times, but measures need intraday prices. "
             "Give it to 'harlearn forecast' or 'harlearn compare'."
         )
     chunks = iter_prices(files, **reading)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from numbers import Integral
 from typing import Any
 
@@ -83,10 +83,17 @@ class Columns:
             )
         return column
 
-    def several(self, argument: str, keys: Any) -> list[int]:
-        """Find the columns in a list of names; a single name counts as a list."""
+    def several(self, argument: str, keys: Any, of_each_asset: bool = False) -> list[int]:
+        """Find the columns in a list of names; a single name counts as a list.
+
+        With ``of_each_asset``, a name such as 'iv' that no column has stands for every 'AAPL:iv'.
+        """
         keys = [] if keys is None else [keys] if isinstance(keys, str | Integral) else keys
-        return list(dict.fromkeys(self.named(argument, key) for key in keys))
+        columns: list[int] = []
+        for key in keys:
+            each = self._ending_in(key) if of_each_asset and self.find(key) is None else []
+            columns += each or [self.named(argument, key)]
+        return list(dict.fromkeys(columns))
 
     def target(self, target: Any) -> int:
         """Find the column to forecast."""
@@ -139,11 +146,12 @@ class Columns:
         only_asset = self._once("assets' count", lambda: len(main_columns(self._roles(), VARIANCE)))
         return returns.get(owner, returns.get("") if only_asset <= 1 else None)
 
-    def assets(self, target: int | None = None) -> list[int]:
-        """List the variance column of every asset, in column order."""
+    def assets(self, target: int | None = None, aside: Set[int] = frozenset()) -> list[int]:
+        """List the variance column of every asset, in column order, but for those set ``aside``."""
         if target is None:
             every = list(range(len(self.table.labels)))
-            return self._once("targets", lambda: targets_of(self._roles()) or every)
+            targets = self._once("targets", lambda: targets_of(self._roles()) or every)
+            return [column for column in targets if column not in aside]
         header = self.headers[target]
         # Beside a target that moves like a price, or has logarithms, such columns are its like.
         like = self._roles()[target].role if not header.field else VARIANCE
@@ -151,6 +159,8 @@ class Columns:
             like = PRICE
         kind = header.role, header.field, like
         assets = self._once(kind, lambda: peers_of(self._roles(like), *kind[:2]))
+        self._once(("odd", like, frozenset(aside)), lambda: self._warn_of_odd(like, aside))
+        assets = [column for column in assets if column not in aside] if aside else assets
         return assets if target in assets else sorted([*assets, target])
 
     def is_one_asset(self, target: int) -> bool:
@@ -161,6 +171,10 @@ class Columns:
 
     def _once(self, key: Any, compute: Any) -> Any:
         return self.table.shared(("columns", key, self._key), compute)
+
+    def _ending_in(self, measure: Any) -> list[int]:
+        ending, labels = f":{measure}".lower(), self.table.labels
+        return [column for column, label in enumerate(labels) if label.lower().endswith(ending)]
 
     def _spelt(self, name: Any) -> str:
         column = self.find(name) if isinstance(name, Integral) else None
@@ -180,7 +194,9 @@ class Columns:
     def _roles(self, like: str | None = None) -> Sequence[Column]:
         """Give each column its role; unnamed ones of the role ``like`` count as variances."""
         if like is not None:
-            return self._once(("roles", like), lambda: self._beside(like))
+            return self._once(
+                ("roles", like), lambda: [_as_variance(c, [like]) for c in self._roles()]
+            )
         return self._once("roles", self._judged)
 
     def _judged(self) -> Sequence[Column]:
@@ -193,9 +209,9 @@ class Columns:
         usual += [PRICE] * (not (self._moves()[[c.role == VARIANCE for c in judged]] > ROUGH).any())
         return [_as_variance(column, usual) for column in judged]
 
-    def _beside(self, like: str) -> Sequence[Column]:
-        roles = [_as_variance(column, [like]) for column in self._roles()]
-        odd = [i for i, column in enumerate(roles) if not column.field and column.role != VARIANCE]
+    def _warn_of_odd(self, like: str, aside: Set[int]) -> None:
+        unnamed = [(i, column) for i, column in enumerate(self._roles(like)) if not column.field]
+        odd = [i for i, column in unnamed if column.role != VARIANCE and i not in aside]
         if odd:
             warn(
                 f"{listing([self.table.labels[i] for i in odd], 4)} moves like a price or a "
@@ -203,7 +219,6 @@ class Columns:
                 "columns={'ret': ...}.",
                 SuspectDataWarning,
             )
-        return roles
 
 
 def _as_variance(column: Column, roles: Sequence[str]) -> Column:

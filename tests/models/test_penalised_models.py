@@ -56,7 +56,8 @@ def test_priority_lasso_fits_what_har_leaves():
         standardised(model), [*own, *peer_cv(x[:, 3:], y - x[:, :3] @ own).coef_], atol=1e-7
     )
     alone = PANEL[["S0"]]
-    assert_allclose(model.fit(alone).forecast(), HARRegressor().fit(alone).forecast())
+    with pytest.warns(UserWarning, match="no other asset"):
+        assert_allclose(model.fit(alone).forecast(), HARRegressor().fit(alone).forecast())
 
 
 def test_one_standard_error_rule_and_bic():
@@ -101,10 +102,12 @@ def test_lasso_har_chooses_among_the_averages():
 def test_cluster_har_is_ols_on_daily_lags_and_unions_of_clusters(variant):
     data = measures(900)
     model = ClusterHAR(max_lag=30, n_clusters=8, variant=variant, rule="min").fit(data)
-    kept = [lags for lags in model.clusters_ if lags[0] in model.selected_lags_]
-    unions = [sorted(np.concatenate(kept[: k + 1])) for k in range(len(kept)) if kept[k][-1] > 5]
+    chosen = [lags for lags in model.clusters_ if lags[0] in model.selected_lags_]
+    unions = [
+        sorted(np.concatenate(chosen[: k + 1])) for k in range(len(chosen)) if chosen[k][-1] > 5
+    ]
     assert model.components_ == unions
-    assert 0 < len(unions) < len(kept)
+    assert 0 < len(unions) < len(chosen)
     series = data["rv" if variant == "har" else "continuous"]
     columns = [
         np.mean([series.shift(lag - 1) for lag in lags], axis=0)
