@@ -1,4 +1,4 @@
-"""The papers' slowest studies, here and in the earlier checkout that the first argument names.
+"""The slower rolling paths, here and in the earlier checkout that the first argument names.
 
 Further arguments pick studies by name. Each side has a process of its own, with one thread and the
 same data. harlearn is imported only inside those, once the checkout is known.
@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -75,7 +76,23 @@ def three_factors():
     return Study("FactorSwitchHAR", parameters, panel.rv, WINDOW, targets=list(panel.rv)[:16])
 
 
-STUDIES = {s.__name__: s for s in (cluster, cross_section, elastic_net, sparse, three_factors)}
+def har(**parameters):
+    measures = pd.read_csv(data_file("daily/SP500RM.csv"), index_col=0, parse_dates=True)
+    return Study("HARRegressor", parameters, measures[["RV", "RQ"]], 1000)
+
+
+def on_the_dow(model):
+    return Study(model, {"target": "AAPL"}, dow(), 1000)
+
+
+STUDIES = {s.__name__: s for s in (cluster, cross_section, elastic_net, sparse, three_factors)} | {
+    "wls": partial(har, method="wls"),
+    "robust": partial(har, method="robust"),
+    "hexp": partial(har, variant="hexp"),
+    "log_harq": partial(har, variant="harq", scale="log"),
+    "multiplicative": partial(on_the_dow, "MultiplicativeHAR"),
+    "pooled": partial(on_the_dow, "PooledHAR"),
+}
 
 
 def prepare(name, file):
@@ -124,7 +141,7 @@ def main(earlier, *names):
                 in_new_process(measure, checkout, file, True)
             before, now = (in_new_process(measure, checkout, file) for checkout in checkouts)
         print(
-            f"{name}: {now[0]:.1f} s and {now[1]:.3f} GB; before: {before[0]:.1f} s and "
+            f"{name}: {now[0]:.3g} s and {now[1]:.3f} GB; before: {before[0]:.3g} s and "
             f"{before[1]:.3f} GB; ratio {before[0] / now[0]:.2f}; "
             f"forecasts differ by {np.abs(now[2] / before[2] - 1).max():.0e}",
             flush=True,

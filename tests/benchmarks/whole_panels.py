@@ -2,10 +2,11 @@
 
 import time
 import tracemalloc
+from functools import partial
 
 import pandas as pd
 
-from harlearn import AutoHAR, HARRegressor, forecast_table
+from harlearn import AutoHAR, HARRegressor, PooledHAR, forecast_table
 from harlearn.datasets import simulate_variance_panel
 from harlearn.evaluation import backtest
 from harlearn.model_selection import RollingTimeSeriesSplit
@@ -36,6 +37,15 @@ one = best_time(lambda: AutoHAR("AAPL").fit(dow), 5, time.process_time)
 every = best_time(lambda: forecast_table(AutoHAR(), dow, "all"), 5, time.process_time)
 print(f"forecast_table on the Dow: {every:.3g} s, {every / one:.3g} times one stock's fit")
 
-panel, cv = simulate_variance_panel(5000, 500, random_state=0).rv, RollingTimeSeriesSplit(1000)
+cv, complete = RollingTimeSeriesSplit(1000), dow.dropna(axis=1)
+pooled = partial(backtest, {"pooled": PooledHAR()}, cv=cv)
+pooled(complete[:1010], targets=["AAPL"])
+one, every = (
+    best_time(partial(pooled, complete, targets=targets), 1, time.process_time)
+    for targets in (["AAPL"], "all")
+)
+print(f"backtest of PooledHAR on the Dow: {every:.3g} s, {every / one:.3g} times one stock's")
+
+panel = simulate_variance_panel(5000, 500, random_state=0).rv
 growth("backtest of HAR", lambda X: backtest({"HAR": HARRegressor()}, X, cv=cv, targets="all"), 300)
 growth("forecast_table", lambda X: forecast_table(AutoHAR(), X, "all", [1, 5, 22]), 500)
