@@ -93,10 +93,11 @@ def run(args: argparse.Namespace) -> None:
                 outputs.callback(_save, result, for_horizon(args, "save", horizon))
 
 
-def _checkpoint(args: argparse.Namespace, horizon: int) -> str | Path | None:
-    """Give each of several horizons its own folder, where the others' work is not in the way."""
-    several = args.checkpoint is not None and len(args.horizons) > 1
-    return Path(args.checkpoint, f"h{horizon}") if several else args.checkpoint
+def _checkpoint(args: argparse.Namespace, horizon: int) -> Path | None:
+    """Keep several horizons apart, or each would warn that the folder holds another's work."""
+    if args.checkpoint is None:
+        return None
+    return Path(args.checkpoint, f"h{horizon}" * (len(args.horizons) > 1))
 
 
 def _save(result: BacktestResult, path: str) -> None:

@@ -91,7 +91,7 @@ def readings(claim: Reading, size: float, per_year: float, usual: bool = True) -
 
 def _every(claim: Reading, per_year: float) -> list[Reading]:
     units = UNITS if claim.units is None else (claim.units,)
-    periods = [(False, None), (True, None)]
+    periods: list[tuple[bool, bool | None]] = [(False, None), (True, None)]
     if not counts_days(per_year) and claim.daily is not False:
         periods = [(False, True), *([] if claim.daily else periods)]
     periods = [period for period in periods if claim.annualised in (None, period[0])]
