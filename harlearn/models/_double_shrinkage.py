@@ -141,6 +141,8 @@ class DoubleShrinkageHAR(BaseHAR):
     True
     """
 
+    _revision = 2
+
     def __init__(
         self,
         target: str | int | None = None,

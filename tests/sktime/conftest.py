@@ -20,7 +20,7 @@ collect_ignore = (
 def sp500():
     """160 real trading days up to 2018-01-19, so that the last ones span three holidays."""
     daily = load_sp500().loc[:"2018-01-19"].iloc[-160:]
-    assert pd.infer_freq(daily.index[-8:]) is None
+    assert pd.DatetimeIndex(daily.index[-8:], freq="infer").freq is None
     return daily
 
 
