@@ -124,7 +124,8 @@ def bai_perron(
     if lags is not None and check_int("lags", lags, 0) > shortest:
         raise ValueError(f"lags must be at most the shortest period, {shortest} days; got {lags}.")
     rng = np.random.default_rng(random_state)
-    edges, steps = [0, n_days], []
+    edges = [0, n_days]
+    steps: list[tuple[float, float]] = []
     tested: dict[tuple[int, int], tuple[float, float]] = {}
     while len(steps) < max_breaks:
         spans = [(start, stop) for start, stop in pairwise(edges) if stop - start >= 2 * shortest]
@@ -199,7 +200,7 @@ def _test_period(
         # The first half of each series only brings it to its stationary distribution.
         noise = rng.choice(shocks - shocks.mean(), (len(draws), 2 * n_days))
         drawn = lfilter(np.ones(1), polynomial, noise)[:, n_days:]
-        larger += np.count_nonzero(_sup_f(drawn, shortest, lags) >= statistic)
+        larger += int(np.count_nonzero(_sup_f(drawn, shortest, lags) >= statistic))
     return float(statistic), (1 + larger) / (1 + n_draws)
 
 
