@@ -90,6 +90,8 @@ def test_bars_and_ticks_travel_through_splits(form, measure, prices):
         ("aord_1min", {}, None, 5129),
     ],
 )
+# PETR4 has no prices in the last weeks of its file.
+@pytest.mark.filterwarnings("ignore::harlearn.exceptions.MissingDataWarning")
 def test_real_files_go_through_to_a_forecast(name, options, target, days, data_dir):
     returns = intraday_returns(read_prices(data_dir / "intraday" / f"{name}.parquet"), **options)
     daily = RealizedMeasures().transform(returns)
