@@ -1,5 +1,7 @@
 """The models of Cheng, Swanson and Yang (2020): Tables 2 to 5 and Figures 2 to 4."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 from _common import FILTERS, add_filter, finish, options, panels, show
@@ -7,6 +9,7 @@ from _common import FILTERS, add_filter, finish, options, panels, show
 from harlearn import double_shrinkage_models
 from harlearn.datasets import simulate_factor_panel
 from harlearn.evaluation import BacktestResult, backtest
+from harlearn.exceptions import EvaluationWarning
 from harlearn.intraday import intraday_returns
 from harlearn.io import read_prices
 from harlearn.measures import TruncatedVariance
@@ -48,7 +51,10 @@ DRAWS = 200 if args.small else 5000
 
 def report(title, result):
     columns = ["adjusted_r2", "oos_r2", f"{loss}_ratio", "mcs_pvalue"]
-    show(title, result.summary(loss=loss, n_draws=DRAWS)[columns])
+    with warnings.catch_warnings():
+        # Logarithms and unfiltered forecasts can be negative, and QLIKE is not shown here.
+        warnings.filterwarnings("ignore", ".*no QLIKE", EvaluationWarning)
+        show(title, result.summary(loss=loss, n_draws=DRAWS)[columns])
 
 
 models = double_shrinkage_models(target, **study)

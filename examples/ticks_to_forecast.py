@@ -1,11 +1,14 @@
 """From raw trades to a forecast: clean, sample, measure, fit."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 from _common import finish, options, panels, show
 
 from harlearn import HARRegressor
 from harlearn.datasets import simulate_sv2f
+from harlearn.exceptions import SuspectDataWarning
 from harlearn.intraday import clean_trades, intraday_returns
 from harlearn.io import read_prices
 from harlearn.measures import RealizedMeasures, RealizedVariance
@@ -36,7 +39,9 @@ model = HARRegressor(variant="shar", scale="log").fit(daily)
 print(model.summary())
 print(f"Variance of the next day: {model.forecast():.3g}")
 
-raw = RealizedVariance().transform(intraday_returns(trades, every="5min", hours=args.hours))
+# The misprints are left in on purpose here, to show what they do.
+with warnings.catch_warnings(action="ignore", category=SuspectDataWarning):
+    raw = RealizedVariance().transform(intraday_returns(trades, every="5min", hours=args.hours))
 figure, ax = panels()
 ax.plot(raw["rv"], color="0.7", linewidth=1, label="from raw trades")
 ax.plot(daily["rv"], linewidth=1, label="from cleaned trades")
