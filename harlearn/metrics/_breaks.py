@@ -200,7 +200,7 @@ def _test_period(
         # The first half of each series only brings it to its stationary distribution.
         noise = rng.choice(shocks - shocks.mean(), (len(draws), 2 * n_days))
         drawn = lfilter(np.ones(1), polynomial, noise)[:, n_days:]
-        larger += int(np.sum(_sup_f(drawn, shortest, lags) >= statistic))
+        larger += int(np.count_nonzero(_sup_f(drawn, shortest, lags) >= statistic))
     return float(statistic), (1 + larger) / (1 + n_draws)
 
 
