@@ -2,12 +2,15 @@
 
 import warnings
 
+import warnings
+
 import numpy as np
 import pandas as pd
 from _common import finish, options, panels, show
 
 from harlearn import HARRegressor
 from harlearn.datasets import simulate_sv2f
+from harlearn.exceptions import SuspectDataWarning
 from harlearn.exceptions import SuspectDataWarning
 from harlearn.intraday import clean_trades, intraday_returns
 from harlearn.io import read_prices
@@ -40,6 +43,8 @@ print(model.summary())
 print(f"Variance of the next day: {model.forecast():.3g}")
 
 # The misprints are left in on purpose here, to show what they do.
+with warnings.catch_warnings(action="ignore", category=SuspectDataWarning):
+    # The raw trades are known to hold bad prints: they are here to show the damage.
 with warnings.catch_warnings(action="ignore", category=SuspectDataWarning):
     raw = RealizedVariance().transform(intraday_returns(trades, every="5min", hours=args.hours))
 figure, ax = panels()

@@ -210,6 +210,8 @@ def test_a_users_file_of_measures_with_gaps(run, tmp_path):
     assert "over 2 stocks" in run("factor_switching", "measures.csv", "--window", "350")
 
 
+# The paper has no insanity filter.
+@pytest.mark.filterwarnings("ignore:The forecast of .* has no QLIKE")
 def test_a_users_intraday_file_and_the_2019_study(run, tmp_path):
     panel = simulate_factor_panel(300, 5, n_drivers=2, random_state=0)
     clock = pd.timedelta_range("09:35:00", "16:00:00", freq="5min").to_numpy()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
@@ -187,7 +188,9 @@ class Selections:
             )
         items = self.items.append(other.items).unique()
         ours, theirs = self._codes[both, 0], _recode(theirs[both], items, other.items)
-        same = {"item": ours == theirs}
+        # 'F0:rv' and 'F0:ret' are one factor.
+        owners = np.array([re.sub(r":(rv|ret)$", "", str(item)) for item in items])
+        same = {"item": owners[ours] == owners[theirs]}
         if groups is not None:
             of_item, names = _group_codes(items, groups)
             named = names[of_item[ours]] != UNGROUPED

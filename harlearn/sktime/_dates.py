@@ -98,7 +98,9 @@ def _following(days: pd.Index, count: int, calendar: str | None) -> pd.Index:
     dates = local.to_numpy().astype("M8[D]")
     # A freq is inferred only for other than daily rows: Monday to Thursday would pass for "D".
     daily = len(dates) < 3 or np.diff(dates).min() == np.timedelta64(1, "D")
-    if calendar is None and (freq := days.freq or (None if daily else pd.DatetimeIndex(days, freq="infer").freq)):
+    if calendar is None and (
+        freq := days.freq or (None if daily else pd.DatetimeIndex(days, freq="infer").freq)
+    ):
         return pd.date_range(days[-1], periods=count + 1, freq=freq, unit=days.unit)[1:]
     if calendar is None:
         ahead = np.busday_offset(dates[-1], np.arange(1, count + 1), "backward", _week(dates))

@@ -79,3 +79,9 @@ def test_missing_selections_are_named():
         single().selections("HAR")
     with pytest.raises(ValueError, match="Choose from 'factors'"):
         single().selections("good", "lags")
+
+
+def test_a_factors_variance_and_its_return_agree():
+    days = pd.bdate_range("2024-01-01", periods=2)
+    variances, returns = pd.Series(["F0:rv", "F1:rv"], days), pd.Series(["F0", "F0"], days)
+    assert Selections(variances).agreement(returns)["item"].tolist() == [1, 0]

@@ -20,6 +20,7 @@ LEVELS = [0.001, 0.05, 0.5, 0.95]
 
 
 @pytest.mark.parametrize("aggregate", ["last", "mean"])
+@pytest.mark.filterwarnings("ignore:The band rests on only")
 def test_quantiles_and_intervals_are_the_models_own(y, aggregate):
     forecaster = HARForecaster(aggregate=aggregate).fit(y, fh=[1, 5])
     quantiles, band = forecaster.predict_quantiles(alpha=LEVELS), forecaster.predict_interval()
@@ -79,7 +80,8 @@ def test_probabilistic_scores_do_not_depend_on_the_calendar(y):
 
 
 def test_a_series_that_is_no_variance_has_no_quantiles(y):
-    forecaster = HARForecaster().fit(np.log(y / y.quantile(0.1)), fh=1)
+    with pytest.warns(UserWarning, match="negative value"):
+        forecaster = HARForecaster().fit(np.log(y / y.quantile(0.1)), fh=1)
     assert forecaster.predict().item() > 0
     with pytest.raises(ValueError, match="need positive variances"):
         forecaster.predict_interval()
