@@ -44,8 +44,6 @@ print(f"Variance of the next day: {model.forecast():.3g}")
 
 # The misprints are left in on purpose here, to show what they do.
 with warnings.catch_warnings(action="ignore", category=SuspectDataWarning):
-    # The raw trades are known to hold bad prints: they are here to show the damage.
-with warnings.catch_warnings(action="ignore", category=SuspectDataWarning):
     raw = RealizedVariance().transform(intraday_returns(trades, every="5min", hours=args.hours))
 figure, ax = panels()
 ax.plot(raw["rv"], color="0.7", linewidth=1, label="from raw trades")
