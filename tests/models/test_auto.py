@@ -21,9 +21,10 @@ def test_one_series_equals_a_plain_ridge_regression_toward_the_prior():
     rv = np.exp(np.log(measures(500)["rv"]).clip(-10, -8.5)).to_numpy()
     logs, y = np.log(rv), np.log(ahead(rv, 5))
     x, rows = har_terms(logs, (1, 2, 5, 10, 22, 66)), slice(87, 495)
+    x = np.column_stack([x, np.maximum(x[:, 1] - x[:, 4], 0)])
     start = PRIOR.loc["one asset", 5].dropna().to_numpy()
     centred, response = x[rows] - x[rows].mean(axis=0), y[rows] - y[rows].mean()
-    penalty = 150 * 5**0.7 * (np.eye(6) + 2)
+    penalty = 150 * 5**0.7 * (np.eye(7) + np.pad(np.full((6, 6), 2), (0, 1)))
     coef = np.linalg.solve(centred.T @ centred + penalty, centred.T @ response + penalty @ start)
     surprise = (logs[1:] - har_terms(logs, (5,))[:-1, 0])[25:-1]
     daily_noise = (surprise @ surprise + 8 * 0.3) / (len(surprise) + 8)
@@ -31,15 +32,17 @@ def test_one_series_equals_a_plain_ridge_regression_toward_the_prior():
     level, excess = logs[21:].mean(), (y - ahead(logs, 5))[21:495].mean()
     model = AutoHAR(horizon=5).fit(rv[:, None])
     assert_allclose(model.coef_, coef)
-    assert_allclose(np.log(model.forecast()), level + excess + noise / 2 + (x[-1] - level) @ coef)
-    assert_allclose(np.log(model.forecast()), model.intercept_ + x[-1] @ model.coef_)
+    latest = x[-1] - [*[0] * 6, x[87:, 6].mean()]
+    expected = level + excess + noise / 2 + (latest - [*[level] * 6, 0]) @ coef
+    assert_allclose(np.log(model.forecast()), expected)
+    assert_allclose(np.log(model.forecast()), model.intercept_ + latest @ model.coef_)
 
 
 def test_the_data_outweigh_the_prior_as_they_grow():
     # Independent days call for no slope at all.
     rv = np.random.default_rng(0).lognormal(0, 0.45, (200_000, 1))
     models = [AutoHAR().fit(rv[:days]) for days in (100, 2000, 200_000)]
-    persistence = [model.coef_.sum() for model in models]
+    persistence = [model.coef_[:6].sum() for model in models]
     assert persistence[0] > 0.85 > persistence[1] > 0.4 > persistence[2]
     weights = [model.members_.loc["own data", "weight"] for model in models]
     assert weights[0] < 0.05 < weights[1] < 0.8 < weights[2]
@@ -48,9 +51,20 @@ def test_the_data_outweigh_the_prior_as_they_grow():
 
 def test_without_the_prior_nothing_comes_from_it():
     model = AutoHAR(prior=False).fit(measures(20)[["rv", "ret"]])
-    assert_allclose(model.coef_, [0.15] * 6 + [0] * 5)
+    assert_allclose(model.coef_, [0.15] * 6 + [0] * 6)
     assert (model.effects_ == 1).all()
     assert "No prior" in str(model.summary())
+
+
+@pytest.mark.parametrize("assets", [1, 3])
+def test_a_surge_moves_the_forecast_more_than_a_lull(assets):
+    def move(factor):
+        rv = np.ones((60, assets))
+        model = AutoHAR(0, 5).fit(rv)
+        rv[-2:] *= factor
+        return np.log(model.predict(rv)[-1] / model.forecast())
+
+    assert move(3) > -1.2 * move(1 / 3) > 0
 
 
 def test_it_says_what_it_used():

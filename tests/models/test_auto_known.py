@@ -81,6 +81,15 @@ def test_a_past_event_does_not_inflate_later_forecasts(assets):
     assert_allclose(np.median((with_events / without)[after], axis=0), 1, atol=0.1)
 
 
+def test_a_past_event_of_the_whole_market_is_no_surge():
+    rv, days = DESK.quiet.copy(), np.arange(20, 1200, 31)
+    rv.iloc[days] *= 8
+    events = pd.DataFrame({"date": NYSE[20::31], "name": "meeting"})
+    with_events = AutoHAR("S0", 10, events=events).fit(rv).predict(rv)
+    without = AutoHAR("S0", 10).fit(DESK.quiet).predict(DESK.quiet)
+    assert_allclose(np.median((with_events / without)[days[3:]]), 1, atol=0.05)
+
+
 def test_true_events_and_implied_volatility_help():
     plain, events = loss(DESK.rv), loss(DESK.rv, events=DESK.events)
     assert events < 1.05 * loss(DESK.quiet) < 0.7 * plain

@@ -118,6 +118,8 @@ def _past_events(panel: Panel, asset: Asset, model: Estimate, origins: Origins) 
         effects = model.effects.pooled * panel.events.shared
         usual = (model.mark_shares * effects).sum(axis=1)[origins.window, None]
         change[:, MARKET] = _averages(usual - _summed(marks, effects[origins.window]), MARKET_LAGS)
+    x = panel.terms(asset).x[origins.days]
+    change[:, panel.surges] = np.transpose(panel.surges_of((x + change).T)) - x[:, panel.surges]
     return change
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -22,6 +23,8 @@ SETTLING = 21
 WARM_UP = SETTLING + MEMORY
 # A day's surprise is measured from the mean of this many days before it.
 BASELINE = 5
+# A surge is how far the first of these averages stands above the second, if it does.
+_SURGE_LAGS = 2, 22
 _RETURN_LAGS, _SIZE_LAGS = (1, 5, 22), (1, 5)
 _LARGEST_SHOCK = 6.0
 # The measures that describe a day's variance: each term's name, and its lags.
@@ -111,6 +114,9 @@ class Panel:
         causes = {f"mean_log_{lag}": "recent variance" for lag in OWN_LAGS}
         if self.pooled:
             causes |= {f"common_{lag}": "market" for lag in MARKET_LAGS}
+        causes["surge"] = "recent variance"
+        if self.pooled:
+            causes["common_surge"] = "market"
         if "ret" in self.measures:
             causes |= dict.fromkeys(self._return_terms, "returns")
         for measure, (name, lags) in _SHAPES.items():
@@ -129,6 +135,22 @@ class Panel:
     def averages(self) -> tuple[slice, ...]:
         """The groups of terms that are averages of one series of log variances."""
         return (OWN, MARKET) if self.pooled else (OWN,)
+
+    @property
+    def surges(self) -> slice:
+        """The terms that follow the ``averages``, one for each group."""
+        return slice(self.averages[-1].stop, self.averages[-1].stop + len(self.averages))
+
+    def surges_of(self, terms: Sequence[np.ndarray] | np.ndarray) -> list[np.ndarray]:
+        """Compute the surges from the averages, given one term to a row.
+
+        A rise above the month's level says more of the coming days than a fall below it.
+        """
+        surges = []
+        for averages, lags in zip(self.averages, (OWN_LAGS, MARKET_LAGS), strict=False):
+            recent, month = (terms[averages.start + lags.index(lag)] for lag in _SURGE_LAGS)
+            surges.append(np.maximum(recent - month, 0))
+        return surges
 
     @cached_property
     def implied_terms(self) -> np.ndarray:
@@ -163,6 +185,7 @@ class Panel:
         number, rows, variance, ordinary = asset.number, asset.rows, asset.variance, asset.ordinary
         market = self._market[rows] if self.pooled else ordinary
         terms = means(ordinary, OWN_LAGS) + (means(market, MARKET_LAGS) if self.pooled else [])
+        terms += self.surges_of(terms)
         if "ret" in self.measures:
             terms += [_column(term, number)[rows] for term in self._return_terms.values()]
         for measure, (_, lags) in _SHAPES.items():
