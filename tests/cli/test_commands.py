@@ -120,6 +120,7 @@ def test_the_volatility_is_the_same_in_either_unit(run, tmp_path):
 
 
 @printed("SuspectDataWarning")
+@printed("EvaluationWarning")
 def test_logarithms_are_compared_although_they_have_no_band(run, tmp_path):
     np.log(read("one.csv")["rv"]).to_csv(path := tmp_path / "logs.csv")
     out, warnings = run("compare --models har,ar --loss mse --refit-every 50", path)
