@@ -41,10 +41,11 @@ class AutoHAR(BaseHAR):
 
     The marks :math:`d` say what is scheduled for a day: its place in the calendar, and its events.
     The terms :math:`x` are mean log variances over 1 to 66 days, with what was scheduled taken
-    out; the same for a panel's mean; and terms in implied volatility and in whichever of ``ret``,
-    ``rq``, ``rs_neg`` and ``bpv`` there are. The slopes :math:`b` and the calendar's effects are
-    shrunk toward a prior, and an asset's events toward the panel's. A day far from its five-day
-    median is damped. ``summary()`` says what was used.
+    out, and any surge of the 2-day mean above the 22-day one; the same for a panel's mean; and
+    terms in implied volatility and in whichever of ``ret``, ``rq``, ``rs_neg`` and ``bpv`` there
+    are. The slopes :math:`b` and the calendar's effects are shrunk toward a prior, and an asset's
+    events toward the panel's. A day far from its five-day median is damped. ``summary()`` says what
+    was used.
 
     Parameters
     ----------
