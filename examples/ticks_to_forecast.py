@@ -2,15 +2,12 @@
 
 import warnings
 
-import warnings
-
 import numpy as np
 import pandas as pd
 from _common import finish, options, panels, show
 
 from harlearn import HARRegressor
 from harlearn.datasets import simulate_sv2f
-from harlearn.exceptions import SuspectDataWarning
 from harlearn.exceptions import SuspectDataWarning
 from harlearn.intraday import clean_trades, intraday_returns
 from harlearn.io import read_prices
