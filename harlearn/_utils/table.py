@@ -110,7 +110,7 @@ def is_dated(index: pd.Index | None) -> bool:
 
 def is_daily(stamps: pd.DatetimeIndex) -> bool:
     """Tell whether rows are days, going by the first of them, and not hours or minutes."""
-    steps = np.diff(stamps[:21].asi8.view(f"M8[{stamps.unit}]"))
+    steps = np.diff(stamps.asi8[:21].view(f"M8[{stamps.unit}]"))
     return not len(steps) or bool(np.median(steps) >= np.timedelta64(12, "h"))
 
 

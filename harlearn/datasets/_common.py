@@ -51,8 +51,8 @@ def autoregression(
     rng: np.random.Generator, n_days: int, n_series: int, persistence: float, sd: float
 ) -> np.ndarray:
     """Independent stationary Gaussian AR(1) columns with standard deviation ``sd``."""
+    from scipy.signal import lfilter
+
     paths = sd * rng.standard_normal((n_days, n_series))
     paths[1:] *= np.sqrt(1 - persistence**2)
-    for day in range(1, n_days):
-        paths[day] += persistence * paths[day - 1]
-    return paths
+    return lfilter([1.0], [1.0, -persistence], paths, axis=0)

@@ -33,7 +33,10 @@ def on_same_clock(history: pd.Index, new: pd.Index) -> pd.Index:
         return new
     known, given = _dates(history), _dates(new)
     rows = np.maximum(np.searchsorted(known, given, side="right") - 1, 0)
-    stamps = new.where(known[rows] != given, history[rows])
+    unknown = known[rows] != given
+    if new.dtype == history.dtype and (unknown | (history.asi8[rows] == new.asi8)).all():
+        return new
+    stamps = new.where(unknown, history[rows])
     return stamps if stamps.is_unique else new
 
 
@@ -77,8 +80,8 @@ def _calendar_kind(index: pd.Index) -> tuple[bool, bool, bool]:
 
 
 def _dates(index: pd.Index) -> np.ndarray:
-    stamps = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index.tz_localize(None)
-    return stamps.to_numpy().astype("M8[D]")
+    stamps = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+    return (stamps if stamps.tz is None else stamps.tz_localize(None)).to_numpy().astype("M8[D]")
 
 
 def _follows_a_hole(history: pd.Index, first: Any) -> bool:

@@ -122,7 +122,13 @@ def _header(table: Table) -> Any:
     """Return what scikit-learn needs to count and name the columns."""
     if table.names is None:
         return table.values
-    return table.shared("header", lambda: pd.DataFrame(table.values[:1], columns=table.names))
+
+    def first_row() -> pd.DataFrame:
+        # Names kept as objects are much quicker for scikit-learn to read than pandas' strings.
+        names = pd.Index(table.names, dtype=object, tupleize_cols=False)
+        return pd.DataFrame(table.values[:1], columns=names, copy=False)
+
+    return table.shared("header", first_row)
 
 
 def _place_forecasts(history: pd.Index, new: pd.Index) -> int:
