@@ -79,8 +79,8 @@ for horizon in [1] if args.small else [1, 5, 22]:
         **{name: HARRegressor(variant=variant, **shared) for name, variant in variants.items()},
         "log HAR": HARRegressor(scale="log", **logs),
         "HAR-MKT": MarketHAR(factors=factors, **shared),
-        "MFV-CRV": MultiplicativeHAR(factors=factors, **logs),
-        "MFV-PC1": MultiplicativeHAR(form="pc1", factors=factors, **logs),
+        "MVF-CRV": MultiplicativeHAR(factors=factors, **logs),
+        "MVF-PC1": MultiplicativeHAR(form="pc1", factors=factors, **logs),
     }
     for n in range(4):
         models[f"HAR-{n}F"] = FactorSwitchHAR(factors=factors, n_factors=n, **logs)

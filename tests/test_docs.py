@@ -77,7 +77,9 @@ def test_a_page_shows_what_its_code_prints(page, tmp_path, monkeypatch):
             assert_shows(shown or "", text)
         return f"```{language}\n{code}```\n" + (f"\n```output\n{text}```\n" if text else "")
 
-    rewritten = BLOCK.sub(run, page.read_text(encoding="utf-8"))
+    source = page.read_text(encoding="utf-8")
+    assert "```output" not in BLOCK.sub("", source), "An output block follows no code."
+    rewritten = BLOCK.sub(run, source)
     plt.close("all")
     if writing:
         page.write_text(rewritten, encoding="utf-8")
