@@ -2,10 +2,13 @@ import os
 import subprocess
 import sys
 
-SCRIPT = """
-from harlearn._solvers.jit import kernel
+from harlearn._solvers import jit
 
-@kernel
+# The module needs nothing of the package, which takes seconds to import.
+SCRIPT = f"""
+import runpy
+
+@runpy.run_path({jit.__file__!r})["kernel"]
 def double(x):
     return 2 * x
 
