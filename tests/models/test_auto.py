@@ -8,6 +8,7 @@ from pandas.testing import assert_frame_equal
 
 from harlearn import AutoHAR, HARRegressor
 from harlearn.evaluation import BacktestResult, backtest
+from harlearn.exceptions import SuspectDataWarning
 from harlearn.model_selection import RollingTimeSeriesSplit, make_xy
 from harlearn.models._auto._prior import TABLE
 from harlearn.report._verdict import sentences
@@ -86,6 +87,18 @@ def test_no_single_day_makes_it_blow_up(factor, column, horizon):
     models = {"auto": AutoHAR("S0", horizon)}
     ratio = backtest(models, spoilt, cv=cv).forecasts / backtest(models, data, cv=cv).forecasts
     assert ratio["auto"].between(1 / 5, 5).all()
+
+
+def test_a_damped_crash_is_named_for_a_week_unless_it_is_an_event():
+    data = panel(400, 4)
+    day = data.index[390]
+    data.loc[day, "S1"] *= 1e4
+    with pytest.warns(SuspectDataWarning, match=rf"'S1' on {day.date()} is .* only 20 times"):
+        AutoHAR("S1").fit(data[:395]).forecast()
+    later, other = AutoHAR("S1").fit(data[:396]), AutoHAR("S0").fit(data[:395])
+    reports = pd.DataFrame({"date": [day, "2100-01-04"], "asset": "S1"})
+    announced = AutoHAR("S1", events=reports).fit(data[:395])
+    assert all(model.forecast() > 0 for model in (later, other, announced))
 
 
 def test_a_listing_in_other_units_does_not_move_the_market():

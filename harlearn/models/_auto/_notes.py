@@ -1,13 +1,19 @@
-"""What AutoHAR's summary says below its slopes."""
+"""What AutoHAR says of its inputs: below the slopes of its summary, and in warnings."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from ..._utils.checks import listing
+from ..._utils.checks import listing, warn
+from ..._utils.table import Table
+from ...exceptions import SuspectDataWarning
 from ._estimate import Estimate
-from ._panel import Asset, Panel
+from ._filters import median
+from ._panel import BASELINE, Asset, Panel
 from ._prior import PRIOR_END
+
+# Damping serves real data up to this multiple of the median. Beyond it there is little evidence.
+_UNHEARD_OF = 150
 
 
 def notes_on(panel: Panel, asset: Asset, model: Estimate, prior: bool) -> list[str]:
@@ -41,3 +47,20 @@ def notes_on(panel: Panel, asset: Asset, model: Estimate, prior: bool) -> list[s
         if days or factor != 1
     ]
     return [*notes, "\n".join([f"{'':{width}}   days  factor", *table])]
+
+
+def warn_of_damped_crash(name: str, asset: Asset, table: Table, days: np.ndarray) -> None:
+    """Warn if the forecasts on ``days`` make light of an enormous variance in their last week."""
+    recent = np.unique(np.maximum(days[:, None] - np.arange(BASELINE), 0))
+    usual = median(asset.variance)[recent]
+    multiples = np.where(asset.eventful[recent], 0, asset.variance[recent] / usual)
+    if multiples.max(initial=0) > _UNHEARD_OF:
+        worst = multiples.argmax()
+        warn(
+            f"The variance of {name!r} on {table.day(recent[worst])} is {multiples[worst]:,.0f} "
+            "times its five-day median, and AutoHAR counts it as only "
+            f"{np.exp(asset.logs[recent[worst]]) / usual[worst]:.0f} times. If it is a fault, make "
+            "it NaN. If it is real, the next days' forecasts and bands may be far too low: compare "
+            "them with those of log HAR.",
+            SuspectDataWarning,
+        )
