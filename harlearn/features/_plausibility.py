@@ -8,7 +8,7 @@ from .._utils.checks import warn
 from .._utils.table import Table
 from ..exceptions import LookAheadWarning, SuspectDataWarning
 from ..inspection._roles import SMOOTH
-from ..inspection._rows import row_kind, weekend_fillers
+from ..inspection._rows import frozen_note, row_kind, weekend_fillers
 from ..inspection._shapes import moves, wanders
 from ..inspection._vocabulary import IMPLIED, PRICE, VOLATILITY
 from ._columns import Columns
@@ -51,6 +51,8 @@ def warn_of_odd_values(table: Table, column: int) -> None:
             f"{label!r} moves by only {move:.1%} on a typical day, like a price or a moving "
             f"average, and unlike a realized variance. If it holds prices, {_FROM_PRICES}"
         )
+    if frozen := frozen_note(label, series):
+        _suspect(frozen)
     if table.index is not None and row_kind(table.index[:20]) == "intraday":
         _suspect(
             "X has several rows a day, but each row counts as a day. Turn intraday prices into "

@@ -25,7 +25,7 @@ from ._vocabulary import (
     VARIANCE,
 )
 
-_HOLDS = {PRICE: "prices", RETURN: "returns", COUNT: "counts", OTHER: "flags or labels"}
+_HOLDS = {PRICE: "prices", RETURN: "returns", COUNT: "counts", OTHER: "other figures"}
 # Roles as options spell them: in one word.
 _SPELLINGS = {role: role.replace(" ", "-") for role in ROLES} | {IMPLIED: "implied"}
 _ROLE_NAMES = {spelling: role for role, spelling in _SPELLINGS.items()}

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Collection, Mapping
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -20,9 +21,11 @@ from ._daily import Daily
 from ._inspection import Inspection, column_table
 from ._intraday import describe_prices, holds_prices
 from ._prices import measure_prices, priced_assets
-from ._rows import dates_of, row_kind
+from ._rows import dates_of, frozen_note, row_kind
 from ._shapes import spikes
 from ._vocabulary import LOG_VARIANCE
+
+_MOST_FROZEN = 5
 
 
 def inspect(
@@ -138,7 +141,7 @@ def _describe(daily: Daily) -> Inspection:
         described.n_days = len(daily.open_rows) - measured.daily.n_closed
         # Measuring has warned of faulty prices and gaps; a zero or a spike in its result is none.
         described.notes = [measured.note, *passed_over(daily, []), *described.notes]
-        described.suspect = []
+        described.suspect = _frozen(measured.daily)
         return described
     sure = [i for i in daily.targets if daily.is_usable(i)]
     with warnings.catch_warnings(action="ignore", category=SuspectDataWarning):
@@ -154,6 +157,7 @@ def _describe(daily: Daily) -> Inspection:
             f"The size of {listing(unsized, 4)} does not reveal the units. Add units='decimal' or "
             "units='percent', and annualised=True if that is so."
         )
+    suspect += overlap(daily, list(daily.targets))
     index = daily.index
     return Inspection(
         _layout(daily, {daily.columns[i].asset for i in daily.targets}),
@@ -164,7 +168,7 @@ def _describe(daily: Daily) -> Inspection:
         column_table(columns),
         [daily.name(i) for i in daily.targets],
         notes,
-        suspect + overlap(daily, list(daily.targets)) + _faults(daily) + _gaps(daily),
+        suspect + _faults(daily) + _frozen(daily) + _gaps(daily),
         daily,
     )
 
@@ -191,6 +195,11 @@ def _faults(daily: Daily) -> list[str]:
                 f"on {daily.table.day(row)}. Empty the cells that are faulty."
             )
     return faults
+
+
+def _frozen(daily: Daily) -> list[str]:
+    notes = (frozen_note(daily.labels[i], daily.values[:, i]) for i in daily.targets)
+    return list(islice(filter(None, notes), _MOST_FROZEN))
 
 
 def _gaps(daily: Daily) -> list[str]:

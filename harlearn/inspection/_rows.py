@@ -6,11 +6,14 @@ import numpy as np
 import pandas as pd
 
 from .._utils.table import is_dated
+from ._shapes import FEWEST
 
 # The shortest typical step, in days, of each kind of row.
 _STEPS = {"year": 300, "quarter": 80, "month": 25, "fortnight": 12, "week": 5, "day": 0.5}
 _PER_YEAR = {"year": 1, "quarter": 4, "month": 12, "fortnight": 26, "week": 52}
 TRADING_DAYS = 252
+# More equal rows than this are no holiday.
+_LONGEST_PAUSE = 5
 
 
 def dates_of(index: pd.Index | None) -> pd.DatetimeIndex | None:
@@ -74,6 +77,19 @@ def weekend_fillers(index: pd.Index | None, values: np.ndarray) -> np.ndarray:
             often = marked[weekday >= 5].sum(axis=0) >= 3
             fillers |= marked & often & (shares[5:].max(0) > 0.9) & (np.median(shares, 0) < 0.5)
     return fillers
+
+
+def frozen_note(label: str, series: np.ndarray) -> str | None:
+    """Say so if a series ends on one value, as a halted asset does that is filled forward."""
+    series = series[~np.isnan(series)]
+    changes = np.flatnonzero(series[1:] != series[:-1])
+    if len(changes) < FEWEST or (count := len(series) - 1 - changes[-1]) <= _LONGEST_PAUSE:
+        return None
+    return (
+        f"{label!r} is {series[-1]:.3g} in each of its last {count} rows, as if a halted or "
+        "delisted asset were filled forward, which makes its forecast meaningless. Empty the "
+        "cells of the days on which it did not trade."
+    )
 
 
 def _share(marked: np.ndarray, values: np.ndarray, rows: np.ndarray) -> np.ndarray:

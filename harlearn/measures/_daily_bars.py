@@ -46,11 +46,11 @@ class DailyBarVariance(TransformerMixin, BaseEstimator):
       of two; and for closes alone: :math:`r_t^2`, which is far noisier.
 
     A price of zero or less is missing. A day without a close is NaN, and so is an asset's first
-    day, and its first after a gap of over 14 days. A day on which nothing moved is zero. No day
-    depends on a later one.
+    day, its first after a gap of over 14 days, and a bar that repeats the last in full. A day on
+    which nothing moved is zero. No day depends on a later one.
 
-    An adjusted close, such as ``Adj Close``, undoes splits and dividends. Without one, a move
-    that looks like a split is kept, with a warning. So is a high, low or close that looks like a
+    An adjusted close, such as ``Adj Close``, undoes splits and dividends. A move that still
+    looks like a split is kept, with a warning. So is a high, low or close that looks like a
     bad print.
 
     Parameters
@@ -96,7 +96,7 @@ class DailyBarVariance(TransformerMixin, BaseEstimator):
         self.columns = columns
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Note the assets and their closes, so that the days after these need no overlap.
+        """Note the assets and their prices, so that the days after these need no overlap.
 
         Parameters
         ----------
@@ -114,8 +114,7 @@ class DailyBarVariance(TransformerMixin, BaseEstimator):
         """
         prices = self._read(X)
         self.assets_, self.fields_ = prices.assets, list(prices.fields)
-        closes = {name: prices.fields[name] for name in ("close", ADJUSTED) if name in self.fields_}
-        self._closes = Prices(closes, prices.index, prices.assets)
+        self._seen = _without(prices, _repeats(prices, None))
         return self
 
     def transform(self, X: Any) -> Any:
@@ -139,8 +138,16 @@ class DailyBarVariance(TransformerMixin, BaseEstimator):
                 f"{listing(prices.assets)}. Fit it again, or select those."
             )
         prices = prices.of(seen)
+        earlier = _days_just_before(prices, getattr(self, "_seen", None))
+        if (repeats := _repeats(prices, earlier)).any():
+            warn(
+                f"The whole bar repeats the one before on {prices.place(repeats)}, as where closed "
+                "days are filled forward, and is left out. Drop such rows if the market was shut.",
+                MissingDataWarning,
+            )
+        prices = _without(prices, repeats)
         logs = _log_prices(prices)
-        before = _previous_close(prices, logs, getattr(self, "_closes", None))
+        before = _previous_close(prices, logs, earlier)
         returns = logs["close"] - before
         logs |= _sound_bar(prices, logs, before)
         warn_of_suspects(prices, logs, before)
@@ -202,6 +209,24 @@ def _logs(values: np.ndarray) -> np.ndarray:
     return np.log(np.where(values > 0, values, np.nan))
 
 
+def _repeats(prices: Prices, earlier: Prices | None) -> np.ndarray:
+    """Mark the bars that have a range, and equal the last bar before them in every price."""
+    if not {"high", "low"} <= set(prices.fields):
+        return np.zeros(prices.fields["close"].shape, dtype=bool)
+    same = prices.fields["high"] > prices.fields["low"]
+    for name in set(BAR) & set(prices.fields):
+        own = prices.fields[name]
+        past = earlier.fields.get(name, own[:0]) if earlier else own[:0]
+        last = pd.DataFrame(np.vstack([past, own])).ffill().shift().to_numpy()[len(past) :]
+        same &= (own == last) | (np.isnan(own) & (name == "open"))
+    return same
+
+
+def _without(prices: Prices, marked: np.ndarray) -> Prices:
+    fields = {name: np.where(marked, np.nan, own) for name, own in prices.fields.items()}
+    return Prices(fields, prices.index, prices.assets)
+
+
 def _log_prices(prices: Prices) -> dict[str, np.ndarray]:
     """Take logs of every field, with NaN for what is absent or is no price."""
     closes = prices.fields["close"]
@@ -233,10 +258,11 @@ def _log_prices(prices: Prices) -> dict[str, np.ndarray]:
     return logs | {"close": np.where(lapsed, np.nan, logs["close"])}
 
 
-def _previous_close(prices: Prices, logs: dict[str, np.ndarray], seen: Prices | None) -> np.ndarray:
+def _previous_close(
+    prices: Prices, logs: dict[str, np.ndarray], earlier: Prices | None
+) -> np.ndarray:
     """Give the last close before each day, in the terms of that day's prices."""
     close, adjusted = logs["close"], logs[ADJUSTED]
-    earlier = _days_just_before(prices, seen)
     last, known = {}, {}
     for name, own in (("close", close), (ADJUSTED, adjusted)):
         past = _logs(earlier.fields[name]) if earlier and name in earlier.fields else own[:0]
@@ -272,7 +298,7 @@ def _follows_a_gap(days: np.ndarray, traded: np.ndarray) -> np.ndarray:
 
 
 def _days_just_before(prices: Prices, seen: Prices | None) -> Prices | None:
-    """Take the closes of ``fit`` that lead up to these days; none if days lie between."""
+    """Take the prices of ``fit`` that lead up to these days; none if days lie between."""
     if seen is None or seen.index is None or prices.index is None:
         return None
     old, new = trading_days(seen.index), trading_days(prices.index[:1])

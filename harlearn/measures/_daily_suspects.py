@@ -13,7 +13,7 @@ from .._utils.table import is_dated
 from ..exceptions import SuspectDataWarning
 from ..intraday._suspects import SPLIT_SLACK, is_split_sized
 from ..io._bars import runs_backward
-from ._price_table import ADJUSTED, Prices
+from ._price_table import Prices
 
 # In twelve years of 25 stocks, no close went out and back by five usual moves. Only bad prints and
 # the flash crash of 2010 put a high or low fourteen beyond both closes.
@@ -51,7 +51,7 @@ def warn_of_suspects(prices: Prices, logs: dict[str, np.ndarray], before: np.nda
         warn(
             f"The price moves by a factor of {np.exp(returns[splits][0]):.3g} on "
             f"{prices.place(splits)}, which looks like a split, and is counted as a return. If it "
-            "is one, add the adjusted close as a column 'Adj Close', or use adjusted prices.",
+            "is one, use adjusted prices, or give a column 'Adj Close' that undoes it.",
             SuspectDataWarning,
         )
 
@@ -72,7 +72,7 @@ def _splits(logs: dict[str, np.ndarray], before: np.ndarray) -> np.ndarray:
     returns, gaps = logs["close"] - before, logs["open"] - before
     # A split comes overnight, and leaves the day's range as it was.
     large = (abs(returns) > _LEAST_SPLIT) & ~(logs["high"] - logs["low"] > abs(returns) / 2)
-    usual = _usual_move(returns, large & np.isnan(logs[ADJUSTED]))
+    usual = _usual_move(returns, large)
     # Without an open, the day's own move blurs the ratio.
     slack = np.minimum(SPLIT_SLACK + 2 * usual * np.isnan(gaps), _MOST_SLACK)
     sized = is_split_sized(np.where(np.isnan(gaps), returns, gaps), slack, small=True)

@@ -72,9 +72,25 @@ def test_the_forecast_is_the_same_however_the_prices_were_saved(run):
     assert_allclose(inspect(BARS).variances(), DAILY)
 
 
+@printed("MissingDataWarning")
+def test_weekends_filled_with_fridays_bar_change_no_forecast(run):
+    filled = forecasts(run, BARS.asfreq("D").ffill(), "--risk 0.01")
+    pd.testing.assert_frame_equal(filled, forecasts(run, BARS, "--risk 0.01"))
+
+
+@printed("SuspectDataWarning")
+@pytest.mark.parametrize("series", [BARS[["Close"]], DAILY[["rv"]]], ids=["closes", "variances"])
+def test_a_series_that_is_filled_forward_at_its_end_is_named(run, series):
+    halted = series[:-30].reindex(series.index).ffill()
+    count = 30 + ("rv" in series)
+    assert f"each of its last {count} rows" in " ".join(run(halted, "forecast")[1])
+    assert f"each of its last {count} rows" in inspect(halted).suspect[-1]
+    assert inspect(series[:-4].reindex(series.index).ffill()).suspect == []
+
+
 def test_a_panel_is_forecast_whole_unless_a_target_is_named(run):
     yfinance = PANEL.swaplevel(axis=1).sort_index(axis=1).rename_axis(columns=["Price", "Ticker"])
-    long = PANEL.stack(0).dropna().rename_axis(["date", "symbol"])
+    long = PANEL.stack(0, future_stack=True).dropna().rename_axis(["date", "symbol"])
     expected = EWMARegressor().fit(DAILY).forecast()
     for shape in yfinance, long:
         found = forecasts(run, shape, "--models ewma").set_index("target")["variance"]

@@ -12,7 +12,6 @@ from harlearn.exceptions import MissingDataWarning, SuspectDataWarning
 from harlearn.measures import DailyBarVariance
 from tests.prices import daily_bars
 
-pytestmark = pytest.mark.filterwarnings("error")
 BAR = ["Open", "High", "Low", "Close"]
 
 
@@ -71,6 +70,28 @@ def test_an_adjusted_close_undoes_a_split_and_its_absence_is_warned_of(bars, fac
     raw[:30] *= 1.01  # A dividend.
     same(measure(raw.assign(**{"Adj Close": bars["Close"] * 0.9})), measure(bars))
     same(measure(raw[["Close"]].assign(adjClose=bars["Close"])), measure(bars["Close"]))
+
+
+@pytest.mark.parametrize("factor", [2, 100])
+def test_an_adjusted_close_that_misses_a_split_is_warned_of(bars, factor):
+    raw = bars.copy()
+    raw[:70] *= factor
+    with pytest.warns(SuspectDataWarning, match=r"2015-04-13, which looks like a split"):
+        measure(raw.assign(**{"Adj Close": raw["Close"]}))
+
+
+@pytest.mark.parametrize("fields", [BAR, BAR[1:]])
+def test_bars_that_are_filled_forward_are_left_out(bars, fields):
+    traded = bars[fields].drop(bars.index[50])
+    filled = traded.asfreq("D").ffill()
+    with pytest.warns(MissingDataWarning, match="whole bar repeats"):
+        whole = measure(filled)
+    same(whole.dropna(), measure(traded).dropna())
+    saturday = np.flatnonzero(filled.index.day_of_week == 5)[3]
+    for first in saturday, saturday + 1:
+        with pytest.warns(MissingDataWarning, match="whole bar repeats"):
+            later = DailyBarVariance().fit(filled[:first]).transform(filled[first:])
+        same(later, whole[first:])
 
 
 def test_a_crash_during_the_day_is_no_split(bars):

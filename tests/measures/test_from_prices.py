@@ -7,8 +7,6 @@ from harlearn import measures as m
 from harlearn.intraday import clean_prices, intraday_bars, intraday_returns, intraday_ticks
 from tests.intraday.markets import stock
 
-pytestmark = pytest.mark.filterwarnings("error")
-
 
 @pytest.fixture(scope="module")
 def prices():
