@@ -18,6 +18,7 @@ from .._utils.checks import check_int, check_option, check_share, day_label, lis
 from .._utils.panels import target_of_each
 from .._utils.table import Table, as_indexed, take_rows
 from ..exceptions import EvaluationWarning, MissingDataWarning
+from ..features._targets import future_on_own_days
 from ..inspection._rows import rows_per_year
 from ..metrics import annualised_volatility
 from ..metrics._annual import check_days_per_year
@@ -48,7 +49,8 @@ def forecast_table(
     """Forecast several targets over several horizons, from the last day of the data.
 
     Each row is the ``forecast(coverage)`` of a copy of the model that has that target and
-    horizon, and is fitted on ``X``. Work on the whole panel is done once.
+    horizon, and is fitted on ``X``. Work on the whole panel is done once. Forecasts are in the
+    target's units, even where a step of a Pipeline scales it.
 
     Parameters
     ----------
@@ -84,9 +86,10 @@ def forecast_table(
 
         - ``origin``: the target's last day, at whose close the forecast is made.
         - ``variance``, ``lower``, ``upper``: the daily variance and its band.
-        - ``volatility``, ``volatility_lower``, ``volatility_upper``: the same, annualised, in
-          the units of the returns; 0.2 is 20% a year if those are decimals.
-        - ``value_at_risk``, ``expected_shortfall``: with ``risk``, positive losses in those units.
+        - ``volatility``, ``volatility_lower``, ``volatility_upper``: their annualised square
+          roots; 0.2 is 20% a year if the variance is that of decimal returns.
+        - ``value_at_risk``, ``expected_shortfall``: with ``risk``, positive losses in the units of
+          the returns.
         - ``stale``: whether the data go on after the origin, which is also a warning.
         - ``error``: why a row is NaN, or else empty.
 
@@ -122,7 +125,8 @@ def forecast_table(
         # Such a model is fitted on the day matrix, not on a table of daily values.
         route = Route("model", model, inputs.X)
     chosen, source = _targets(X, targets, outcomes), outcomes.sources[0]
-    job = _Job(route, inputs.index, days_ahead, coverage, window, days_per_year, risk)
+    has_steps = len(steps_of(model)) > 1
+    job = _Job(route, has_steps, inputs.index, days_ahead, coverage, window, days_per_year, risk)
     tasks = []
     for name, target in chosen.items():
         column, earned = source.column(target), None
@@ -132,8 +136,7 @@ def forecast_table(
             earned = pd.Series(
                 own_returns(source.table, source.target.columns, column), inputs.index
             )
-        traded = np.flatnonzero(~np.isnan(source.table.values[:, column]))
-        tasks.append(delayed(job.rows)(name, target, traded, earned))
+        tasks.append(delayed(job.rows)(name, target, source.table.values[:, column], earned))
     # Threads share the table, and the work done on it.
     rows = [row for own in Parallel(n_jobs, prefer="threads")(tasks) for row in own]
     columns = ["target", "horizon", "origin", *VARIANCES, *VOLATILITIES, *(RISK if risk else ())]
@@ -151,6 +154,7 @@ class _Job:
     """Fits copies of a model on data that they share."""
 
     route: Route
+    has_steps: bool
     index: pd.Index
     horizons: list[int]
     coverage: float
@@ -160,9 +164,10 @@ class _Job:
     _from_row: dict[int, Any] = field(default_factory=dict)
 
     def rows(
-        self, name: Any, target: Any, traded: np.ndarray, returns: pd.Series | None
+        self, name: Any, target: Any, values: np.ndarray, returns: pd.Series | None
     ) -> list[dict[str, Any]]:
-        """Forecast one target, which has values in the rows ``traded``."""
+        """Forecast one target, whose ``values`` are as the user gave them."""
+        traded = np.flatnonzero(~np.isnan(values))
         rows = [{"target": name, "horizon": horizon, "error": ""} for horizon in self.horizons]
         if not len(traded):
             return [row | {"error": "The column is empty."} for row in rows]
@@ -174,10 +179,11 @@ class _Job:
         for row in rows:
             row["origin"] = days[-1]
             try:
-                model = self._copy(target, row["horizon"]).fit(data)
+                model = self._copy(target, row["horizon"])
+                model.fit(data, self._y(model, values, start))
                 band = steps_of(model)[-1].forecast(self.coverage)
-                values = *band, *annualised_volatility(band, year)
-                row.update(zip(VARIANCES + VOLATILITIES, values, strict=True))
+                figures = *band, *annualised_volatility(band, year)
+                row.update(zip(VARIANCES + VOLATILITIES, figures, strict=True))
                 if self.alpha and row["horizon"] == 1:
                     fitted = pd.Series(model.predict(data)[traded - start], days)
                     row.update(latest_risk(returns, fitted, self.alpha, name))
@@ -194,6 +200,14 @@ class _Job:
         if tags_of(steps_of(model)[-1]).horizon != horizon:
             raise ValueError(f"The model has no parameter 'horizon' to set to {horizon}.")
         return model
+
+    def _y(self, model: Any, values: np.ndarray, start: int) -> pd.Series | None:
+        """Say what to forecast where a step may have rescaled the target, as ``backtest`` does."""
+        if not self.has_steps:
+            return None
+        tags = tags_of(steps_of(model)[-1])
+        ahead = future_on_own_days(values[start:], tags.horizon or 1, tags.aggregate or "mean")
+        return pd.Series(ahead, self.index[start:])
 
     def _data(self, start: int) -> Any:
         data, rows = self.route.data, np.arange(start, len(self.index))

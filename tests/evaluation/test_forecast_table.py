@@ -7,6 +7,7 @@ from pandas.testing import assert_frame_equal
 from sklearn.base import clone
 from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer, MinMaxScaler, StandardScaler
 
 from harlearn import AutoHAR, GARCHRegressor, HARRegressor, forecast_table
 from harlearn._protocol.composite import steps_of
@@ -19,6 +20,7 @@ from harlearn.models import _garch
 from harlearn.plotting import plot_term_structure
 from tests.common.cases import CASES
 from tests.prices import daily_bars
+from tests.simulated import ahead
 
 BAND = ["variance", "lower", "upper"]
 DEFAULTS = [name for name in CASES if name.endswith("-") or name.startswith("pipeline")]
@@ -39,7 +41,10 @@ def daily(bars):
 def test_every_models_row_is_its_own_forecast(name):
     case = CASES[name]
     table = forecast_table(case.model, case.data, horizons=[1, 5], coverage=0.8)
-    own = steps_of(case.at(5).fit(case.data))[-1].forecast(0.8)
+    # Only y tells a model behind other steps which series the user means, and in what units.
+    y = ahead(case.variance(case.data), 5) if name.startswith("pipeline") else None
+    own = steps_of(case.at(5).fit(case.data, y))[-1].forecast(0.8)
+    assert 0.3 < own.forecast / case.variance(case.data).tail(22).mean() < 3
     assert_allclose(table.loc[(case.target, 5), BAND].astype(float), own, rtol=1e-10)
 
 
@@ -136,3 +141,16 @@ def test_the_term_structure_has_a_line_for_each_target(daily):
     ax = plot_term_structure(table, ax=Figure().subplots())
     assert [label.get_text() for label in ax.get_legend().get_texts()] == ["C", "A"]
     assert_allclose(ax.lines[1].get_ydata(), table.loc["A", "volatility"].sort_index())
+
+
+@pytest.mark.parametrize("window", [None, 300])
+@pytest.mark.parametrize(
+    "step",
+    [StandardScaler(), MinMaxScaler(), FunctionTransformer(lambda X: 1e4 * X)],
+    ids=["z", "01", "%"],
+)
+def test_a_step_that_scales_the_target_leaves_the_tables_units_alone(daily, step, window):
+    one, model = daily[["A:rv"]].dropna(), HARRegressor(insanity_filter=None)
+    plain = forecast_table(model, one, horizons=[1, 5], window=window)
+    scaled = forecast_table(make_pipeline(step, model), one, horizons=[1, 5], window=window)
+    assert_allclose(scaled[BAND], plain[BAND], rtol=1e-7)

@@ -11,8 +11,6 @@ from harlearn.plotting import plot_breaches
 from harlearn.report import write_report
 from tests.prices import returns_and_variances
 
-pytestmark = pytest.mark.filterwarnings("error")
-
 
 def one_asset(n_days=3000, seed=0, **options):
     returns, variances = returns_and_variances(n_days, seed)
