@@ -90,13 +90,13 @@ def name_events(
 
 
 def event_blocks(table: pd.DataFrame) -> list[str]:
-    """Say which events the forecasts of :func:`name_events` allow for."""
+    """Say which events fall inside the horizons of :func:`name_events`."""
     if "events" not in table:
         return []
     named = table[table["events"] != ""]
     lines = [
-        paragraph(f"{target} at horizon {row.horizon}: {model} allows for {row.events}.")
-        for (target, model), row in named.iterrows()
+        paragraph(f"{target} at horizon {row.horizon} includes {row.events}.")
+        for (target, _), row in named.iterrows()
     ]
     return ["\n".join(lines) or "No known event falls inside the horizon."]
 

@@ -67,7 +67,7 @@ def test_the_command_forecasts_as_the_model_does(run, line, X, known):
 
 def test_the_forecast_names_the_events_inside_its_horizon(run):
     line = "forecast panel.csv --events events.csv --target S0 --horizon"
-    assert f"auto allows for report on {NYSE[292].date()}." in run(f"{line} 5")
+    assert f"includes report on {NYSE[292].date()}." in run(f"{line} 5")
     assert "No known event falls inside the horizon." in run(f"{line} 1")
     assert f"report on {NYSE[292].date()}" in run(f"{line} 5 --format csv")
 

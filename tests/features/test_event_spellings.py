@@ -41,6 +41,7 @@ def test_a_kind_is_the_same_in_any_letter_case():
         ({"date": EVENTS["date"].dt.tz_localize("UTC") + pd.Timedelta("1h")}, "stamped in UTC"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*no past event of that name")
 def test_doubtful_dates_are_reported(change, message):
     with pytest.warns(SuspectDataWarning, match=message):
         forecast(EVENTS.assign(**change))

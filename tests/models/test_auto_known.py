@@ -190,6 +190,18 @@ def test_a_bad_print_counts_as_a_repeat_of_the_last_quote(misprint):
     assert spoilt == repeated < moved
 
 
+def test_a_coming_event_without_a_past_is_named():
+    coming = pd.DataFrame({"date": [NYSE[331]], "asset": "S0", "name": "first"})
+    with pytest.warns(MissingDataWarning, match="holds 'first', but the fit has no past event"):
+        AutoHAR("S0", 2, events=coming).fit(SMALL.rv).forecast()
+    # Beyond the horizon it does not matter, and other assets' past will do.
+    alone = AutoHAR("S0").fit(SMALL.rv).forecast()
+    assert AutoHAR("S0", events=coming).fit(SMALL.rv).forecast() == pytest.approx(alone)
+    reports = DESK.events[DESK.events["asset"] == "S2"].assign(name="first")
+    pooled = AutoHAR("S0", 2, events=pd.concat([reports, coming])).fit(SMALL.rv)
+    assert pooled.forecast() > 1.5 * alone
+
+
 def test_a_change_of_units_is_left_out_with_a_warning():
     model = AutoHAR("S0", implied="VIX").fit(SMALL.X[:-10])
     with pytest.warns(MissingDataWarning, match="change of units"):

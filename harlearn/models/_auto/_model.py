@@ -26,7 +26,7 @@ from ._folds import roll, tables_of
 from ._forecast import Forecasts, Origins, forecast, sound_quotes
 from ._inputs import Inputs, read_inputs
 from ._moments import Span, Windows
-from ._notes import notes_on, warn_of_damped_crash
+from ._notes import notes_on, warn_of_damped_crash, warn_of_unseen_events
 from ._panel import OWN
 from ._prior import PRIOR_END
 
@@ -211,6 +211,7 @@ class AutoHAR(BaseHAR):
         if len(design.rows) > len(self._window.y):
             asset.agenda.warn_if_events_end(len(design.rows) - 1, self.horizon)
         warn_of_damped_crash(panel.names[asset.number], asset, design.days, days)
+        warn_of_unseen_events(panel, asset, model, days, self.horizon)
         stale = ~sound_quotes(panel, asset, model, Origins(days, 0 * days)) & model.useful
         if stale.any():
             names = listing(

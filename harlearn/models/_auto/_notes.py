@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._utils.checks import listing, warn
 from ..._utils.table import Table
-from ...exceptions import SuspectDataWarning
+from ...exceptions import MissingDataWarning, SuspectDataWarning
 from ._estimate import Estimate
 from ._filters import median
 from ._panel import BASELINE, Asset, Panel
@@ -63,4 +63,23 @@ def warn_of_damped_crash(name: str, asset: Asset, table: Table, days: np.ndarray
             "it NaN. If it is real, the next days' forecasts and bands may be far too low: compare "
             "them with those of log HAR.",
             SuspectDataWarning,
+        )
+
+
+def warn_of_unseen_events(
+    panel: Panel, asset: Asset, model: Estimate, days: np.ndarray, horizon: int
+) -> None:
+    """Warn of an event after the last of ``days`` whose kind the fit has never met."""
+    if not (panel.events.dates and len(days)):
+        return
+    outlook = asset.agenda.calendar.outlook(days[-1:], 0, horizon)
+    coming = asset.agenda.coming(days[-1:], outlook)[0].any(axis=0)
+    unseen = coming & (model.mark_shares[0] == 0) & (model.effects.pooled[0] == 0)
+    names = [kind.name for kind, new in zip(panel.events.dates, unseen[::2], strict=True) if new]
+    if names:
+        warn(
+            f"The horizon of {panel.names[asset.number]!r} holds {listing(names)}, but the fit has "
+            "no past event of that name to learn from, so the forecast makes no allowance for it. "
+            "Add the past dates, all under one name.",
+            MissingDataWarning,
         )
