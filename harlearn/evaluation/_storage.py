@@ -69,7 +69,9 @@ def load_arguments(path: str | os.PathLike[str]) -> dict[str, Any]:
     damaged = f"{path} is cut off, damaged or not a Parquet file. Copy or save it again."
     with Path(path).open("rb") as file:
         try:
-            table = pq.ParquetFile(file, page_checksum_verification=True).read()
+            # Arrow's threads would call back into the Python file even after the read returns.
+            parquet = pq.ParquetFile(file, pre_buffer=False, page_checksum_verification=True)
+            table = parquet.read(use_threads=False)
             description = json.loads((table.schema.metadata or {}).get(_KEY, b"null"))
         except (pa.ArrowException, OSError, ValueError) as error:
             raise ValueError(damaged) from error

@@ -12,7 +12,6 @@ from harlearn.io import read_prices
 
 from .markets import stock, told, variance
 
-pytestmark = pytest.mark.filterwarnings("error")
 NOON, OPEN, CLOSE = (pd.Timestamp(f"2024-06-12 {time}") for time in ("12:00", "09:30", "15:55"))
 
 

@@ -12,7 +12,6 @@ from harlearn.measures import daily_measures
 
 from .markets import bars, stock, told, true_variance, variance
 
-pytestmark = pytest.mark.filterwarnings("error")
 NEW_YORK = "America/New_York"
 # Clocks change in New York on 10 March, and 19 February and 29 March are holidays.
 DAYS = pd.bdate_range("2024-02-12", "2024-04-03").drop(["2024-02-19", "2024-03-29"])

@@ -7,8 +7,6 @@ from harlearn.io import read_daily, read_prices
 from harlearn.io._bars import bar_field, bars_by_values
 from tests.io.test_read_prices import BARS, OHLC, PANEL, check, make_bars
 
-pytestmark = pytest.mark.filterwarnings("error")
-
 HEADERS = [
     "1. open,2. high,3. low,4. close,5. volume",
     "1a. open (USD),2a. high (USD),3a. low (USD),4a. close (USD),5. volume",

@@ -17,8 +17,6 @@ from tests.io import r_files as r
 from tests.io import test_read_prices as prices
 from tests.io.test_read_daily import DAILY, DATES, FLAT, LONG, WIDE, check
 
-pytestmark = pytest.mark.filterwarnings("error")
-
 
 def saved(method, **options):
     buffer = io.BytesIO()

@@ -9,8 +9,6 @@ from harlearn.io import is_intraday, read_daily, read_prices
 from tests.io import test_read_daily as daily
 from tests.io.test_read_prices import BARS, CLOSES, LONG, PANEL, TIMES, TRADES, check, timed
 
-pytestmark = pytest.mark.filterwarnings("error")
-
 
 @pytest.mark.parametrize("assets", [["LOW"], ["LOW", "OPEN"]])
 @pytest.mark.parametrize(

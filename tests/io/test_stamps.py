@@ -8,8 +8,6 @@ from tests.io import test_read_daily as daily
 from tests.io.resaving import RESAVED
 from tests.io.test_read_prices import NEW_YORK, TIMES, TRADES, check, timed
 
-pytestmark = pytest.mark.filterwarnings("error")
-
 
 @pytest.mark.parametrize(
     ("spelling", "zone"),

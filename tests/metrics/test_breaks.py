@@ -1,8 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.linalg import solve_toeplitz
 from statsmodels.datasets import nile
-from statsmodels.regression.linear_model import yule_walker
+from statsmodels.tsa.stattools import acovf
 
 from harlearn import HARRegressor
 from harlearn.datasets import simulate_har
@@ -53,7 +54,9 @@ def test_the_statistic_equals_a_literal_version(seed):
     cuts = []
     while room := [k for k in range(18, 103) if all(abs(k - cut) >= 18 for cut in cuts)]:
         cuts.append(min(room, key=lambda k: (errors([*cuts, k]) ** 2).sum()))
-    slopes, deviation = yule_walker(errors(cuts), 6, "mle", result_object=False)
+    covariances = acovf(errors(cuts), nlag=6)
+    slopes = solve_toeplitz(covariances[:-1], covariances[1:])
+    deviation = np.sqrt(covariances[0] - slopes @ covariances[1:])
     squares = [(errors(cuts[:m]) ** 2).sum() for m in range(len(cuts) + 1)]
     gain = max((squares[0] - squares[m]) / m for m in range(1, len(squares)))
     found = bai_perron(y, significance=0.9, max_breaks=1, lags=6, n_draws=19)

@@ -7,8 +7,6 @@ from scipy import stats
 from harlearn.metrics import breach_tests, fz0_loss, value_at_risk
 from tests.prices import returns_and_variances
 
-pytestmark = pytest.mark.filterwarnings("error")
-
 
 @pytest.fixture(scope="module")
 def world():

@@ -153,6 +153,8 @@ def test_weighted_fits_equal_statsmodels():
 
 @pytest.mark.parametrize("routing", [False, True])
 def test_weights_reach_the_model_and_the_scorers(routing):
+    if not routing:
+        pytest.importorskip("sklearn", "1.7", "older searches give scorers no weights unasked")
     (X, y), cv = make_xy(RV), RollingTimeSeriesSplit(200, 100)
     scoring = {"mse": mse_scorer, "ratio": comparison_scorer(0 * y + y.mean(), loss="mse")}
     with sklearn.config_context(enable_metadata_routing=routing):

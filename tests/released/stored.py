@@ -6,7 +6,7 @@ from harlearn import CrossSectionHAR, HARRegressor
 from harlearn.evaluation import backtest
 from harlearn.model_selection import RollingTimeSeriesSplit
 
-DAYS = pd.bdate_range("2020-01-01", periods=40)
+DAYS = pd.bdate_range("2020-01-01", periods=40).as_unit("us")
 DATA = pd.DataFrame(
     {name: [1.0 + day * step % 11 for day in range(40)] for name, step in (("A", 3), ("B", 7))},
     DAYS,
