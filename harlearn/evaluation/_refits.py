@@ -35,7 +35,7 @@ class RefitTables(UserDict[str, pd.DataFrame]):
 
 def is_packed(table: pd.DataFrame) -> bool:
     """Tell whether each row carries the names of its own columns."""
-    return _NAMES in table.columns
+    return table.shape[1] > 0 and table.columns[-1] == _NAMES
 
 
 def as_stored(tables: Mapping[str, pd.DataFrame]) -> Mapping[str, pd.DataFrame]:
