@@ -78,6 +78,8 @@ def test_weekends_filled_with_fridays_bar_change_no_forecast(run):
     pd.testing.assert_frame_equal(filled, forecasts(run, BARS, "--risk 0.01"))
 
 
+# GARCH's likelihood has no maximum on a run of zero returns, and some optimisers say so.
+@pytest.mark.filterwarnings("default:GARCH on 'ret' did not converge")
 @printed("SuspectDataWarning")
 @pytest.mark.parametrize("series", [BARS[["Close"]], DAILY[["rv"]]], ids=["closes", "variances"])
 def test_a_series_that_is_filled_forward_at_its_end_is_named(run, series):

@@ -72,9 +72,10 @@ def test_the_horizons_share_one_estimate(daily, monkeypatch):
 def test_prices_long_panels_and_arrays_give_the_same(bars, daily):
     expected = forecast_table(LOG_HAR, daily, "all", risk=0.05)
     pipeline = make_pipeline(DailyBarVariance(), LOG_HAR)
-    long = daily.set_axis(daily.columns.str.split(":", expand=True), axis=1).stack(0)
-    for model, X in (pipeline, bars.stack(0)), (LOG_HAR, long):
-        assert_frame_equal(forecast_table(model, X, risk=0.05), expected)
+    by_asset = daily.set_axis(daily.columns.str.split(":", expand=True), axis=1)
+    for model, wide in (pipeline, bars), (LOG_HAR, by_asset):
+        long = wide.stack(0, future_stack=True)
+        assert_frame_equal(forecast_table(model, long, risk=0.05), expected)
     assert_frame_equal(forecast_table(pipeline, bars, "all", risk=0.05), expected)
     array = forecast_table(LOG_HAR, daily.to_numpy(), risk=0.05, returns=daily["A:ret"].to_numpy())
     assert array["origin"].item() == 399
