@@ -14,6 +14,8 @@ _CURES: dict[str, Any] = {
     r"turn them into variances with harlearn\..*?RealizedVariance\.": "add --role price.",
     r"Make both from prices with DailyBarVariance, .*?; or name": "Give daily prices, or name",
     r"Add one, or pass returns\.": "Give daily prices, or add --columns ret=NAME.",
+    r"see (result)?\.failures": "--format json lists them",
+    r"See \.failures, and compare fewer models with \.select\(models\)": "Name fewer --models",
     r"\balpha=(?=0\.)": "--risk ",
     r"a larger alpha": "a larger --risk",
     r"a longer window, a shorter horizon or shorter lags": "a longer --window or a lower --horizon",

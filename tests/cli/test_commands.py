@@ -62,6 +62,17 @@ def as_json(run, line, *more):
     return json.loads(run(line, *more, "--format", "json")[0])
 
 
+@printed("EvaluationWarning")
+def test_warnings_say_where_the_command_lists_failed_runs(run, folder, tmp_path):
+    panel = read(folder / "panel.csv")
+    panel.iloc[:-30, -1] = np.nan
+    panel.to_csv(tmp_path / "late.csv")
+    line = "compare --target all --models har,log-har --window 200 --format json"
+    out, err = run(line, tmp_path / "late.csv")
+    assert [row["asset"] for row in json.loads(out)["failures"]] == [panel.columns[-1]] * 2
+    assert ["--format json lists them" in message for message in err] == [True, True]
+
+
 def test_forecast_equals_the_library(run):
     line = "forecast one.csv --models HARQ --horizon 5 --window 200 --coverage 0.8"
     (row,) = as_json(run, line)["forecasts"]
