@@ -11,5 +11,6 @@ def trading_days(index: pd.Index) -> np.ndarray:
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     if isinstance(index, pd.DatetimeIndex):
-        return index.tz_localize(None).to_numpy().astype("datetime64[D]")
+        local = index if index.tz is None else index.tz_localize(None)
+        return local.to_numpy().astype("datetime64[D]")
     return index.to_numpy()

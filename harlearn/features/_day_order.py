@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._utils.checks import day_label, warn
+from .._utils.days import trading_days
 from .._utils.table import is_daily, is_dated
 from ..exceptions import LookAheadWarning, MissingDataWarning
 
@@ -31,7 +32,7 @@ def on_same_clock(history: pd.Index, new: pd.Index) -> pd.Index:
         new = new.tz_localize(None).tz_localize(history.tz) if dates else new.tz_convert(history.tz)
     if not is_daily(history) or not is_daily(new):
         return new
-    known, given = _dates(history), _dates(new)
+    known, given = trading_days(history), trading_days(new)
     rows = np.maximum(np.searchsorted(known, given, side="right") - 1, 0)
     unknown = known[rows] != given
     if new.dtype == history.dtype and (unknown | (history.asi8[rows] == new.asi8)).all():
@@ -65,7 +66,7 @@ def warn_of_look_ahead(history: pd.Index, new: pd.Index) -> None:
 
 def warn_of_gap_in_fit(dates: pd.Index) -> None:
     """Warn of training days with a block cut out, which arrays to predict would not reveal."""
-    steps = np.diff(_dates(dates)).astype(int)
+    steps = np.diff(trading_days(dates)).astype(int)
     if len(steps) > 20 and steps.max() > max(steps.sum() / 25, 30 * np.median(steps)):
         row = int(steps.argmax())
         warn(
@@ -79,18 +80,13 @@ def _calendar_kind(index: pd.Index) -> tuple[bool, bool, bool]:
     return is_dated(index), isinstance(index, pd.PeriodIndex), getattr(index, "tz", None) is None
 
 
-def _dates(index: pd.Index) -> np.ndarray:
-    stamps = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
-    return (stamps if stamps.tz is None else stamps.tz_localize(None)).to_numpy().astype("M8[D]")
-
-
 def _follows_a_hole(history: pd.Index, first: Any) -> bool:
     if isinstance(history, pd.DatetimeIndex) and history.freq is not None:
         expected = history[-1] + history.freq
         return first.date() > expected.date() if is_daily(history) else first > expected
     both = history.append(pd.Index([first]))
     if isinstance(history, pd.DatetimeIndex):
-        days = _dates(both)
+        days = trading_days(both)
         steps = np.busday_count(days[:-1], days[1:])
         return steps[-1] > steps[:-1].max(initial=_ORDINARY_CLOSURE + 1)
     if isinstance(history, pd.PeriodIndex) or history.dtype.kind in "iu":

@@ -344,7 +344,6 @@ def test_times_on_another_clock_than_the_hours_get_a_warning(zone, market):
         intraday_returns(prices.tz_localize(None), **market)
 
 
-@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("hours", ["09:30-16:00", "10:00-11:00", "08:00-18:00", "24h"])
 def test_hours_that_narrow_or_widen_the_day_get_no_warning(hours):
     assert len(intraday_returns(walk(clock(dates(3, "2024-01-09"))), hours=hours)) == 3

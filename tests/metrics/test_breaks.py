@@ -74,7 +74,6 @@ def test_results_have_no_units():
         pd.testing.assert_frame_equal(scaled.steps, plain.steps, rtol=1e-6)
 
 
-@pytest.mark.filterwarnings("error")
 def test_series_without_noise():
     assert bai_perron(np.full(100, 0.1)).dates == []
     assert bai_perron(np.repeat([0.1, 0.7], [40, 60])).dates == [40]

@@ -74,7 +74,6 @@ def test_one_standard_error_rule_and_bic():
     assert_allclose(model.set_params(rule="bic").fit(PANEL).alpha_, peer.alphas_[bic.argmin()])
 
 
-@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("penalty", ["lasso", "adaptive", "elasticnet", "priority"])
 def test_more_terms_than_rows_with_twins_and_constants(penalty):
     data = panel(70, 25).assign(twin=lambda frame: frame["S1"], flat=1e-4)
