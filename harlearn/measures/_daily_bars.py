@@ -18,7 +18,7 @@ from ..exceptions import MissingDataWarning, SuspectDataWarning
 from ..io._names import BAR
 from ._bars import mean_squared_range
 from ._daily_suspects import warn_of_suspects, wick
-from ._price_table import ADJUSTED, Prices, as_prices
+from ._price_table import ADJUSTED, Prices, as_prices, last_before
 
 _OUTPUTS = ("rv", "ret")
 # Log prices this close are one price: vendors store single precision.
@@ -217,14 +217,9 @@ def _repeats(prices: Prices, earlier: Prices | None) -> np.ndarray:
     for name in set(BAR) & set(prices.fields):
         own = prices.fields[name]
         past = earlier.fields.get(name, own[:0]) if earlier else own[:0]
-        last = _last_before(np.vstack([past, own]))[len(past) :]
+        last = last_before(np.vstack([past, own]))[len(past) :]
         same &= (own == last) | (np.isnan(own) & (name == "open"))
     return same
-
-
-def _last_before(values: np.ndarray) -> np.ndarray:
-    """Give each column's latest value before each row, across holes."""
-    return pd.DataFrame(values).ffill().shift().to_numpy()
 
 
 def _without(prices: Prices, marked: np.ndarray) -> Prices:
@@ -272,7 +267,7 @@ def _previous_close(
     for name, own in (("close", close), (ADJUSTED, adjusted)):
         past = _logs(earlier.fields[name]) if earlier and name in earlier.fields else own[:0]
         known[name] = np.vstack([past, own])
-        last[name] = _last_before(known[name])[len(past) :]
+        last[name] = last_before(known[name])[len(past) :]
     days = np.concatenate([_day_numbers(part) for part in (earlier, prices) if part])
     stale = _follows_a_gap(days, ~np.isnan(known["close"]))[-len(close) :]
     if stale.any():

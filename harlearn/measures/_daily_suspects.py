@@ -13,7 +13,7 @@ from .._utils.table import is_dated
 from ..exceptions import SuspectDataWarning
 from ..intraday._suspects import SPLIT_SLACK, is_split_sized
 from ..io._bars import runs_backward
-from ._price_table import Prices
+from ._price_table import Prices, last_before
 
 # In twelve years of 25 stocks, no close went out and back by five usual moves. Only bad prints and
 # the flash crash of 2010 put a high or low fourteen beyond both closes.
@@ -46,8 +46,8 @@ def warn_of_suspects(prices: Prices, logs: dict[str, np.ndarray], before: np.nda
             "counted. If it is one, empty the cell.",
             SuspectDataWarning,
         )
-    way_back = pd.DataFrame(np.where(np.isnan(returns), np.nan, strays)).ffill().shift() == 1
-    if (splits := _splits(logs, before) & ~strays & ~way_back.to_numpy()).any():
+    way_back = last_before(np.where(np.isnan(returns), np.nan, strays)) == 1
+    if (splits := _splits(logs, before) & ~strays & ~way_back).any():
         warn(
             f"The price moves by a factor of {np.exp(returns[splits][0]):.3g} on "
             f"{prices.place(splits)}, which looks like a split, and is counted as a return. If it "

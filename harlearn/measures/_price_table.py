@@ -71,6 +71,11 @@ def as_prices(X: Any, columns: Mapping[str, Any] | None) -> Prices:
     return Prices(fields, frame.index, list(by_asset))
 
 
+def last_before(values: np.ndarray) -> np.ndarray:
+    """Give each column's latest value before each row, across holes."""
+    return pd.DataFrame(values).ffill().shift().to_numpy()
+
+
 def _from_array(table: Table) -> Prices:
     width = table.values.shape[1]
     if width not in (1, len(BAR)):
