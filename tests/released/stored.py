@@ -1,4 +1,4 @@
-"""The runs whose results and checkpoints release 0.1.0 wrote into this folder."""
+"""The runs whose results and checkpoints the releases wrote into this folder."""
 
 import pandas as pd
 
@@ -20,3 +20,10 @@ def run(checkpoint=None, targets=None, insanity_filter="positive"):
     }
     cv = RollingTimeSeriesSplit(30, 3)
     return backtest(models, DATA, cv=cv, targets=targets, checkpoint=checkpoint)
+
+
+def run_long(checkpoint=None):
+    """The same panel, held long."""
+    long = DATA.rename_axis(index="date", columns="asset").stack().to_frame("rv")
+    cv = RollingTimeSeriesSplit(30, 3)
+    return backtest({"HAR": HARRegressor(lags=(1, 2))}, long, cv=cv, checkpoint=checkpoint)

@@ -1,4 +1,5 @@
 import shutil
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -8,13 +9,15 @@ from harlearn.evaluation import BacktestResult
 from harlearn.evaluation._routes import Route
 from harlearn.exceptions import CheckpointWarning
 
-from .stored import run
+from .stored import DATA, run, run_long
 
 HERE = Path(__file__).parent
 
 
-def test_a_released_panel_result_equals_todays(tmp_path):
-    stored, today = BacktestResult.load(HERE / "panel_result_v1.parquet"), run(targets="all")
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_released_panel_result_equals_todays(tmp_path, version):
+    stored = BacktestResult.load(HERE / f"panel_result_v{version}.parquet")
+    today = run(targets="all")
     today.save(tmp_path / "today.parquet")
     for result in today, BacktestResult.load(tmp_path / "today.parquet"):
         for view in lambda r: r, lambda r: r.asset("B"), lambda r: r.between("2020-02-18"):
@@ -43,3 +46,15 @@ def test_a_released_checkpoint_gives_what_still_holds(
     run(folder, insanity_filter=insanity_filter)
     assert rolled == recomputed
     assert {path: path.read_bytes() for path in before} == before
+
+
+@pytest.mark.skipif(DATA.columns.dtype == object, reason="pandas 3's strings are part of the key")
+@pytest.mark.parametrize(
+    ("name", "job"),
+    [("checkpoint_v2", partial(run, targets="all")), ("long_checkpoint_v2", run_long)],
+)
+def test_a_checkpoint_of_version_2_is_reused_whole(tmp_path, monkeypatch, name, job):
+    expected = job()
+    shutil.copytree(HERE / name, tmp_path / name)
+    monkeypatch.delattr(Route, "roll")
+    assert_frame_equal(job(tmp_path / name).forecasts, expected.forecasts)
