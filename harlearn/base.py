@@ -1,6 +1,6 @@
 """Base classes for your own models and measures."""
 
-from .measures._own import BaseMeasure
+from .measures._base import BaseMeasure
 from .models._base import BaseHAR
 
 __all__ = ["BaseHAR", "BaseMeasure"]

@@ -13,11 +13,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from harlearn._calendar import DAY_KINDS
+from harlearn._schema.dates import day_numbers
 from harlearn._solvers.ridge import ridge
-from harlearn.features._calendar import DAY_KINDS, day_numbers
-from harlearn.models._auto._moments import Span, Windows
-from harlearn.models._auto._panel import WARM_UP, Panel
+from harlearn.models._auto._moments import AssetWindows, Horizon
 from harlearn.models._auto._prior import PRIOR_END, TABLE, case_of
+from harlearn.models._auto._universe import WARM_UP, Universe
 
 HORIZONS = 1, 2, 5, 10, 22, 66
 BLOCK = 500
@@ -31,7 +32,7 @@ def read(folder, name):
 def panel_of(variances, returns=None):
     variances = variances.where(variances > 0).dropna(how="all").dropna(axis=1, how="all")
     measures = {} if returns is None else {"ret": returns.reindex_like(variances).to_numpy()}
-    return Panel(list(variances), variances.to_numpy(), day_numbers(variances.index), measures)
+    return Universe(list(variances), variances.to_numpy(), day_numbers(variances.index), measures)
 
 
 def singly(panel):
@@ -53,7 +54,9 @@ def mean_products(panels, horizon, sums):
         days = len(panel.variances) - WARM_UP
         edges = np.linspace(0, days, round(days / BLOCK) + 1).astype(int)
         for asset in map(panel.asset, panel.traded):
-            windows = Windows(panel, asset, edges[:-1], edges[1:] + WARM_UP, Span(horizon, "mean"))
+            windows = AssetWindows(
+                panel, asset, edges[:-1], edges[1:] + WARM_UP, Horizon(horizon, "mean")
+            )
             count, products = sums(windows)
             rows, total = rows + count.sum(), total + products.sum(axis=0)
     return total / rows
@@ -74,11 +77,13 @@ def fit_prior(folder):
             first = markets[0][0]
             for horizon in HORIZONS:
                 products = np.mean(
-                    [mean_products(m, horizon, Windows.slope_sums) for m in markets], 0
+                    [mean_products(m, horizon, AssetWindows.slope_sums) for m in markets], 0
                 )
                 slopes = solve(products[:-1, :-1])
                 rows[case_of(first), horizon] = dict(zip(first.causes, slopes, strict=True))
-    products = np.mean([mean_products([panel], 1, Windows.effect_sums) for panel in plain], axis=0)
+    products = np.mean(
+        [mean_products([panel], 1, AssetWindows.effect_sums) for panel in plain], axis=0
+    )
     # Rare days would not bear the slopes' penalty.
     effects = solve(100 * products)
     # Only the weekdays' differences count, and the weekend is to start as an average day.

@@ -16,7 +16,18 @@ from harlearn import exceptions
 
 ROOT = Path(harlearn.__file__).parent
 LAYERS = [
-    *("exceptions", "_utils", "_protocol", "_solvers", "io", "intraday", "measures", "inspection"),
+    *(
+        "exceptions",
+        "_utils",
+        "_solvers",
+        "_schema",
+        "_calendar",
+        "_protocol",
+        "io",
+        "intraday",
+        "measures",
+        "inspection",
+    ),
     *("features", "model_selection", "metrics", "selection", "models", "evaluation", "datasets"),
     *("base", "testing"),
     *("plotting", "report", "sktime", "cli"),
@@ -52,7 +63,7 @@ def imported_layers(path):
 
 def test_every_subpackage_is_a_layer():
     packages = {path.parent.name for path in ROOT.glob("*/__init__.py")}
-    assert packages | {path.stem for path in ROOT.glob("[a-z]*.py")} == set(LAYERS)
+    assert packages | {path.stem for path in ROOT.glob("*[a-z].py")} == set(LAYERS)
 
 
 @pytest.mark.parametrize("layer", LAYERS)

@@ -13,11 +13,11 @@ from sklearn.model_selection import check_cv
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._schema.panel import take_rows
 from .._utils.checks import check_int, day_label, warn
-from .._utils.table import take_rows
 from ..exceptions import LookAheadWarning
 from .composite import has_history, map_estimators, parameters, parts, steps_of
-from .rolling import Folds, Labelled, Rolled
+from .rolling import FoldResults, Folds, NamedArray
 from .tags import has_tags, tags_of
 
 
@@ -210,7 +210,7 @@ def refit_folds(
     timing: dict[str, Any],
     folds: Folds,
     dates: pd.Index | None = None,
-) -> Rolled:
+) -> FoldResults:
     """Clone and fit any estimator on each fold, and predict its test days; y gets the ``dates``."""
     template, reports = purging_once(estimator, **timing), []
     needs_history, takes_nan = has_history(estimator), tags_of(steps_of(estimator)[-1]).is_model
@@ -226,7 +226,7 @@ def refit_folds(
         reports.append(_report(model, days, end - first))
         if len(reports) == 1 and end - first > 1:
             _warn_if_later_days_matter(model, days, end - first, reports[0].forecasts[0])
-    return Rolled.join(reports)
+    return FoldResults.join(reports)
 
 
 def _warn_if_later_days_matter(model: Any, X: Any, count: int, forecast: float) -> None:
@@ -245,17 +245,17 @@ def _warn_if_later_days_matter(model: Any, X: Any, count: int, forecast: float) 
         )
 
 
-def _report(model: Any, X: Any, count: int) -> Rolled:
+def _report(model: Any, X: Any, count: int) -> FoldResults:
     *before, last = steps_of(model)
     report = tags_of(last).report
     if report is None:
-        rolled = Rolled(np.ravel(np.asarray(model.predict(X), dtype=float))[-count:])
+        results = FoldResults(np.ravel(np.asarray(model.predict(X), dtype=float))[-count:])
         if chosen := getattr(getattr(last, "estimator_", last), "best_params_", None):
-            rolled.selections["parameters"] = Labelled(np.zeros((1, 1), np.int32), [str(chosen)])
-        return rolled
+            results.selections["parameters"] = NamedArray(np.zeros((1, 1), np.int32), [str(chosen)])
+        return results
     for step in before:
         X = step.transform(X)
-    rolled = report(X, count)
+    results = report(X, count)
     for step in before:
-        rolled.selections.update(tags_of(step).selections)
-    return rolled
+        results.selections.update(tags_of(step).selections)
+    return results

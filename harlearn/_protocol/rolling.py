@@ -10,7 +10,7 @@ import numpy as np
 
 # The one table of numbers that has a row for each origin: the power to which a band's ratios of
 # outcome to forecast are raised there. Only a model that expects uneven errors gives it.
-SPREAD = "spread"
+ERROR_SCALE = "spread"
 
 
 class Folds(NamedTuple):
@@ -32,7 +32,7 @@ class Folds(NamedTuple):
         return np.arange(len(fold)) + (self.end - sizes.cumsum())[fold], fold
 
 
-class Labelled(NamedTuple):
+class NamedArray(NamedTuple):
     """One row per fold, with names: of the columns (numbers) or of the codes (selections)."""
 
     values: np.ndarray
@@ -44,35 +44,35 @@ class Labelled(NamedTuple):
 
 
 @dataclass
-class Rolled:
+class FoldResults:
     """The forecasts of consecutive folds, and what each refit chose."""
 
     forecasts: np.ndarray
-    numbers: dict[str, Labelled] = field(default_factory=dict)
+    numbers: dict[str, NamedArray] = field(default_factory=dict)
     # Codes into the names, in the order chosen; -1 pads.
-    selections: dict[str, Labelled] = field(default_factory=dict)
+    selections: dict[str, NamedArray] = field(default_factory=dict)
     warnings: list[tuple[str, type[Warning]]] = field(default_factory=list)
     seconds: float = 0.0
 
     @staticmethod
-    def join(parts: Sequence[Rolled]) -> Rolled:
+    def join(parts: Sequence[FoldResults]) -> FoldResults:
         """Put parts end to end, matching their terms and candidates by name."""
         if len(parts) == 1:
             return parts[0]
         first = parts[0]
-        return Rolled(
+        return FoldResults(
             np.concatenate([part.forecasts for part in parts]),
             {key: _join_numbers([p.numbers[key] for p in parts]) for key in first.numbers},
             {key: _join_codes([p.selections[key] for p in parts]) for key in first.selections},
         )
 
 
-def statistics(adjusted_r2: np.ndarray | float, n_filtered: np.ndarray | int) -> Labelled:
+def statistics(adjusted_r2: np.ndarray | float, n_filtered: np.ndarray | int) -> NamedArray:
     """Pack the figures that every refit reports."""
-    return Labelled(np.column_stack([adjusted_r2, n_filtered]), ["adjusted_r2", "n_filtered"])
+    return NamedArray(np.column_stack([adjusted_r2, n_filtered]), ["adjusted_r2", "n_filtered"])
 
 
-def _union(parts: Sequence[Labelled]) -> tuple[list[str], list[np.ndarray]]:
+def _union(parts: Sequence[NamedArray]) -> tuple[list[str], list[np.ndarray]]:
     """Return all the names, and where each part's names stand among them."""
     position: dict[str, int] = {}
     places: list[np.ndarray] = []
@@ -85,20 +85,20 @@ def _union(parts: Sequence[Labelled]) -> tuple[list[str], list[np.ndarray]]:
     return list(position), places
 
 
-def _join_numbers(parts: Sequence[Labelled]) -> Labelled:
+def _join_numbers(parts: Sequence[NamedArray]) -> NamedArray:
     names, places = _union(parts)
     ends = np.cumsum([len(part.values) for part in parts])
     values = np.full((ends[-1], len(names)), np.nan)
     for part, place, end in zip(parts, places, ends, strict=True):
         values[end - len(part.values) : end, place] = part.values
-    return Labelled(values, names)
+    return NamedArray(values, names)
 
 
-def _join_codes(parts: Sequence[Labelled]) -> Labelled:
+def _join_codes(parts: Sequence[NamedArray]) -> NamedArray:
     names, places = _union(parts)
     ends = np.cumsum([len(part.values) for part in parts])
     codes = np.full((ends[-1], max(part.values.shape[1] for part in parts)), -1, np.int32)
     for part, place, end in zip(parts, places, ends, strict=True):
         rows, width = part.values.shape
         codes[end - rows : end, :width] = np.append(place, -1)[part.values]
-    return Labelled(codes, names)
+    return NamedArray(codes, names)

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._utils.table import Table, as_table
-from .rolling import Folds, Labelled, Rolled
+from .._schema.panel import Panel, as_panel
+from .rolling import FoldResults, Folds, NamedArray
 
 
 @dataclass
@@ -23,7 +23,7 @@ class Target:
     not_assets: Mapping[str, Any] = field(default_factory=dict)
     # It learns from the other assets of a panel.
     reads_panel: bool = False
-    read: Callable[[Any], Table] = as_table
+    read: Callable[[Any], Panel] = as_panel
 
 
 @dataclass
@@ -49,17 +49,17 @@ class ForecastTags:
     check: Callable[[], None] = lambda: None
 
     # The forecasts of cloning and fitting on each fold, given the table and y.
-    roll: Callable[[Table, np.ndarray, Folds], Rolled] | None = None
+    roll: Callable[[Panel, np.ndarray, Folds], FoldResults] | None = None
     # How many folds make one piece of parallel or checkpointed work; None for all.
     folds_per_piece: int | None = 50
 
     # Once fitted: the forecasts for the last rows of X, with what the fit chose.
-    report: Callable[[Any, int], Rolled] | None = None
-    selections: Mapping[str, Labelled] = field(default_factory=dict)
+    report: Callable[[Any, int], FoldResults] | None = None
+    selections: Mapping[str, NamedArray] = field(default_factory=dict)
     # Equally likely ratios of the next outcome to its forecast.
     ratios: np.ndarray | None = None
     # For each row of X, the power to which those ratios are raised; None if it is always 1.
-    spread: Callable[[Any], np.ndarray | None] = lambda X: None
+    error_scale: Callable[[Any], np.ndarray | None] = lambda X: None
     # Warns if forecasts for these dates look ahead, where X itself could not tell.
     check_dates: Callable[[pd.Index], None] = lambda dates: None
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .jit import inline, kernel
-from .packs import PACK, add_rows, filled, load, padded, store, sum_of
+from .simd import LANES, add_rows, filled, load, padded, store, sum_of
 
 
 @inline
@@ -28,12 +28,12 @@ def add_scaled(target: np.ndarray, factor: float, source: np.ndarray, length: in
 def forward(factor: np.ndarray, vector: np.ndarray, size: int) -> None:
     """Solve ``L x = vector`` in place."""
     width = factor.shape[1]
-    # Rows go a pack at a time: what earlier packs contribute to them needs no waiting.
-    for first in range(0, size, PACK):
-        end = min(first + PACK, size)
+    # Rows go a vector at a time: what earlier vectors contribute to them needs no waiting.
+    for first in range(0, size, LANES):
+        end = min(first + LANES, size)
         for i in range(first, end if first else 0):
             products = filled(0.0)
-            for j in range(0, first, PACK):
+            for j in range(0, first, LANES):
                 products = products + load(factor, i * width + j) * load(vector, j)
             vector[i] -= sum_of(products)
         for i in range(np.uint64(first), np.uint64(end)):
@@ -47,14 +47,14 @@ def forward(factor: np.ndarray, vector: np.ndarray, size: int) -> None:
 def backward(factor: np.ndarray, vector: np.ndarray, size: int) -> None:
     """Solve ``L' x = vector`` in place."""
     width = factor.shape[1]
-    for first in range((size - 1) // PACK * PACK, -1, -PACK):
-        end = min(first + PACK, size)
+    for first in range((size - 1) // LANES * LANES, -1, -LANES):
+        end = min(first + LANES, size)
         for i in range(end - 1, first - 1, -1):
             value = vector[i]
             for j in range(np.uint64(i + 1), np.uint64(end)):
                 value -= factor[j, i] * vector[j]
             vector[i] = value / factor[i, i]
-        for j in range(0, first, PACK):
+        for j in range(0, first, LANES):
             values = load(vector, j)
             for i in range(np.uint64(first), np.uint64(end)):
                 values = values - vector[i] * load(factor, np.int64(i) * width + j)
@@ -83,7 +83,7 @@ def factorise(
     """Factor ``gram + diag(ridge)`` on ``columns[:size]`` at once, which beats growing it."""
     transposed, rows = padded(size, size), np.arange(size)
     for i in range(size):
-        row, source, first = transposed[i], gram[columns[i]], i // PACK * PACK
+        row, source, first = transposed[i], gram[columns[i]], i // LANES * LANES
         for j in range(np.uint64(size), np.uint64(len(row))):
             row[j] = 0.0
         for j in range(np.uint64(first), np.uint64(size)):
@@ -93,7 +93,7 @@ def factorise(
         row = transposed[i]
         add_rows(row, transposed, rows, factor[i], i, i, size)
         inverse = -1 / np.sqrt(-row[i])
-        for j in range(i // PACK * PACK, size, PACK):
+        for j in range(i // LANES * LANES, size, LANES):
             store(row, j, load(row, j) * inverse)
         for j in range(np.uint64(i), np.uint64(size)):
             factor[j, i] = row[j]

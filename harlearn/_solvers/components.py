@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .jit import inline, kernel
-from .packs import PACK, add_rows, copysign, filled, larger, load, max_of, padded, store, sum_of
+from .simd import LANES, add_rows, copysign, filled, larger, load, max_of, padded, store, sum_of
 
 _TOLERANCE = 1e-7
 _MOST_STEPS = 2000
@@ -53,7 +53,7 @@ def sparse_components(grams: np.ndarray, bound: float, loadings: np.ndarray) -> 
         for i in range(width):
             for j in range(width):
                 whole[i, j] = grams[number, i, j]
-        for j in range(0, whole.size, PACK):
+        for j in range(0, whole.size, LANES):
             store(rest, j, load(whole, j) * (1 / total if total else 0.0))
         for component in range(loadings.shape[1]):
             vector.fill(0.0)
@@ -66,7 +66,7 @@ def sparse_components(grams: np.ndarray, bound: float, loadings: np.ndarray) -> 
                     # Momentum builds while the variance rises.
                     run = run + 1 if variance >= previous * (1 - 1e-13) and step > 1 else 0
                     momentum = run / (run + 3)
-                    for j in range(0, width, PACK):
+                    for j in range(0, width, LANES):
                         now = load(image, j)
                         store(ahead, j, now + momentum * (now - load(before, j)))
                         store(before, j, now)
@@ -84,7 +84,7 @@ def sparse_components(grams: np.ndarray, bound: float, loadings: np.ndarray) -> 
 def _largest_column(matrix: np.ndarray, sizes: np.ndarray) -> int:
     """Return the first of the longest columns, or -1 if only rounding noise is left."""
     width, stride = matrix.shape
-    for j in range(0, width, PACK):
+    for j in range(0, width, LANES):
         squares = filled(0.0)
         for i in range(width):
             entries = load(matrix, i * stride + j)
@@ -104,11 +104,11 @@ def _multiply(matrix: np.ndarray, vector: np.ndarray, rows: np.ndarray, out: np.
     for i in range(width):
         rows[count] = i
         count += np.uint64(vector[i] != 0)
-    for j in range(0, width, PACK):
+    for j in range(0, width, LANES):
         store(out, j, filled(0.0))
     add_rows(out, matrix, rows, vector, np.int64(count), np.int64(0), width)
     products = filled(0.0)
-    for j in range(0, width, PACK):
+    for j in range(0, width, LANES):
         products = products + load(vector, j) * load(out, j)
     return sum_of(products)
 
@@ -118,10 +118,10 @@ def _project_out(
     matrix: np.ndarray, vector: np.ndarray, image: np.ndarray, variance: float
 ) -> None:
     width, stride = matrix.shape
-    for j in range(0, width, PACK):
+    for j in range(0, width, LANES):
         store(image, j, load(image, j) - variance / 2 * load(vector, j))
     for i in range(width):
-        for j in range(0, width, PACK):
+        for j in range(0, width, LANES):
             change = vector[i] * load(image, j) + image[i] * load(vector, j)
             store(matrix, i * stride + j, load(matrix, i * stride + j) - change)
 
@@ -143,19 +143,19 @@ def _step(
     """
     width = len(pull)
     tops = totals = products = filled(0.0)
-    for j in range(0, width, PACK):
+    for j in range(0, width, LANES):
         size = copysign(load(pull, j), 1.0)
         tops, totals, products = larger(tops, size), totals + size, products + size * size
     squares = sum_of(products)
     if sum_of(totals) ** 2 > bound * bound * squares:
         inverse = 1 / max_of(tops)
-        for j in range(0, width, PACK):
+        for j in range(0, width, LANES):
             store(gaps, j, 1.0 - copysign(load(pull, j), 1.0) * inverse * load(tilt, j))
         depth, squares = _depth(gaps, bound, depth)
-        for j in range(0, width, PACK):
+        for j in range(0, width, LANES):
             store(pull, j, copysign(larger(depth - load(gaps, j), 0.0), load(pull, j)))
     inverse, moved = 1 / np.sqrt(squares), filled(0.0)
-    for j in range(0, width, PACK):
+    for j in range(0, width, LANES):
         new = load(pull, j) * inverse
         moved = moved + (new - load(vector, j)) * (new - load(vector, j))
         store(vector, j, new)
@@ -168,7 +168,7 @@ def _depth(gaps: np.ndarray, bound: float, depth: float) -> tuple[float, float]:
     low, high = 0.0, 1.0
     for tries in range(101):
         counts = totals = products = filled(0.0)
-        for j in range(0, len(gaps), PACK):
+        for j in range(0, len(gaps), LANES):
             size = larger(depth - load(gaps, j), 0.0)
             counts, totals, products = counts + (size > 0.0), totals + size, products + size * size
         count, total, squares = sum_of(counts), sum_of(totals), sum_of(products)

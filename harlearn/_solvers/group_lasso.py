@@ -12,7 +12,7 @@ import numpy as np
 
 from .cholesky import backward, dot, extend, forward
 from .jit import inline, kernel
-from .packs import PACK, add_rows, filled, load, padded, store, sum_of
+from .simd import LANES, add_rows, filled, load, padded, store, sum_of
 
 _TOLERANCE = 1e-10
 _MOST_SWEEPS = 200_000
@@ -77,7 +77,7 @@ def _descend(
                         state[half:], rows, order[first:], change, end - first, np.int64(0), width
                     )
             slot = sweep % (_MEMORY + 1)
-            for j in range(0, 2 * half, PACK):
+            for j in range(0, 2 * half, LANES):
                 store(past[slot], j, load(state, j))
             if slot == _MEMORY and _extrapolate(past, steps, factor, trial):
                 gain = _objective(state, corr, edges, alpha) - _objective(trial, corr, edges, alpha)
@@ -100,7 +100,7 @@ def _guess(
 ) -> None:
     """Continue the polynomial through the last few solutions."""
     (width, half), count, weight = rows.shape, min(step, _GUESSED_FROM), -1.0
-    for j in range(0, 2 * half, PACK):
+    for j in range(0, 2 * half, LANES):
         store(state, j, filled(0.0))
     for back in range(1, count + 1):
         weight *= (back - 1 - count) / back
@@ -125,7 +125,7 @@ def _solve_group(
     """Minimise over one group, with the others held; return whether it is or was in use."""
     size = end - first
     coef, gradient, bound = state[first:], state[len(pull) + first :], alpha * np.sqrt(size)
-    store(pull, (size - 1) // PACK * PACK, filled(0.0))
+    store(pull, (size - 1) // LANES * LANES, filled(0.0))
     squares = before = norm = 0.0
     for i in range(size):
         pull[i] = gradient[i] + curvature[i] * coef[i]
@@ -135,7 +135,7 @@ def _solve_group(
         norm = np.sqrt(before)
         for _ in range(100):
             totals = slopes = filled(0.0)
-            for i in range(0, size, PACK):
+            for i in range(0, size, LANES):
                 inverse = 1.0 / (load(curvature, i) * norm + bound)
                 share = load(pull, i) * load(pull, i) * inverse * inverse
                 totals, slopes = totals + share, slopes + share * load(curvature, i) * inverse
@@ -144,7 +144,7 @@ def _solve_group(
             norm = max(norm + move, 0.0)
             if abs(move) <= 1e-8 * norm or abs(total - 1) < 1e-15:
                 break
-    for i in range(0, size, PACK):
+    for i in range(0, size, LANES):
         store(pull, i, load(pull, i) * norm / (load(curvature, i) * norm + bound))
     change = change[first:]
     for i in range(size):
@@ -186,7 +186,7 @@ def _extrapolate(
     """Mix the recent states so that their steps cancel as far as they can."""
     half, mix, used = steps.shape[1], factor[_MEMORY], np.int64(0)
     for k in range(_MEMORY):
-        for j in range(0, half, PACK):
+        for j in range(0, half, LANES):
             store(steps[k], j, load(past[_MEMORY - k], j) - load(past[_MEMORY - k - 1], j))
         for other in range(k):
             factor[k, other] = dot(steps[k], steps[other], half)
@@ -197,7 +197,7 @@ def _extrapolate(
     forward(factor, mix, used)
     total = dot(mix, mix, used)
     backward(factor, mix, used)
-    for j in range(0, 2 * half, PACK):
+    for j in range(0, 2 * half, LANES):
         mixed = latest = load(past[_MEMORY], j)
         for k in range(1, used):
             mixed = mixed + mix[k] / total * (load(past[_MEMORY - k], j) - latest)

@@ -10,7 +10,7 @@ import numpy as np
 
 from .cholesky import backward, extend, factorise, forward, remove
 from .jit import inline, kernel
-from .packs import PACK, add_rows, filled, padded, store
+from .simd import LANES, add_rows, filled, padded, store
 
 _TOLERANCE = 1e-10
 # Gives a tie between twins to the first, whatever the rounding.
@@ -40,7 +40,7 @@ def lasso_path(
     factor = padded(width + 1, width + 1)
     active, signs = np.empty(width, np.int64), np.zeros(width)
     coef, goal, ridge = np.zeros(width), np.empty(width), np.empty(width)
-    # The rows of the terms in use are copied, so that they can be read in packs.
+    # The rows of the terms in use are copied, so that they can be read in vectors.
     rows, fitted = padded(width, width), padded(1, width)[0]
     gradient, earlier, excess = np.zeros(width), np.zeros(width), np.empty(width)
     size, converged = np.int64(0), True
@@ -121,7 +121,7 @@ def _gather(row: np.ndarray, active: np.ndarray, size: int, out: np.ndarray) -> 
 
 @inline
 def _copy(row: np.ndarray, out: np.ndarray) -> None:
-    store(out, len(out) - PACK, filled(0.0))
+    store(out, len(out) - LANES, filled(0.0))
     for j in range(len(row)):
         out[j] = row[j]
 

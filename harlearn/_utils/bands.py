@@ -24,15 +24,15 @@ def widened(levels: Any, count: int, horizon: int) -> np.ndarray:
 
 
 def scenario_ratios(
-    outcomes: np.ndarray, forecasts: np.ndarray, horizon: int, spread: np.ndarray | None = None
+    outcomes: np.ndarray, forecasts: np.ndarray, horizon: int, error_scale: np.ndarray | None = None
 ) -> np.ndarray:
     """Return equally likely ratios for the next outcome: the past ones, widened.
 
-    ``spread`` is how many times as large as usual each log error was expected to be.
+    ``error_scale`` is how many times as large as usual each log error was expected to be.
     """
     both = (outcomes > 0) & (forecasts > 0)
     ratios = np.sort(
-        (outcomes[both] / forecasts[both]) ** (1 if spread is None else 1 / spread[both])
+        (outcomes[both] / forecasts[both]) ** (1 if error_scale is None else 1 / error_scale[both])
     )
     levels = np.linspace(0, 1, len(ratios))
     return (
@@ -41,7 +41,7 @@ def scenario_ratios(
 
 
 def ratio_quantiles(
-    forecasts: np.ndarray, ratios: Any, levels: list[float], spread: np.ndarray | None = None
+    forecasts: np.ndarray, ratios: Any, levels: list[float], error_scale: np.ndarray | None = None
 ) -> np.ndarray:
     """Return the outcome's quantiles, one column a level."""
     if not len(ratios) or (forecasts <= 0).any():
@@ -62,7 +62,7 @@ def ratio_quantiles(
             "not trust its forecast. Look for one extreme day in the data, or use scale='log'.",
             ModelWarning,
         )
-    power = 1 if spread is None else spread[:, None]
+    power = 1 if error_scale is None else error_scale[:, None]
     return forecasts[:, None] * np.quantile(ratios, levels) ** power
 
 

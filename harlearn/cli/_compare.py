@@ -56,7 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     """Backtest the models at each horizon, and print the tables and the verdicts."""
     from ..evaluation import backtest
-    from ..evaluation._rows import check_known
+    from ..evaluation._record import check_known
     from ..model_selection import RollingTimeSeriesSplit
     from ._comparison import show, write_page
     from ._models import checked_name, entry

@@ -9,8 +9,8 @@ from typing import Any
 
 import pandas as pd
 
+from .._schema.dates import is_dated
 from .._utils.checks import day_label, listing, warn
-from .._utils.table import is_dated
 from ..exceptions import MissingDataWarning
 from ..io import is_intraday, read_daily, read_prices
 from ._reading import _READING, _SAMPLING, _flags_in_errors, _given, read_measures

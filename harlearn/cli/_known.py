@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._calendar import calendar_of
+from .._schema.columns import Columns
+from .._schema.dates import day_numbers, is_dated
+from .._schema.headers import main_columns
+from .._schema.panel import as_panel
+from .._schema.vocabulary import IMPLIED, PRICE
 from .._utils.checks import day_label, listing
-from .._utils.table import as_table, is_dated
-from ..features._agenda import Agenda
-from ..features._calendar import calendar_of, day_numbers
-from ..features._columns import Columns
-from ..features._events import HEADINGS, parse_events
-from ..inspection._headers import main_columns
-from ..inspection._vocabulary import IMPLIED, PRICE
+from ..features._events import HEADINGS, EventCalendar, parse_events
 from ..io import read_daily, read_events
 from ._data import Data, spelling
 from ._output import paragraph
@@ -52,7 +52,7 @@ def read_known(args: argparse.Namespace, data: Data) -> tuple[Data, dict[str, An
     implied = implied_columns(args)
     for name in implied:
         try:
-            Columns(as_table(data.daily)).several("--implied", name, of_each_asset=True)
+            Columns(as_panel(data.daily)).several("--implied", name, of_each_asset=True)
         except ValueError as error:
             raise ValueError(f"{error} Nor is it a file.") from error
     for file in filter(os.path.isfile, _implied(args)):
@@ -83,7 +83,7 @@ def name_events(
         rows = np.flatnonzero(variances[target] > 0)[-(window or 0) :]
         calendar = calendar_of(day_numbers(variances.index), rows, args.sampling_calendar)
         days = horizon if args.aggregate == "mean" else 1
-        listed = Agenda(calendar, events, target).listed(len(rows) - 1, horizon, days)
+        listed = EventCalendar(calendar, events, target).listed(len(rows) - 1, horizon, days)
         names = [f"{name} on {day_label(date)}" for date, name in listed.to_numpy()]
         cells.append(", ".join(names) if model == _READER else "")
     return table.assign(events=cells)
@@ -112,7 +112,7 @@ def _quotes(args: argparse.Namespace, file: str, daily: pd.DataFrame) -> pd.Data
     """Read a file of implied volatilities, under names that no model takes for a variance."""
     with _flags_in_errors():
         quotes = read_daily(file, **spelling(args))
-    headers = Columns(as_table(quotes)).headers
+    headers = Columns(as_panel(quotes)).headers
     for role in IMPLIED, PRICE:
         # Of an index's daily bars, or of a file of many measures, one column a series counts.
         if any(header.field for header in headers) and (main := main_columns(headers, role)):

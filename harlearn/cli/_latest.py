@@ -15,7 +15,7 @@ from ..report._verdict import target_phrase
 from ._known import event_blocks, name_events
 from ._output import paragraph, text_table
 from ._study import Study
-from ._units import Units
+from ._targets import Units
 
 
 def latest_forecasts(study: Study, window: int | None, units: Units) -> pd.DataFrame:

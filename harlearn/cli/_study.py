@@ -12,19 +12,18 @@ from typing import Any, NamedTuple
 import pandas as pd
 from sklearn.pipeline import make_pipeline
 
+from .._schema.columns import Columns
+from .._schema.panel import as_panel
 from .._utils.checks import listing, warn
-from .._utils.table import as_table
 from ..evaluation import forecast_table
 from ..evaluation._risk import own_returns
 from ..exceptions import ModelWarning
-from ..features._columns import Columns
 from . import _models
 from ._data import Data, read_data, with_factors
 from ._known import read_known, with_reader
 from ._messages import tell
 from ._options import comma_list
-from ._targets import Targets, find_targets
-from ._units import Units
+from ._targets import Targets, Units, find_targets
 
 _DATASETS = {"sp500": "S&P 500", "nasdaq": "NASDAQ Composite"}
 _MODEL_OPTIONS = ("aggregate", "market", "n_factors")
@@ -136,7 +135,7 @@ class Study:
 
     def returns(self) -> pd.DataFrame:
         """Give each target's daily returns."""
-        table, names = as_table(self.data.daily), self.targets.columns
+        table, names = as_panel(self.data.daily), self.targets.columns
         return_columns = {
             target: own_returns(table, names, Columns(table, names).target(target))
             for target in self.variances

@@ -1,4 +1,4 @@
-"""From the data as read to the variances that a command line asks to forecast."""
+"""From the data as read to the variances that a command line asks to forecast, and their units."""
 
 from __future__ import annotations
 
@@ -8,20 +8,24 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from .._utils.checks import listing, suggestion
-from .._utils.table import as_table
-from ..features._columns import Columns
+from .._calendar import counts_days
+from .._schema.columns import Columns, returns_of
+from .._schema.panel import as_panel
+from .._schema.vocabulary import PRICE, RETURN, VARIANCE
+from .._utils.checks import listing, suggestion, warn
+from ..exceptions import SuspectDataWarning
 from ..inspection._convert import convert, passed_over
-from ..inspection._daily import Daily
+from ..inspection._daily import InspectedPanel
 from ..inspection._inspect import file_name
 from ..inspection._prices import measure_prices, priced_assets
-from ..inspection._roles import returns_of
 from ..inspection._units import units_of_variance
-from ..inspection._vocabulary import PRICE, RETURN, VARIANCE
 from ._data import Data
 from ._known import implied_columns
 from ._messages import tell
 from ._options import comma_list, stated_roles
+
+_TO_PERCENT = {"decimal": 100.0, "percent": 1.0}
+_NAMES = {"decimal": "decimal variances", "percent": "variances in percent squared"}
 
 
 @dataclass
@@ -50,13 +54,13 @@ def find_targets(args: argparse.Namespace, data: Data, given: dict[str, str] | N
     """Decide what the data are, choose the targets, and say what was converted."""
     if data.measured and (args.role or args.annualised is not None):
         raise ValueError("--role and --annualised are for daily files. Leave them out.")
-    table = as_table(data.daily)
+    panel = as_panel(data.daily)
     given = {measure.lower(): name for measure, name in (given or {}).items()}
     # This refuses a measure that no model knows.
-    Columns(table, given)
-    implied = {name: "implied" for name in implied_columns(args) if name in table.labels}
-    understood = Daily(
-        table,
+    Columns(panel, given)
+    implied = {name: "implied" for name in implied_columns(args) if name in panel.labels}
+    understood = InspectedPanel(
+        panel,
         roles="variance" if data.measured else implied | stated_roles(args),
         units=args.units or ("decimal" if data.measured else None),
         annualised=args.annualised,
@@ -87,7 +91,7 @@ def find_targets(args: argparse.Namespace, data: Data, given: dict[str, str] | N
     if labels != [understood.labels[i] for i in chosen]:
         # A converted column has a new name.
         given.pop("rv", None)
-    columns = Columns(as_table(daily), given)
+    columns = Columns(as_panel(daily), given)
     positions = [columns.named("target", label) for label in labels]
     if not is_panel:
         for measure in given.keys() - {"rv"}:
@@ -113,7 +117,9 @@ def find_targets(args: argparse.Namespace, data: Data, given: dict[str, str] | N
     )
 
 
-def _priced_targets(understood: Daily, assets: Collection[str], target: str | None) -> list[str]:
+def _priced_targets(
+    understood: InspectedPanel, assets: Collection[str], target: str | None
+) -> list[str]:
     """Return the assets that ``--target`` asks for; none if it names a column of another kind."""
     if target is None or (target.lower() == "all" and understood.find(target) is None):
         return list(assets)
@@ -134,7 +140,7 @@ def _priced_targets(understood: Daily, assets: Collection[str], target: str | No
     return list(dict.fromkeys(owners))
 
 
-def _chosen(understood: Daily, target: str | None) -> tuple[list[int], bool]:
+def _chosen(understood: InspectedPanel, target: str | None) -> tuple[list[int], bool]:
     """Return the targets' columns, and whether to run them as a panel."""
     if target is None:
         if (column := understood.default()) is None:
@@ -156,4 +162,64 @@ def _short(columns: Columns, column: int) -> str:
             return columns.asset(column)
     except ValueError:
         pass
-    return columns.table.labels[column]
+    return columns.panel.labels[column]
+
+
+@dataclass(frozen=True)
+class Units:
+    """How to annualise; ``name`` is None where the units are unknown."""
+
+    name: str | None
+    per_year: dict[str, int]
+    row: str
+    guessed: bool
+    from_prices: bool
+    as_given: bool
+
+    @classmethod
+    def of(cls, targets: Targets, guessed: bool) -> Units:
+        """Take the units on which the targets agree."""
+        variances = targets.variances
+        medians = variances.where(variances != 0).median()
+        names = {units for units, size in zip(targets.units, medians, strict=True) if size == size}
+        name = names.pop() if len(names) == 1 else None
+        if name is None and not (medians < 0).any():
+            ends = dict.fromkeys(f"{size:.3g}" for size in (medians.min(), medians.max()))
+            warn(
+                f"A median variance of {' to '.join(ends)} does not reveal the units, so no "
+                "volatility is shown. Add --units decimal or --units percent; --annualised if the "
+                "values are per year; and --role volatility if they are standard deviations.",
+                SuspectDataWarning,
+            )
+        return cls(
+            name,
+            dict(zip(variances, targets.per_year, strict=True)),
+            targets.row,
+            guessed,
+            bool(targets.prices),
+            targets.as_given,
+        )
+
+    @property
+    def days_per_year(self) -> int | dict[str, int]:
+        """The rows of a year: one number, or each target's if they differ."""
+        counts = set(self.per_year.values())
+        return counts.pop() if len(counts) == 1 else self.per_year
+
+    @property
+    def to_percent(self) -> float:
+        """The factor that puts a volatility in percent; NaN if the units are unknown."""
+        return _TO_PERCENT.get(self.name or "", float("nan"))
+
+    def note(self) -> str:
+        """State the assumptions behind the volatilities."""
+        if self.name is None:
+            return "No volatility is shown: state the data's units with --units."
+        flags = "--units overrides" + "; if they are per year, add --annualised" * self.as_given
+        basis = f", judging by their size ({flags})" if self.guessed else ""
+        rows = "days" if counts_days(min(self.per_year.values())) else f"{self.row}s"
+        counts = " or ".join(map(str, sorted(set(self.per_year.values()))))
+        read = f"The data are read as {_NAMES[self.name]}{basis}."
+        if self.from_prices:
+            read = "Variances are those of log returns, as decimals."
+        return f"Volatility is annualised over {counts} {rows}. {read}"

@@ -8,7 +8,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from .._utils.day_matrix import day_columns
+from .._schema.day_matrix import day_columns
 
 Seed = int | np.random.Generator | np.random.RandomState | None
 

@@ -10,19 +10,20 @@ import numpy as np
 import pandas as pd
 
 from .._protocol.composite import all_tags
-from .._utils.panels import is_long, target_of_each
-from .._utils.table import as_indexed
+from .._protocol.rolling import FoldResults
+from .._schema.panel import as_indexed, is_long, target_of_each
+from .._utils.checks import warn
+from ..exceptions import EvaluationWarning
 from ..features._targets import check_no_column_is_y, future_on_own_days, one_row_a_day, read_y
-from ._assembly import all_failed, assemble
 from ._checkpoint import Checkpoint
-from ._inputs import Inputs
-from ._jobs import Task, common_timing, cut_into_pieces, given_task, trading_days_task
+from ._fingerprint import describe
+from ._jobs import Piece, Task, common_timing, cut_into_pieces, given_task, own_days_task
 from ._outcomes import Outcomes
 from ._parallel import run_pieces
-from ._priors import prior_ends
+from ._refits import refit_tables
 from ._result import BacktestResult
-from ._routes import Route
-from ._settings import describe
+from ._routes import BacktestData, Route
+from ._summary import prior_ends
 
 
 def backtest(
@@ -99,7 +100,7 @@ def backtest(
             "Pass y or targets, not both: with targets, each asset's y is built from X."
         )
     X = as_indexed(X)
-    inputs = Inputs(X)
+    inputs = BacktestData(X)
     if not hasattr(cv, "split") and not isinstance(cv, str) and np.iterable(cv):
         cv = list(cv)
     routes = [Route.of(name, model, inputs) for name, model in models.items()]
@@ -113,12 +114,12 @@ def backtest(
         if len(each) > 1:
             tasks = _panel_tasks(models, futures, timing, cv, failures)
         else:
-            tasks = [trading_days_task(None, next(futures)[1], timing, cv)]
+            tasks = [own_days_task(None, next(futures)[1], timing, cv)]
     elif y is not None:
         tasks = [given_task(models, inputs, y, timing, cv)]
     elif targets is None and len(each) < 2:
         label, series = Outcomes(models, inputs).series(None)
-        tasks = [trading_days_task(None, future_on_own_days(series, **timing), timing, cv)]
+        tasks = [own_days_task(None, future_on_own_days(series, **timing), timing, cv)]
     else:
         outcomes = Outcomes(models, inputs)
         assets = outcomes.assets(each if targets is None else targets)
@@ -136,7 +137,9 @@ def backtest(
     return assemble(list(models), tasks, done, inputs.index, settings, failures)
 
 
-def _own_y(X: pd.DataFrame, y: Any, asset: Any, inputs: Inputs, timing: dict[str, Any]) -> Any:
+def _own_y(
+    X: pd.DataFrame, y: Any, asset: Any, inputs: BacktestData, timing: dict[str, Any]
+) -> Any:
     """Take an asset's part of a y that has a value for each row of a long panel."""
     values = read_y(one_row_a_day(X, y, asset), inputs.days, **timing)
     check_no_column_is_y(inputs.X, values, refuse=True)
@@ -153,9 +156,87 @@ def _panel_tasks(
     tasks = []
     for asset, future in futures:
         try:
-            tasks.append(trading_days_task(asset, future, timing, cv))
+            tasks.append(own_days_task(asset, future, timing, cv))
         except ValueError as error:
             failures += [(asset, name, f"ValueError: {error}") for name in models]
     if not tasks:
         raise all_failed(failures)
     return tasks
+
+
+def all_failed(failures: list[Any]) -> ValueError:
+    """Make the error of a run in which nothing worked."""
+    asset, model, error = failures[0]
+    return ValueError(f"No asset could be backtested. Model {model!r} on {asset!r}: {error}")
+
+
+def assemble(
+    names: list[Any],
+    tasks: list[Task],
+    done: dict[Piece, FoldResults | str],
+    dates: pd.Index,
+    settings: dict[str, Any],
+    failures: list[Any],
+) -> BacktestResult:
+    """Join each model's pieces, and record the assets on which it failed."""
+    parts: list[dict[int, list[Any]]] = [{} for _ in names]
+    for piece in sorted(done, key=lambda piece: (piece.task, piece.start)):
+        parts[piece.model].setdefault(piece.task, []).append(done.pop(piece))
+    for name, by_task in zip(names, parts, strict=True):
+        for number in list(by_task):
+            if errors := [part for part in by_task[number] if isinstance(part, str)]:
+                failures.append((tasks[number].asset, name, errors[0]))
+                del by_task[number]
+    origins = {n: tasks[n].folds.origins()[0] for n in sorted(set().union(*parts))}
+    if not origins:
+        raise all_failed(failures)
+    if failures:
+        warn(
+            f"{len(failures)} run(s) failed; see result.failures. The first is model "
+            f"{failures[0][1]!r} on {failures[0][0]!r}: {failures[0][2]}",
+            EvaluationWarning,
+        )
+
+    owner = np.repeat(list(origins), [len(rows) for rows in origins.values()])
+    every = _index(tasks, origins, dates)
+    forecasts, refits = np.full((len(owner), len(names)), np.nan), {}
+    for column, (name, by_task) in enumerate(zip(names, parts, strict=True)):
+        if by_task:
+            index = _index(tasks, {n: tasks[n].folds.first for n in by_task}, dates)
+            ran = slice(None) if len(by_task) == len(origins) else np.isin(owner, list(by_task))
+            runs = [FoldResults.join(by_task.pop(number)) for number in list(by_task)]
+            forecasts[ran, column] = np.concatenate([run.forecasts for run in runs])
+            refits[name] = refit_tables(runs, index, every[ran])
+
+    actual = np.concatenate([tasks[n].y[rows] for n, rows in origins.items()])
+    history = np.concatenate([_historical_mean(tasks[n])[rows] for n, rows in origins.items()])
+    # A user's y may have holes, and a forecast without an outcome cannot be judged.
+    known = ~np.isnan(actual) if np.isnan(actual).any() else slice(None)
+    index = every[known]
+    return BacktestResult(
+        pd.DataFrame(forecasts[known], index, names, copy=False),
+        pd.Series(actual[known], index, name="actual", copy=False),
+        **tasks[0].timing,
+        historical_mean=pd.Series(history[known], index, name="historical_mean", copy=False),
+        refits=refits,
+        settings=settings,
+        failures=pd.DataFrame(failures, columns=["asset", "model", "error"]) if failures else None,
+    )
+
+
+def _index(tasks: list[Task], rows: dict[int, np.ndarray], dates: pd.Index) -> pd.Index:
+    """Label some rows of each task: by date, or in a panel by asset and date."""
+    days = np.concatenate([tasks[number].rows[some] for number, some in rows.items()])
+    if tasks[0].asset is None:
+        return dates[days]
+    assets = [tasks[number].asset for number in rows]
+    codes = np.repeat(np.arange(len(assets)), [len(some) for some in rows.values()])
+    index = pd.MultiIndex([assets, dates], [codes, days], names=["asset", "date"])
+    return index.remove_unused_levels()
+
+
+def _historical_mean(task: Task) -> np.ndarray:
+    """Return, for each origin, the mean of all the targets that are complete there."""
+    horizon, known = task.timing["horizon"], ~np.isnan(task.y)
+    means = np.where(known, task.y, 0).cumsum() / np.where(known.cumsum(), known.cumsum(), np.nan)
+    return np.concatenate([np.full(horizon, np.nan), means])

@@ -6,6 +6,7 @@ taken for it. No file is ever changed or deleted, except a damaged piece.
 
 from __future__ import annotations
 
+import hashlib
 import json
 import os
 import sys
@@ -15,19 +16,21 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.base import clone
 
-from .._protocol.rolling import Labelled, Rolled
+from .. import models as our_models
+from .._protocol.rolling import FoldResults, NamedArray
+from .._protocol.tags import tags_of
 from .._utils.checks import listing, warn
 from .._utils.files import atomic_path
 from ..exceptions import CheckpointWarning
-from ._checkpoint_v1 import reusable_models
-from ._fingerprint import UnidentifiableError, fingerprint
+from ._fingerprint import UnidentifiableError, describe, fingerprint
 from ._jobs import Piece, Task
-from ._settings import describe
 
 FORMAT_VERSION = 2
 _MANIFEST = "checkpoint.json"
+_DAYS_PER_READ = 64
 
 
 class Checkpoint:
@@ -59,7 +62,7 @@ class Checkpoint:
                 CheckpointWarning,
             )
 
-    def load(self, pieces: Iterable[Piece]) -> Iterator[tuple[Piece, Rolled]]:
+    def load(self, pieces: Iterable[Piece]) -> Iterator[tuple[Piece, FoldResults]]:
         """Yield the pieces that are finished."""
         for piece in pieces:
             paths = [self._path(piece)]
@@ -68,17 +71,17 @@ class Checkpoint:
                 paths.append(self.folder / f"model{self._earlier[piece.model]}-{place}.npz")
             for path in [path for path in paths if path and path.exists()][:1]:
                 try:
-                    rolled = _read(path)
+                    results = _read(path)
                 except (zipfile.BadZipFile, ValueError, KeyError, EOFError, OSError):
                     warn(f"{path} is damaged; that piece is computed again.", CheckpointWarning)
                     continue
-                yield piece, rolled
+                yield piece, results
 
-    def store(self, piece: Piece, rolled: Rolled) -> None:
+    def store(self, piece: Piece, results: FoldResults) -> None:
         """Write a piece whole, or not at all."""
-        said = [(text, kind.__module__, kind.__name__) for text, kind in rolled.warnings]
-        arrays: dict[str, Any] = {"forecasts": rolled.forecasts, "warnings": np.array(said, str)}
-        for group, tables in ("numbers", rolled.numbers), ("selections", rolled.selections):
+        said = [(text, kind.__module__, kind.__name__) for text, kind in results.warnings]
+        arrays: dict[str, Any] = {"forecasts": results.forecasts, "warnings": np.array(said, str)}
+        for group, tables in ("numbers", results.numbers), ("selections", results.selections):
             for key, table in tables.items():
                 arrays[f"{group}.{key}"] = table.values
                 arrays[f"names.{key}"] = np.array(table.names, dtype=str)
@@ -129,22 +132,85 @@ def _key(name: Any, model: Any, work: str) -> str | None:
         return None
 
 
-def _read(path: Path) -> Rolled:
+def _read(path: Path) -> FoldResults:
     with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-        rolled = Rolled(arrays["forecasts"])
+        results = FoldResults(arrays["forecasts"])
         for name in arrays.files:
             group, _, key = name.partition(".")
             if group in ("numbers", "selections"):
-                table = Labelled(arrays[name], arrays[f"names.{key}"].tolist())
-                getattr(rolled, group)[key] = table
+                table = NamedArray(arrays[name], arrays[f"names.{key}"].tolist())
+                getattr(results, group)[key] = table
             elif group == "warnings":
-                rolled.warnings = [
+                results.warnings = [
                     (text, _category(*kind)) for text, *kind in arrays[name].tolist()
                 ]
-    return rolled
+    return results
 
 
 def _category(module: str, name: str) -> type[Warning]:
     # A file's content never causes an import.
     kind = getattr(sys.modules.get(module), name, None)
     return kind if isinstance(kind, type) and issubclass(kind, Warning) else UserWarning
+
+
+def reusable_models(
+    manifest: dict[str, Any], X: Any, tasks: Sequence[Task], models: Mapping[Any, Any]
+) -> dict[int, int]:
+    """Map a model's number in this run to the one that it has in the checkpoint."""
+    if manifest["format_version"] != 1:
+        return {}
+    run = {
+        "horizon": tasks[0].timing,
+        "targets": [task.asset for task in tasks],
+        "data": _digest(_contents(X)),
+        "outcomes": _digest(task.y for task in tasks),
+        "folds": _digest(part for task in tasks for part in (task.rows, *task.folds)),
+    }
+    if any(manifest.get(key) != value for key, value in json.loads(json.dumps(run)).items()):
+        return {}
+    return {
+        number: earlier
+        for number, model in enumerate(models.values())
+        for earlier, (_, stored) in enumerate(manifest.get("models", []))
+        if _is_unchanged(model, stored)
+    }
+
+
+def _is_unchanged(model: Any, stored: Any) -> bool:
+    """Version 1 describes in full only our own models, with plain parameters."""
+    kind = type(model)
+    if getattr(our_models, kind.__name__, None) is not kind or tags_of(model).revision != 1:
+        return False
+    if not isinstance(stored, dict) or stored.get("class") != kind.__name__:
+        return False
+    parameters = model.get_params(deep=False)
+    # A parameter that came later changes nothing at its default, or the revision would have risen.
+    then = describe(kind().get_params(deep=False)) | stored["params"]
+    return _is_plain(parameters) and describe(parameters) == then
+
+
+def _is_plain(value: Any) -> bool:
+    if isinstance(value, Mapping | list | tuple | range):
+        return all(map(_is_plain, value.values() if isinstance(value, Mapping) else value))
+    return value is None or isinstance(value, int | float | str)
+
+
+def _contents(X: Any) -> Iterator[Any]:
+    """Yield the labels and values of the data, a few days at a time."""
+    if isinstance(X, pd.DataFrame):
+        yield from ([str(label) for label in axis] for axis in X.axes)
+    values = np.asarray(X)
+    for first in range(0, len(values), _DAYS_PER_READ):
+        block = values[first : first + _DAYS_PER_READ]
+        yield from block.ravel() if block.dtype == object else [block]
+
+
+def _digest(parts: Iterable[Any]) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        values = np.asarray(part)
+        if values.dtype.kind in "fiub":
+            digest.update(np.where(np.isnan(values), np.nan, values).astype("<f8").tobytes())
+        else:
+            digest.update(repr(values.tolist()).encode())
+    return digest.hexdigest()

@@ -1,8 +1,9 @@
-"""Identifying a model, or data, by everything in it that could change a forecast."""
+"""Identifying a model or data: by a hash of its content, and in plain data for people to read."""
 
 from __future__ import annotations
 
 import hashlib
+import re
 import sys
 import sysconfig
 from collections.abc import Iterator, Mapping
@@ -149,3 +150,25 @@ def _release(module: str) -> str | None:
     installed = file.startswith(tuple(folders)) or "site-packages" in Path(file).parts
     version = getattr(sys.modules.get(top), "__version__", None)
     return f"{top} {version}" if installed and version else None
+
+
+def describe(value: Any) -> Any:
+    """Turn an estimator, or a parameter's value, into something that JSON can hold."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or isinstance(value, bool | int | str):
+        return value
+    if isinstance(value, float):
+        return value if np.isfinite(value) else str(value)
+    if isinstance(value, list | tuple | range):
+        return [describe(item) for item in value]
+    if isinstance(value, Mapping):
+        return {str(key): describe(item) for key, item in value.items()}
+    if hasattr(value, "__qualname__"):
+        return f"{getattr(value, '__module__', '')}.{value.__qualname__}"
+    if hasattr(value, "get_params"):
+        return {"class": type(value).__name__, "params": describe(value.get_params(deep=False))}
+    if hasattr(value, "tolist"):
+        return describe(value.tolist())
+    # An address would make the same settings look different in every run.
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))

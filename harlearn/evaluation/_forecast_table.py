@@ -12,21 +12,19 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 
+from .._calendar import rows_per_year
 from .._protocol.composite import aimed_at, is_estimator, parameters, parts, steps_of
 from .._protocol.tags import tags_of
+from .._schema.panel import Panel, as_indexed, take_rows, target_of_each
 from .._utils.checks import check_int, check_option, check_share, day_label, listing, warn
-from .._utils.panels import target_of_each
-from .._utils.table import Table, as_indexed, take_rows
 from ..exceptions import EvaluationWarning, MissingDataWarning
 from ..features._targets import future_on_own_days
-from ..inspection._rows import rows_per_year
 from ..metrics import annualised_volatility
 from ..metrics._annual import check_days_per_year
 from ..metrics._risk import check_alpha, check_one_day
-from ._inputs import Inputs
 from ._outcomes import Outcomes
 from ._risk import RISK, latest_risk, own_returns, returns_of
-from ._routes import Route
+from ._routes import BacktestData, Route
 
 VARIANCES = ["variance", "lower", "upper"]
 VOLATILITIES = ["volatility", "volatility_lower", "volatility_upper"]
@@ -134,14 +132,14 @@ def forecast_table(
             earned = returns_of(returns, name, alone=len(chosen) == 1)
         elif risk is not None:
             earned = pd.Series(
-                own_returns(source.table, source.target.columns, column), inputs.index
+                own_returns(source.panel, source.target.columns, column), inputs.index
             )
-        tasks.append(delayed(job.rows)(name, target, source.table.values[:, column], earned))
+        tasks.append(delayed(job.rows)(name, target, source.panel.values[:, column], earned))
     # Threads share the table, and the work done on it.
     rows = [row for own in Parallel(n_jobs, prefer="threads")(tasks) for row in own]
     columns = ["target", "horizon", "origin", *VARIANCES, *VOLATILITIES, *(RISK if risk else ())]
     table = pd.DataFrame(rows, columns=[*columns, "error"])
-    last = inputs.index[~np.isnan(source.table.values).all(axis=1)].max()
+    last = inputs.index[~np.isnan(source.panel.values).all(axis=1)].max()
     table.insert(len(columns), "stale", table["origin"].notna() & (table["origin"] != last))
     if errors == "warn":
         _report_failures(table)
@@ -212,7 +210,7 @@ class _Job:
     def _data(self, start: int) -> Any:
         data, rows = self.route.data, np.arange(start, len(self.index))
         if start and start not in self._from_row:
-            part = data.part(rows) if isinstance(data, Table) else take_rows(data, rows)
+            part = data.part(rows) if isinstance(data, Panel) else take_rows(data, rows)
             self._from_row[start] = part
         return self._from_row.get(start, data)
 
@@ -228,12 +226,12 @@ def _horizons(model: Any, horizons: Any) -> list[int]:
     return list(dict.fromkeys(check_int("Each horizon", horizon) for horizon in given))
 
 
-def _after_measure(model: Any, X: Any) -> tuple[Any, Inputs]:
+def _after_measure(model: Any, X: Any) -> tuple[Any, BacktestData]:
     """Run a leading measure once, as no target or horizon changes it."""
     first, *rest = steps_of(model)
     if not rest or not tags_of(first).is_measure:
-        return model, Inputs(X)
-    return rest[0] if len(rest) == 1 else make_pipeline(*rest), Inputs(
+        return model, BacktestData(X)
+    return rest[0] if len(rest) == 1 else make_pipeline(*rest), BacktestData(
         clone(first).fit_transform(X)
     )
 
@@ -246,13 +244,13 @@ def _targets(X: Any, targets: Any, outcomes: Outcomes) -> dict[Any, Any]:
         if len(each) > 1:
             return each
         own = source.target.name
-        label = source.table.labels[source.column(None)].removesuffix(":rv")
+        label = source.panel.labels[source.column(None)].removesuffix(":rv")
         return {own if isinstance(own, str) else label: None}
     assets = outcomes.assets(targets)
     if isinstance(targets, str) and targets == "all":
         return {asset: asset for asset in assets}
     return {
-        name if isinstance(name, str) else source.table.labels[source.column(name)]: name
+        name if isinstance(name, str) else source.panel.labels[source.column(name)]: name
         for name in ([targets] if isinstance(targets, str | Integral) else targets)
     }
 

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._protocol.rolling import SPREAD
+from .._protocol.rolling import ERROR_SCALE
 from .._utils.bands import RECENT_DAYS, around, band_levels, widened
 from .._utils.checks import check_int, check_share
 from ..metrics._losses import pinball_values
-from ._record import Record
-from ._rows import asset_rows, by_asset
+from ._record import Record, asset_rows, by_asset
 
 WINDOW = RECENT_DAYS
 MIN_DAYS = 100
@@ -28,23 +27,23 @@ def quantile_forecasts(
     forecast = np.where(forecast > 0, forecast, np.nan)
     ratios = result.actual.to_numpy(float) / forecast
     ratios[ratios <= 0] = np.nan
-    spread = _spread(result, model)
-    ratios **= 1 / spread
+    error_scale = _error_scale(result, model)
+    ratios **= 1 / error_scale
     values = np.empty((len(forecast), len(levels)))
     for rows in asset_rows(result.forecasts.index).values():
         # The newest target that is complete at an origin is that of `horizon` days before.
         past = pd.Series(ratios[rows]).shift(result.horizon).rolling(window, min_periods=min_days)
         for column, level in enumerate(widened(levels, window, result.horizon)):
             values[rows, column] = past.quantile(level).to_numpy()
-    values = values ** spread[:, None] * forecast[:, None]
+    values = values ** error_scale[:, None] * forecast[:, None]
     return pd.DataFrame(values, result.forecasts.index, levels)
 
 
-def _spread(result: Record, model: Any) -> np.ndarray:
-    table, origins = result.refits.get(model, {}).get(SPREAD), result.forecasts.index
+def _error_scale(result: Record, model: Any) -> np.ndarray:
+    table, origins = result.refits.get(model, {}).get(ERROR_SCALE), result.forecasts.index
     if table is None:
         return np.ones(len(origins))
-    return table[SPREAD].reindex(origins).fillna(1.0).to_numpy()
+    return table[ERROR_SCALE].reindex(origins).fillna(1.0).to_numpy()
 
 
 def bands(result: Record, model: Any, coverage: float, window: int, min_days: int) -> pd.DataFrame:

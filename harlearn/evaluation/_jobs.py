@@ -14,8 +14,7 @@ from .._utils.checks import warn
 from ..exceptions import LookAheadWarning
 from ..features._targets import check_horizon, check_no_column_is_y, read_y
 from ..model_selection._splits import forward_folds
-from ._inputs import Inputs
-from ._routes import Route
+from ._routes import BacktestData, Route
 
 
 @dataclass(eq=False)
@@ -72,14 +71,14 @@ def common_timing(
     return timing
 
 
-def trading_days_task(asset: str | None, y: np.ndarray, timing: dict[str, Any], cv: Any) -> Task:
+def own_days_task(asset: str | None, y: np.ndarray, timing: dict[str, Any], cv: Any) -> Task:
     """Make a task of the days that have an outcome, as ``make_xy`` would."""
     rows = np.flatnonzero(~np.isnan(y))
     return Task(asset, rows, y[rows], timing, forward_folds(cv, len(rows)), asset is not None)
 
 
 def given_task(
-    models: Mapping[Any, Any], inputs: Inputs, y: Any, timing: dict[str, Any], cv: Any
+    models: Mapping[Any, Any], inputs: BacktestData, y: Any, timing: dict[str, Any], cv: Any
 ) -> Task:
     """Make the task of a user's y, without the days before its first and after its last value."""
     values = read_y(y, inputs.days, **timing)

@@ -10,30 +10,30 @@ import numpy as np
 
 from .._protocol.composite import paths
 from .._protocol.tags import Target, tags_of
+from .._schema.columns import Columns
+from .._schema.day_matrix import is_day_matrix
+from .._schema.panel import Panel
 from .._utils.checks import listing
-from .._utils.day_matrix import is_day_matrix
-from .._utils.table import Table
-from ..features._columns import Columns
-from ..features._common import asset_names
+from ..features._design import asset_names
 from ..features._plausibility import warn_of_odd_values
-from ._inputs import Inputs
+from ._routes import BacktestData
 
 _ASK = "Pass y, built with make_xy"
 
 
-class _Source(NamedTuple):
+class _OutcomeSource(NamedTuple):
     """A model's target, the user's table, and what other steps make of it if that can be seen."""
 
     model: Any
     target: Target
-    table: Table
-    reached: Table | None = None
+    panel: Panel
+    reached: Panel | None = None
     # A step changed the intraday data before they were measured.
     remeasured: bool = False
 
     def column(self, asset: Any) -> int:
         name = self.target.name if asset is None else asset
-        users, column = Columns(self.table, self.target.columns), None
+        users, column = Columns(self.panel, self.target.columns), None
         if self.reached is None:
             return users.target(name)
         with suppress(ValueError):
@@ -42,19 +42,19 @@ class _Source(NamedTuple):
             if column is not None and self.reached.names is not None:
                 with suppress(ValueError):
                     return users.target(self.reached.labels[column])
-            if name is None or isinstance(name, str) or len(self.table.labels) == 1:
+            if name is None or isinstance(name, str) or len(self.panel.labels) == 1:
                 with suppress(ValueError):
                     return users.target(name)
-        for own, values in enumerate(self.table.values.T):
+        for own, values in enumerate(self.panel.values.T):
             if column is not None and _same(values, self.reached.values[:, column]):
                 return own
         raise ValueError(
             f"{_ASK}: a step of model {self.model!r} changes the data, and it is not plain which "
-            f"of the series {listing(self.table.labels, 6)} is forecast."
+            f"of the series {listing(self.panel.labels, 6)} is forecast."
         )
 
     def assets(self) -> list[str]:
-        assets = asset_names(self.table, self.target)
+        assets = asset_names(self.panel, self.target)
         if self.reached is None or self.reached.names is None:
             return assets
         reached = set(asset_names(self.reached, self.target))
@@ -64,7 +64,7 @@ class _Source(NamedTuple):
 class Outcomes:
     """Finds the series on which all the models agree."""
 
-    def __init__(self, models: Mapping[Any, Any], inputs: Inputs) -> None:
+    def __init__(self, models: Mapping[Any, Any], inputs: BacktestData) -> None:
         each = [(name, path) for name, model in models.items() for path in paths(model)]
         aimed = [(name, path) for name, path in each if any(tags_of(p).target for p in path)]
         try:
@@ -79,7 +79,7 @@ class Outcomes:
             common = set.intersection(*(set(source.assets()) for source in self.sources))
             assets = [asset for asset in first.assets() if asset in common]
         else:
-            columns = Columns(first.table, first.target.columns)
+            columns = Columns(first.panel, first.target.columns)
             assets = [columns.asset(column) for column in columns.several("targets", targets)]
         if not assets:
             raise ValueError(f"targets must be 'all' or name at least one asset; got {targets!r}.")
@@ -88,25 +88,25 @@ class Outcomes:
     def series(self, asset: str | None) -> tuple[str, np.ndarray]:
         """Return the name and the daily values of an asset, or of the models' own target."""
         (first, column), *others = ((source, source.column(asset)) for source in self.sources)
-        label, values = first.table.labels[column], first.table.values[:, column]
+        label, values = first.panel.labels[column], first.panel.values[:, column]
         for other, place in others:
-            if not _same(values, other.table.values[:, place]):
+            if not _same(values, other.panel.values[:, place]):
                 raise ValueError(
                     f"Models {listing([first.model, other.model])} forecast different series "
-                    f"({listing([label, other.table.labels[place]])}). Give them the same target, "
+                    f"({listing([label, other.panel.labels[place]])}). Give them the same target, "
                     "or pass the y that all should forecast, built with make_xy."
                 )
-        warn_of_odd_values(first.table, column)
+        warn_of_odd_values(first.panel, column)
         return label, values
 
 
-def _source(name: Any, path: list[Any], inputs: Inputs) -> _Source:
+def _source(name: Any, path: list[Any], inputs: BacktestData) -> _OutcomeSource:
     place = next((i for i, part in enumerate(path) if tags_of(part).target), len(path) - 1)
     target, before, data = tags_of(path[place]).target or Target(), path[:place], inputs.X
     measure = next(_measures(before, inputs), None)
     if measure is not None:
         data = inputs.transformed(measure, data)
-    source = _Source(name, target, inputs.table(target, data))
+    source = _OutcomeSource(name, target, inputs.panel(target, data))
     if all(step is measure for step in before):
         return source
     remeasured, data = measure is not None and measure is not before[0], inputs.X
@@ -114,7 +114,7 @@ def _source(name: Any, path: list[Any], inputs: Inputs) -> _Source:
         # This shows only which column goes where; no forecast uses it.
         for step in before:
             data = inputs.transformed(step, data)
-        reached = inputs.table(target, data)
+        reached = inputs.panel(target, data)
     except Exception:
         if remeasured:
             raise
@@ -122,7 +122,7 @@ def _source(name: Any, path: list[Any], inputs: Inputs) -> _Source:
     return source._replace(reached=reached, remeasured=remeasured)
 
 
-def _measures(steps: list[Any], inputs: Inputs) -> Iterator[Any]:
+def _measures(steps: list[Any], inputs: BacktestData) -> Iterator[Any]:
     """Yield the steps that turn the user's data into daily series."""
     yield from (step for step in steps if tags_of(step).is_measure)
     if steps and is_day_matrix(inputs.X):

@@ -17,14 +17,14 @@ import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 from threadpoolctl import ThreadpoolController
 
-from .._protocol.rolling import Rolled
+from .._protocol.rolling import FoldResults
 from .._utils.checks import warn
 from ._checkpoint import Checkpoint
 from ._jobs import Piece, Task
 from ._routes import Route
 
 # A piece's forecasts, or the message of its failure.
-Outcome = tuple[Piece, Rolled | str]
+Outcome = tuple[Piece, FoldResults | str]
 
 _MOST_PIECES_PER_JOB = 32
 _ATTEMPTS = 3
@@ -38,16 +38,16 @@ def run_pieces(
     pieces: list[Piece],
     n_jobs: int | None,
     checkpoint: Checkpoint | None,
-) -> dict[Piece, Rolled | str]:
+) -> dict[Piece, FoldResults | str]:
     """Compute every piece that the checkpoint does not hold."""
-    done: dict[Piece, Rolled | str] = dict(checkpoint.load(pieces)) if checkpoint else {}
+    done: dict[Piece, FoldResults | str] = dict(checkpoint.load(pieces)) if checkpoint else {}
     with _progress(pieces, done) as bar, warnings.catch_warnings():
         for attempt in range(1, _ATTEMPTS + 1):
             try:
-                for piece, rolled in _outcomes(routes, tasks, pieces, done, n_jobs):
-                    done[piece] = rolled
-                    if checkpoint and isinstance(rolled, Rolled):
-                        checkpoint.store(piece, rolled)
+                for piece, results in _outcomes(routes, tasks, pieces, done, n_jobs):
+                    done[piece] = results
+                    if checkpoint and isinstance(results, FoldResults):
+                        checkpoint.store(piece, results)
                     if bar is not None:
                         bar.update(piece.stop - piece.start)
                 break
@@ -70,7 +70,7 @@ def _outcomes(
     routes: Sequence[Route],
     tasks: Sequence[Task],
     pieces: list[Piece],
-    done: dict[Piece, Rolled | str],
+    done: dict[Piece, FoldResults | str],
     n_jobs: int | None,
 ) -> Iterator[Outcome]:
     left = [piece for piece in pieces if piece not in done]
@@ -103,9 +103,9 @@ def _run(route: Route, task: Task, piece: Piece) -> Outcome:
     with warnings.catch_warnings(record=True) as caught, _blas().limit(limits=1):
         warnings.simplefilter("always", UserWarning)
         try:
-            rolled = route.roll(task.asset, task.rows, task.y, task.timing, folds)
-            if not np.isfinite(rolled.forecasts).all():
-                row = task.rows[folds.origins()[0][np.isfinite(rolled.forecasts).argmin()]]
+            results = route.roll(task.asset, task.rows, task.y, task.timing, folds)
+            if not np.isfinite(results.forecasts).all():
+                row = task.rows[folds.origins()[0][np.isfinite(results.forecasts).argmin()]]
                 index = getattr(route.data, "index", None)
                 where = f"row {row}" if index is None else index[row]
                 raise ValueError(f"The forecast at {where} is not finite. Check its inputs there.")
@@ -116,9 +116,9 @@ def _run(route: Route, task: Task, piece: Piece) -> Outcome:
                 raise ValueError(f"Model {route.name!r}: {error}") from error
             error.add_note(f"This happened in the backtest of model {route.name!r}.")
             raise
-    rolled.warnings = list({(str(one.message), one.category): 0 for one in caught})
-    rolled.seconds = time.perf_counter() - start
-    return piece, rolled
+    results.warnings = list({(str(one.message), one.category): 0 for one in caught})
+    results.seconds = time.perf_counter() - start
+    return piece, results
 
 
 @cache
@@ -126,7 +126,7 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-def _progress(pieces: list[Piece], done: dict[Piece, Rolled | str]) -> Any:
+def _progress(pieces: list[Piece], done: dict[Piece, FoldResults | str]) -> Any:
     if len(pieces) < 2 or not (sys.stderr and sys.stderr.isatty()):
         return nullcontext()
     from tqdm import tqdm

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from .._protocol.rolling import SPREAD, Labelled, Rolled
+from .._protocol.rolling import ERROR_SCALE, FoldResults, NamedArray
 
 # The column of a packed table that names each row's other columns.
 _NAMES = "names of the columns"
@@ -56,19 +56,23 @@ def with_rows(
 
 
 def refit_tables(
-    runs: Sequence[Rolled], index: pd.Index, origins: pd.Index
+    runs: Sequence[FoldResults], index: pd.Index, origins: pd.Index
 ) -> Mapping[str, pd.DataFrame]:
     """Stack what a model reported on each asset, by the ``index`` of its folds."""
     tables = {
-        kind: _stacked([run.numbers[kind] for run in runs], origins if kind == SPREAD else index)
+        kind: _stacked(
+            [run.numbers[kind] for run in runs], origins if kind == ERROR_SCALE else index
+        )
         for kind in runs[0].numbers
     }
-    choices = Rolled.join([Rolled(np.empty(0), selections=run.selections) for run in runs])
+    choices = FoldResults.join(
+        [FoldResults(np.empty(0), selections=run.selections) for run in runs]
+    )
     tables |= {kind: selection_table(codes, index) for kind, codes in choices.selections.items()}
     return from_stored(tables)
 
 
-def selection_table(chosen: Labelled, index: pd.Index) -> pd.DataFrame:
+def selection_table(chosen: NamedArray, index: pd.Index) -> pd.DataFrame:
     """Spell out selections: column "1" holds the first item chosen at each refit, and so on."""
     dtype = pd.CategoricalDtype(chosen.names)
     codes = chosen.values.T if chosen.values.shape[1] else np.full((1, len(index)), -1)
@@ -76,7 +80,7 @@ def selection_table(chosen: Labelled, index: pd.Index) -> pd.DataFrame:
     return pd.DataFrame({str(rank): column for rank, column in enumerate(columns, 1)}, index)
 
 
-def _stacked(parts: Sequence[Labelled], index: pd.Index) -> pd.DataFrame:
+def _stacked(parts: Sequence[NamedArray], index: pd.Index) -> pd.DataFrame:
     sets: dict[tuple[str, ...], int] = {}
     codes = [sets.setdefault(tuple(part.names), len(sets)) for part in parts]
     width, counts = max(map(len, sets)), [len(part.values) for part in parts]

@@ -8,15 +8,14 @@ from typing import Any
 
 import pandas as pd
 
+from .._schema.dates import is_dated
 from .._utils.checks import check_option, listing
-from .._utils.table import is_dated
 from ..metrics._losses import Loss
 from . import _intervals, _risk, _storage, _summary
 from ._export import export_table
 from ._intervals import MIN_DAYS, WINDOW
-from ._record import Record
+from ._record import Record, by_asset, check_known, dates_between, refit_in_force
 from ._refits import with_rows
-from ._rows import by_asset, check_known, dates_between, refit_in_force
 from ._selections import Selections, selection_kinds
 
 PathLike = str | os.PathLike[str]

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._protocol.rolling import Labelled
+from .._protocol.rolling import NamedArray
+from .._schema.columns import Columns
+from .._schema.panel import as_panel
 from .._utils.checks import check_int
-from .._utils.table import as_table
-from ..features._columns import Columns
-from ..features._common import universe
-from ..features._missing import Holes
+from ..features._design import asset_columns
+from ..features._missing import MissingDays
 from ..model_selection._splits import forward_folds
 from ..selection._forward import forward_select
 from ._refits import selection_table
@@ -61,10 +61,10 @@ def select_return_factors(
     >>> chosen.loc["A", "1"].tolist()
     ['value']
     """
-    table = as_table(returns)
+    table = as_panel(returns)
     columns, span = Columns(table), check_int("selection_window", selection_window)
     candidates = sorted(columns.several("factors", factors))
-    stocks = universe(columns, None, factors=factors)
+    stocks = asset_columns(columns, None, factors=factors)
     if not candidates or not stocks:
         raise ValueError(f"returns needs both stocks and factors; got factors={factors!r}.")
     dates = pd.RangeIndex(len(table)) if table.index is None else table.index
@@ -86,12 +86,12 @@ def select_return_factors(
             values[rows, stock],
             np.arange(len(rows)),
             np.column_stack([folds.start, folds.stop]),
-            Holes(own).usable(folds.start, folds.stop),
+            MissingDays(own).usable(folds.start, folds.stop),
             n_factors=1,
             selection_window=span,
             loss="squares",
         )
-        chosen = Labelled(forward.chosen, names)
+        chosen = NamedArray(forward.chosen, names)
         tables[table.labels[stock]] = selection_table(chosen, dates[rows[folds.first]])
     if not tables:
         raise ValueError(f"No stock can be split into folds: {refusal}")

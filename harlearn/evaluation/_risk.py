@@ -8,17 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._schema.columns import Columns
+from .._schema.panel import Panel, as_frame
 from .._utils.checks import listing, warn
-from .._utils.table import Table, as_frame
 from ..exceptions import ModelWarning
-from ..features._columns import Columns
 from ..metrics import breach_tests, fz0_loss, model_confidence_set, value_at_risk
 from ..metrics._inference import TooFewDaysError
 from ..metrics._risk import check_alpha, check_one_day, fewest_returns, least_returns
-from ._priors import with_note_on_priors
-from ._record import Record
-from ._rows import asset_rows, by_asset
-from ._summary import on_common_assets
+from ._record import Record, asset_rows, by_asset
+from ._summary import on_common_assets, with_note_on_priors
 
 _SIGNIFICANCE = 0.05
 _FEWEST_DAYS = 5
@@ -108,7 +106,7 @@ def _breaches(earned: pd.Series, var: pd.Series, alpha: float) -> dict[str, Any]
     }
 
 
-def own_returns(table: Table, names: Any, column: int) -> np.ndarray:
+def own_returns(table: Panel, names: Any, column: int) -> np.ndarray:
     """Give the returns that go with a column of variances; ``names`` is a model's ``columns``."""
     return_column = Columns(table, names).measure("ret", column)
     if return_column is None:

@@ -15,12 +15,10 @@ from sklearn.utils import Tags, get_tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from .._utils.checks import check_int, check_share
+from .._utils.checks import check_int, check_share, listing
 from ..metrics import qlike_scorer
 from ..metrics._losses import Loss
-from ._search_results import best_index, check_refit, cv_results
-from ._search_runs import Trials
-from ._search_scores import as_scorers, fold_scores
+from ._search_runs import CandidateRuns, as_scorers, fold_scores
 
 
 def _best_has(method: str) -> Callable[[BacktestSearchCV], bool]:
@@ -137,13 +135,13 @@ class BacktestSearchCV(MetaEstimatorMixin, BaseEstimator):
         if isinstance(self.scorer_, dict):
             check_refit(self.refit, list(self.scorer_))
         models = [clone(self.estimator).set_params(**clone(one, safe=False)) for one in candidates]
-        trials = Trials(models, X, y, self.cv)
-        self.result_ = trials.run(self.n_jobs, self.checkpoint, self.error_score == "raise")
+        runs = CandidateRuns(models, X, y, self.cv)
+        self.result_ = runs.run(self.n_jobs, self.checkpoint, self.error_score == "raise")
         scores = [
-            fold_scores(trials, number, self.scorer_, self.error_score, self.return_train_score)
+            fold_scores(runs, number, self.scorer_, self.error_score, self.return_train_score)
             for number in range(len(models))
         ]
-        self.cv_results_, self.n_splits_ = cv_results(candidates, scores), trials.n_folds
+        self.cv_results_, self.n_splits_ = cv_results(candidates, scores), runs.n_folds
         self.multimetric_ = "mean_test_score" not in self.cv_results_
         if self.refit or not self.multimetric_:
             self.best_index_ = best_index(self.cv_results_, self.refit)
@@ -153,7 +151,7 @@ class BacktestSearchCV(MetaEstimatorMixin, BaseEstimator):
                 self.best_score_ = self.cv_results_[f"mean_test_{metric}"][self.best_index_]
         if self.refit:
             start, best = time.perf_counter(), models[self.best_index_]
-            self.best_estimator_ = best.fit(*trials.training_data(best))
+            self.best_estimator_ = best.fit(*runs.training_data(best))
             self.refit_time_ = time.perf_counter() - start
             for name in "n_features_in_", "feature_names_in_":
                 if hasattr(best, name):
@@ -225,3 +223,44 @@ class BacktestSearchCV(MetaEstimatorMixin, BaseEstimator):
             return list(ParameterGrid(self.param_grid))
         count = check_int("n_iter", 10 if self.n_iter is None else self.n_iter)
         return list(ParameterSampler(self.param_grid, count, random_state=self.random_state))
+
+
+def cv_results(candidates: list[dict[str, Any]], scores: list[dict[str, Any]]) -> dict[str, Any]:
+    """Build ``cv_results_``. A score that a candidate lacks is its entry under the empty name."""
+    results: dict[str, Any] = {"params": candidates}
+    for name in dict.fromkeys(name for one in candidates for name in one):
+        column = results[f"param_{name}"] = np.ma.masked_all(len(candidates), dtype=object)
+        for row, one in enumerate(candidates):
+            if name in one:
+                column[row] = one[name]
+    keys = dict.fromkeys(key for one in scores for key in one if key)
+    if not any(key.startswith("test_") for key in keys):
+        raise ValueError("No candidate could be scored. Set error_score='raise' to see why.")
+    for key in keys:
+        table = np.array([one.get(key, one[""]) for one in scores])
+        if not key.endswith("_time"):
+            results |= {f"split{fold}_{key}": column for fold, column in enumerate(table.T)}
+        results[f"mean_{key}"], results[f"std_{key}"] = table.mean(axis=1), table.std(axis=1)
+        if key.startswith("test_"):
+            ranks = pd.Series(-table.mean(axis=1)).rank(method="min", na_option="bottom")
+            results[f"rank_{key}"] = ranks.to_numpy(np.int32)
+    return results
+
+
+def check_refit(refit: Any, metrics: list[str]) -> None:
+    """Refuse a ``refit`` that does not say which of several scorers decides."""
+    if refit is not False and not callable(refit) and refit not in metrics:
+        raise ValueError(
+            f"With several scorers, refit must name one of {listing(metrics)}, or be False; got "
+            f"{refit!r}."
+        )
+
+
+def best_index(results: dict[str, Any], refit: Any) -> int:
+    """Return the row of the best candidate."""
+    if callable(refit):
+        return int(refit(results))
+    metrics = [key.removeprefix("rank_test_") for key in results if key.startswith("rank_test_")]
+    if metrics != ["score"]:
+        check_refit(refit, metrics)
+    return int(results[f"rank_test_{'score' if metrics == ['score'] else refit}"].argmin())

@@ -1,35 +1,40 @@
-"""A search's candidates, backtested on the same folds."""
+"""A search's candidates, backtested on the same folds and scored from those forecasts."""
 
 from __future__ import annotations
 
+import time
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator, RegressorMixin, clone
+from sklearn.metrics import check_scoring
 
 from .._protocol.composite import all_tags, steps_of
-from .._protocol.rolling import Rolled
+from .._protocol.purging import purging_once, without_overlap
+from .._protocol.rolling import FoldResults
 from .._protocol.tags import tags_of
+from .._schema.panel import Cells, as_indexed, is_long, take_rows, target_of_each
 from .._utils.checks import warn
-from .._utils.panels import LongRows, target_of_each
-from .._utils.table import as_indexed, take_rows
 from ..exceptions import EvaluationWarning
 from ..features._targets import check_no_column_is_y, future_on_own_days, one_row_a_day, read_y
+from ..metrics._scorers import LossScorer
 from ..model_selection import make_xy
 from ..model_selection._splits import forward_folds
-from ._assembly import assemble
+from ._backtest import assemble
 from ._checkpoint import Checkpoint
-from ._inputs import Inputs
+from ._fingerprint import describe
 from ._jobs import Task, common_timing, cut_into_pieces
 from ._outcomes import Outcomes
 from ._parallel import run_pieces
 from ._result import BacktestResult
-from ._routes import Route
-from ._settings import describe
+from ._routes import BacktestData, Route
 
 
-class Trials:
+class CandidateRuns:
     """Holds ``X`` and ``y`` as a scorer sees them, and each candidate's forecast for each row."""
 
     def __init__(self, models: list[Any], X: Any, y: Any, cv: Any) -> None:
@@ -41,7 +46,7 @@ class Trials:
         if y is None and len(assets) > 1:
             X, y = make_xy(X, name, **self.timing)
             assets = list((target_of_each(X, name) or {}).values())
-        self.inputs = Inputs(X)
+        self.inputs = BacktestData(X)
         if y is None:
             y = future_on_own_days(
                 Outcomes(self.models, self.inputs).series(None)[1], **self.timing
@@ -58,7 +63,7 @@ class Trials:
             check_no_column_is_y(self.inputs.X, values, refuse=target is not None)
             self.tasks.append(Task(asset, days, values[days], self.timing, folds))
         if len(assets) > 1:
-            rows = LongRows.of(X.index)
+            rows = Cells.of(X.index)
             self.X, self._task, self._day = X, rows.asset, rows.day
         else:
             self.X = take_rows(self.inputs.X, days)
@@ -98,15 +103,15 @@ class Trials:
         store = None if checkpoint is None else Checkpoint(checkpoint, self.inputs.X, tasks, models)
         done = run_pieces(routes, tasks, cut_into_pieces(routes, tasks), n_jobs, store)
         made = np.full((len(routes), len(tasks), len(tasks[0].rows)), np.nan)
-        for piece, rolled in done.items():
+        for piece, results in done.items():
             number, folds = routes[piece.model].name, slice(piece.start, piece.stop)
-            if isinstance(rolled, Rolled):
+            if isinstance(results, FoldResults):
                 made[piece.model, piece.task, self.folds.part(folds).origins()[0]] = (
-                    rolled.forecasts
+                    results.forecasts
                 )
-                self.seconds[number, folds] += rolled.seconds / (piece.stop - piece.start)
+                self.seconds[number, folds] += results.seconds / (piece.stop - piece.start)
             else:
-                errors.setdefault(number, rolled)
+                errors.setdefault(number, results)
         _report(errors, len(self.models))
         place = {p: route.name for p, route in enumerate(routes) if route.name not in errors}
         self.forecasts = {name: made[p, self._task, self._day] for p, name in place.items()}
@@ -125,3 +130,107 @@ def _report(errors: dict[int, str], count: int) -> None:
         if len(errors) == count:
             raise ValueError(message)
         warn(message, EvaluationWarning)
+
+
+class _Replay(RegressorMixin, BaseEstimator):
+    """Answers for a fold's model with its forecasts, and fits it only if more is asked."""
+
+    def __init__(self) -> None:
+        self._fold: _Fold
+
+    def predict(self, X: Any) -> np.ndarray:
+        return self._fold.forecasts if X is self._fold.X else self._fold.model.predict(X)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return True
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self._fold.model, name)
+
+    def __getitem__(self, step: Any) -> Any:
+        return self._fold.model[step]
+
+
+class _Fold:
+    def __init__(self, runs: CandidateRuns, candidate: int, number: int) -> None:
+        self._runs, self._candidate, self._number = runs, candidate, number
+        rows = np.flatnonzero(runs.fold == number)
+        self.X, self.y = take_rows(runs.X, rows), take_rows(runs.y, rows)
+        self.forecasts = runs.forecasts[candidate][rows]
+
+    @cached_property
+    def training(self) -> tuple[Any, Any]:
+        rows = self._runs.training_rows(self._number)
+        return take_rows(self._runs.X, rows), take_rows(self._runs.y, rows)
+
+    @cached_property
+    def model(self) -> Any:
+        (X, y), model = self.training, self._runs.models[self._candidate]
+        if is_long(X):
+            return clone(model).fit(X, y)
+        timing = self._runs.timing
+        model = purging_once(model, **timing).fit(X, without_overlap(X, y.to_numpy(), timing))
+        return model.estimator_ if type(model) is not type(self._runs.models[0]) else model
+
+    def replay(self) -> _Replay:
+        replay = _Replay()
+        replay._fold = self
+        return replay
+
+
+def as_scorers(estimator: Any, scoring: Any) -> Any:
+    """Return one scorer, or a dict of several."""
+    if isinstance(scoring, list | tuple | set):
+        if not all(isinstance(name, str) for name in scoring):
+            raise ValueError(
+                "A list in scoring holds names. Give scorers names with a dict, such as "
+                "{'qlike': qlike_scorer, 'mse': mse_scorer}."
+            )
+        scoring = {name: name for name in scoring}
+    if isinstance(scoring, Mapping):
+        return {name: check_scoring(estimator, one) for name, one in scoring.items()}
+    return check_scoring(estimator, scoring)
+
+
+def fold_scores(
+    runs: CandidateRuns, candidate: int, scorers: Any, error_score: Any, train_too: bool
+) -> dict[str, np.ndarray]:
+    """Return a candidate's times and scores on each fold, under the names of ``cv_results_``."""
+    start, scores = time.perf_counter(), {"fit_time": runs.seconds[candidate]}
+    if candidate in runs.forecasts:
+        for name, scorer in (scorers if isinstance(scorers, dict) else {"score": scorers}).items():
+            for part in ("test", "train") if train_too else ("test",):
+                each = _scores(runs, candidate, scorer, part, error_score)
+                scores |= {f"{part}_{key or name}": values for key, values in each.items()}
+    seconds = np.full(runs.n_folds, (time.perf_counter() - start) / runs.n_folds)
+    failed = np.full(runs.n_folds, np.nan if error_score == "raise" else error_score, dtype=float)
+    return scores | {"score_time": seconds, "": failed}
+
+
+def _scores(
+    runs: CandidateRuns, candidate: int, scorer: Any, part: str, error_score: Any
+) -> dict[str, np.ndarray]:
+    """Score every fold; the key is empty unless the scorer itself returns a dict."""
+    if part == "test" and isinstance(scorer, LossScorer):
+        tested = runs.fold >= 0
+        outcomes, forecasts = runs.y.to_numpy()[tested], runs.forecasts[candidate][tested]
+        try:
+            return {"": scorer.of_folds(outcomes, forecasts, runs.fold[tested], runs.n_folds)}
+        except ValueError:
+            pass  # Fold by fold, only those at fault fail, and the error names the date.
+    each: list[Any] = []
+    for number in range(runs.n_folds):
+        fold = _Fold(runs, candidate, number)
+        try:
+            score = scorer(fold.replay(), *((fold.X, fold.y) if part == "test" else fold.training))
+            each.append(score if isinstance(score, Mapping) else {"": score})
+        except Exception as error:
+            if error_score == "raise":
+                raise
+            if {} not in each:
+                warn(f"Candidate {candidate} could not be scored: {error}", EvaluationWarning)
+            each.append({})
+    keys = dict.fromkeys(key for one in each for key in one)
+    return {key: np.array([one.get(key, error_score) for one in each], float) for key in keys}

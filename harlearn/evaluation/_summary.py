@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import html
+import textwrap
+from collections.abc import Mapping
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from .._protocol.composite import all_tags
+from .._schema.dates import date_of, day_numbers, is_dated
 from .._utils.checks import check_option, check_share, listing, warn
 from ..exceptions import EvaluationWarning
 from ..metrics import clark_west, diebold_mariano, giacomini_white, model_confidence_set
 from ..metrics._inference import ALTERNATIVES, fewest_days, gain, mean_test
-from ..metrics._inputs import Daily
+from ..metrics._inputs import NamedSeries
 from ..metrics._losses import (
     PERFECT_UTILITY,
     RATIO_LOSSES,
@@ -22,9 +27,7 @@ from ..metrics._losses import (
     resolve_loss,
     scorable_days,
 )
-from ._priors import with_note_on_priors
-from ._record import Record
-from ._rows import asset_rows, by_asset
+from ._record import Record, asset_rows, by_asset
 
 AnyRecord = TypeVar("AnyRecord", bound=Record)
 
@@ -59,7 +62,7 @@ def daily_loss_table(result: Record, loss: Loss, unusable: Any = ()) -> pd.DataF
         raise ValueError(f"No day has an outcome that the {loss_name(loss)} loss can score.")
     rows: Any = slice(None) if keep.all() else keep
     index = result.forecasts.index[rows]
-    outcome = Daily(outcomes[rows], "The outcome", index)
+    outcome = NamedSeries(outcomes[rows], "The outcome", index)
     values = np.full((len(index), len(result.models)), np.nan, order="F")
     for column, model in enumerate(result.models):
         if model not in unusable:
@@ -70,8 +73,8 @@ def daily_loss_table(result: Record, loss: Loss, unusable: Any = ()) -> pd.DataF
     return table
 
 
-def _named(forecast: np.ndarray, model: Any, index: pd.Index) -> Daily:
-    return Daily(forecast, f"The forecast of {model!r}", index)
+def _named(forecast: np.ndarray, model: Any, index: pd.Index) -> NamedSeries:
+    return NamedSeries(forecast, f"The forecast of {model!r}", index)
 
 
 def failed_assets(result: Record) -> pd.DataFrame:
@@ -144,7 +147,7 @@ def summary_table(whole: Record, benchmark: Any, loss: Loss, **bootstrap: Any) -
     """Build :meth:`BacktestResult.summary`."""
     result, loss = on_common_assets(whole), resolve_loss(loss)
     losses: list[Loss] = ["qlike", "mse", "mae", "utility"]
-    outcome = Daily(result.actual.to_numpy(float), "The outcome", result.actual.index)
+    outcome = NamedSeries(result.actual.to_numpy(float), "The outcome", result.actual.index)
     if loss in RATIO_LOSSES:
         outcome.refuse(outcome.values < 0, f"the {loss} loss needs variances. Use the mse loss.")
     elif (outcome.values < 0).any():
@@ -265,3 +268,44 @@ def improvement_table(
 def _two_sided_pvalue(gains: np.ndarray, horizon: int) -> float:
     """An asset with too few days to test shows no significant difference."""
     return mean_test(gains, horizon).pvalue if len(gains) >= fewest_days(horizon) else 1.0
+
+
+class NotedTable(pd.DataFrame):
+    """A frame that shows ``attrs["note"]`` below itself."""
+
+    @property
+    def _constructor(self) -> type[NotedTable]:
+        return NotedTable
+
+    def __repr__(self) -> str:
+        return "\n".join([super().__repr__(), *textwrap.wrap(self.attrs.get("note", ""), 100)])
+
+    def _repr_html_(self) -> str | None:
+        table = super()._repr_html_()
+        return table and f"{table}<p>{html.escape(self.attrs.get('note', ''))}</p>"
+
+
+def prior_ends(models: Mapping[Any, Any]) -> dict[str, str]:
+    """Give, for each model that has a prior, the first day that it has not seen."""
+    return {
+        str(name): str(tags.prior_end.date())
+        for name, model in models.items()
+        for tags in all_tags(model)
+        if tags.prior_end is not None
+    }
+
+
+def with_note_on_priors(summary: pd.DataFrame, result: Record) -> pd.DataFrame:
+    """Add a note if some origins lie among the days that a model's prior has seen."""
+    priors, dates = result.settings.get("priors", {}), result.forecasts.index.get_level_values(-1)
+    ends = {
+        str(name): pd.Timestamp(priors[str(name)]) for name in result.models if str(name) in priors
+    }
+    if not ends or not is_dated(dates) or date_of(day_numbers(dates).min()) >= max(ends.values()):
+        return summary
+    noted = NotedTable(summary)
+    noted.attrs = summary.attrs | {
+        "note": f"The prior of {listing(ends)} has seen stocks and indices before "
+        f"{max(ends.values()).year}, so only later origins are wholly out of sample."
+    }
+    return noted

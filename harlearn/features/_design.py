@@ -4,17 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, Protocol, TypeVar, overload
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar, overload
 
 import numpy as np
 
+from .._protocol.tags import Target
+from .._schema.columns import Columns
+from .._schema.panel import Panel
+from .._schema.vocabulary import MEASURES
 from .._utils.checks import check_option, listing, warn
-from .._utils.table import Table
-from ..exceptions import MissingDataWarning
-from ._columns import MEASURES, Columns
+from ..exceptions import MissingDataWarning, ModelWarning
 from ._missing import LONGEST_CARRY
-from ._scales import SCALES
-from ._terms import Term, Terms
+from ._terms import SCALES, Term, Terms
 from ._variants import DERIVED, VARIANTS, check_lags, lags_of
 
 Prepared = TypeVar("Prepared")
@@ -26,7 +27,7 @@ _SUFFIXES = {"leverage": "_neg_{}", "exponential": "_exp_{}", "lagged": "_lag_{}
 class Design(Generic[Prepared]):
     """A model's view of a table. Positions count the target's trading days."""
 
-    days: Table
+    days: Panel
     rows: np.ndarray
     column: int
     terms: Terms
@@ -63,22 +64,22 @@ class DesignBuilder:
     """Collects the series and terms of a model, for one target."""
 
     def __init__(
-        self, table: Table, target: Any, scale: str, columns: Mapping[str, Any] | None = None
+        self, panel: Panel, target: Any, scale: str, columns: Mapping[str, Any] | None = None
     ) -> None:
         check_option("scale", scale, SCALES)
         self.scale = scale
-        self.column = Columns(table, columns).target(target)
-        values = table.values[:, self.column]
+        self.column = Columns(panel, columns).target(target)
+        values = panel.values[:, self.column]
         if scale != "level":
-            refuse_negative(table, table.labels[self.column], values, f"scale={scale!r}")
+            refuse_negative(panel, panel.labels[self.column], values, f"scale={scale!r}")
         zero = (values == 0) if scale == "log" else np.zeros(len(values), dtype=bool)
         self.rows = np.flatnonzero(~np.isnan(values) & ~zero)
         if not len(self.rows):
             raise ValueError(
-                f"The target {table.labels[self.column]!r} has no usable value in {len(table)} "
-                f"sample(s) from {table.day(0)} to {table.day(len(table) - 1)}."
+                f"The target {panel.labels[self.column]!r} has no usable value in {len(panel)} "
+                f"sample(s) from {panel.day(0)} to {panel.day(len(panel) - 1)}."
             )
-        self.days = table.take(self.rows)
+        self.days = panel.take(self.rows)
         self.columns = Columns(self.days, columns)
         self.zeros = [np.flatnonzero(zero)]
         self._start_terms()
@@ -95,10 +96,10 @@ class DesignBuilder:
         check_option("variant", variant, VARIANTS)
         lags = check_lags("lags", lags)
         variance = self.column if variance is None else variance
-        for block in VARIANTS[variant]:
-            days = lags_of(block, lags, horizon, quarticity_lags)
+        for group in VARIANTS[variant]:
+            days = lags_of(group, lags, horizon, quarticity_lags)
             if days:
-                self.add_measure(block.measure, days, block.kind, variance, block.quarticity)
+                self.add_measure(group.measure, days, group.kind, variance, group.quarticity)
 
     def add_measure(
         self,
@@ -203,20 +204,20 @@ class DesignBuilder:
         return "positive" if self.scale == "log" and kind != "jump" else "non-negative"
 
     def _measure(self, measure: str, variance: int, domain: str) -> int:
-        table, own = self.days, variance == self.column
+        panel, own = self.days, variance == self.column
         column = variance if measure == "rv" else self.columns.measure(measure, variance)
         if column is not None:
-            return self._source(column, table.labels[column], table.values[:, column], domain, own)
+            return self._source(column, panel.labels[column], panel.values[:, column], domain, own)
         asset = self.columns.asset(variance)
-        prefix = "" if own and asset == table.labels[variance] else f"{asset}:"
+        prefix = "" if own and asset == panel.labels[variance] else f"{asset}:"
         for other, derive in DERIVED.get(measure, ()):
             if (column := self.columns.measure(other, variance)) is not None:
-                values = derive(table.values[:, variance], table.values[:, column])
+                values = derive(panel.values[:, variance], panel.values[:, column])
                 return self._source(prefix + measure, prefix + measure, values, domain, own)
         accepted = [*MEASURES[measure], *(other for other, _ in DERIVED.get(measure, ()))]
         raise ValueError(
             f"This variant needs a column {' or '.join(repr(prefix + n) for n in accepted)}, but X "
-            f"has {len(table.labels)} feature(s): {listing(table.labels)}. Add it, or give its "
+            f"has {len(panel.labels)} feature(s): {listing(panel.labels)}. Add it, or give its "
             f"name with columns={{{measure!r}: ...}}."
         )
 
@@ -238,13 +239,13 @@ class DesignBuilder:
         return source
 
 
-def refuse_negative(table: Table, label: str, values: np.ndarray, needed_by: str) -> None:
+def refuse_negative(panel: Panel, label: str, values: np.ndarray, needed_by: str) -> None:
     """Name the first negative value of a series that must hold variances."""
     negative = values < 0
     if negative.any():
         row = int(negative.argmax())
         raise ValueError(
-            f"Negative values in data: {label!r} is {values[row]:.6g} on {table.day(row)}, but "
+            f"Negative values in data: {label!r} is {values[row]:.6g} on {panel.day(row)}, but "
             f"{needed_by} needs variances. Pass variances, not returns or logarithms, and set "
             "faulty days to NaN. An extra series may be signed with exog_scale='level'."
         )
@@ -265,9 +266,9 @@ class HARParameters(Protocol):
     quarticity_lags: Sequence[int] | None
 
 
-def har_design(estimator: HARParameters, table: Table) -> Design[None]:
+def har_design(estimator: HARParameters, panel: Panel) -> Design[None]:
     """Build the terms that an estimator's parameters describe."""
-    builder = DesignBuilder(table, estimator.target, estimator.scale, estimator.columns)
+    builder = DesignBuilder(panel, estimator.target, estimator.scale, estimator.columns)
     builder.add_variant(
         estimator.variant,
         estimator.lags,
@@ -276,3 +277,67 @@ def har_design(estimator: HARParameters, table: Table) -> Design[None]:
     )
     builder.add_exog(estimator.exog, estimator.exog_lags, estimator.exog_scale)
     return builder.build()
+
+
+class CrossSection(NamedTuple):
+    """A universe's variances, with NaN for a zero; their daily mean; and the rows of the zeros."""
+
+    values: np.ndarray
+    mean: np.ndarray
+    zeros: np.ndarray
+
+
+def asset_columns(columns: Columns, target: int | None, **others: Any) -> list[int]:
+    """List the assets' columns, without those that the named arguments give another role."""
+    taken = {
+        column
+        for name, keys in others.items()
+        for column in columns.several(name, keys, of_each_asset=True)
+    }
+    return columns.assets(target, taken)
+
+
+def asset_names(panel: Panel, target: Target) -> list[str]:
+    """Name the assets that an estimator could forecast."""
+    columns = Columns(panel, target.columns)
+    return [columns.asset(column) for column in asset_columns(columns, None, **target.not_assets)]
+
+
+def cross_section(panel: Panel, assets: list[int]) -> CrossSection:
+    """Read some columns as variances, once for all the targets that share the table."""
+
+    def read() -> CrossSection:
+        values = panel.values[:, assets]
+        for column in np.flatnonzero((values < 0).any(axis=0))[:1]:
+            refuse_negative(panel, panel.labels[assets[column]], values[:, column], "this model")
+        zero = values == 0
+        values[zero] = np.nan
+        present = np.count_nonzero(~np.isnan(values), axis=1)
+        mean = np.nansum(values, axis=1) / np.where(present, present, np.nan)
+        return CrossSection(values, mean, np.nonzero(zero)[0])
+
+    return panel.shared(("panel", tuple(assets)), read)
+
+
+def common_variance(builder: DesignBuilder, common: Any, **others: Any) -> np.ndarray:
+    """Return the column ``common``, or the mean variance of the assets present each day."""
+    if common is not None:
+        return builder.days.values[:, builder.columns.named("common", common)]
+    assets = asset_columns(builder.columns, builder.column, **others)
+    if len(assets) == 1:
+        warn(
+            f"X holds no other asset than {builder.columns.asset(builder.column)!r}, so the common "
+            "variance is just its own. Pass a panel with one column per asset.",
+            ModelWarning,
+        )
+    section = cross_section(builder.days, assets)
+    if builder.scale == "log":
+        builder.zeros.append(builder.rows[section.zeros])
+    return section.mean
+
+
+def add_split(builder: DesignBuilder, common: np.ndarray, lags: Any) -> None:
+    """Add the HAR terms of the common variance, and of the target's ratio to it."""
+    builder.add_series("common", common, lags)
+    ratio = builder.days.values[:, builder.column] / np.where(common > 0, common, np.nan)
+    builder.add_series("idiosyncratic", ratio, lags)

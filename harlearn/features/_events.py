@@ -5,14 +5,16 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._utils.checks import listing
-from .._utils.table import is_dated
-from ._calendar import day_numbers
+from .._calendar import Calendar, ComingDays, ExchangeCalendar
+from .._schema.dates import date_of, day_numbers, is_dated
+from .._utils.checks import listing, warn
+from ..exceptions import MissingDataWarning, SuspectDataWarning
 
 # An event marks no trading day that comes more calendar days after it than this.
 EVENT_REACH = 10
@@ -24,6 +26,8 @@ HEADINGS = {
     "name": ("name", "event", "kind"),
     "known_from": ("known_from", "knownfrom", "known_at", "known", "announced"),
 }
+# A kind of event with this many dates is taken to recur.
+_RECURRING = 4
 
 
 class Kind(NamedTuple):
@@ -63,7 +67,7 @@ class Events:
     doubts: str = ""
 
     @property
-    def marks(self) -> list[str]:
+    def dummies(self) -> list[str]:
         """Name each kind on its day, and on the next."""
         names = [
             f"market {name}" if shared and Kind(name, False) in self.dates else name
@@ -73,7 +77,7 @@ class Events:
 
     @property
     def shared(self) -> np.ndarray:
-        """Tell which marks are those of events for all."""
+        """Tell which dummies are those of events for all."""
         return np.repeat([kind.shared for kind in self.dates], 2).astype(bool)
 
     def of(self, asset: str) -> list[Dates]:
@@ -215,3 +219,78 @@ def _text(column: pd.Series | None, rows: int) -> np.ndarray:
     # Empty cells turn a column of whole numbers into decimals.
     cells = column.convert_dtypes() if column.dtype.kind == "f" else column
     return np.char.strip(cells.astype(object).where(cells.notna(), "").to_numpy().astype(str))
+
+
+@dataclass(eq=False)
+class EventCalendar:
+    """An asset's event dummies: one for each kind on its day, and one for the next day."""
+
+    calendar: Calendar
+    events: Events
+    asset: str
+
+    @cached_property
+    def past(self) -> np.ndarray:
+        """The dummies of each day, as known on that day."""
+        return self._dummies(self._padded, self.calendar.days)
+
+    def coming(self, origins: np.ndarray, outlook: ComingDays) -> np.ndarray:
+        """Mark the days after each origin, as known at the origin."""
+        around = np.column_stack([self._padded[origins + 1], outlook.days])
+        return self._dummies(around, outlook.days[:, :1])
+
+    def listed(self, origin: int, horizon: int, last_days: int) -> pd.DataFrame:
+        """Give the trading day and name of each event that marks the last days of a horizon."""
+        origins, names = np.array([origin]), [kind.name for kind in self.events.dates]
+        outlook = self.calendar.outlook(origins, 0, horizon)
+        coming = {
+            (date_of(outlook.days[0, step + 1 - dummy % 2]), names[dummy // 2])
+            for step, dummy in np.argwhere(self.coming(origins, outlook)[0])
+            if step >= horizon - last_days
+        }
+        return pd.DataFrame(sorted(coming), columns=["date", "name"])
+
+    def warn_of_faults(self, origin: int, horizon: int) -> None:
+        """Warn where the calendar or the events do not suit a forecast from ``origin``."""
+        if isinstance(self.calendar, ExchangeCalendar):
+            self.calendar.warn_of_closed_days(self.asset)
+        if self.events.doubts:
+            warn(self.events.doubts, SuspectDataWarning)
+        self.warn_if_events_end(origin, horizon)
+
+    def warn_if_events_end(self, origin: int, horizon: int) -> None:
+        """Warn where the list of events, or of a recurring kind, stops short of a forecast."""
+        if not self.events.dates:
+            return
+        end = self.calendar.outlook(np.array([origin]), 0, horizon).days.max()
+        last = max(d.days[-1] for by_asset in self.events.dates.values() for d in by_asset.values())
+        ended = {"The events": last} if last < end else {}
+        for kind, (days, _) in () if ended else self._dates.items():
+            if len(days) >= _RECURRING and end - days[-1] > np.diff(days).max():
+                owner = "" if kind.shared else f" for {self.asset!r}"
+                ended[f"The dates of {kind.name!r}{owner}"] = days[-1]
+        for subject, day in ended.items():
+            warn(
+                f"{subject} end on {date_of(day).date()}, but the forecast runs to "
+                f"{date_of(end).date()}. The days after count as ordinary ones; add the coming "
+                "dates to events.",
+                MissingDataWarning,
+            )
+
+    @cached_property
+    def _dates(self) -> dict[Kind, Dates]:
+        return dict(zip(self.events.dates, self.events.of(self.asset), strict=True))
+
+    @cached_property
+    def _padded(self) -> np.ndarray:
+        """The trading days, after two that are out of every event's reach."""
+        return np.append([self.calendar.days[0] - EVENT_REACH - 1] * 2, self.calendar.days)
+
+    def _dummies(self, days: np.ndarray, today: np.ndarray) -> np.ndarray:
+        """Mark all but the first two of consecutive trading days, which lie along the last axis."""
+        earlier, previous, day = days[..., :-2], days[..., 1:-1], days[..., 2:]
+        dummies = np.zeros((*day.shape, 2 * len(self._dates)), dtype=bool)
+        for place, dates in enumerate(self._dates.values()):
+            dummies[..., 2 * place] = dates.between(previous, day, day, today)
+            dummies[..., 2 * place + 1] = dates.between(earlier, previous, day, today)
+        return dummies

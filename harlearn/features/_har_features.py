@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 from .._protocol.tags import ForecastTags
+from .._schema.panel import Panel
 from .._utils.checks import check_int
-from .._utils.table import Table
 from ._design import Design, har_design
 from ._transformer import TermTransformer
 
@@ -91,6 +91,6 @@ class HARFeatures(TermTransformer):
         tags.horizon = None if self.horizon == 1 else self.horizon
         return tags
 
-    def _design(self, table: Table) -> Design:
+    def _design(self, panel: Panel) -> Design:
         check_int("horizon", self.horizon)
-        return har_design(self, table)
+        return har_design(self, panel)

@@ -7,7 +7,7 @@ import numpy as np
 LONGEST_CARRY = 5
 
 
-class Holes:
+class MissingDays:
     """The missing days of several series."""
 
     def __init__(self, values: np.ndarray) -> None:

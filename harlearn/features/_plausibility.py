@@ -1,17 +1,20 @@
-"""Warnings about data that can be fitted, but is probably not what the user meant."""
+"""Warnings about data that can be fitted, but is stale or probably not what the user meant."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from .._utils.checks import warn
-from .._utils.table import Table
-from ..exceptions import LookAheadWarning, SuspectDataWarning
-from ..inspection._roles import SMOOTH
-from ..inspection._rows import frozen_note, row_kind, weekend_fillers
-from ..inspection._shapes import moves, wanders
-from ..inspection._vocabulary import IMPLIED, PRICE, VOLATILITY
-from ._columns import Columns
+from .._calendar import weekend_fillers
+from .._schema.columns import SMOOTH, Columns
+from .._schema.dates import row_kind
+from .._schema.panel import Panel
+from .._schema.values import frozen_note, moves, wanders
+from .._schema.vocabulary import IMPLIED, PRICE, VOLATILITY
+from .._utils.checks import listing, warn
+from ..exceptions import LookAheadWarning, MissingDataWarning, SuspectDataWarning
+from ._design import Design
+from ._missing import LONGEST_CARRY
+from ._terms import Terms
 
 _CONVERT = "harlearn.inspection.inspect(X).variances()"
 _FROM_PRICES = (
@@ -20,10 +23,10 @@ _FROM_PRICES = (
 )
 
 
-def warn_of_odd_values(table: Table, column: int) -> None:
+def warn_of_odd_values(panel: Panel, column: int) -> None:
     """Refuse a target of prices, and warn of another that does not look like a daily variance."""
-    label, series = table.labels[column], table.values[:, column]
-    header = Columns(table).headers[column]
+    label, series = panel.labels[column], panel.values[:, column]
+    header = Columns(panel).headers[column]
     role = header.role
     recent = series[~np.isnan(series)][-250:]
     move = moves(recent[:, None])[0] if (recent > 0).all() else np.nan
@@ -33,10 +36,10 @@ def warn_of_odd_values(table: Table, column: int) -> None:
             "rename it."
         )
     negative = series < 0
-    if table.names is not None and negative.any() and (series > 0).any():
+    if panel.names is not None and negative.any() and (series > 0).any():
         row = int(negative.argmax())
         _suspect(
-            f"{label!r} is {series[row]:.6g} on {table.day(row)}, one of {negative.sum()} negative "
+            f"{label!r} is {series[row]:.6g} on {panel.day(row)}, one of {negative.sum()} negative "
             "value(s), so forecasts may be negative too. Pass variances, with NaN for bad days."
         )
     # A wild price moves as much as an implied variance, so a header that names a variance counts.
@@ -53,12 +56,12 @@ def warn_of_odd_values(table: Table, column: int) -> None:
         )
     if frozen := frozen_note(label, series):
         _suspect(frozen)
-    if table.index is not None and row_kind(table.index[:20]) == "intraday":
+    if panel.index is not None and row_kind(panel.index[:20]) == "intraday":
         _suspect(
             "X has several rows a day, but each row counts as a day. Turn intraday prices into "
             "variances with intraday_returns and RealizedVariance."
         )
-    elif table.index is not None and weekend_fillers(table.index[-70:], series[-70:, None]).any():
+    elif panel.index is not None and weekend_fillers(panel.index[-70:], series[-70:, None]).any():
         _suspect(
             f"{label!r} fills weekends with zeros or copies, which count as trading days. Drop "
             f"the closed days, as {_CONVERT} does."
@@ -76,4 +79,29 @@ def warn_of_perfect_fit(adjusted_r2: np.ndarray | float) -> None:
             "The fit is perfect, so y is probably known on the day itself. y[t] must be what is "
             "forecast at the close of day t: pass y=None, or build it with make_xy.",
             LookAheadWarning,
+        )
+
+
+def warn_of_stale_target(design: Design, panel: Panel, row: int) -> None:
+    """Warn if the forecast for a row is really made on a much earlier day."""
+    known = design.rows[design.rows <= row]
+    if len(known) and row - known[-1] > LONGEST_CARRY:
+        warn(
+            f"The target {panel.labels[design.column]!r} has no value in the {row - known[-1]} "
+            f"rows up to {panel.day(row)}, so the forecast is that of {panel.day(known[-1])}, its "
+            "last day. Give it the later days, or drop it.",
+            MissingDataWarning,
+        )
+
+
+def warn_of_stale_series(design: Design, terms: Terms, days: np.ndarray, used: np.ndarray) -> None:
+    """Warn if one of the series ``used`` is carried too far on ``days``."""
+    stale = terms.holes.stale(days) & used
+    if stale.any():
+        names = listing(terms.labels[source] for source in np.flatnonzero(stale.any(axis=0)))
+        day = design.days.day(days[stale.any(axis=1)][0])
+        warn(
+            f"{names}, missing for over five days on {day}, had no such hole in the fit. "
+            "Until the next refit, the last known value stands in.",
+            MissingDataWarning,
         )

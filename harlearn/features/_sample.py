@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ._design import Design
-from ._scales import to_scale
 from ._targets import Window
+from ._terms import to_scale
 
 
 @dataclass

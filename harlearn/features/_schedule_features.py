@@ -7,11 +7,10 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from .._utils.table import Table
-from ._agenda import Agenda
-from ._calendar import DAY_KINDS, WEEKDAYS, calendar_of
-from ._columns import Columns
-from ._events import dated_days, parse_events
+from .._calendar import DAY_KINDS, WEEKDAYS, calendar_of
+from .._schema.columns import Columns
+from .._schema.panel import Panel
+from ._events import EventCalendar, dated_days, parse_events
 from ._targets import TERMS_HORIZON, selector_horizon
 from ._transformer import DailyTransformer
 
@@ -93,17 +92,17 @@ class ScheduleFeatures(DailyTransformer):
         """
         self._horizon, aggregate = selector_horizon(self.horizon, self.aggregate, y)
         self._days_ahead = self._horizon if aggregate == "mean" else 1
-        table = self._read_training(X, y)
-        columns = Columns(table)
+        panel = self._read_training(X, y)
+        columns = Columns(panel)
         self._column = columns.target(self.target)
         self._asset = columns.asset(self._column)
         assets = [columns.asset(column) for column in columns.assets(self._column)]
-        self._events = parse_events(self.events, table.index, assets)
-        agenda, rows = self._agenda(table)
+        self._events = parse_events(self.events, panel.index, assets)
+        agenda, rows = self._agenda(panel)
         agenda.warn_of_faults(len(rows) - 1, self._horizon)
         self.term_names_ = list(self._terms(agenda, np.array([0])))
-        self._names_out = [*table.labels, *self.term_names_]
-        self._remember(table)
+        self._names_out = [*panel.labels, *self.term_names_]
+        self._remember(panel)
         return self
 
     def transform(self, X: Any) -> Any:
@@ -118,30 +117,32 @@ class ScheduleFeatures(DailyTransformer):
         -------
         DataFrame or ndarray of shape (n_days, n_series + n_terms)
         """
-        table, rows = self._after_history(X)
-        agenda, traded = self._agenda(table)
-        if len(table) > len(self._history):
+        panel, rows = self._after_history(X)
+        agenda, traded = self._agenda(panel)
+        if len(panel) > len(self._history):
             agenda.warn_if_events_end(len(traded) - 1, self._horizon)
         days = np.searchsorted(traded, rows, side="right") - 1
         terms = np.column_stack(list(self._terms(agenda, np.maximum(days, 0)).values()))
-        values = np.column_stack([table.values[rows], terms * (days >= 0)[:, None]])
+        values = np.column_stack([panel.values[rows], terms * (days >= 0)[:, None]])
         output = self._labelled(values, X)
         if isinstance(output, pd.DataFrame):
             output.attrs[TERMS_HORIZON] = self._horizon
         return output
 
-    def _agenda(self, table: Table) -> tuple[Agenda, np.ndarray]:
-        rows = np.flatnonzero(~np.isnan(table.values[:, self._column]))
+    def _agenda(self, panel: Panel) -> tuple[EventCalendar, np.ndarray]:
+        rows = np.flatnonzero(~np.isnan(panel.values[:, self._column]))
         if not len(rows):
-            raise ValueError(f"The target {table.labels[self._column]!r} has no value in X.")
-        days = dated_days(table.index, events=self.events, calendar=self.calendar)
-        return Agenda(calendar_of(days, rows, self.calendar), self._events, self._asset), rows
+            raise ValueError(f"The target {panel.labels[self._column]!r} has no value in X.")
+        days = dated_days(panel.index, events=self.events, calendar=self.calendar)
+        return EventCalendar(
+            calendar_of(days, rows, self.calendar), self._events, self._asset
+        ), rows
 
-    def _terms(self, agenda: Agenda, days: np.ndarray) -> dict[str, np.ndarray]:
+    def _terms(self, agenda: EventCalendar, days: np.ndarray) -> dict[str, np.ndarray]:
         outlook = agenda.calendar.outlook(days, 0, self._horizon)
         coming = np.dstack([outlook.kinds[:, 1:], agenda.coming(days, outlook)])
         ahead = coming[:, -self._days_ahead :].mean(axis=1)
         today = np.column_stack([outlook.kinds[:, 0], agenda.past[days]])
-        names = list(enumerate([*DAY_KINDS, *self._events.marks]))
+        names = list(enumerate([*DAY_KINDS, *self._events.dummies]))
         terms = {f"{name}_ahead": ahead[:, place] for place, name in names if name != _BASE_DAY}
         return terms | {f"{name}_today": today[:, place] for place, name in names[len(WEEKDAYS) :]}

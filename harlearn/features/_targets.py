@@ -10,9 +10,9 @@ import pandas as pd
 from sklearn.utils import check_array, column_or_1d
 
 from .._protocol.tags import ForecastTags
+from .._schema.dates import is_dated
+from .._schema.panel import Cells, Panel, is_long
 from .._utils.checks import check_int, check_option, day_label, warn
-from .._utils.panels import LongRows, is_long
-from .._utils.table import Table, is_dated
 from ..exceptions import LookAheadWarning, ModelWarning
 from ._averages import trailing_means
 from ._design import Design, refuse_negative
@@ -75,7 +75,7 @@ def future_on_own_days(series: np.ndarray, horizon: int, aggregate: str) -> np.n
     return future
 
 
-def read_y(y: Any, table: Table, horizon: int, aggregate: str) -> np.ndarray:
+def read_y(y: Any, panel: Panel, horizon: int, aggregate: str) -> np.ndarray:
     """Check that ``y`` belongs to the table and the horizon, and return its values."""
     check_made_for(y, horizon, aggregate)
     if isinstance(y, pd.Series) and y.dtype.kind == "f":
@@ -83,19 +83,19 @@ def read_y(y: Any, table: Table, horizon: int, aggregate: str) -> np.ndarray:
     else:
         values = check_array(y, dtype=float, ensure_2d=False, ensure_all_finite=False)
         values = column_or_1d(values, warn=True)
-    if len(values) != len(table):
+    if len(values) != len(panel):
         raise ValueError(
-            f"X and y have inconsistent numbers of samples: {len(table)} and {len(values)}. "
+            f"X and y have inconsistent numbers of samples: {len(panel)} and {len(values)}. "
             "Build both with harlearn.model_selection.make_xy."
         )
     if np.isinf(values).any():
-        day = table.day(int(np.isinf(values).argmax()))
+        day = panel.day(int(np.isinf(values).argmax()))
         raise ValueError(f"Input y contains infinity on {day}. Correct it, or set it to NaN.")
     if np.isnan(values).all():
         raise ValueError("Input y contains NaN only. Build it with make_xy, or pass y=None.")
     index = getattr(y, "index", None)
-    if is_dated(index) and table.index is not None and is_dated(table.index):
-        check_same_dates(table.index, index)
+    if is_dated(index) and panel.index is not None and is_dated(panel.index):
+        check_same_dates(panel.index, index)
     return values
 
 
@@ -105,21 +105,21 @@ def one_row_a_day(X: Any, values: Any, target: Any, absent: float = np.nan) -> A
         return values
     if is_long(values) and not values.index.equals(X.index):
         check_same_dates(X.index.to_flat_index(), values.index.to_flat_index())
-    rows = LongRows.of(X.index)
+    rows = Cells.of(X.index)
     own = pd.Series(rows.spread(np.ravel(values), absent, rows.place(target)), rows.dates)
     own.attrs = getattr(values, "attrs", {})
     return own
 
 
-def column_behind(y: Any, table: Table, tags: ForecastTags) -> int | None:
+def column_behind(y: Any, panel: Panel, tags: ForecastTags) -> int | None:
     """Find the column of an array whose future is a dated y, for a step may have moved it."""
     name = tags.target.name if tags.target else None
-    named = isinstance(name, str) and name not in table.labels
-    if not named and (name is not None or table.values.shape[1] == 1):
+    named = isinstance(name, str) and name not in panel.labels
+    if not named and (name is not None or panel.values.shape[1] == 1):
         return None
     horizon, aggregate = selector_horizon(tags.horizon, tags.aggregate, y)
-    values, dated = read_y(y, table, horizon, aggregate), is_dated(getattr(y, "index", None))
-    likeness = np.array([_likeness(values, x, horizon, aggregate) for x in table.values.T])
+    values, dated = read_y(y, panel, horizon, aggregate), is_dated(getattr(y, "index", None))
+    likeness = np.array([_likeness(values, x, horizon, aggregate) for x in panel.values.T])
     best = int((likeness >= likeness.max() - 1e-9).argmax())
     if likeness[best] > 1 - 1e-9 and (dated or named):
         return best
@@ -171,7 +171,7 @@ def aligned_y(design: Design, values: np.ndarray, dated: bool) -> np.ndarray:
 
 
 def training_window(
-    design: Design, table: Table, y: Any, horizon: int, aggregate: str, sample_weight: Any = None
+    design: Design, panel: Panel, y: Any, horizon: int, aggregate: str, sample_weight: Any = None
 ) -> Window:
     """Return the window of a plain ``fit``: all of the design, with y given or built."""
     check_horizon(horizon, aggregate)
@@ -179,12 +179,12 @@ def training_window(
         values = future_values(design.target, horizon, aggregate)
     else:
         dated = is_dated(getattr(y, "index", None))
-        values = aligned_y(design, read_y(y, table, horizon, aggregate), dated)
+        values = aligned_y(design, read_y(y, panel, horizon, aggregate), dated)
     design.warn_of_zeros()
     warn_of_odd_values(design.days, design.column)
     if sample_weight is None:
         return Window(0, len(design.rows), values, horizon)
-    weights, dates = check_weights(sample_weight, len(table))[design.rows], table.index
+    weights, dates = check_weights(sample_weight, len(panel))[design.rows], panel.index
     if is_dated(dates) and is_dated(given := getattr(sample_weight, "index", None)):
         check_same_dates(dates, given, "sample_weight")
     return Window(0, len(design.rows), np.where(weights > 0, values, np.nan), horizon, weights)

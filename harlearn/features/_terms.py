@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .._utils.table import as_slice
+from .._schema.panel import as_slice
 from ._averages import expanding_mean, exponential_mean, lagged, trailing_means
-from ._missing import Holes
-from ._scales import to_scale
+from ._missing import MissingDays
 
 if TYPE_CHECKING:
     from .._solvers.grams import Grams
 
 _LARGEST_ERROR = 3
+SCALES = ("level", "log", "sqrt")
 
 
 class Term(NamedTuple):
@@ -44,7 +44,7 @@ class Terms:
     def __init__(
         self, series: np.ndarray, labels: Sequence[str], terms: Sequence[Term], scale: str
     ) -> None:
-        self.holes, self.labels, self.scale = Holes(series), list(labels), scale
+        self.holes, self.labels, self.scale = MissingDays(series), list(labels), scale
         self.names = [term.name for term in terms]
         self.assets = [term.asset for term in terms]
         self.kinds = np.array([term.kind for term in terms], dtype=str)
@@ -226,3 +226,22 @@ class Terms:
                 errors = self._error(means[lag][:, sources], means[lag][:, partners])
                 self._errors[:, np.searchsorted(self.interactions, columns)] = errors
             self.values[:, columns] = values
+
+
+def to_scale(values: np.ndarray, scale: str) -> np.ndarray:
+    """Move variances to the model's scale."""
+    if scale == "level":
+        return values
+    return np.log(values) if scale == "log" else np.sqrt(values)
+
+
+def from_scale(
+    fitted: np.ndarray, scale: str, residual_variance: np.ndarray | float = 0.0
+) -> np.ndarray:
+    """Return the mean variance implied by a fit whose errors have variance ``residual_variance``."""
+    if scale == "level":
+        return fitted
+    if scale == "log":
+        return np.exp(fitted + residual_variance / 2)
+    # Squaring would hide a negative volatility from the insanity filter.
+    return np.where(fitted > 0, fitted**2 + residual_variance, 0.0)

@@ -12,9 +12,9 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._protocol.rolling import Labelled
+from .._protocol.rolling import NamedArray
 from .._protocol.tags import ForecastTags
-from .._utils.table import Table, as_frame
+from .._schema.panel import Panel, as_frame
 from ._design import Design
 from ._history import HistoryMixin
 
@@ -23,7 +23,7 @@ class DailyTransformer(HistoryMixin, TransformerMixin, BaseEstimator):
     """A transformer of daily rows that names its output, and labels it for pandas input."""
 
     _names_out: list[str]
-    _selections: Mapping[str, Labelled] = MappingProxyType({})
+    _selections: Mapping[str, NamedArray] = MappingProxyType({})
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the names of the output columns.
@@ -85,16 +85,16 @@ class TermTransformer(DailyTransformer):
         self
         """
         self._prepare(X, y)
-        table = self._read_training(X, y)
-        design = self._design(table)
+        panel = self._read_training(X, y)
+        design = self._design(panel)
         terms, days = design.terms, len(design.rows)
-        self._output = self._choose(design, table, y)
+        self._output = self._choose(design, panel, y)
         self._centres = terms.centres(0, days)
         self._means = np.nanmean(
             terms.at(np.arange(days), 0, self._centres)[:, self._output], axis=0
         )
         self._names_out = [terms.names[column] for column in self._output]
-        self._remember(table)
+        self._remember(panel)
         return self
 
     def transform(self, X: Any) -> Any:
@@ -110,8 +110,8 @@ class TermTransformer(DailyTransformer):
         DataFrame or ndarray of shape (n_days, n_terms)
             Before a series begins, its terms have their training means.
         """
-        table, rows = self._after_history(X)
-        design = self._design(table)
+        panel, rows = self._after_history(X)
+        design = self._design(panel)
         design.warn_of_zeros(len(self._history))
         days = design.positions(rows)
         values = design.terms.at(np.maximum(days, 0), 0, self._centres)[:, self._output]
@@ -121,10 +121,10 @@ class TermTransformer(DailyTransformer):
     def _prepare(self, X: Any, y: Any) -> None:
         """Settle what the design depends on, besides the data."""
 
-    def _design(self, table: Table) -> Design:
+    def _design(self, panel: Panel) -> Design:
         raise NotImplementedError
 
-    def _choose(self, design: Design, table: Table, y: Any) -> np.ndarray:
+    def _choose(self, design: Design, panel: Panel, y: Any) -> np.ndarray:
         """Pick the terms to give: by default all that have no long hole."""
         design.warn_of_zeros()
         return np.flatnonzero(design.terms.usable(0, len(design.rows)))

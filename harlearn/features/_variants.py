@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 
-class Block(NamedTuple):
+class TermGroup(NamedTuple):
     """Terms of one kind, made from one measure at some of the lags. 'rv' is the target."""
 
     measure: str
@@ -19,20 +19,20 @@ class Block(NamedTuple):
     quarticity: str | None = None
 
 
-_HAR = Block("rv")
+_HAR = TermGroup("rv")
 VARIANTS = {
     "har": (_HAR,),
-    "harq": (_HAR, Block("rv", "horizon", "quarticity", "rq")),
-    "harq-f": (_HAR, Block("rv", "all", "quarticity", "rq")),
-    "har-j": (_HAR, Block("jump", "first", "jump")),
-    "har-cj": (Block("continuous"), Block("jump", "all", "jump")),
-    "har-tcj": (Block("tcontinuous"), Block("tjump", "first", "jump")),
-    "char": (Block("bpv"),),
-    "charq": (Block("bpv"), Block("bpv", "horizon", "quarticity", "tpq")),
-    "shar": (Block("rs_pos", "first"), Block("rs_neg", "first"), Block("rv", "rest")),
-    "lhar": (_HAR, Block("ret", "all", "leverage")),
-    "hexp": (Block("rv", "centres", "exponential"),),
-    "ar": (Block("rv", "every", "lagged"),),
+    "harq": (_HAR, TermGroup("rv", "horizon", "quarticity", "rq")),
+    "harq-f": (_HAR, TermGroup("rv", "all", "quarticity", "rq")),
+    "har-j": (_HAR, TermGroup("jump", "first", "jump")),
+    "har-cj": (TermGroup("continuous"), TermGroup("jump", "all", "jump")),
+    "har-tcj": (TermGroup("tcontinuous"), TermGroup("tjump", "first", "jump")),
+    "char": (TermGroup("bpv"),),
+    "charq": (TermGroup("bpv"), TermGroup("bpv", "horizon", "quarticity", "tpq")),
+    "shar": (TermGroup("rs_pos", "first"), TermGroup("rs_neg", "first"), TermGroup("rv", "rest")),
+    "lhar": (_HAR, TermGroup("ret", "all", "leverage")),
+    "hexp": (TermGroup("rv", "centres", "exponential"),),
+    "ar": (TermGroup("rv", "every", "lagged"),),
 }
 
 LAG_RULES: dict[str, Callable[[Sequence[int], int], Sequence[int]]] = {
@@ -58,11 +58,11 @@ DERIVED: dict[str, tuple[Derivation, ...]] = {
 
 
 def lags_of(
-    block: Block, lags: Sequence[int], horizon: int, quarticity_lags: Any = None
+    group: TermGroup, lags: Sequence[int], horizon: int, quarticity_lags: Any = None
 ) -> Sequence[int]:
     """Return the lags at which a block has terms."""
-    if block.kind != "quarticity" or quarticity_lags is None:
-        return LAG_RULES[block.lags](lags, horizon)
+    if group.kind != "quarticity" or quarticity_lags is None:
+        return LAG_RULES[group.lags](lags, horizon)
     chosen = check_lags("quarticity_lags", quarticity_lags)
     if not set(chosen) <= set(lags):
         raise ValueError(f"quarticity_lags must be among lags={lags!r}; got {quarticity_lags!r}.")

@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._calendar import TRADING_DAYS, counts_days
+from .._schema.columns import peers_of, returns_of
+from .._schema.headers import main_columns
+from .._schema.vocabulary import IMPLIED, LOG_VARIANCE, MEASURE, RETURN, VARIANCE, VOLATILITY
 from .._utils.checks import listing, warn
 from ..exceptions import SuspectDataWarning
-from ._daily import Daily
-from ._headers import main_columns
-from ._roles import peers_of, returns_of
-from ._rows import TRADING_DAYS, counts_days
+from ._daily import InspectedPanel
 from ._units import Reading
-from ._vocabulary import IMPLIED, LOG_VARIANCE, MEASURE, RETURN, VARIANCE, VOLATILITY
 
 
 class Converted(NamedTuple):
@@ -27,7 +27,7 @@ class Converted(NamedTuple):
     notes: list[str]
 
 
-def convert(daily: Daily, chosen: Sequence[int], keep: Sequence[str] = ()) -> Converted:
+def convert(daily: InspectedPanel, chosen: Sequence[int], keep: Sequence[str] = ()) -> Converted:
     """Turn the chosen columns and their like into variances.
 
     A column that is named in ``keep`` stays under its label, whatever it holds.
@@ -70,7 +70,7 @@ def convert(daily: Daily, chosen: Sequence[int], keep: Sequence[str] = ()) -> Co
     return Converted(frame, [labels[i] for i in chosen], notes)
 
 
-def overlap(daily: Daily, chosen: Sequence[int]) -> list[str]:
+def overlap(daily: InspectedPanel, chosen: Sequence[int]) -> list[str]:
     """Say which of the chosen columns are rolling averages, if any."""
     if not (labels := [daily.labels[i] for i in chosen if i in daily.rolling]):
         return []
@@ -81,7 +81,7 @@ def overlap(daily: Daily, chosen: Sequence[int]) -> list[str]:
     ]
 
 
-def passed_over(daily: Daily, chosen: Sequence[int]) -> list[str]:
+def passed_over(daily: InspectedPanel, chosen: Sequence[int]) -> list[str]:
     """Name the implied and rolling volatilities that 'all' does not cover, if any."""
     aside = {*main_columns(daily.columns, IMPLIED).values(), *daily.rolling} - set(chosen)
     if not (labels := [daily.labels[i] for i in sorted(aside)]):
@@ -89,14 +89,14 @@ def passed_over(daily: Daily, chosen: Sequence[int]) -> list[str]:
     return [f"{_subject(labels)} an implied or rolling volatility, forecast only if it is named."]
 
 
-def _alike(daily: Daily, chosen: Sequence[int], untouched: set[int]) -> set[int]:
+def _alike(daily: InspectedPanel, chosen: Sequence[int], untouched: set[int]) -> set[int]:
     """Find the other assets' columns, which a panel model reads beside the chosen ones."""
     kinds = {(daily.columns[i].role, daily.columns[i].field) for i in chosen}
     peers = {i for kind in kinds for i in peers_of(daily.columns, *kind) if daily.columns[i].asset}
     return peers | (untouched & set(daily.targets))
 
 
-def _is_variance(daily: Daily, i: int) -> bool:
+def _is_variance(daily: InspectedPanel, i: int) -> bool:
     return daily.columns[i].role == VARIANCE and daily.is_usable(i)
 
 
@@ -115,7 +115,7 @@ def _notes_on_columns(
     return notes
 
 
-def _notes_on_rows(daily: Daily, chosen: Sequence[int]) -> list[str]:
+def _notes_on_rows(daily: InspectedPanel, chosen: Sequence[int]) -> list[str]:
     notes = []
     if daily.n_closed:
         notes.append(

@@ -7,23 +7,15 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from .._calendar import TRADING_DAYS, closed_days, rows_per_year
+from .._schema.columns import default_target, offered_name, targets_of
+from .._schema.dates import row_kind
+from .._schema.headers import main_columns, read_headers
+from .._schema.panel import Panel
+from .._schema.vocabulary import COUNT, FORECASTABLE, IMPLIED, OTHER, PRICE, RETURN, ROLES, VARIANCE
 from .._utils.checks import check_option, listing, suggestion
-from .._utils.table import Table
-from ._headers import main_columns, read_headers
-from ._judge import Doubt, Judge
-from ._roles import default_target, offered_name, targets_of
-from ._rows import TRADING_DAYS, closed_days, row_kind, rows_per_year
+from ._judge import ColumnClassifier, Doubt
 from ._units import UNITS, Reading
-from ._vocabulary import (
-    COUNT,
-    FORECASTABLE,
-    IMPLIED,
-    OTHER,
-    PRICE,
-    RETURN,
-    ROLES,
-    VARIANCE,
-)
 
 _HOLDS = {PRICE: "prices", RETURN: "returns", COUNT: "counts", OTHER: "other figures"}
 # Roles as options spell them: in one word.
@@ -31,12 +23,12 @@ _SPELLINGS = {role: role.replace(" ", "-") for role in ROLES} | {IMPLIED: "impli
 _ROLE_NAMES = {spelling: role for role, spelling in _SPELLINGS.items()}
 
 
-class Daily:
+class InspectedPanel:
     """A table and the verdict on it. The arguments are those of ``inspect``."""
 
     def __init__(
         self,
-        table: Table,
+        panel: Panel,
         *,
         roles: str | Mapping[str, str] | None = None,
         units: str | None = None,
@@ -47,8 +39,8 @@ class Daily:
     ) -> None:
         check_option("units", units, (None, *UNITS))
         check_option("annualised", annualised, (None, True, False))
-        self.table, self.labels, self.stated_per_year = table, table.labels, per_year
-        self.index = pd.RangeIndex(len(table)) if table.index is None else table.index
+        self.panel, self.labels, self.stated_per_year = panel, panel.labels, per_year
+        self.index = pd.RangeIndex(len(panel)) if panel.index is None else panel.index
         self.headers = read_headers(tuple(self.labels), tuple((given or {}).items()))
         self._years: dict[bytes, int] = {}
         self._positions = {label: i for i, label in enumerate(self.labels)}
@@ -56,14 +48,16 @@ class Daily:
         self.open_rows = np.flatnonzero(~np.isnan(self.values).all(axis=1))
         days = self.index[self.open_rows]
         self.row = row_kind(days)
-        judge = Judge(self.labels, self.headers, self.values, per_year or rows_per_year(days))
-        self.columns, self.doubts = judge.columns, judge.doubts
-        self._main_series = judge.main_series()
+        classifier = ColumnClassifier(
+            self.labels, self.headers, self.values, per_year or rows_per_year(days)
+        )
+        self.columns, self.doubts = classifier.columns, classifier.doubts
+        self._main_series = classifier.main_series()
         self.stated = self._stated(roles)
-        judge.state(self.stated)
-        judge.hear_file_name(file_name)
-        judge.settle(units, annualised)
-        self.rolling, self.stated_units = judge.rolling(), units
+        classifier.state(self.stated)
+        classifier.infer_role_from_filename(file_name)
+        classifier.settle(units, annualised)
+        self.rolling, self.stated_units = classifier.rolling(), units
         self._mains = {role: main_columns(self.columns, role) for role in FORECASTABLE}
         self.targets = self._every_target()
 
@@ -147,9 +141,9 @@ class Daily:
         return [(self.doubts[i], self.question(i)) for i in sorted(first.values())]
 
     def _without_closed_days(self) -> np.ndarray:
-        values = self.table.values
+        values = self.panel.values
         series = [i for i, column in enumerate(self.headers) if column.role in FORECASTABLE]
-        closed = closed_days(self.table.index, values[:, series])
+        closed = closed_days(self.panel.index, values[:, series])
         self.n_closed = int(closed.any(axis=1).sum())
         if self.n_closed:
             values = values.copy()

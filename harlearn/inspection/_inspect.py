@@ -12,20 +12,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._schema.dates import dates_of, row_kind
+from .._schema.headers import read_headers
+from .._schema.panel import as_frame, as_panel
+from .._schema.values import frozen_note, spikes
+from .._schema.vocabulary import COUNT, LOG_VARIANCE, OTHER, PRICE
 from .._utils.checks import check_int, listing
-from .._utils.table import as_frame, as_table
 from ..exceptions import HarlearnWarning, SuspectDataWarning
+from ..intraday import intraday_returns
 from ..io import is_intraday, read_daily, read_prices
 from ._convert import convert, overlap, passed_over
-from ._daily import Daily
+from ._daily import InspectedPanel
 from ._inspection import Inspection, column_table
-from ._intraday import describe_prices, holds_prices
 from ._prices import measure_prices, priced_assets
-from ._rows import dates_of, frozen_note, row_kind
-from ._shapes import spikes
-from ._vocabulary import LOG_VARIANCE
 
 _MOST_FROZEN = 5
+_USUAL_STEP = pd.Timedelta("5min")
 
 
 def inspect(
@@ -94,9 +96,9 @@ def inspect(
             described = describe_prices(frame, sampling or {})
         else:
             stated: dict[str, Any] = {"roles": roles, "units": units, "annualised": annualised}
-            table = as_table(frame)
+            panel = as_panel(frame)
             described = _describe(
-                Daily(table, **stated, per_year=per_year, file_name=file_name(data))
+                InspectedPanel(panel, **stated, per_year=per_year, file_name=file_name(data))
             )
     for other in caught:
         if not issubclass(other.category, HarlearnWarning):
@@ -129,7 +131,7 @@ def _load(data: Any, reading: Mapping[str, Any]) -> tuple[Any, bool]:
     return (data, True) if holds_prices(frame) else (frame, False)
 
 
-def _describe(daily: Daily) -> Inspection:
+def _describe(daily: InspectedPanel) -> Inspection:
     columns = {
         label: (*column[:3], column.units, column.annualised, i not in daily.doubts)
         for i, (label, column) in enumerate(zip(daily.labels, daily.columns, strict=True))
@@ -173,7 +175,7 @@ def _describe(daily: Daily) -> Inspection:
     )
 
 
-def _layout(daily: Daily, assets: Collection[str]) -> str:
+def _layout(daily: InspectedPanel, assets: Collection[str]) -> str:
     assets = assets or {column.asset for column in daily.columns}
     if len(assets) == 1:
         return "one asset"
@@ -181,7 +183,7 @@ def _layout(daily: Daily, assets: Collection[str]) -> str:
     return f"{len(assets):,} assets, with {each} for each"
 
 
-def _faults(daily: Daily) -> list[str]:
+def _faults(daily: InspectedPanel) -> list[str]:
     """Name the first column with each kind of faulty value."""
     series = [i for i in daily.targets if i not in daily.doubts]
     series = [i for i in series if daily.columns[i].role != LOG_VARIANCE]
@@ -192,17 +194,17 @@ def _faults(daily: Daily) -> list[str]:
             row, column = np.argwhere(faulty)[0]
             faults.append(
                 f"{faulty.sum():,} value(s) are {what}, first in {daily.labels[series[column]]!r} "
-                f"on {daily.table.day(row)}. Empty the cells that are faulty."
+                f"on {daily.panel.day(row)}. Empty the cells that are faulty."
             )
     return faults
 
 
-def _frozen(daily: Daily) -> list[str]:
+def _frozen(daily: InspectedPanel) -> list[str]:
     notes = (frozen_note(daily.labels[i], daily.values[:, i]) for i in daily.targets)
     return list(islice(filter(None, notes), _MOST_FROZEN))
 
 
-def _gaps(daily: Daily) -> list[str]:
+def _gaps(daily: InspectedPanel) -> list[str]:
     """Name the longest gap in the dates, if it is long."""
     dates = dates_of(daily.index[daily.open_rows])
     if dates is not None and len(dates) > 2 and row_kind(dates) == "day":
@@ -211,3 +213,51 @@ def _gaps(daily: Daily) -> list[str]:
             first, last = dates[gaps.argmax() : gaps.argmax() + 2].date
             return [f"There are no rows between {first} and {last}; lags will span the gap."]
     return []
+
+
+def holds_prices(frame: Any) -> bool:
+    """Tell whether a frame has several times a day."""
+    index = getattr(frame, "index", None)
+    if not isinstance(index, pd.DatetimeIndex):
+        return False
+    return row_kind(index.unique().sort_values()) == "intraday"
+
+
+def describe_prices(prices: Any, sampling: Mapping[str, Any]) -> Inspection:
+    """Sample the prices as a forecast would, and say what they are."""
+    frame = prices.to_frame("price") if isinstance(prices, pd.Series) else as_frame(prices)
+    times = frame.index.unique().sort_values()
+    steps = times[1:] - times[:-1]
+    step = steps.median() if len(steps) else _USUAL_STEP
+    several = frame.columns.nlevels > 1
+    labels = [":".join(map(str, name)) if several else str(name) for name in frame.columns]
+    columns = {}
+    for label, header, dtype in zip(labels, read_headers(tuple(labels)), frame.dtypes, strict=True):
+        role = header.role if header.field and header.role in (PRICE, COUNT) else PRICE
+        aside = dtype.kind not in "fiu" or label.endswith("correction")
+        columns[label] = (header.asset, OTHER if aside else role, header.field, None, None, True)
+    on_a_grid = step >= pd.Timedelta("5s") and np.mean(steps == step) > 0.5
+    is_bar = on_a_grid or any(column[2] == "close" for column in columns.values())
+    every = step if is_bar and step > _USUAL_STEP else _USUAL_STEP
+    n_days, suspect = times.normalize().nunique(), []
+    assets = list(dict.fromkeys(c[0] for c in columns.values() if c[1] == PRICE))
+    notes = []
+    try:
+        returns = intraday_returns(prices, **{"every": every, **sampling})
+    except ValueError as error:
+        suspect.append(str(error))
+    else:
+        n_days = int(returns.notna().any(axis=1).sum())
+        assets = [str(asset) for asset in returns.columns.unique(0)]
+        if every > _USUAL_STEP and "every" not in sampling:
+            notes.append(f"The bars are longer than 5 minutes: sample with every='{_spelt(step)}'.")
+    layout = "one asset" if len(assets) == 1 else f"{len(assets):,} assets"
+    layout += f", in bars of {_spelt(step)}" if is_bar else ", tick by tick"
+    span, targets = (times[0], times[-1]), assets if len(assets) > 1 else ["rv"]
+    row, table = "bar" if is_bar else "tick", column_table(columns)
+    return Inspection(layout, row, span, len(frame), n_days, table, targets, notes, suspect)
+
+
+def _spelt(step: pd.Timedelta) -> str:
+    seconds = step.total_seconds()
+    return f"{seconds:g}s" if seconds % 60 else f"{seconds / 60:g}min"

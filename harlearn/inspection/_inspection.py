@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._utils.checks import day_label
 from ._convert import convert
-from ._daily import Daily
+from ._daily import InspectedPanel
 
 _MOST_COLUMNS = 40
 
@@ -59,7 +59,7 @@ class Inspection:
     targets: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     suspect: list[str] = field(default_factory=list)
-    _daily: Daily | None = None
+    _daily: InspectedPanel | None = None
 
     def variances(self, targets: str | Sequence[str] = "all") -> pd.DataFrame:
         r"""Return the data as models need them: variances of one row, without closed days.

@@ -8,13 +8,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..io._bars import bars_by_values
-from ..io._names import BAR
-from ._headers import Column, main_columns
-from ._roles import returns_of, with_values
-from ._rows import counts_days
-from ._shapes import (
+from .._calendar import counts_days
+from .._schema.columns import returns_of, with_values
+from .._schema.headers import Column, main_columns
+from .._schema.values import (
     FEWEST,
+    bars_by_values,
     is_flag,
     is_persistent,
     is_signed,
@@ -24,8 +23,8 @@ from ._shapes import (
     spreads,
     walks,
 )
-from ._units import Reading, agreeing, readings, rival_periods, variance_units
-from ._vocabulary import (
+from .._schema.vocabulary import (
+    BAR,
     BASIS_POINTS,
     COUNT,
     FORECASTABLE,
@@ -43,6 +42,7 @@ from ._vocabulary import (
     meaning_of,
     words_of,
 )
+from ._units import Reading, agreeing, readings, rival_periods, variance_units
 
 # Typical moves over a whole file. A volatility moves half as much as its variance, and no realized
 # variance of 40 stocks and indices moved by less than 0.28.
@@ -67,7 +67,7 @@ class Doubt:
     stops: bool = True
 
 
-class Judge:
+class ColumnClassifier:
     """Settles ``columns``, and notes ``doubts`` by position. Like columns are judged together."""
 
     def __init__(
@@ -106,7 +106,7 @@ class Judge:
             self._set([i], role=role, annualised=role == IMPLIED or self.columns[i].annualised)
             self.doubts.pop(i, None)
 
-    def hear_file_name(self, name: str) -> None:
+    def infer_role_from_filename(self, name: str) -> None:
         """Let a file's name, such as VIX_History or dow_iv, explain values that suit it."""
         words = words_of(name)
         roles = {meaning.role for word in words if (meaning := meaning_of(word))}

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._schema.headers import main_columns
+from .._schema.panel import as_panel
+from .._schema.vocabulary import IMPLIED, PRICE, RETURN, VARIANCE
 from .._utils.checks import listing
-from .._utils.table import as_table
 from ..measures import DailyBarVariance
-from ._daily import Daily
-from ._headers import main_columns
+from ._daily import InspectedPanel
 from ._judge import IN_PERCENT
-from ._vocabulary import IMPLIED, PRICE, RETURN, VARIANCE
 
 _CLOSES = {"close", "price", "adj_close", "adj_price"}
 _OTHER_PRICES = {"open", "high", "low", "bid", "ask", "vwap"}
@@ -23,13 +23,13 @@ _OTHER_PRICES = {"open", "high", "low", "bid", "ask", "vwap"}
 class Measured(NamedTuple):
     """The variances and returns as a table, each asset's variance in it, and what was done."""
 
-    daily: Daily
+    daily: InspectedPanel
     labels: dict[str, str]
     closes_alone: bool
     note: str
 
 
-def priced_assets(daily: Daily) -> dict[str, dict[str, int]]:
+def priced_assets(daily: InspectedPanel) -> dict[str, dict[str, int]]:
     """Give each asset's prices by field, or else its return; nothing if there are variances."""
     if not daily.targets and not any(column.role == PRICE for column in daily.columns):
         returns = main_columns(daily.columns, RETURN)
@@ -55,7 +55,7 @@ def priced_assets(daily: Daily) -> dict[str, dict[str, int]]:
 
 
 def measure_prices(
-    daily: Daily, assets: dict[str, dict[str, int]], keep: Sequence[str] = ()
+    daily: InspectedPanel, assets: dict[str, dict[str, int]], keep: Sequence[str] = ()
 ) -> Measured:
     """Replace the prices by ``rv`` and ``ret``. Implied volatilities and ``keep`` stay."""
     from_returns = all("ret" in fields for fields in assets.values())
@@ -67,13 +67,15 @@ def measure_prices(
         if column.role == IMPLIED or (i in named and column.asset not in assets):
             frame[daily.labels[i]] = daily.values[:, i]
     roles = dict.fromkeys(labels.values(), VARIANCE)
-    measured = Daily(as_table(frame), roles=roles, units="decimal", per_year=daily.stated_per_year)
+    measured = InspectedPanel(
+        as_panel(frame), roles=roles, units="decimal", per_year=daily.stated_per_year
+    )
     closes_alone = not any(map(_has_range, assets.values()))
     note = _note_on_returns(daily, assets) if from_returns else _note(daily, assets, closes_alone)
     return Measured(measured, labels, closes_alone, note)
 
 
-def _of_prices(daily: Daily, assets: dict[str, dict[str, int]]) -> pd.DataFrame:
+def _of_prices(daily: InspectedPanel, assets: dict[str, dict[str, int]]) -> pd.DataFrame:
     columns = {
         f"{asset}:{field}": daily.values[:, i]
         for asset, fields in assets.items()
@@ -82,13 +84,13 @@ def _of_prices(daily: Daily, assets: dict[str, dict[str, int]]) -> pd.DataFrame:
     return DailyBarVariance().fit_transform(pd.DataFrame(columns, daily.index))
 
 
-def _of_returns(daily: Daily, assets: dict[str, dict[str, int]]) -> pd.DataFrame:
+def _of_returns(daily: InspectedPanel, assets: dict[str, dict[str, int]]) -> pd.DataFrame:
     scale = IN_PERCENT[_return_units(daily, assets)] / 100
     returns = scale * daily.values[:, [fields["ret"] for fields in assets.values()]]
     return pd.DataFrame(np.stack([returns**2, returns], 2).reshape(len(returns), -1), daily.index)
 
 
-def _return_units(daily: Daily, assets: dict[str, dict[str, int]]) -> str:
+def _return_units(daily: InspectedPanel, assets: dict[str, dict[str, int]]) -> str:
     columns = [fields["ret"] for fields in assets.values()]
     # A return without its units is one with too few values, or too large to be a return.
     found = {daily.stated_units or daily.columns[i].units for i in columns} - {None}
@@ -100,7 +102,7 @@ def _return_units(daily: Daily, assets: dict[str, dict[str, int]]) -> str:
     return str(found.pop())
 
 
-def _note_on_returns(daily: Daily, assets: dict[str, dict[str, int]]) -> str:
+def _note_on_returns(daily: InspectedPanel, assets: dict[str, dict[str, int]]) -> str:
     units = _return_units(daily, assets).replace("decimal", "decimals")
     whose = f" of {len(assets):,} assets" if len(assets) > 1 else ""
     return (
@@ -113,7 +115,7 @@ def _has_range(fields: dict[str, int]) -> bool:
     return {"high", "low"} <= {field.removeprefix("adj_") for field in fields}
 
 
-def _note(daily: Daily, assets: dict[str, dict[str, int]], closes_alone: bool) -> str:
+def _note(daily: InspectedPanel, assets: dict[str, dict[str, int]], closes_alone: bool) -> str:
     whose = f" of {len(assets):,} assets" if len(assets) > 1 else ""
     how = "the squared overnight move plus the variance that the high and low show"
     if closes_alone:

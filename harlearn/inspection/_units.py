@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._rows import TRADING_DAYS, counts_days
-from ._vocabulary import BASIS_POINTS, IMPLIED, VARIANCE, VOLATILITY
+from .._calendar import TRADING_DAYS, counts_days
+from .._schema.vocabulary import BASIS_POINTS, IMPLIED, VARIANCE, VOLATILITY
 
 UNITS = ("decimal", "percent")
 # Median daily variances that only one unit makes plausible. As decimals they span 0.5% to 100% a

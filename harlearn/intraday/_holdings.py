@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._schema.day_matrix import as_cube, day_columns, is_day_matrix
 from .._utils.checks import check_option, day_label, listing, warn
-from .._utils.day_matrix import as_cube, day_columns, is_day_matrix
 from ..exceptions import MissingDataWarning
 
 _PERIODS = {"daily": "D", "weekly": "W", "monthly": "M", "quarterly": "Q", "annual": "Y-JUN"}

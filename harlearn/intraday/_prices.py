@@ -34,7 +34,7 @@ class AssetPrices:
 
 
 @dataclass(frozen=True)
-class Prices:
+class IntradayPrices:
     """Ascending time stamps and each asset's prices.
 
     ``kind`` is "ohlc" for bars with an open, "ticks" for trades and quotes, and "close" for
@@ -46,13 +46,13 @@ class Prices:
     kind: str
 
 
-def split_prices(frame: pd.DataFrame) -> Prices:
+def split_prices(frame: pd.DataFrame) -> IntradayPrices:
     """Find the assets and fields of a wide, two-level or long frame from `time_indexed`."""
     own_columns = columns_by_asset(frame)
     fields = set.intersection(*(set(columns) for _, columns in own_columns.values()))
     kind = "ticks" if "close" not in fields else "ohlc" if "open" in fields else "close"
     assets = {name: _valid_prices(name, frame.index, *own_columns[name]) for name in own_columns}
-    return Prices(frame.index, assets, kind)
+    return IntradayPrices(frame.index, assets, kind)
 
 
 def time_indexed(prices: Any) -> pd.DataFrame:

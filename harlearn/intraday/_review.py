@@ -11,13 +11,11 @@ import pandas as pd
 from .._utils.checks import listing, warn
 from ..exceptions import SuspectDataWarning, TradingHoursWarning
 from ._last_day import DayHours, earlier_half_day, is_scheduled_half_day, missing_share, usual_end
-from ._located import Located
-from ._odd_hours import warn_of_weekend_stubs
 from ._prices import UNNAMED
-from ._sessions import DAY, Market, clock_times, date_label, time_label
+from ._sessions import DAY, HOUR, SATURDAY, Market, clock_times, date_label, time_label, weekday
 from ._stamps import per_second
 from ._suspects import find_spikes, is_split_sized
-from ._track import Track
+from ._track import PricePath, SessionBounds, SessionPrices
 
 _NAMED = 5
 # The other assets show that the day is over, so this one may just have had a quiet close.
@@ -35,7 +33,7 @@ class Review:
         self.n_spikes, self.any_sure = 0, False
         self._done = np.iinfo(np.int64).min
 
-    def add(self, located: Located) -> None:
+    def add(self, located: SessionPrices) -> None:
         """Look at the dates not yet seen."""
         days = located.sessions.day
         fresh = (days > self._done) & (located.rows < len(located.dates))
@@ -70,7 +68,7 @@ class Review:
         if not self.market.stated:
             warn_of_weekend_stubs(self._all_assets())
 
-    def without_unfinished(self, located: Located, min_prices: int) -> Located:
+    def without_unfinished(self, located: SessionPrices, min_prices: int) -> SessionPrices:
         """Leave out a last day that is not over, for all assets or for those that stop early."""
         hours = self._all_assets()
         day, end = date_label(hours.day[-1]), time_label(int(hours.last[-1]))
@@ -118,13 +116,13 @@ class Review:
             return True
         return False
 
-    def _hours(self, track: Track, located: Located) -> DayHours:
+    def _hours(self, track: PricePath, located: SessionPrices) -> DayHours:
         traded = np.flatnonzero(track.traded)
         day, index = located.sessions.day[traded], located.index
         is_first = np.diff(day, prepend=day[0] - 1) > 0
         opening, closing, day = traded[is_first], traded[np.roll(is_first, -1)], day[is_first]
         # A bar that the close cuts short ends with it.
-        last = np.minimum(track.ends[track.stop[closing] - 1], located.bells.close[closing])
+        last = np.minimum(track.ends[track.stop[closing] - 1], located.bounds.close[closing])
         times = np.r_[track.starts[track.first[opening]], last].view(f"datetime64[{index.unit}]")
         local = pd.DatetimeIndex(times)
         local = local if index.tz is None else local.tz_localize("UTC").tz_convert(index.tz)
@@ -149,7 +147,7 @@ class Review:
         return DayHours(days.index.to_numpy(), first, last, close, wait)
 
     def _add_suspects(
-        self, name: Any, position: int, track: Track, fresh: np.ndarray, index: pd.DatetimeIndex
+        self, name: Any, position: int, track: PricePath, fresh: np.ndarray, index: pd.DatetimeIndex
     ) -> None:
         def entry(row: int, what: str) -> tuple[pd.Timestamp, int, str]:
             rows = track.prices.rows
@@ -183,3 +181,78 @@ def _count(count: int, one: str, several: str) -> str:
 def _first_few(entries: list[tuple[pd.Timestamp, int, str]], count: int) -> str:
     more = f"; and {count - _NAMED:,} more" if count > _NAMED else ""
     return "; ".join(text for *_, text in sorted(entries)[:_NAMED]) + more
+
+
+def warn_of_odd_hours(track: PricePath, per_second: int) -> None:
+    """Point out two kinds of data for which first to last price is not the trading day."""
+    busy = np.flatnonzero(track.stop - track.first >= 50)[:20]
+    if not len(busy):
+        return
+    hour, thin_ends, split = 3600 * per_second, 0, 0
+    for session in busy:
+        times = track.ends[track.first[session] : track.stop[session]]
+        # A few hundred prices, evenly spread by rank, show the shape of the day.
+        times = times[np.linspace(0, len(times) - 1, 201).astype(int)]
+        span = times[-1] - times[0]
+        thin_ends += times[-5] - times[4] < 0.6 * span
+        split += span > 23 * hour and np.diff(times).max() > 6 * hour
+    if split > len(busy) / 3:  # The first and last dates of a week are not split.
+        warn(
+            "Trading seems to run across midnight. Pass tz, the market's time zone, or hours.",
+            TradingHoursWarning,
+        )
+    elif thin_ends > len(busy) / 2:
+        warn(
+            "The days start or end with hours of thin trading, which count as part of the day. "
+            "Pass hours or calendar to keep the regular session only.",
+            TradingHoursWarning,
+        )
+
+
+def warn_of_shifted_hours(track: PricePath, bounds: SessionBounds, per_second: int) -> None:
+    """Point out days that leave one end of the stated hours empty, and run over the other."""
+    busy = (track.stop - track.first >= 10) & ~bounds.round_the_clock
+    first, final, times = track.first[busy], track.stop[busy] - 1, track.ends
+    # Zones differ by an hour or more, as a rule.
+    long_wait = 45 * 60 * per_second
+    starts_late = times[first] - bounds.open[busy] > long_wait
+    ends_early = bounds.close[busy] - times[final] > long_wait
+    after, before = np.minimum(final + 1, len(times) - 1), np.maximum(first - 1, 0)
+    runs_over = (after > final) & (times[after] - times[final] <= track.max_gap)
+    runs_in = (before < first) & (times[first] - times[before] <= track.max_gap)
+    if ((starts_late & runs_over) | (ends_early & runs_in)).sum() > busy.sum() / 2:
+        warn(
+            "Prices leave one end of the trading hours empty and run on past the other, so part "
+            "of each day is dropped. Check the hours, and the time zones of prices and market.",
+            TradingHoursWarning,
+        )
+
+
+def warn_of_early_bars(track: PricePath, bounds: SessionBounds) -> None:
+    """Point out bars across the open that follow another, and so hold earlier trading too."""
+    chosen = track.traded & ~bounds.round_the_clock & (track.first > 0)
+    first = track.first[chosen]
+    across = track.starts[first] < bounds.open[chosen]
+    if (across & (track.ends[first - 1] == track.starts[first])).any():
+        warn(
+            "A bar that runs across the open counts in full, with its trading before the open. "
+            "Use shorter bars, or hours that start when a bar does.",
+            TradingHoursWarning,
+        )
+
+
+def warn_of_weekend_stubs(hours: DayHours) -> None:
+    """Point out the ends of a round-the-clock week that have become days of their own."""
+    # The data may start and end at any time of day.
+    day, span = hours.day[1:-1], (hours.last - hours.first)[1:-1]
+    weekend = weekday(day) >= SATURDAY
+    if weekend.all() or (usual := np.quantile(span[~weekend], 0.75)) < 12 * HOUR:
+        return
+    stubs = day[weekend & (span > 0) & (span < usual / 2)]
+    if len(stubs) > max(1, weekend.sum() / 2):
+        warn(
+            f"{len(stubs):,} Saturdays and Sundays, from {date_label(stubs[0])}, have only a few "
+            "hours of prices but count as days. Pass the time at which the trading day starts, "
+            "as in day_start='18:00', or the market's time zone.",
+            TradingHoursWarning,
+        )

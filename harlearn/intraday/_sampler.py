@@ -8,27 +8,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._schema.day_matrix import BAR_FIELDS, TICKS, day_columns
 from .._utils.checks import check_int, check_option
-from .._utils.day_matrix import BAR_FIELDS, TICKS, day_columns
-from ._grid import grid_instants, grid_labels, grids
-from ._located import Located
-from ._nights import night_shifts
-from ._odd_hours import warn_of_early_bars, warn_of_odd_hours, warn_of_shifted_hours
-from ._pauses import Pause, find_pause, first_days
+from ._pauses import Pause, find_pause, first_days, night_shifts
 from ._prices import in_chunks, split_prices, time_indexed
-from ._review import Review
+from ._review import Review, warn_of_early_bars, warn_of_odd_hours, warn_of_shifted_hours
 from ._sessions import (
     DAY,
-    Days,
+    DayStarts,
     Market,
     Sessions,
     clock_times,
     day_boundary,
     instants,
     parse_duration,
+    time_label,
 )
 from ._stamps import StampReader, check_spacing, per_second
-from ._track import Bells, Track
+from ._track import PricePath, SessionBounds, SessionPrices
+
+_GRID_POINTS_AT_ONCE = 2**18
 
 
 class NoPricesInHours(ValueError):
@@ -63,7 +62,7 @@ class Sampler:
         self.pause: Pause | None = None
         self.review = Review(self.market)
 
-    def locate(self, data: Any) -> Located:
+    def locate(self, data: Any) -> SessionPrices:
         """Place each asset's prices in the trading sessions, and warn of what is amiss."""
         frame = time_indexed(data)
         self._settle(iter([frame]))
@@ -76,7 +75,7 @@ class Sampler:
             self.pause = None if times is None else find_pause(self.market.localize(times))
         return chunks
 
-    def _finish(self, located: Located) -> Located:
+    def _finish(self, located: SessionPrices) -> SessionPrices:
         self.review.add(located)
         if self.pause is not None:
             self.pause.report()
@@ -85,16 +84,16 @@ class Sampler:
             return located
         return self.review.without_unfinished(located, self.min_prices)
 
-    def _sessions(self, index: pd.DatetimeIndex) -> tuple[Sessions, Days]:
+    def _sessions(self, index: pd.DatetimeIndex) -> tuple[Sessions, DayStarts]:
         if self.pause is not None:
             sessions = self.pause.sessions(index)
-            return sessions, Days(sessions.day, sessions.day * DAY + sessions.open)
+            return sessions, DayStarts(sessions.day, sessions.day * DAY + sessions.open)
         sessions = self.market.sessions(index)
         first, last = clock_times(index[[0, -1]]) // DAY
         days = np.arange(first - 1, last + 4)
-        return sessions, Days(days, days * DAY + day_boundary(sessions))
+        return sessions, DayStarts(days, days * DAY + day_boundary(sessions))
 
-    def _place(self, frame: pd.DataFrame) -> Located:
+    def _place(self, frame: pd.DataFrame) -> SessionPrices:
         prices = split_prices(frame)
         index = self.market.localize(prices.index)
         sessions, days = self._sessions(index)
@@ -102,14 +101,14 @@ class Sampler:
         shifts = None if self.market.calendar else night_shifts(starts, ends, days, index)
         if shifts is not None:
             stamps, starts, ends = stamps + shifts, starts + shifts, ends + shifts
-        bells = self._bells(sessions, index)
+        bounds = self._bounds(sessions, index)
         traded = np.zeros(len(sessions.day), bool)
         for asset in prices.assets.values():
             own_starts = starts[asset.rows]
-            first, stop = bells.locate(own_starts, ends[asset.rows])
+            first, stop = bounds.locate(own_starts, ends[asset.rows])
             # The price that opens a 24-hour day does not make the day before a trading day.
-            before_close = np.searchsorted(own_starts, bells.close)
-            traded |= np.where(bells.round_the_clock, np.minimum(stop, before_close), stop) > first
+            before_close = np.searchsorted(own_starts, bounds.close)
+            traded |= np.where(bounds.round_the_clock, np.minimum(stop, before_close), stop) > first
         if not traded.any():
             raise NoPricesInHours(
                 f"No price from {index[0]} to {index[-1]} falls in the trading hours. Check "
@@ -118,10 +117,10 @@ class Sampler:
         sessions = sessions[np.isin(sessions.day, sessions.day[traded])]
         used, rows = np.unique(sessions.day, return_inverse=True)
         day_starts = instants(days.start[used - days.day[0]], index.tz) * per_second(index)
-        bells = self._bells(sessions, index)
+        bounds = self._bounds(sessions, index)
         max_gap = self.max_gap * per_second(index)
         tracks = {
-            name: Track(asset, starts, ends, bells, rows, max_gap, self.overnight)
+            name: PricePath(asset, starts, ends, bounds, rows, max_gap, self.overnight)
             if len(asset.last)
             else None
             for name, asset in prices.assets.items()
@@ -129,15 +128,15 @@ class Sampler:
         dates = pd.DatetimeIndex(used.astype("datetime64[D]"), name="date").as_unit(index.unit)
         track = next(track for track in tracks.values() if track is not None)
         if self.market.stated:
-            warn_of_shifted_hours(track, bells, per_second(index))
-            warn_of_early_bars(track, bells)
+            warn_of_shifted_hours(track, bounds, per_second(index))
+            warn_of_early_bars(track, bounds)
         else:
             warn_of_odd_hours(track, per_second(index))
-        return Located(
-            tracks, sessions, bells, rows, dates, index, np.searchsorted(stamps, day_starts)
+        return SessionPrices(
+            tracks, sessions, bounds, rows, dates, index, np.searchsorted(stamps, day_starts)
         )
 
-    def matrix(self, located: Located, every: Any, bars: bool = False) -> pd.DataFrame:
+    def matrix(self, located: SessionPrices, every: Any, bars: bool = False) -> pd.DataFrame:
         """Build the day matrix, or the bar matrix."""
         step = parse_duration("every", every)
         check_spacing(located.index, step)
@@ -167,7 +166,7 @@ class Sampler:
         columns = day_columns(list(located.tracks), labels, bars)
         return pd.DataFrame(out.reshape(len(out), -1), located.dates, columns, copy=False)
 
-    def tick_table(self, located: Located) -> pd.DataFrame:
+    def tick_table(self, located: SessionPrices) -> pd.DataFrame:
         """Build the table of each day's tick-by-tick returns."""
         check_spacing(located.index, None)
         cells = np.full((len(located.dates), len(located.tracks)), None)
@@ -179,7 +178,7 @@ class Sampler:
         return pd.DataFrame(cells, located.dates, day_columns(list(located.tracks), [TICKS]))
 
     def stream(
-        self, chunks: Iterable[pd.DataFrame], compute: Callable[[Located], pd.DataFrame]
+        self, chunks: Iterable[pd.DataFrame], compute: Callable[[SessionPrices], pd.DataFrame]
     ) -> Iterator[pd.DataFrame]:
         """Yield the rows that ``compute`` gives for all the time-ordered chunks joined together.
 
@@ -209,8 +208,60 @@ class Sampler:
             rows = compute(self._finish(self._place(held)))
             yield rows[rows.index > done]
 
-    def _bells(self, sessions: Sessions, index: pd.DatetimeIndex) -> Bells:
+    def _bounds(self, sessions: Sessions, index: pd.DatetimeIndex) -> SessionBounds:
         clock = np.stack([sessions.open, sessions.close]) + sessions.day * DAY
         opens, closes = instants(clock, index.tz) * per_second(index)
         stated = self.market.stated
-        return Bells(opens, closes, stated, stated & (sessions.close - sessions.open == DAY))
+        return SessionBounds(
+            opens, closes, stated, stated & (sessions.close - sessions.open == DAY)
+        )
+
+
+def grids(located: SessionPrices, step: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield groups of sessions with the clock times of their common grid."""
+    sessions = located.sessions[located.rows < len(located.dates)]
+    if located.bounds.stated:
+        hours, kinds = np.unique(np.c_[sessions.open, sessions.close], axis=0, return_inverse=True)
+    else:
+        earliest, latest = _hours_in_use(located)
+        start = max(sessions.open.min(), earliest - 1) // step * step
+        close = sessions.close.max()
+        end = close if latest + step >= close else (latest + step) // step * step
+        hours, kinds = np.array([[start, end]]), np.zeros(len(sessions.day), int)
+    for kind, (start, end) in enumerate(hours):
+        grid = np.append(np.arange(start, end, step), end)
+        alike = np.flatnonzero(kinds.ravel() == kind)
+        size = max(1, _GRID_POINTS_AT_ONCE // len(grid))
+        for first in range(0, len(alike), size):
+            yield alike[first : first + size], grid
+
+
+def grid_instants(days: np.ndarray, grid: np.ndarray, index: pd.DatetimeIndex) -> np.ndarray:
+    """Convert a grid of clock times on each of the days to the time stamps' scale."""
+    clock = days[:, None] * DAY + grid
+    shifts = instants(clock[:, [0, -1]], index.tz) - clock[:, [0, -1]]
+    times = clock + shifts[:, :1]
+    clocks_change = shifts[:, 0] != shifts[:, 1]
+    if clocks_change.any():
+        times[clocks_change] = instants(clock[clocks_change], index.tz)
+    return times * per_second(index)
+
+
+def grid_labels(offsets: np.ndarray) -> list[str]:
+    """Name the intervals by their ends. A time that has come once already gets a plus."""
+    return [time_label(t) + ("+" if t >= offsets[0] + DAY else "") for t in offsets.tolist()]
+
+
+def _hours_in_use(located: SessionPrices) -> tuple[int, int]:
+    """The earliest and latest clock times of any day's prices, or a little more."""
+    bounds, sessions, unit = located.bounds, located.sessions, per_second(located.index)
+    slack = np.abs((bounds.close - bounds.open) // unit - (sessions.close - sessions.open))
+    earliest, latest = sessions.close.max(), sessions.open.min()
+    for track in located.tracks.values():
+        if track is not None:
+            since, until = (
+                np.array([track.since, track.until]) - bounds.open
+            ) // unit + sessions.open
+            earliest = (since - slack)[track.traded].min(initial=earliest)
+            latest = (until + slack)[track.traded].max(initial=latest)
+    return int(earliest), int(latest)

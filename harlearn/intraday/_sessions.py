@@ -10,13 +10,12 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._utils.checks import suggestion
+from .._calendar import exchange_calendar, exchange_name
 
 DAY, HOUR = 86_400, 3_600
 SATURDAY = 5
@@ -41,7 +40,7 @@ class Sessions:
         return Sessions(self.day[rows], self.open[rows], self.close[rows])
 
 
-class Days(NamedTuple):
+class DayStarts(NamedTuple):
     """Consecutive dates, in days since 1970, and the clock times at which they start."""
 
     day: np.ndarray
@@ -60,7 +59,7 @@ class Market:
         if day_start is not None:
             hours = (day_start, day_start)
         self.hours = None if hours is None else _parse_hours(hours)
-        self.calendar = None if calendar is None else _calendar_name(calendar)
+        self.calendar = None if calendar is None else exchange_name(calendar)
         self.stated = hours is not None or calendar is not None
         self.tz = None if tz is None else _time_zone(tz)
 
@@ -69,7 +68,9 @@ class Market:
         if index.tz is None:
             return index
         if self.tz is None and self.calendar is not None:
-            return index.tz_convert(_calendar(self.calendar, index[0].year, index[-1].year).tz)
+            return index.tz_convert(
+                exchange_calendar(self.calendar, index[0].year, index[-1].year).tz
+            )
         return index if self.tz is None else index.tz_convert(self.tz)
 
     def sessions(self, index: pd.DatetimeIndex) -> Sessions:
@@ -79,7 +80,7 @@ class Market:
             days = np.arange(first - 1, last + 4)  # Friday night is Monday's.
             whole = Sessions(days, np.full(len(days), -DAY), np.full(len(days), DAY))
             return _within(whole, self.hours or [(0, DAY)])
-        calendar = _calendar(self.calendar, index[0].year, index[-1].year)
+        calendar = exchange_calendar(self.calendar, index[0].year, index[-1].year)
         scheduled = _scheduled(calendar, self.tz or calendar.tz)
         scheduled = scheduled[(scheduled.day >= first - 1) & (scheduled.day <= last + 1)]
         return scheduled if self.hours is None else _within(scheduled, self.hours)
@@ -113,7 +114,7 @@ def early_closes(date: pd.Timestamp) -> Iterator[tuple[int, int]]:
     """Yield the local close and the seconds lost, for each large exchange with a half day."""
     for name in _LARGE_EXCHANGES:
         with suppress(ValueError):  # A year that the calendar does not cover has none.
-            calendar = _calendar(name, date.year, date.year)
+            calendar = exchange_calendar(name, date.year, date.year)
             if date in calendar.early_closes:
                 close = calendar.session_close(date).tz_convert(calendar.tz).time()
                 usual = _parse_clock(calendar.close_times[-1][1])
@@ -198,30 +199,6 @@ def _time_zone(tz: Any) -> Any:
         raise ValueError(
             f"tz must be a time zone such as 'America/New_York'; got {tz!r}."
         ) from None
-
-
-def _calendar_name(name: Any) -> str:
-    import exchange_calendars
-
-    names = exchange_calendars.get_calendar_names()
-    by_upper = {known.upper(): known for known in names}
-    if str(name).upper() not in by_upper:
-        raise ValueError(
-            "calendar must be a name from exchange_calendars.get_calendar_names(), such as "
-            f"'XNYS'; got {name!r}.{suggestion(name, names)}"
-        )
-    return by_upper[str(name).upper()]
-
-
-@lru_cache(maxsize=16)
-def _calendar(name: str, first_year: int, last_year: int) -> Any:
-    import exchange_calendars
-
-    start, end = f"{first_year}-01-01", f"{last_year}-12-31"
-    try:
-        return exchange_calendars.get_calendar(name, start=start, end=end)
-    except ValueError as error:
-        raise ValueError(f"{error} Give hours instead of calendar={name!r}.") from None
 
 
 def _scheduled(calendar: Any, tz: Any) -> Sessions:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ._prices import Prices
-from ._sessions import DAY, Days, Sessions, clock_times
+from ._prices import IntradayPrices
+from ._sessions import DAY, DayStarts, Sessions, clock_times
 
 _QUARTER_HOUR = 900
 
@@ -30,7 +30,7 @@ class StampReader:
         self._votes: dict[int, int] = {}
 
     def spans(
-        self, prices: Prices, index: pd.DatetimeIndex, sessions: Sessions, days: Days
+        self, prices: IntradayPrices, index: pd.DatetimeIndex, sessions: Sessions, days: DayStarts
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return when each row's bar starts and ends; for a single price the two are equal."""
         stamps, unit = index.asi8, per_second(index)
@@ -72,16 +72,16 @@ class StampReader:
         kind: str,
     ) -> np.ndarray:
         """Count, for each day, the votes so far for "start" less those for "end"."""
-        bells = np.r_[sessions.open, sessions.close] + np.tile(sessions.day, 2) * DAY
+        bounds = np.r_[sessions.open, sessions.close] + np.tile(sessions.day, 2) * DAY
 
         def fit(times: np.ndarray) -> np.ndarray:
-            return (times % _QUARTER_HOUR == 0) + 2 * self.hours_are_stated * np.isin(times, bells)
+            return (times % _QUARTER_HOUR == 0) + 2 * self.hours_are_stated * np.isin(times, bounds)
 
         by_open = np.sign(fit(first) - fit(first - length))
         by_close = np.sign(fit(last + length) - fit(last))
         if self.hours_are_stated:
             # Where neither reading starts at the bell, the first bar is the one across it.
-            opens = np.sort(bells[: len(sessions.day)])
+            opens = np.sort(bounds[: len(sessions.day)])
             passed = np.searchsorted(opens, first + length * np.array([[-1], [0], [1]]))
             across = np.sign(np.diff(passed, 2, axis=0)[0])
             by_open = np.where(by_open == 0, across, by_open)

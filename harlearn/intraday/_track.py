@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from .._utils.day_matrix import DayTicks
+from .._schema.day_matrix import DayTicks
 from ._prices import AssetPrices
+from ._sessions import Sessions
 
 _STRIDE = 256
 
 
 @dataclass(frozen=True)
-class Bells:
+class SessionBounds:
     """The sessions' opening and closing instants, in the time stamps' unit."""
 
     open: np.ndarray
@@ -35,7 +38,7 @@ class Bells:
         return np.where(self.round_the_clock, past_open, np.minimum(first, across)), stop
 
 
-class Track:
+class PricePath:
     """An asset's prices in each session; ``rows`` gives the output row of each session."""
 
     def __init__(
@@ -43,7 +46,7 @@ class Track:
         prices: AssetPrices,
         starts: np.ndarray,
         ends: np.ndarray,
-        bells: Bells,
+        bounds: SessionBounds,
         rows: np.ndarray,
         max_gap: int,
         overnight: bool,
@@ -51,7 +54,7 @@ class Track:
         self.prices, self.last, self.extras = prices, prices.last, prices.extras
         starts, self.ends = starts[prices.rows], ends[prices.rows]
         self.starts, self.max_gap = starts, max_gap
-        self.first, self.stop = bells.locate(starts, self.ends)
+        self.first, self.stop = bounds.locate(starts, self.ends)
         self.traded = self.stop > self.first
         self.counts = np.bincount(rows, self.stop - self.first)
         first, final = np.minimum(self.first, len(starts) - 1), np.maximum(self.stop - 1, 0)
@@ -61,15 +64,15 @@ class Track:
         self.opening = self.extras.get("open", self.last)[first]
         self.since, self.until = self.ends[first] - has_open, self.ends[final]
         before = np.maximum(self.first - 1, 0)
-        runs_on = bells.round_the_clock & (self.first > 0)
-        runs_on &= bells.open - self.ends[before] <= max_gap
+        runs_on = bounds.round_the_clock & (self.first > 0)
+        runs_on &= bounds.open - self.ends[before] <= max_gap
         self.opening = np.where(runs_on, self.last[before], self.opening)
         self.opens_apart = runs_on | has_open  # The opening price is not the first row's last.
-        if bells.stated:
-            is_tick = (starts[first] == self.ends[first]) & (self.since - bells.open <= max_gap)
-            self.since = np.where(runs_on | is_tick, bells.open, self.since)
-            self.until = np.where(bells.close - self.until <= max_gap, bells.close, self.until)
-        self.since = np.minimum(self.since, bells.close - has_open)
+        if bounds.stated:
+            is_tick = (starts[first] == self.ends[first]) & (self.since - bounds.open <= max_gap)
+            self.since = np.where(runs_on | is_tick, bounds.open, self.since)
+            self.until = np.where(bounds.close - self.until <= max_gap, bounds.close, self.until)
+        self.since = np.minimum(self.since, bounds.close - has_open)
 
         self.overnight = np.full(len(self.counts), np.nan)
         if overnight:
@@ -160,3 +163,34 @@ def _count_until(times: np.ndarray, instants: np.ndarray) -> np.ndarray:
     while step := step // 2:
         counts += step * (times.take(counts + (step - 1), mode="clip") <= instants)
     return np.minimum(counts, len(times))
+
+
+@dataclass(frozen=True)
+class SessionPrices:
+    """Prices placed in the sessions that have any. An asset without prices has no track.
+
+    ``rows`` gives each session's position in ``dates``, and ``cuts`` the row of ``index`` at
+    which each date starts. Sessions past the last of ``dates`` are left out of every result,
+    and so is the last date of the ``unfinished`` assets.
+    """
+
+    tracks: dict[Any, PricePath | None]
+    sessions: Sessions
+    bounds: SessionBounds
+    rows: np.ndarray
+    dates: pd.DatetimeIndex
+    index: pd.DatetimeIndex
+    cuts: np.ndarray
+    unfinished: frozenset[Any] = frozenset()
+
+    def without_last_days(self, count: int) -> SessionPrices:
+        """Leave the last dates out of every result."""
+        return replace(self, dates=self.dates[:-count])
+
+    def usable(self, asset: Any, min_prices: int) -> np.ndarray:
+        """Tell on which dates an asset has enough prices."""
+        track = self.tracks[asset]
+        assert track is not None
+        usable = track.counts[: len(self.dates)] >= min_prices
+        usable[-1] &= asset not in self.unfinished
+        return usable

@@ -10,20 +10,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._schema.headers import bar_field
+from .._schema.values import runs_backward
+from .._schema.vocabulary import MEASURE_KEY, is_known, named
 from .._utils.checks import listing, warn
 from ..exceptions import FileWarning
 from . import _limits
-from ._bars import bar_field, runs_backward
 from ._dates import DAY
 from ._file_assets import file_assets
-from ._long import ASSET, FILE, ROW, Assets, spread, without_repeats
-from ._names import MEASURE, is_known, named
+from ._long import ASSET, FILE, ROW, Assets, find_twins, spread, with_twins_joined, without_repeats
 from ._options import Options, as_list
+from ._preview import Preview
 from ._records import Records, labels_of, open_records
-from ._sample import Sample
 from ._time_columns import no_times
 from ._times import UNREAD, local_clock
-from ._twins import find_twins, with_twins_joined
 
 _SAMPLE_SIZE = 1 << 23
 _MEASURE = re.compile(r"(rv|rq|bpv|tpq|rs_pos|rs_neg|jump|continuous|ret)_?(\d+(min|m)?)?", re.I)
@@ -101,13 +101,13 @@ def _date_unit() -> Any:
 
 
 def _read_file(records: Records, assets: Assets) -> pd.DataFrame:
-    sample, free = records.sample, records.free_columns()
+    preview, free = records.preview, records.free_columns()
     if records.time.positions and not records.time.has_date:
         raise ValueError(f"{records.name} has times of day but no dates. Read it with read_prices.")
     asset, measure = _key_columns(records, free)
     if not records.time.positions and asset is not None:
-        raise no_times(sample)
-    values = _value_columns(sample, [i for i in free if i not in (asset, measure)])
+        raise no_times(preview)
+    values = _value_columns(preview, [i for i in free if i not in (asset, measure)])
     keys = [i for i in (asset, measure) if i is not None]
     frames = []
     for times, block in records.read([*values.values(), *keys]):
@@ -137,15 +137,15 @@ def _read_file(records: Records, assets: Assets) -> pd.DataFrame:
 
 def _key_columns(records: Records, free: list[int]) -> tuple[int | None, int | None]:
     """The columns of a long file that name the asset and the measure."""
-    sample = records.sample
-    asset = sample.asset_column(free)
-    texts = [i for i in sample.of_kind("text", among=free) if i != asset]
-    measure = next(iter(named(sample.keys, MEASURE, texts)), None)
-    if len(sample.of_kind("number", among=set(free) - {asset})) > 1:
+    preview = records.preview
+    asset = preview.asset_column(free)
+    texts = [i for i in preview.of_kind("text", among=free) if i != asset]
+    measure = next(iter(named(preview.keys, MEASURE_KEY, texts)), None)
+    if len(preview.of_kind("number", among=set(free) - {asset})) > 1:
         measure = None
     if asset is None and (texts := [i for i in texts if i != measure]):
-        days = records.parser.parse(sample.block).clock
-        keys = pd.DataFrame({i: labels_of(sample.block.columns[i]) for i in texts} | {"day": days})
+        days = records.parser.parse(preview.block).clock
+        keys = pd.DataFrame({i: labels_of(preview.block.columns[i]) for i in texts} | {"day": days})
         keys = keys[days != UNREAD]
         if measure is None and keys["day"].duplicated().mean() > 0.25:
             unique = [i for i in texts if keys.duplicated(["day", i]).mean() < 0.05]
@@ -153,45 +153,45 @@ def _key_columns(records: Records, free: list[int]) -> tuple[int | None, int | N
     return (measure, None) if asset is None else (asset, measure)
 
 
-def _value_columns(sample: Sample, free: list[int]) -> dict[str, int]:
+def _value_columns(preview: Preview, free: list[int]) -> dict[str, int]:
     """The columns to return, by their names in the result."""
-    wanted = sample.options.columns
+    wanted = preview.options.columns
     if isinstance(wanted, Mapping):
-        return {name: sample.find(column, "columns") for name, column in wanted.items()}
-    chosen = [sample.find(column, "columns") for column in as_list(wanted)]
+        return {name: preview.find(column, "columns") for name, column in wanted.items()}
+    chosen = [preview.find(column, "columns") for column in as_list(wanted)]
     if not chosen:
-        free = [i for i in free if not _is_rounded_volume(sample, i)]
-        chosen = sample.of_kind("number", "empty", among=free)
-        for i in sample.of_kind("text", among=free):
-            if numbers := [cell for cell in sample.cells(i) if cell.lstrip("-+<>~")[:1].isdigit()]:
+        free = [i for i in free if not _is_rounded_volume(preview, i)]
+        chosen = preview.of_kind("number", "empty", among=free)
+        for i in preview.of_kind("text", among=free):
+            if numbers := [cell for cell in preview.cells(i) if cell.lstrip("-+<>~")[:1].isdigit()]:
                 warn(
-                    f"{sample.file}: column {sample.labels[i]!r} is left out, since it mostly "
+                    f"{preview.file}: column {preview.labels[i]!r} is left out, since it mostly "
                     f"holds text, although it has {numbers[0]!r}. List its markers in na_values=.",
                     FileWarning,
                 )
     if not chosen:
         raise ValueError(
-            f"{sample.file}: none of the columns {listing(sample.labels)} holds numbers. If one "
+            f"{preview.file}: none of the columns {listing(preview.labels)} holds numbers. If one "
             "should, name it with columns= to see the cell at fault."
         )
-    labels = [sample.labels[i] for i in chosen]
-    if not any(sample.names) and len(chosen) == 1:
+    labels = [preview.labels[i] for i in chosen]
+    if not any(preview.names) and len(chosen) == 1:
         labels = ["rv"]
-    elif sample.groups is not None:
-        labels = _two_level_names([sample.groups[i] for i in chosen], labels)
+    elif preview.groups is not None:
+        labels = _two_level_names([preview.groups[i] for i in chosen], labels)
     if len(set(labels)) < len(labels):
         [(twice, _)] = Counter(labels).most_common(1)
         raise ValueError(
-            f"{sample.file} has two columns named {twice!r}. Rename one, or choose by position "
+            f"{preview.file} has two columns named {twice!r}. Rename one, or choose by position "
             "with columns=."
         )
     return dict(zip(labels, chosen, strict=True))
 
 
-def _is_rounded_volume(sample: Sample, i: int) -> bool:
+def _is_rounded_volume(preview: Preview, i: int) -> bool:
     """Tell volumes such as 1.58M, which are written for the eye, and which no model reads."""
-    is_volume = bar_field(sample.names[i]) == "volume"
-    return is_volume and any(map(_ROUNDED_COUNT.fullmatch, sample.cells(i)))
+    is_volume = bar_field(preview.names[i]) == "volume"
+    return is_volume and any(map(_ROUNDED_COUNT.fullmatch, preview.cells(i)))
 
 
 def _two_level_names(groups: list[str], names: list[str]) -> list[str]:
@@ -219,11 +219,11 @@ def holds_intraday(source: Any, options: Options) -> bool:
     if not records.time.has_date:
         return bool(records.time.positions)
     # The order of day and month does not matter here, if it leaves the dates readable.
-    sample, clocks = records.sample, []
+    preview, clocks = records.preview, []
     for records.dayfirst in (True, False):
-        clocks.append(local_clock(records.parser.parse(sample.block)))
+        clocks.append(local_clock(records.parser.parse(preview.block)))
     clock = max(clocks, key=lambda times: np.count_nonzero(times != UNREAD))
     dated = clock != UNREAD
-    asset = sample.asset_column(records.free_columns())
-    assets = None if asset is None else labels_of(sample.block.columns[asset]).codes[dated]
+    asset = preview.asset_column(records.free_columns())
+    assets = None if asset is None else labels_of(preview.block.columns[asset]).codes[dated]
     return _has_many_times_a_day(clock[dated], assets)

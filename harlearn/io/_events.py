@@ -13,8 +13,8 @@ from ._dates import DAY
 from ._files import File, find_files
 from ._formats import open_sheet
 from ._options import Options
+from ._preview import Preview
 from ._records import DayOrder, Records, labels_of
-from ._sample import Sample
 from ._times import UNREAD, Times, local_clock
 
 _SAMPLE_SIZE = 1 << 20
@@ -27,10 +27,10 @@ def load_events(source: Any, options: Options) -> pd.DataFrame:
 
 
 def _read_file(file: File, options: Options) -> pd.DataFrame:
-    sample = Sample(open_sheet(file, options), _SAMPLE_SIZE)
-    known = [i for i in sample.all if sample.keys[i] == _KNOWN_FROM]
-    dated = [i for i in sample.all if sample.keys[i] == "date"]
-    dated += [i for i in sample.of_kind("date") if i not in known]
+    preview = Preview(open_sheet(file, options), _SAMPLE_SIZE)
+    known = [i for i in preview.all if preview.keys[i] == _KNOWN_FROM]
+    dated = [i for i in preview.all if preview.keys[i] == "date"]
+    dated += [i for i in preview.of_kind("date") if i not in known]
 
     def records(time_column: Any) -> Records:
         chosen = replace(options, time_column=time_column)
@@ -41,12 +41,12 @@ def _read_file(file: File, options: Options) -> pd.DataFrame:
     )
     others, frames = events.free_columns(), []
     for times, block in events.read(others):
-        cells = {sample.labels[i]: np.asarray(labels_of(block.columns[i])) for i in others}
+        cells = {preview.labels[i]: np.asarray(labels_of(block.columns[i])) for i in others}
         frame = pd.DataFrame({"date": _days(times), **cells})
         for i in known:
             announced = records(i)
             announced.dayfirst = events.dayfirst
-            text, days = frame.pop(sample.labels[i]), _days(announced.parser.parse(block))
+            text, days = frame.pop(preview.labels[i]), _days(announced.parser.parse(block))
             for row in np.flatnonzero(np.isnat(days) & (text.map(kind) != "empty"))[:1]:
                 raise ValueError(
                     f"{block.place(row)}: {text[row]!r} is not a date. Correct it, or leave the "

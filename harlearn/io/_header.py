@@ -9,9 +9,9 @@ from itertools import accumulate
 
 import numpy as np
 
+from .._schema.vocabulary import TIME, is_known, key
 from ._cells import kind, tidy, usual_kind
 from ._dates import number_style
-from ._names import TIME, is_known, key
 
 Rows = list[list[str]]
 

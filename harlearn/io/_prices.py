@@ -14,12 +14,11 @@ from ..exceptions import FileWarning
 from ._dates import DAY, SECOND
 from ._fields import ORDER, PRICES, TEXT_FIELDS, Fields, Source, find_fields
 from ._file_assets import file_assets
-from ._long import ASSET, FILE, ROW, Assets, spread, without_repeats
+from ._long import ASSET, FILE, ROW, Assets, find_twins, spread, with_twins_joined, without_repeats
 from ._options import Options, as_list
 from ._records import Records, labels_of, open_records
 from ._sheets import Block
 from ._time_columns import no_times
-from ._twins import find_twins, with_twins_joined
 from ._zones import Zones
 
 _SAMPLE_SIZE = 1 << 18
@@ -65,12 +64,12 @@ class PriceReader:
         self.files = []
         for number, records in enumerate(open_records(source, options, True, _SAMPLE_SIZE)):
             if not records.time.positions:
-                raise no_times(records.sample)
+                raise no_times(records.preview)
             titles = " ".join(records.labels[i] for i in records.time.positions).lower()
             in_utc = "utc" in titles or "gmt" in titles
             in_utc &= not any(sign in titles for sign in ("utc+", "utc-", "gmt+", "gmt-"))
             self.files.append(PriceFile(number, records, find_fields(records), in_utc))
-            del records.sample
+            del records.preview
         self.has_bars = all(_has_bars(file.fields) for file in self.files)
 
     def scan(self, file: PriceFile, values: bool = True) -> Iterator[pd.DataFrame]:

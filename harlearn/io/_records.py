@@ -21,7 +21,7 @@ from ._files import File, find_files
 from ._formats import open_sheet
 from ._numbers import is_text
 from ._options import Options
-from ._sample import Sample
+from ._preview import Preview
 from ._sheets import Block, EmptyFile
 from ._time_columns import find_time_columns
 from ._times import UNREAD, TimeParser, Times
@@ -39,16 +39,16 @@ class DayOrder:
 
 
 class Records:
-    """A file whose header and time columns are known. ``sample`` may be dropped after use."""
+    """A file whose header and time columns are known. ``preview`` may be dropped after use."""
 
     def __init__(
         self, file: File, options: Options, intraday: bool, order: DayOrder, sample_size: int
     ) -> None:
         self.name, self.options, self.intraday, self.order = file.name, options, intraday, order
         self.sheet = open_sheet(file, options)
-        self.sample = Sample(self.sheet, sample_size)
-        self.labels, self.numbers = self.sample.labels, self.sample.parser
-        self.time = find_time_columns(self.sample, intraday)
+        self.preview = Preview(self.sheet, sample_size)
+        self.labels, self.numbers = self.preview.labels, self.preview.parser
+        self.time = find_time_columns(self.preview, intraday)
         self.parser = TimeParser(self.time, self.numbers, options, self._dayfirst)
         self.dayfirst = options.dayfirst
         if options.date is not None and self.time.has_date:
@@ -56,8 +56,8 @@ class Records:
 
     def free_columns(self) -> list[int]:
         """The columns that are neither times nor filler."""
-        sample, used = self.sample, self.time.positions + self.time.counters
-        return [i for i in sample.all if i not in used and not sample.is_filler(i)]
+        preview, used = self.preview, self.time.positions + self.time.counters
+        return [i for i in preview.all if i not in used and not preview.is_filler(i)]
 
     def read(self, columns: Sequence[int]) -> Iterator[tuple[Times, Block]]:
         """Yield the rows that have a time. Notes may follow the table, but not interrupt it."""

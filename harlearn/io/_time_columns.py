@@ -6,16 +6,22 @@ import re
 from dataclasses import dataclass, field
 
 import numpy as np
+import pyarrow.compute as pc
 
+from .._schema.vocabulary import CLOCK, TIME, TIME_PARTS, named
 from .._utils.checks import listing
 from ._dates import STAMP, number_style, parse_clock
-from ._names import CLOCK, TIME, TIME_PARTS, named
 from ._numbers import is_text
 from ._options import as_list
-from ._sample import Sample
-from ._undated import row_counters
+from ._preview import Preview
 
 _DUMMY_DATE = re.compile("(1899-12-3[01]|1900-01-01|1970-01-01)[ T]")
+_COUNTERS = {"", "t", "day", "index", "n", "no", "obs", "row", "id", "unnamed0"}
+_OTHER_PERIODS = {word for words in TIME_PARTS.values() for word in words} - {"day"}
+_OTHER_PERIODS |= {"week", "quarter"}
+_TIMES = {*TIME, *_OTHER_PERIODS}
+# By chance, fewer values may be in order.
+_FEWEST_IN_ORDER = 10
 
 
 @dataclass
@@ -45,195 +51,195 @@ class TimeColumns:
         return self.date is not None or "year" in self.parts
 
 
-def find_time_columns(sample: Sample, intraday: bool) -> TimeColumns:
+def find_time_columns(preview: Preview, intraday: bool) -> TimeColumns:
     """Follow ``time_column`` if it is given, and else names and content."""
-    options = sample.options
-    chosen = [sample.find(column, "time_column") for column in as_list(options.time_column)]
-    located = _as_chosen(sample, chosen) if chosen else _search(sample, intraday)
+    options = preview.options
+    chosen = [preview.find(column, "time_column") for column in as_list(options.time_column)]
+    located = _as_chosen(preview, chosen) if chosen else _search(preview, intraday)
     if not located.positions:
-        if (counters := row_counters(sample)) is None:
-            raise no_times(sample)
+        if (counters := row_counters(preview)) is None:
+            raise no_times(preview)
         return TimeColumns(counters=counters)
     if located.clock is not None and options.time_format is None:
-        if _has_dummy_date(sample, located.clock):
+        if _has_dummy_date(preview, located.clock):
             located.clock_style = "stamp"
-        elif _is_stamp(sample, located.clock):
+        elif _is_stamp(preview, located.clock):
             located = TimeColumns(located.clock)
     if not chosen and located.date is not None:
-        _check_one_calendar(sample, located.date)
+        _check_one_calendar(preview, located.date)
     if options.time_format is None:
-        if located.date is not None and sample.kinds[located.date] == "number":
-            located.date_style = _date_style(sample, located.date, alone=located.clock is None)
-        if located.clock is not None and sample.kinds[located.clock] == "number":
-            located.clock_style = _clock_style(sample, located.clock)
+        if located.date is not None and preview.kinds[located.date] == "number":
+            located.date_style = _date_style(preview, located.date, alone=located.clock is None)
+        if located.clock is not None and preview.kinds[located.clock] == "number":
+            located.clock_style = _clock_style(preview, located.clock)
     return located
 
 
-def no_times(sample: Sample) -> ValueError:
+def no_times(preview: Preview) -> ValueError:
     """The error for a table whose times cannot be found."""
     return ValueError(
-        f"{sample.file}: none of the columns {listing(sample.labels)} reads as dates or times. "
+        f"{preview.file}: none of the columns {listing(preview.labels)} reads as dates or times. "
         "Name the one that is with time_column=, and its spelling with time_format= or unit=."
     )
 
 
-def _has_dummy_date(sample: Sample, i: int) -> bool:
+def _has_dummy_date(preview: Preview, i: int) -> bool:
     """Tell whether times of day were saved on the day from which a program counts."""
-    cells = sample.cells(i) if sample.kinds[i] == "date" else []
+    cells = preview.cells(i) if preview.kinds[i] == "date" else []
     return bool(cells) and all(map(_DUMMY_DATE.match, cells))
 
 
-def _is_stamp(sample: Sample, i: int) -> bool:
+def _is_stamp(preview: Preview, i: int) -> bool:
     """Tell whether what should be a time of day repeats the date."""
-    if sample.kinds[i] == "number" and sample.options.unit is None:
-        return number_style(sample.numbers(i)) in ("digits12", "digits14", "digits17")
-    return sample.kinds[i] == "date"
+    if preview.kinds[i] == "number" and preview.options.unit is None:
+        return number_style(preview.numbers(i)) in ("digits12", "digits14", "digits17")
+    return preview.kinds[i] == "date"
 
 
-def _check_one_calendar(sample: Sample, date: int) -> None:
+def _check_one_calendar(preview: Preview, date: int) -> None:
     """Refuse series that stand side by side, each with dates of its own."""
-    columns, stems = sample.block.columns, [key.rstrip("0123456789") for key in sample.keys]
-    for i in sample.of_kind(sample.kinds[date]):
-        is_twin = stems[i] == stems[date] and (sample.kinds[i] == "date" or stems[i] in TIME)
+    columns, stems = preview.block.columns, [key.rstrip("0123456789") for key in preview.keys]
+    for i in preview.of_kind(preview.kinds[date]):
+        is_twin = stems[i] == stems[date] and (preview.kinds[i] == "date" or stems[i] in TIME)
         if is_twin and abs(i - date) > 1 and not columns[i].equals(columns[date]):
             raise ValueError(
-                f"{sample.file} has different dates in columns {date} and {i}, counted from 0. "
+                f"{preview.file} has different dates in columns {date} and {i}, counted from 0. "
                 "Read each series on its own, with time_column= and columns=."
             )
 
 
-def _as_chosen(sample: Sample, chosen: list[int]) -> TimeColumns:
+def _as_chosen(preview: Preview, chosen: list[int]) -> TimeColumns:
     if len(chosen) > 2:
         parts = list(TIME_PARTS)
-        if not (sample.numbers(chosen[0]) > 1000).any():
+        if not (preview.numbers(chosen[0]) > 1000).any():
             parts = parts[3:]
         return TimeColumns(parts=dict(zip(parts, chosen, strict=False)))
     if len(chosen) == 2:
         return TimeColumns(chosen[0], chosen[1])
     [i] = chosen
-    lacks_date = sample.kinds[i] == "number" and sample.options.date is not None
-    return TimeColumns(clock=i) if sample.kinds[i] == "clock" or lacks_date else TimeColumns(i)
+    lacks_date = preview.kinds[i] == "number" and preview.options.date is not None
+    return TimeColumns(clock=i) if preview.kinds[i] == "clock" or lacks_date else TimeColumns(i)
 
 
-def _search(sample: Sample, intraday: bool) -> TimeColumns:
-    numeric = sample.of_kind("number")
+def _search(preview: Preview, intraday: bool) -> TimeColumns:
+    numeric = preview.of_kind("number")
     parts = {
         part: columns[0]
         for part, words in TIME_PARTS.items()
-        if (columns := named(sample.keys, words, numeric)) and sample.is_whole(columns[0])
+        if (columns := named(preview.keys, words, numeric)) and preview.is_whole(columns[0])
     }
     located = TimeColumns()
-    if {"year", "month", "day"} <= parts.keys() and not sample.of_kind("date"):
+    if {"year", "month", "day"} <= parts.keys() and not preview.of_kind("date"):
         located.parts = {part: parts[part] for part in ("year", "month", "day")}
     else:
-        located.date = _date_column(sample, intraday)
-    if located.date is not None and _has_clock(sample, located.date):
-        days = [i for i in sample.of_kind("date") if not _has_clock(sample, i)]
-        if days and _has_dummy_date(sample, located.date):
-            return TimeColumns((named(sample.keys, TIME, days) or days)[0], located.date)
+        located.date = _date_column(preview, intraday)
+    if located.date is not None and _has_clock(preview, located.date):
+        days = [i for i in preview.of_kind("date") if not _has_clock(preview, i)]
+        if days and _has_dummy_date(preview, located.date):
+            return TimeColumns((named(preview.keys, TIME, days) or days)[0], located.date)
         return located
     # Unreadable text under a name such as "time" is a fault to report, not to pass over.
-    free = set(numeric + sample.of_kind("text") * intraday) - set(located.positions)
+    free = set(numeric + preview.of_kind("text") * intraday) - set(located.positions)
     if {"hour", "minute"} <= parts.keys():
         located.parts |= {
             part: parts[part] for part in ("hour", "minute", "second") if part in parts
         }
-    elif clocks := sample.of_kind("clock"):
-        located.clock = (named(sample.keys, CLOCK, clocks) or clocks)[0]
-    elif clocks := named(sample.keys, CLOCK if located.has_date else TIME, sorted(free)):
-        is_clock = located.has_date or sample.keys[clocks[0]] in CLOCK or sample.options.date
+    elif clocks := preview.of_kind("clock"):
+        located.clock = (named(preview.keys, CLOCK, clocks) or clocks)[0]
+    elif clocks := named(preview.keys, CLOCK if located.has_date else TIME, sorted(free)):
+        is_clock = located.has_date or preview.keys[clocks[0]] in CLOCK or preview.options.date
         located.clock = clocks[0] if is_clock and (intraday or located.has_date) else None
-    elif not located.has_date and sample.options.date is not None and 0 in numeric:
+    elif not located.has_date and preview.options.date is not None and 0 in numeric:
         located.clock = 0
-    elif intraday and located.date is not None and not any(sample.names):
+    elif intraday and located.date is not None and not any(preview.names):
         beside = [i for i in (located.date + 1, located.date - 1) if i in numeric]
-        located.clock = next((i for i in beside if _is_compact_clock(sample, i)), None)
+        located.clock = next((i for i in beside if _is_compact_clock(preview, i)), None)
     return located
 
 
-def _date_column(sample: Sample, intraday: bool) -> int | None:
-    dated = sample.of_kind("date")
-    numeric = sample.of_kind("number")
+def _date_column(preview: Preview, intraday: bool) -> int | None:
+    dated = preview.of_kind("date")
+    numeric = preview.of_kind("number")
 
     def is_date_number(i: int) -> bool:
-        style = number_style(sample.numbers(i))
+        style = number_style(preview.numbers(i))
         # Seconds since midnight are as large as spreadsheet dates, but span far more.
-        if sample.keys[i] in CLOCK and (style == "excel" or sample.options.date is not None):
-            return sample.options.date is None and not dated and _is_serial_time(sample, i)
-        return style is not None or sample.options.unit is not None
+        if preview.keys[i] in CLOCK and (style == "excel" or preview.options.date is not None):
+            return preview.options.date is None and not dated and _is_serial_time(preview, i)
+        return style is not None or preview.options.unit is not None
 
-    by_name = named(sample.keys, TIME, dated + numeric)
+    by_name = named(preview.keys, TIME, dated + numeric)
     by_name = [i for i in by_name if i in dated or is_date_number(i)]
-    if sample.options.time_format is not None and sample.options.date is None:
-        by_name = by_name or named(sample.keys, TIME, sample.all)
+    if preview.options.time_format is not None and preview.options.date is None:
+        by_name = by_name or named(preview.keys, TIME, preview.all)
     if candidates := by_name + [i for i in dated if i not in by_name]:
-        if sample.kinds[candidates[0]] == "date" and sample.of_kind("clock"):
+        if preview.kinds[candidates[0]] == "date" and preview.of_kind("clock"):
             return candidates[0]
-        timed = [i for i in candidates if intraday and _has_clock(sample, i)]
+        timed = [i for i in candidates if intraday and _has_clock(preview, i)]
         return (timed or candidates)[0]
     # Of a bar's opening and closing times, the first is its usual stamp.
-    unnamed = [i for i in numeric if not (intraday and sample.keys[i] in CLOCK)]
-    ordered = [i for i in unnamed if sample.options.date is None and _is_nameless_date(sample, i)]
-    return min(ordered, key=lambda i: np.nanmedian(sample.numbers(i)), default=None)
+    unnamed = [i for i in numeric if not (intraday and preview.keys[i] in CLOCK)]
+    ordered = [i for i in unnamed if preview.options.date is None and _is_nameless_date(preview, i)]
+    return min(ordered, key=lambda i: np.nanmedian(preview.numbers(i)), default=None)
 
 
-def _is_serial_time(sample: Sample, i: int) -> bool:
+def _is_serial_time(preview: Preview, i: int) -> bool:
     """Tell whether numbers are days with fractions that fall on whole seconds."""
-    seconds = sample.numbers(i) * 86_400
+    seconds = preview.numbers(i) * 86_400
     on_seconds = np.nanmax(np.abs(seconds - np.round(seconds))) < 0.01
-    return sample.options.unit == "excel" or (bool(on_seconds) and not sample.is_whole(i))
+    return preview.options.unit == "excel" or (bool(on_seconds) and not preview.is_whole(i))
 
 
-def _is_nameless_date(sample: Sample, i: int) -> bool:
-    values = sample.numbers(i)
+def _is_nameless_date(preview: Preview, i: int) -> bool:
+    values = preview.numbers(i)
     style, steps = number_style(values), np.diff(values[np.isfinite(values)])
     if style is None or not len(steps) or max((steps >= 0).mean(), (steps <= 0).mean()) < 0.9:
         return False
     if style == "excel":
-        daily = sample.is_whole(i) and 1 <= np.median(np.abs(steps)) <= 7
-        return i == 0 and (daily or _is_serial_time(sample, i))
+        daily = preview.is_whole(i) and 1 <= np.median(np.abs(steps)) <= 7
+        return i == 0 and (daily or _is_serial_time(preview, i))
     # Trade numbers rise too, but seldom have twelve digits.
     return style != "s" or i == 0
 
 
-def _has_clock(sample: Sample, i: int) -> bool:
+def _has_clock(preview: Preview, i: int) -> bool:
     """Tell whether a column of dates also holds times other than midnight."""
-    if sample.kinds[i] == "number":
-        values = sample.numbers(i)
+    if preview.kinds[i] == "number":
+        values = preview.numbers(i)
         style = number_style(values)
-        return not sample.is_whole(i) if style == "excel" else style != "digits8"
-    if not is_text(sample.block.columns[i]):
-        return any(re.search(r" (?!00:00:00)", cell) for cell in sample.cells(i))
-    stamps = filter(None, map(STAMP.fullmatch, sample.cells(i)))
+        return not preview.is_whole(i) if style == "excel" else style != "digits8"
+    if not is_text(preview.block.columns[i]):
+        return any(re.search(r" (?!00:00:00)", cell) for cell in preview.cells(i))
+    stamps = filter(None, map(STAMP.fullmatch, preview.cells(i)))
     return any(parse_clock(stamp["clock"] or "") for stamp in stamps)
 
 
-def _date_style(sample: Sample, i: int, alone: bool) -> str:
-    cells = sample.cells(i)
+def _date_style(preview: Preview, i: int, alone: bool) -> str:
+    cells = preview.cells(i)
     rounded = all(re.fullmatch(r"\d([.,]\d{1,5})?E\+\d+", cell, re.I) for cell in cells)
-    if rounded and is_text(sample.block.columns[i]):
+    if rounded and is_text(preview.block.columns[i]):
         raise ValueError(
-            f"{sample.file}: times such as {cells[0]!r} in column {sample.labels[i]!r} have lost "
+            f"{preview.file}: times such as {cells[0]!r} in column {preview.labels[i]!r} have lost "
             "their last digits, as happens in a spreadsheet. Read the original file."
         )
-    style = (alone and sample.options.unit) or number_style(sample.numbers(i))
-    if not style or (style == "excel" and not (sample.may_have_serials or sample.options.unit)):
+    style = (alone and preview.options.unit) or number_style(preview.numbers(i))
+    if not style or (style == "excel" and not (preview.may_have_serials or preview.options.unit)):
         raise ValueError(
-            f"{sample.file}: numbers such as {cells[0]!r} in column {sample.labels[i]!r} do not "
+            f"{preview.file}: numbers such as {cells[0]!r} in column {preview.labels[i]!r} do not "
             "read as dates. Pass unit= or time_format=, or date= if they are times of day."
         )
     return style
 
 
-def _is_compact_clock(sample: Sample, i: int) -> bool:
-    return sample.is_whole(i) and _compact_style(sample, i) is not None
+def _is_compact_clock(preview: Preview, i: int) -> bool:
+    return preview.is_whole(i) and _compact_style(preview, i) is not None
 
 
-def _compact_style(sample: Sample, i: int) -> str | None:
+def _compact_style(preview: Preview, i: int) -> str | None:
     """The style of a clock's digits: "digits4" for 930, "digits6" for 93000, and so on."""
-    values = sample.numbers(i)
+    values = preview.numbers(i)
     values = values[np.isfinite(values)]
-    written = max(len(cell) if cell.isdigit() else 0 for cell in sample.cells(i))
+    written = max(len(cell) if cell.isdigit() else 0 for cell in preview.cells(i))
     length = max(written, len(str(int(values.max(initial=0)))))
     for digits in (4, 6, 9, 12, 15):
         if length <= digits:
@@ -243,13 +249,13 @@ def _compact_style(sample: Sample, i: int) -> str | None:
     return None
 
 
-def _clock_style(sample: Sample, i: int) -> str:
-    if sample.options.unit is not None:
-        return sample.options.unit
-    largest = np.nanmax(sample.numbers(i))
-    if largest <= 1 and not sample.is_whole(i):
+def _clock_style(preview: Preview, i: int) -> str:
+    if preview.options.unit is not None:
+        return preview.options.unit
+    largest = np.nanmax(preview.numbers(i))
+    if largest <= 1 and not preview.is_whole(i):
         return "excel"
-    compact, cells = _compact_style(sample, i), sample.cells(i)
+    compact, cells = _compact_style(preview, i), preview.cells(i)
     units = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
     unit = next((u for u, scale in units.items() if 2400 < largest / scale <= 86_400), None)
     if compact and (unit is None or any(re.match(r"0\d", cell) for cell in cells)):
@@ -257,6 +263,42 @@ def _clock_style(sample: Sample, i: int) -> str:
     if unit and not compact:
         return unit
     raise ValueError(
-        f"{sample.file}: times of day such as {cells[0]!r} in column {sample.labels[i]!r} may be "
+        f"{preview.file}: times of day such as {cells[0]!r} in column {preview.labels[i]!r} may be "
         f"a clock's digits or a count since midnight. Pass time_format= or unit={unit or 's'!r}."
     )
+
+
+def row_counters(preview: Preview) -> list[int] | None:
+    """The columns that only number the rows; None if the table may have dates after all."""
+    options = preview.options
+    if options.time_format or options.unit or options.date or options.asset_column is not None:
+        return None
+    counters = []
+    for i in preview.all:
+        if preview.kinds[i] in ("empty", "text") and _is_remark(preview, i):
+            continue
+        if preview.kinds[i] != "number" or preview.keys[i] in _OTHER_PERIODS:
+            return None
+        values = preview.numbers(i)
+        steps = np.diff(values[np.isfinite(values)])
+        is_long = len(steps) >= _FEWEST_IN_ORDER
+        if len(steps) and (steps == 1).all() and (is_long or preview.keys[i] in _COUNTERS):
+            counters.append(i)
+        elif preview.keys[i] in _TIMES or (is_long and _may_be_times(steps, preview.is_whole(i))):
+            return None
+    return counters
+
+
+def _is_remark(preview: Preview, i: int) -> bool:
+    """Tell notes from dates in an unknown spelling, and from the assets of a long table."""
+    if preview.keys[i] in _TIMES or re.search(r"\d", "".join(preview.cells(i))):
+        return False
+    cells = preview.block.columns[i]
+    is_rare = 2 * pc.sum(pc.equal(cells, ""), min_count=0).as_py() > len(cells)
+    return is_rare or len(cells.unique()) == 1
+
+
+def _may_be_times(steps: np.ndarray, is_whole: bool) -> bool:
+    """Tell whether numbers move one way, as 240131 or 2024.08 do; a long table's start again."""
+    forward, back = int((steps > 0).sum()), int((steps < 0).sum())
+    return forward + back > 0 and min(forward, back) <= 0.05 * is_whole * (forward + back)

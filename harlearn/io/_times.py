@@ -16,8 +16,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ._cells import tidy
-from ._dates import DAY, SECOND, STAMP, parse_clock, parse_date, parse_offset
-from ._local_time import localized, named_zone
+from ._dates import DAY, SECOND, STAMP, is_zone, parse_clock, parse_date, parse_offset
 from ._numbers import NumberParser, is_text
 from ._options import Options
 from ._sheets import Block
@@ -32,6 +31,7 @@ _EPOCH = datetime.date(1970, 1, 1)
 _EXCEL_EPOCH = 25_569
 _DAY_IN_NAME = re.compile(r"(?<!\d)(\d{4})[-_.]?(\d\d)[-_.]?(\d\d)(?!\d)")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,9})?)?)?")
+_NICKNAMES = {"ET": "America/New_York", "CT": "America/Chicago", "PT": "America/Los_Angeles"}
 
 
 @dataclass
@@ -318,3 +318,42 @@ def _from_digits(counts: np.ndarray, digits: int) -> np.ndarray:
     dates = [parse_date(str(int(day)), True) for day in distinct]
     midnights = np.array([(d - _EPOCH).days * DAY if d else UNREAD for d in dates], np.int64)
     return _add(midnights[codes], _clock_digits(clock * 10 ** (17 - digits), 9))
+
+
+def named_zone(name: str, tz: Any) -> Any:
+    """The zone that a stamp names, or None. An abbreviation such as CST must be one of ``tz``."""
+    if is_zone(name):
+        return name
+    own = {pd.Timestamp(2024, month, 1, tz=tz).tzname() for month in (1, 7)}
+    return tz if name in own else _NICKNAMES.get(name)
+
+
+def localized(clock: np.ndarray, tz: Any, block: Block) -> np.ndarray:
+    """The instants at which a zone's clock shows some times."""
+    index = pd.DatetimeIndex(clock.view("datetime64[ns]"))
+    summer, winter = (
+        index.tz_localize(tz, ambiguous=np.full(len(index), dst), nonexistent="NaT")
+        for dst in (True, False)
+    )
+    if summer.hasnans:
+        raise _error(block, index, tz, int(np.argmax(summer.isna())), "does not exist")
+    instants = np.minimum(summer.asi8, winter.asi8)
+    repeated = np.flatnonzero(summer.asi8 != winter.asi8)
+    direction = 1 if clock[-1] >= clock[0] else -1
+    for day in np.unique(clock[repeated] // DAY):
+        rows = repeated[clock[repeated] // DAY == day][::direction]
+        # The second pass through the hour starts where the clock steps back.
+        steps = np.diff(clock[rows])
+        back = np.flatnonzero(steps < 0 if len(rows) > 2 else steps <= 0)
+        if len(back) != 1:
+            raise _error(block, index, tz, int(rows[0]), "occurs twice")
+        later = rows[back[0] + 1 :]
+        instants[later] = np.maximum(summer.asi8, winter.asi8)[later]
+    return instants
+
+
+def _error(block: Block, index: pd.Index, tz: Any, position: int, fault: str) -> ValueError:
+    return ValueError(
+        f"{block.place(position)}: {index[position]} {fault} in {tz}, because the clocks "
+        "change. If the file keeps one offset all year, pass that, as in tz='UTC-05:00'."
+    )

@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ._dates import SECOND
-from ._local_time import localized
 from ._sheets import Block
-from ._times import Times
+from ._times import Times, localized
 
 _MARKET_ZONES = (
     "America/New_York",

@@ -9,7 +9,7 @@ import numpy as np
 from .._utils.checks import check_int, warn
 from ..exceptions import SuspectDataWarning
 from ._base import Measure, check_positive
-from ._blocks import Block
+from ._blocks import ReturnBlock
 from ._truncation import robust_bound
 
 # E range^2 and E wick^2 of a Gaussian walk of unit variance, by its number of steps. The first
@@ -46,7 +46,7 @@ class _FromBars(Measure):
     _form = "bars"
     steps: int | None
 
-    def _range_and_body(self, block: Block) -> tuple[np.ndarray, np.ndarray]:
+    def _range_and_body(self, block: ReturnBlock) -> tuple[np.ndarray, np.ndarray]:
         if block.bars is None:
             raise ValueError(
                 f"{type(self).__name__} needs highs and lows: pass it intraday_bars(prices)."
@@ -92,7 +92,7 @@ class RealizedRange(_FromBars):
         if self.steps is not None:
             check_int("steps", self.steps)
 
-    def _compute(self, block: Block, assets: Any) -> list[np.ndarray]:
+    def _compute(self, block: ReturnBlock, assets: Any) -> list[np.ndarray]:
         ranges, _ = self._range_and_body(block)
         total = np.nansum(ranges**2, axis=1) / mean_squared_range(self.steps)
         return [np.where(block.sums.n > 0, total, np.nan)]
@@ -141,7 +141,7 @@ class WickVariance(_FromBars):
         if self.steps is not None:
             check_int("steps", self.steps, minimum=2)
 
-    def _compute(self, block: Block, assets: Any) -> list[np.ndarray]:
+    def _compute(self, block: ReturnBlock, assets: Any) -> list[np.ndarray]:
         ranges, bodies = self._range_and_body(block)
         wicks = ranges - bodies
         bound = block.apply(robust_bound, self.threshold, least=3)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._utils.day_matrix import DayTicks
+from .._schema.day_matrix import DayTicks
 
 _BLOCK_SIZE = 2**20
 
@@ -25,7 +25,7 @@ class Sums(NamedTuple):
     pairs: np.ndarray
 
 
-class Block:
+class ReturnBlock:
     """Some days of some assets. Results are flat arrays, with one entry per asset and day."""
 
     def __init__(
@@ -104,7 +104,7 @@ class Block:
             out[:, gapped] = again
 
 
-class TickBlock(Block):
+class TickBlock(ReturnBlock):
     """A block of a tick table, whose ``cube`` holds one `DayTicks` or None per day and asset."""
 
     @property
@@ -129,7 +129,7 @@ class TickBlock(Block):
             out[:, rows] = one
 
 
-def cube_blocks(cube: np.ndarray, bars: np.ndarray | None = None) -> Iterator[Block]:
+def cube_blocks(cube: np.ndarray, bars: np.ndarray | None = None) -> Iterator[ReturnBlock]:
     """Cut a days x assets x intervals array along the way it lies in memory."""
     days, assets, intervals = cube.shape
     rows = max(1, _BLOCK_SIZE // max(intervals, 1))
@@ -141,10 +141,12 @@ def cube_blocks(cube: np.ndarray, bars: np.ndarray | None = None) -> Iterator[Bl
         day_step = rows // asset_step
     for asset in range(0, assets, asset_step):
         for day in range(0, days, day_step):
-            yield Block(cube, slice(day, day + day_step), slice(asset, asset + asset_step), bars)
+            yield ReturnBlock(
+                cube, slice(day, day + day_step), slice(asset, asset + asset_step), bars
+            )
 
 
-def tick_blocks(table: pd.DataFrame) -> Iterator[Block]:
+def tick_blocks(table: pd.DataFrame) -> Iterator[ReturnBlock]:
     """Yield one block for each asset of a tick table."""
     cells = table.to_numpy(object, copy=True)
     cells[pd.isna(cells)] = None

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._utils.checks import listing, suggestion
 from ._base import Measure
-from ._blocks import Block, TickBlock
+from ._blocks import ReturnBlock, TickBlock
 
 
 class _WithMarket(Measure):
@@ -32,7 +32,7 @@ class _WithMarket(Measure):
             f"got {market!r}.{suggestion(market, names)}"
         )
 
-    def _parts(self, block: Block, assets: list[Any] | None) -> list[np.ndarray]:
+    def _parts(self, block: ReturnBlock, assets: list[Any] | None) -> list[np.ndarray]:
         """Sum the products where both rise, where both fall, and where they differ."""
         if isinstance(block, TickBlock):
             raise ValueError("Covariances need a common clock: use intraday_returns, not ticks.")
@@ -71,7 +71,7 @@ class RealizedCovariance(_WithMarket):
 
     _outputs = ("rcov",)
 
-    def _compute(self, block: Block, assets: list[Any] | None) -> list[np.ndarray]:
+    def _compute(self, block: ReturnBlock, assets: list[Any] | None) -> list[np.ndarray]:
         return [np.sum(self._parts(block, assets), axis=0)]
 
 
@@ -103,5 +103,5 @@ class RealizedSemicovariance(_WithMarket):
 
     _outputs = ("rcov_pos", "rcov_neg", "rcov_mixed")
 
-    def _compute(self, block: Block, assets: list[Any] | None) -> list[np.ndarray]:
+    def _compute(self, block: ReturnBlock, assets: list[Any] | None) -> list[np.ndarray]:
         return self._parts(block, assets)

@@ -12,13 +12,13 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._protocol.tags import ForecastTags
+from .._schema.dates import trading_days
+from .._schema.vocabulary import BAR
 from .._utils.checks import check_int, check_option, listing, warn
-from .._utils.days import trading_days
 from ..exceptions import MissingDataWarning, SuspectDataWarning
-from ..io._names import BAR
 from ._bars import mean_squared_range
 from ._daily_suspects import warn_of_suspects, wick
-from ._price_table import ADJUSTED, Prices, as_prices, last_before
+from ._price_table import ADJUSTED, DailyPrices, as_prices, last_before
 
 _OUTPUTS = ("rv", "ret")
 # Log prices this close are one price: vendors store single precision.
@@ -179,7 +179,7 @@ class DailyBarVariance(TransformerMixin, BaseEstimator):
         tags.input_tags.allow_nan = True
         return tags
 
-    def _read(self, X: Any) -> Prices:
+    def _read(self, X: Any) -> DailyPrices:
         check_option("overnight", self.overnight, (True, False))
         if self.steps is not None:
             check_int("steps", self.steps)
@@ -209,7 +209,7 @@ def _logs(values: np.ndarray) -> np.ndarray:
     return np.log(np.where(values > 0, values, np.nan))
 
 
-def _repeats(prices: Prices, earlier: Prices | None) -> np.ndarray:
+def _repeats(prices: DailyPrices, earlier: DailyPrices | None) -> np.ndarray:
     """Mark the bars that have a range, and equal the last bar before them in every price."""
     if not {"high", "low"} <= set(prices.fields):
         return np.zeros(prices.fields["close"].shape, dtype=bool)
@@ -222,12 +222,12 @@ def _repeats(prices: Prices, earlier: Prices | None) -> np.ndarray:
     return same
 
 
-def _without(prices: Prices, marked: np.ndarray) -> Prices:
+def _without(prices: DailyPrices, marked: np.ndarray) -> DailyPrices:
     fields = {name: np.where(marked, np.nan, own) for name, own in prices.fields.items()}
-    return Prices(fields, prices.index, prices.assets)
+    return DailyPrices(fields, prices.index, prices.assets)
 
 
-def _log_prices(prices: Prices) -> dict[str, np.ndarray]:
+def _log_prices(prices: DailyPrices) -> dict[str, np.ndarray]:
     """Take logs of every field, with NaN for what is absent or is no price."""
     closes = prices.fields["close"]
     if np.count_nonzero(closes < 0) > max(0.1 * np.count_nonzero(closes > 0), 1):
@@ -259,7 +259,7 @@ def _log_prices(prices: Prices) -> dict[str, np.ndarray]:
 
 
 def _previous_close(
-    prices: Prices, logs: dict[str, np.ndarray], earlier: Prices | None
+    prices: DailyPrices, logs: dict[str, np.ndarray], earlier: DailyPrices | None
 ) -> np.ndarray:
     """Give the last close before each day, in the terms of that day's prices."""
     close, adjusted = logs["close"], logs[ADJUSTED]
@@ -280,7 +280,7 @@ def _previous_close(
     return np.where(stale, np.nan, np.where(np.isnan(undone), last["close"], undone))
 
 
-def _day_numbers(prices: Prices) -> np.ndarray:
+def _day_numbers(prices: DailyPrices) -> np.ndarray:
     """Count calendar days. Rows without dates show no gap."""
     if prices.index is None or (days := trading_days(prices.index)).dtype.kind != "M":
         return np.zeros(len(prices.fields["close"]))
@@ -297,7 +297,7 @@ def _follows_a_gap(days: np.ndarray, traded: np.ndarray) -> np.ndarray:
     return own - previous > np.maximum(_LONGEST_CLOSURE, _USUAL_STEPS * usual)
 
 
-def _days_just_before(prices: Prices, seen: Prices | None) -> Prices | None:
+def _days_just_before(prices: DailyPrices, seen: DailyPrices | None) -> DailyPrices | None:
     """Take the prices of ``fit`` that lead up to these days; none if days lie between."""
     if seen is None or seen.index is None or prices.index is None:
         return None
@@ -311,11 +311,11 @@ def _days_just_before(prices: Prices, seen: Prices | None) -> Prices | None:
     else:
         joined = old.dtype.kind == "i" and new[0] == old[count - 1] + 1
     fields = {name: values[:count] for name, values in seen.fields.items()}
-    return Prices(fields, seen.index[:count], seen.assets) if joined else None
+    return DailyPrices(fields, seen.index[:count], seen.assets) if joined else None
 
 
 def _sound_bar(
-    prices: Prices, logs: dict[str, np.ndarray], before: np.ndarray
+    prices: DailyPrices, logs: dict[str, np.ndarray], before: np.ndarray
 ) -> dict[str, np.ndarray]:
     """Give the opens, highs and lows, with NaN on days when they cannot be right."""
     first, high, low, close = (logs[name] for name in BAR)

@@ -8,12 +8,12 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from .._schema.dates import is_dated
+from .._schema.values import runs_backward
 from .._utils.checks import warn
-from .._utils.table import is_dated
 from ..exceptions import SuspectDataWarning
 from ..intraday._suspects import SPLIT_SLACK, is_split_sized
-from ..io._bars import runs_backward
-from ._price_table import Prices, last_before
+from ._price_table import DailyPrices, last_before
 
 # In twelve years of 25 stocks, no close went out and back by five usual moves. Only bad prints and
 # the flash crash of 2010 put a high or low fourteen beyond both closes.
@@ -22,7 +22,7 @@ _LEAST_PRINT, _LEAST_SPLIT, _MOST_SLACK = 0.05, 0.15, 0.07
 _DAYS_EACH_SIDE = 20
 
 
-def warn_of_suspects(prices: Prices, logs: dict[str, np.ndarray], before: np.ndarray) -> None:
+def warn_of_suspects(prices: DailyPrices, logs: dict[str, np.ndarray], before: np.ndarray) -> None:
     """Name bad prints, splits, and rows in reverse. ``logs`` holds the sound prices only."""
     returns = logs["close"] - before
     if not is_dated(prices.index) and runs_backward(logs["open"], logs["close"]):

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._utils.checks import check_option
 from ._base import Measure, check_positive
-from ._blocks import Block
+from ._blocks import ReturnBlock
 from ._noise import pilot_variance
 
 # The mean overshoot of a Gaussian random walk, in steps: -zeta(1/2) / sqrt(2 pi).
@@ -67,7 +67,7 @@ class DurationVariance(Measure):
         check_positive("events", self.events)
         check_option("correction", self.correction, (False, True))
 
-    def _compute(self, block: Block, assets: Any) -> list[np.ndarray]:
+    def _compute(self, block: ReturnBlock, assets: Any) -> list[np.ndarray]:
         from .._solvers.realized import count_price_events
 
         pilot = block.apply(pilot_variance, least=2)

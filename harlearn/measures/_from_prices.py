@@ -11,9 +11,9 @@ from typing import Any
 import pandas as pd
 
 from ..intraday._cleaner import Cleaner
-from ..intraday._located import Located
 from ..intraday._sampler import Sampler
 from ..intraday._sessions import parse_duration
+from ..intraday._track import SessionPrices
 from ..io import iter_prices
 from ._several import RealizedMeasures
 from ._variance import SubsampledVariance
@@ -142,7 +142,7 @@ def _is_frame(source: Any) -> bool:
 
 
 def _measure(
-    sampler: Sampler, every: int, several: RealizedMeasures, located: Located
+    sampler: Sampler, every: int, several: RealizedMeasures, located: SessionPrices
 ) -> pd.DataFrame:
     """Compute each measure from the form of the data that it is meant for."""
     settings = several.get_params(deep=False)
@@ -167,7 +167,7 @@ def _measure(
     return pd.concat(parts, axis=1)[several._columns(list(located.tracks))]
 
 
-def _finer(sampler: Sampler, located: Located, seconds: int) -> pd.DataFrame:
+def _finer(sampler: Sampler, located: SessionPrices, seconds: int) -> pd.DataFrame:
     try:
         return sampler.matrix(located, f"{seconds}s")
     except ValueError as error:

@@ -10,7 +10,7 @@ from scipy.special import gammaincc, ndtr, ndtri
 
 from .._utils.checks import check_int, check_option, check_share
 from ._base import Measure, check_positive
-from ._blocks import Block
+from ._blocks import ReturnBlock
 from ._multipower import multipower, multipower_variation
 from ._variance import realized_variance
 
@@ -47,12 +47,14 @@ def _threshold_sums(returns: np.ndarray, threshold: float, window: int) -> np.nd
     return out
 
 
-def _threshold_powers(block: Block, threshold: float, window: int) -> np.ndarray:
+def _threshold_powers(block: ReturnBlock, threshold: float, window: int) -> np.ndarray:
     """Threshold bipower variation, its corrected form, and corrected tripower quarticity."""
     return block.apply(_threshold_sums, threshold, window, least=3, outputs=3)
 
 
-def _test(block: Block, test: str, threshold: float, window: int) -> tuple[np.ndarray, np.ndarray]:
+def _test(
+    block: ReturnBlock, test: str, threshold: float, window: int
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the statistic, and the estimate of continuous variance on a jump day."""
     if test == "ctz":
         continuous, robust, quarticity = _threshold_powers(block, threshold, window)
@@ -117,7 +119,7 @@ class ThresholdBipowerVariation(_UsesLocalThreshold):
         super()._check(assets)
         check_option("corrected", self.corrected, (False, True))
 
-    def _compute(self, block: Block, assets: Any) -> list[np.ndarray]:
+    def _compute(self, block: ReturnBlock, assets: Any) -> list[np.ndarray]:
         return [_threshold_powers(block, self.threshold, self.window)[int(self.corrected)]]
 
 
@@ -160,7 +162,7 @@ class JumpTest(_UsesLocalThreshold):
         super()._check(assets)
         check_option("test", self.test, _TESTS)
 
-    def _compute(self, block: Block, assets: Any) -> list[np.ndarray]:
+    def _compute(self, block: ReturnBlock, assets: Any) -> list[np.ndarray]:
         statistic, _ = _test(block, self.test, self.threshold, self.window)
         return [statistic, ndtr(-statistic)]
 
@@ -213,7 +215,7 @@ class JumpSplit(_UsesLocalThreshold):
                 f"Did you mean {1 - self.alpha:.6g}?"
             )
 
-    def _compute(self, block: Block, assets: Any) -> list[np.ndarray]:
+    def _compute(self, block: ReturnBlock, assets: Any) -> list[np.ndarray]:
         statistic, robust = _test(block, self.test, self.threshold, self.window)
         total = realized_variance(block)
         continuous = np.where(statistic > -ndtri(self.alpha), np.minimum(robust, total), total)

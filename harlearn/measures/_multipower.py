@@ -9,7 +9,7 @@ import numpy as np
 
 from .._utils.checks import check_int, check_option
 from ._base import Measure, check_positive
-from ._blocks import Block
+from ._blocks import ReturnBlock
 
 
 def multipower(returns: np.ndarray, terms: int, power: float, lag: int) -> np.ndarray:
@@ -26,7 +26,7 @@ def multipower(returns: np.ndarray, terms: int, power: float, lag: int) -> np.nd
     return total * (n ** (power / 2) / count / gaussian_moment**terms)
 
 
-def multipower_variation(block: Block, terms: int, power: float, lag: int) -> np.ndarray:
+def multipower_variation(block: ReturnBlock, terms: int, power: float, lag: int) -> np.ndarray:
     if (terms, power, lag) == (2, 2, 1):
         n = block.sums.n
         return np.pi / 2 * n / (n - 1) * block.sums.pairs  # NaN for a single return.
@@ -91,7 +91,7 @@ class MultipowerVariation(Measure):
         check_positive("power", self.power)
         check_int("lag", self.lag)
 
-    def _compute(self, block: Block, assets: Any) -> list[np.ndarray]:
+    def _compute(self, block: ReturnBlock, assets: Any) -> list[np.ndarray]:
         return [multipower_variation(block, self.terms, self.power, self.lag)]
 
 
@@ -112,7 +112,7 @@ class _FixedMultipower(Measure):
         check_option("staggered", self.staggered, (False, True))
         check_option("correction", self.correction, (False, True))
 
-    def _compute(self, block: Block, assets: Any) -> list[np.ndarray]:
+    def _compute(self, block: ReturnBlock, assets: Any) -> list[np.ndarray]:
         lag = 2 if self.staggered else 1
         result = multipower_variation(block, self._terms, self._power, lag)
         if not self.correction:
@@ -205,7 +205,7 @@ class MinRV(Measure):
 
     _outputs = ("minrv",)
 
-    def _compute(self, block: Block, assets: Any) -> list[np.ndarray]:
+    def _compute(self, block: ReturnBlock, assets: Any) -> list[np.ndarray]:
         return [block.apply(_minimum_power, 2, least=2)]
 
 
@@ -226,7 +226,7 @@ class MedRV(Measure):
 
     _outputs = ("medrv",)
 
-    def _compute(self, block: Block, assets: Any) -> list[np.ndarray]:
+    def _compute(self, block: ReturnBlock, assets: Any) -> list[np.ndarray]:
         return [block.apply(median_power, 2, least=3)]
 
 
@@ -244,7 +244,7 @@ class MinRQ(Measure):
 
     _outputs = ("minrq",)
 
-    def _compute(self, block: Block, assets: Any) -> list[np.ndarray]:
+    def _compute(self, block: ReturnBlock, assets: Any) -> list[np.ndarray]:
         return [block.apply(_minimum_power, 4, least=2)]
 
 
@@ -265,5 +265,5 @@ class MedRQ(Measure):
 
     _outputs = ("medrq",)
 
-    def _compute(self, block: Block, assets: Any) -> list[np.ndarray]:
+    def _compute(self, block: ReturnBlock, assets: Any) -> list[np.ndarray]:
         return [block.apply(median_power, 4, least=3)]

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._utils.checks import check_int, check_option
 from ._base import Measure, check_positive, warn_if_negative
-from ._blocks import Block
+from ._blocks import ReturnBlock
 from ._variance import log_prices, subsampled_variance, sum_of_squares
 
 # The pilot estimates' 20 and 2 minutes, as shares of a day of 6.5 hours.
@@ -164,7 +164,7 @@ class RealizedKernel(_NoiseRobust):
                 "Give a bandwidth: the automatic one suits only kernel='parzen' without flat_top."
             )
 
-    def _compute(self, block: Block, assets: Any) -> list[np.ndarray]:
+    def _compute(self, block: ReturnBlock, assets: Any) -> list[np.ndarray]:
         settings = self.kernel, self.bandwidth, self.flat_top, self.jitter
         return [block.apply(_kernel_variance, *settings, least=2 * self.jitter)]
 
@@ -201,7 +201,7 @@ class TwoScaleVariance(_NoiseRobust):
         if self.step is not None:
             check_int("step", self.step, minimum=2)
 
-    def _compute(self, block: Block, assets: Any) -> list[np.ndarray]:
+    def _compute(self, block: ReturnBlock, assets: Any) -> list[np.ndarray]:
         return [block.apply(_two_scale, self.step, least=2 * (self.step or 2))]
 
 
@@ -214,7 +214,7 @@ class _PreAveraged(_NoiseRobust):
     def _check(self, assets: Any) -> None:
         check_positive("theta", self.theta)
 
-    def _compute(self, block: Block, assets: Any) -> list[np.ndarray]:
+    def _compute(self, block: ReturnBlock, assets: Any) -> list[np.ndarray]:
         return [block.apply(_pre_averaged, self.theta, least=4, outputs=2)[self._position]]
 
 

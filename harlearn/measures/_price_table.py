@@ -9,23 +9,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._schema.dates import is_dated
+from .._schema.panel import Cells, Panel, as_indexed, as_panel, is_long
+from .._schema.vocabulary import ASSET, BAR, key, spelling_of
 from .._utils.checks import check_option, day_label, listing
-from .._utils.panels import LongRows, is_long
-from .._utils.table import Table, as_indexed, as_table, is_dated
-from ..io._names import ASSET, BAR, key, spelling_of
 
 ADJUSTED = "adj_close"
 
 
 @dataclass(frozen=True)
-class Prices:
+class DailyPrices:
     """``fields`` holds those of open, high, low, close and adj_close that some asset has."""
 
     fields: dict[str, np.ndarray]
     index: pd.Index | None
     assets: list[str]
 
-    def of(self, assets: list[str]) -> Prices:
+    def of(self, assets: list[str]) -> DailyPrices:
         """Arrange the columns as ``assets``, with NaN for one that is absent on these days."""
         if assets == self.assets or len(assets) == 1:
             return self
@@ -34,7 +34,7 @@ class Prices:
             name: np.where(columns < 0, np.nan, values[:, columns])
             for name, values in self.fields.items()
         }
-        return Prices(fields, self.index, assets)
+        return DailyPrices(fields, self.index, assets)
 
     def place(self, marked: np.ndarray) -> str:
         """Spell the first marked day and its asset, and count the rest."""
@@ -45,7 +45,7 @@ class Prices:
         return f"{day}{whose}{more}"
 
 
-def as_prices(X: Any, columns: Mapping[str, Any] | None) -> Prices:
+def as_prices(X: Any, columns: Mapping[str, Any] | None) -> DailyPrices:
     """Find each asset's prices in a wide or long frame, a series or an array."""
     if columns is not None and not isinstance(columns, Mapping):
         raise ValueError(f"columns must be a dict such as {{'close': 'PX'}}; got {columns!r}.")
@@ -54,13 +54,13 @@ def as_prices(X: Any, columns: Mapping[str, Any] | None) -> Prices:
         check_option("Each key of columns", field, (*BAR, ADJUSTED))
     frame = as_indexed(X.to_frame("close") if isinstance(X, pd.Series) else X)
     if not isinstance(frame, pd.DataFrame):
-        return _from_array(as_table(np.reshape(X, (-1, 1)) if np.ndim(X) == 1 else X))
+        return _from_array(as_panel(np.reshape(X, (-1, 1)) if np.ndim(X) == 1 else X))
     frame = _wide(frame, given)
     _refuse_intraday(frame.index)
     by_asset = _asset_columns(frame.columns, given)
     used = sorted({position for own in by_asset.values() for position in own.values()})
     names = [":".join(map(str, np.atleast_1d(name))) for name in frame.columns[used]]
-    table = as_table(frame.iloc[:, used].set_axis(names, axis=1))
+    table = as_panel(frame.iloc[:, used].set_axis(names, axis=1))
     values = np.column_stack([table.values, np.full(len(table), np.nan)])
     where = {position: column for column, position in enumerate(used)}
     fields = {
@@ -68,7 +68,7 @@ def as_prices(X: Any, columns: Mapping[str, Any] | None) -> Prices:
         for field in (*BAR, ADJUSTED)
         if any(field in own for own in by_asset.values())
     }
-    return Prices(fields, frame.index, list(by_asset))
+    return DailyPrices(fields, frame.index, list(by_asset))
 
 
 def last_before(values: np.ndarray) -> np.ndarray:
@@ -76,7 +76,7 @@ def last_before(values: np.ndarray) -> np.ndarray:
     return pd.DataFrame(values).ffill().shift().to_numpy()
 
 
-def _from_array(table: Table) -> Prices:
+def _from_array(table: Panel) -> DailyPrices:
     width = table.values.shape[1]
     if width not in (1, len(BAR)):
         raise ValueError(
@@ -84,7 +84,7 @@ def _from_array(table: Table) -> Prices:
             f"{width} columns. Pass a DataFrame with named columns."
         )
     fields = {field: table.values[:, [i]] for i, field in enumerate(BAR[-width:])}
-    return Prices(fields, None, [""])
+    return DailyPrices(fields, None, [""])
 
 
 def _wide(frame: pd.DataFrame, given: dict[str, str]) -> pd.DataFrame:
@@ -97,11 +97,11 @@ def _wide(frame: pd.DataFrame, given: dict[str, str]) -> pd.DataFrame:
         frame = frame.set_index(keys[0], append=True)
     if not is_long(frame):
         return frame
-    rows, fields = LongRows.of(frame.index), _fields(enumerate(frame.columns), given)
+    rows, fields = Cells.of(frame.index), _fields(enumerate(frame.columns), given)
     if "close" not in fields:
         raise _no_closes(list(frame.columns))
     used = frame.iloc[:, sorted(set(fields.values()))]
-    wide = rows.frame(as_table(used.reset_index(drop=True)).values, list(used.columns))
+    wide = rows.frame(as_panel(used.reset_index(drop=True)).values, list(used.columns))
     return wide.set_axis(pd.MultiIndex.from_product([rows.assets, used.columns]), axis=1)
 
 

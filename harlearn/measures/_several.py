@@ -11,7 +11,7 @@ import numpy as np
 from .._utils.checks import check_option, listing
 from . import _bars, _covariance, _jumps, _multipower, _noise, _variance
 from ._base import Measure
-from ._blocks import Block
+from ._blocks import ReturnBlock
 from ._duration import DurationVariance
 from ._truncation import DifferencedVariance, TruncatedVariance
 
@@ -138,11 +138,11 @@ class RealizedMeasures(Measure):
         for output in self._plan():
             output.measure._check(assets)
 
-    def _computation(self, assets: list[Any] | None) -> Callable[[Block], list[np.ndarray]]:
+    def _computation(self, assets: list[Any] | None) -> Callable[[ReturnBlock], list[np.ndarray]]:
         plan = self._plan()
         measures = {output.measure: output.measure._computation(assets) for output in plan}
 
-        def compute(block: Block) -> list[np.ndarray]:
+        def compute(block: ReturnBlock) -> list[np.ndarray]:
             results = {measure: each(block) for measure, each in measures.items()}
             return [results[output.measure][output.position] for output in plan]
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._utils.checks import check_int, check_option, check_share
 from ._base import Measure, check_positive, refuse_infinity
-from ._blocks import Block, cube_blocks
+from ._blocks import ReturnBlock, cube_blocks
 from ._multipower import median_power
 
 
@@ -92,11 +92,11 @@ class TruncatedVariance(Measure):
         check_share("exponent", self.exponent)
         check_option("iterate", self.iterate, (False, True))
 
-    def _truncate(self, block: Block) -> np.ndarray:
+    def _truncate(self, block: ReturnBlock) -> np.ndarray:
         settings = float(self.threshold), float(self.exponent), self.iterate
         return block.apply(_truncated, *settings, least=2, outputs=2)
 
-    def _compute(self, block: Block, assets: Any) -> list[np.ndarray]:
+    def _compute(self, block: ReturnBlock, assets: Any) -> list[np.ndarray]:
         return [self._truncate(block)[0]]
 
 
@@ -134,6 +134,6 @@ class DifferencedVariance(Measure):
         check_int("order", self.order)
         check_positive("threshold", self.threshold)
 
-    def _compute(self, block: Block, assets: Any) -> list[np.ndarray]:
+    def _compute(self, block: ReturnBlock, assets: Any) -> list[np.ndarray]:
         least = max(3, self.order + 1)
         return [block.apply(_differenced, self.order, self.threshold, least=least)]

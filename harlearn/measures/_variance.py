@@ -8,10 +8,10 @@ import numpy as np
 
 from .._utils.checks import check_int
 from ._base import Measure
-from ._blocks import Block
+from ._blocks import ReturnBlock
 
 
-def realized_variance(block: Block) -> np.ndarray:
+def realized_variance(block: ReturnBlock) -> np.ndarray:
     return block.sums.rises + block.sums.falls
 
 
@@ -52,7 +52,7 @@ class RealizedVariance(Measure):
 
     _outputs = ("rv",)
 
-    def _compute(self, block: Block, assets: Any) -> list[np.ndarray]:
+    def _compute(self, block: ReturnBlock, assets: Any) -> list[np.ndarray]:
         return [realized_variance(block)]
 
 
@@ -85,7 +85,7 @@ class SubsampledVariance(Measure):
     def _check(self, assets: Any) -> None:
         check_int("step", self.step)
 
-    def _compute(self, block: Block, assets: Any) -> list[np.ndarray]:
+    def _compute(self, block: ReturnBlock, assets: Any) -> list[np.ndarray]:
         return [block.apply(subsampled_variance, self.step, least=self.step)]
 
 
@@ -103,7 +103,7 @@ class RealizedSemivariance(Measure):
 
     _outputs = ("rs_pos", "rs_neg")
 
-    def _compute(self, block: Block, assets: Any) -> list[np.ndarray]:
+    def _compute(self, block: ReturnBlock, assets: Any) -> list[np.ndarray]:
         return [block.sums.rises, block.sums.falls]
 
 
@@ -121,7 +121,7 @@ class SignedJump(Measure):
 
     _outputs = ("signed_jump",)
 
-    def _compute(self, block: Block, assets: Any) -> list[np.ndarray]:
+    def _compute(self, block: ReturnBlock, assets: Any) -> list[np.ndarray]:
         return [block.sums.rises - block.sums.falls]
 
 
@@ -139,7 +139,7 @@ class RealizedQuarticity(Measure):
 
     _outputs = ("rq",)
 
-    def _compute(self, block: Block, assets: Any) -> list[np.ndarray]:
+    def _compute(self, block: ReturnBlock, assets: Any) -> list[np.ndarray]:
         return [block.sums.n / 3 * block.sums.fourth]
 
 
@@ -159,5 +159,5 @@ class DailyReturn(Measure):
 
     _outputs = ("ret",)
 
-    def _compute(self, block: Block, assets: Any) -> list[np.ndarray]:
+    def _compute(self, block: ReturnBlock, assets: Any) -> list[np.ndarray]:
         return [block.sums.total]

@@ -18,7 +18,7 @@ from ._inference import (
     moment_test,
     sided_pvalue,
 )
-from ._inputs import Daily, aligned, horizon_of
+from ._inputs import NamedSeries, aligned, horizon_of
 from ._losses import Loss
 from ._pairwise import daily_gains
 
@@ -184,7 +184,7 @@ def giacomini_white(
     )
 
 
-def _read_instruments(instruments: Any, gains: Daily) -> np.ndarray:
+def _read_instruments(instruments: Any, gains: NamedSeries) -> np.ndarray:
     table = pd.DataFrame(instruments)
     labelled = isinstance(instruments, pd.Series | pd.DataFrame)
     first = int(table.notna().all(axis=1).to_numpy().argmax())

@@ -12,7 +12,7 @@ from .._utils.checks import check_int, day_label
 
 
 @dataclass(frozen=True)
-class Daily:
+class NamedSeries:
     """One number a day, with the labels that an error message needs."""
 
     values: np.ndarray
@@ -34,15 +34,15 @@ class Daily:
                 f"{self.name} is {self.values[row]:.4g} at {self.place(row)}{more}: {rule}"
             )
 
-    def take(self, rows: np.ndarray) -> Daily:
+    def take(self, rows: np.ndarray) -> NamedSeries:
         """Keep some rows, under their old labels."""
         index = pd.RangeIndex(len(self.values)) if self.index is None else self.index
-        return Daily(self.values[rows], self.name, index[rows])
+        return NamedSeries(self.values[rows], self.name, index[rows])
 
 
-def as_daily(data: Any, role: str) -> Daily:
+def as_series(data: Any, role: str) -> NamedSeries:
     """Read a series, a one-column table or an array; ``role`` names it in messages."""
-    if isinstance(data, Daily):
+    if isinstance(data, NamedSeries):
         return data
     if isinstance(data, pd.DataFrame) and data.shape[1] == 1:
         data = data.iloc[:, 0]
@@ -56,16 +56,16 @@ def as_daily(data: Any, role: str) -> Daily:
         values = values[:, 0]
     if values.ndim != 1 or not len(values):
         raise ValueError(f"{name} must hold one number a day; got shape {values.shape}.")
-    return Daily(values, name, data.index if labelled else None)
+    return NamedSeries(values, name, data.index if labelled else None)
 
 
-def aligned(*, in_time_order: bool = False, **inputs: Any) -> list[Daily]:
+def aligned(*, in_time_order: bool = False, **inputs: Any) -> list[NamedSeries]:
     """Check that the inputs are finite and cover the same days, and return them in order."""
-    series = [as_daily(data, role) for role, data in inputs.items()]
+    series = [as_series(data, role) for role, data in inputs.items()]
     reference = next((one for one in series if one.index is not None), series[0])
     for one in series:
         _check_same_days(reference, one)
-    series = [Daily(one.values, one.name, reference.index) for one in series]
+    series = [NamedSeries(one.values, one.name, reference.index) for one in series]
     for one in series:
         one.refuse(~np.isfinite(one.values), "drop that day from every series first.")
     if in_time_order:
@@ -73,7 +73,7 @@ def aligned(*, in_time_order: bool = False, **inputs: Any) -> list[Daily]:
     return series
 
 
-def check_time_order(series: Daily) -> None:
+def check_time_order(series: NamedSeries) -> None:
     """Refuse dates that are unsorted or repeated, on which autocorrelations mean nothing."""
     index = series.index
     if isinstance(index, pd.MultiIndex):
@@ -97,7 +97,7 @@ def horizon_of(y: Any, horizon: int | None) -> int:
     return check_int("horizon", horizon)
 
 
-def _check_same_days(first: Daily, second: Daily) -> None:
+def _check_same_days(first: NamedSeries, second: NamedSeries) -> None:
     if first.index is not None and second.index is not None:
         if first.index.equals(second.index):
             return

@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._utils.checks import check_option, check_share, warn
 from ..exceptions import MissingDataWarning
-from ._inputs import Daily, aligned
+from ._inputs import NamedSeries, aligned
 
 Loss = str | Callable[[np.ndarray, np.ndarray], np.ndarray]
 
@@ -54,7 +54,7 @@ def loss_name(loss: Loss) -> str:
     return loss if isinstance(loss, str) else getattr(loss, "__name__", "loss").strip("<>")
 
 
-def loss_values(y: Daily, forecast: Daily, loss: Loss) -> np.ndarray:
+def loss_values(y: NamedSeries, forecast: NamedSeries, loss: Loss) -> np.ndarray:
     """Compute each day's loss, refusing the days on which it is undefined."""
     loss = resolve_loss(loss)
     if loss in RATIO_LOSSES:
@@ -71,7 +71,9 @@ def loss_values(y: Daily, forecast: Daily, loss: Loss) -> np.ndarray:
             f"loss must return one value a day, {len(y.values)} here; got shape {values.shape}."
         )
     undefined = ~np.isfinite(values) & ~np.isnan(forecast.values)
-    Daily(values, f"The loss of {forecast.name}", y.index).refuse(undefined, "it must be finite.")
+    NamedSeries(values, f"The loss of {forecast.name}", y.index).refuse(
+        undefined, "it must be finite."
+    )
     return values
 
 
@@ -237,7 +239,9 @@ def out_of_sample_r2(y: Any, forecast: Any, historical_mean: Any) -> float:
     return 1 - relative_loss(outcome, mean, predicted, "mse")
 
 
-def relative_loss(y: Daily, benchmark: Daily, forecast: Daily, loss: Loss) -> float:
+def relative_loss(
+    y: NamedSeries, benchmark: NamedSeries, forecast: NamedSeries, loss: Loss
+) -> float:
     """Divide the forecast's mean loss by the benchmark's."""
     reference = loss_values(y, benchmark, loss).mean()
     if reference == 0:

@@ -17,7 +17,7 @@ from ._inference import (
     mean_test,
     negligible,
 )
-from ._inputs import Daily, aligned, horizon_of
+from ._inputs import NamedSeries, aligned, horizon_of
 from ._losses import Loss, loss_values
 
 _ARCH_METHODS: dict[str, Any] = {"range": "R", "max": "max"}
@@ -263,7 +263,7 @@ def _bootstrap(n_days: int, horizon: int, block_size: int | None, n_draws: int) 
 
 
 def _relative_gains(y: Any, benchmark: Any, forecasts: Any, loss: Loss) -> np.ndarray:
-    series: list[Daily] = aligned(
+    series: list[NamedSeries] = aligned(
         y=y, benchmark=benchmark, **_columns(forecasts, "forecast")[1], in_time_order=True
     )
     reference, *losses = (loss_values(series[0], one, loss) for one in series[1:])

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ._inference import AccuracyTest, gain, mean_test, negligible
-from ._inputs import Daily, aligned, horizon_of
+from ._inputs import NamedSeries, aligned, horizon_of
 from ._losses import Loss, loss_values, resolve_loss
 
 _STEP = 1e-4
@@ -119,13 +119,13 @@ def clark_west(
     elif resolve_loss(loss) in ("mse", "qlike"):
         gains += loss_values(small, large, loss)
     else:
-        nudged = Daily(small.values + _STEP * (large.values - small.values), large.name)
+        nudged = NamedSeries(small.values + _STEP * (large.values - small.values), large.name)
         gains = benchmark_loss - loss_values(outcome, nudged, loss)
     return mean_test(gains, horizon_of(y, horizon), lags, alternative, small_sample=False)
 
 
-def daily_gains(y: Any, benchmark: Any, forecast: Any, loss: Loss) -> Daily:
+def daily_gains(y: Any, benchmark: Any, forecast: Any, loss: Loss) -> NamedSeries:
     """Check the inputs of a test, and subtract the forecast's losses from the benchmark's."""
     outcome, *rivals = aligned(y=y, benchmark=benchmark, forecast=forecast, in_time_order=True)
     gains = gain(*(loss_values(outcome, rival, loss) for rival in rivals))
-    return Daily(gains, outcome.name, outcome.index)
+    return NamedSeries(gains, outcome.name, outcome.index)

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._schema.dates import trading_days
 from .._utils.checks import check_int, check_share
-from .._utils.days import trading_days
-from ._inputs import Daily, aligned, as_daily, check_time_order, horizon_of
+from ._inputs import NamedSeries, aligned, as_series, check_time_order, horizon_of
 
 
 def value_at_risk(
@@ -72,7 +72,7 @@ def value_at_risk(
     min_days = fewest_returns(alpha) if min_days is None else check_int("min_days", min_days, least)
     if window is not None:
         check_int("window", window, min_days)
-    earned, forecast = as_daily(returns, "returns"), as_daily(variances, "variances")
+    earned, forecast = as_series(returns, "returns"), as_series(variances, "variances")
     forecast.refuse((forecast.values <= 0) | np.isinf(forecast.values), "it must be positive.")
     following = _next_returns(earned, forecast)
     scale = np.sqrt(forecast.values)
@@ -221,7 +221,7 @@ def fewest_returns(alpha: float) -> int:
     return max(100, math.ceil(2.5 / alpha))
 
 
-def _next_returns(earned: Daily, forecast: Daily) -> np.ndarray:
+def _next_returns(earned: NamedSeries, forecast: NamedSeries) -> np.ndarray:
     """Pair each origin with the first return after it, if that is known by the next origin."""
     earned.refuse(np.isinf(earned.values), "correct it, or mark it as missing with NaN.")
     known = ~np.isnan(earned.values)
@@ -243,7 +243,7 @@ def _next_returns(earned: Daily, forecast: Daily) -> np.ndarray:
     return np.where(in_range, np.append(values, np.nan)[position], np.nan)
 
 
-def _days(earned: Daily, forecast: Daily) -> tuple[np.ndarray, np.ndarray]:
+def _days(earned: NamedSeries, forecast: NamedSeries) -> tuple[np.ndarray, np.ndarray]:
     """Give the days of the returns and the origins, in comparable terms."""
     if earned.index is None or forecast.index is None:
         if len(earned.values) != len(forecast.values):

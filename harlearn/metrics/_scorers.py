@@ -11,9 +11,9 @@ import pandas as pd
 from sklearn.utils.metadata_routing import MetadataRequest
 
 from .._protocol.composite import all_tags
+from .._schema.dates import is_dated
+from .._schema.panel import is_long
 from .._utils.checks import check_int, check_option
-from .._utils.panels import is_long
-from .._utils.table import is_dated
 from ..features._targets import (
     check_made_for,
     check_no_column_is_y,
@@ -22,7 +22,7 @@ from ..features._targets import (
 )
 from ._giacomini_white import giacomini_white
 from ._inference import TooFewDaysError
-from ._inputs import Daily, aligned, as_daily, check_time_order, horizon_of
+from ._inputs import NamedSeries, aligned, as_series, check_time_order, horizon_of
 from ._losses import (
     PERFECT_UTILITY,
     Loss,
@@ -39,11 +39,11 @@ _STATISTICS = ("relative_loss", "r2", *_TESTS)
 
 def scored_fold(
     estimator: Any, X: Any, y: Any, loss: Loss, sample_weight: Any
-) -> tuple[Daily, Daily, np.ndarray | None] | None:
+) -> tuple[NamedSeries, NamedSeries, np.ndarray | None] | None:
     """Return the outcomes, forecasts and weights of the days that count; None if none does."""
     if y is None:
         raise ValueError("A scorer needs the outcomes: build them with X, y = make_xy(data).")
-    outcome = as_daily(np.asarray(y) if is_long(y) else y, "y")
+    outcome = as_series(np.asarray(y) if is_long(y) else y, "y")
     _check_timing(estimator, X, y)
     keep, weights = scorable_days(outcome.values, loss), None
     if sample_weight is not None:
@@ -51,10 +51,10 @@ def scored_fold(
         keep = keep & (weights > 0)
     if not keep.any():
         return None
-    values = as_daily(estimator.predict(X), "The forecast").values
+    values = as_series(estimator.predict(X), "The forecast").values
     if len(values) != len(keep):
         raise ValueError(f"The estimator made {len(values)} forecasts for {len(keep)} days.")
-    forecast = Daily(values, f"The forecast of {type(estimator).__name__}", outcome.index)
+    forecast = NamedSeries(values, f"The forecast of {type(estimator).__name__}", outcome.index)
     if not keep.all():
         outcome, forecast = outcome.take(keep), forecast.take(keep)
     outcome, forecast = aligned(y=outcome, forecast=forecast)
@@ -113,7 +113,7 @@ class LossScorer(_WeightedScorer):
     ) -> np.ndarray:
         """Score all the folds at once, given the fold of each forecast."""
         keep = scorable_days(y, self.loss)
-        days = as_daily(y[keep], "y"), as_daily(forecasts[keep], "The forecast")
+        days = as_series(y[keep], "y"), as_series(forecasts[keep], "The forecast")
         totals = np.bincount(fold[keep], loss_values(*days, self.loss), n_folds)
         means = totals / np.maximum(np.bincount(fold[keep], minlength=n_folds), 1)
         return (PERFECT_UTILITY if self.loss == "utility" else 0.0) - means
@@ -175,7 +175,7 @@ class ComparisonScorer(_WeightedScorer):
                 raise ValueError("This fold has no day with an outcome to test. Raise test_size.")
             return 0.0 if self.statistic == "r2" else -1.0
         outcome, forecast, weights = fold
-        benchmark = as_daily(self.benchmark.reindex(outcome.index), "benchmark")
+        benchmark = as_series(self.benchmark.reindex(outcome.index), "benchmark")
         benchmark.refuse(
             np.isnan(benchmark.values),
             "it has no forecast for that day. Backtest it on the same data, with a first fold "
@@ -213,7 +213,7 @@ class ComparisonScorer(_WeightedScorer):
 
 
 def _weighted(loss: Loss, weights: np.ndarray, y: Any, forecast: Any) -> np.ndarray:
-    return weights * loss_values(as_daily(y, "y"), as_daily(forecast, "The forecast"), loss)
+    return weights * loss_values(as_series(y, "y"), as_series(forecast, "The forecast"), loss)
 
 
 def comparison_scorer(
@@ -265,7 +265,7 @@ def comparison_scorer(
             "benchmark must be a Series of forecasts by date, such as "
             f"backtest(...).forecasts['HAR']; got {type(benchmark).__name__}."
         )
-    check_time_order(as_daily(benchmark, "benchmark"))
+    check_time_order(as_series(benchmark, "benchmark"))
     if loss is None:
         loss = "mse" if statistic in ("r2", "cw") else "qlike"
     if horizon is not None:

@@ -11,8 +11,8 @@ from sklearn.model_selection import BaseCrossValidator
 
 from .._protocol.purging import CompleteFolds
 from .._protocol.rolling import Folds
+from .._schema.panel import Cells, is_long
 from .._utils.checks import check_int, check_option
-from .._utils.panels import LongRows, is_long
 
 
 class _DaySplit(BaseCrossValidator):
@@ -214,7 +214,7 @@ class _Days:
                     f"{np.count_nonzero(self.day >= 0)}."
                 )
         elif is_long(X):
-            self.day = LongRows.of(X.index).day
+            self.day = Cells.of(X.index).day
         if self.day is not None:
             self.count = int(self.day.max()) + 1
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._utils.panels import LongRows, target_of_each
-from .._utils.table import as_frame, as_indexed, as_table, check_order, take_rows
-from ..features._columns import Columns
+from .._schema.columns import Columns
+from .._schema.dates import check_order
+from .._schema.panel import Cells, as_frame, as_indexed, as_panel, take_rows, target_of_each
 from ..features._targets import check_horizon, future_on_own_days
 
 
@@ -62,7 +62,7 @@ def make_xy(
     index = getattr(X, "index", None)
     check_order(index)
     if target is None or np.isscalar(target):
-        table = as_table(X)
+        table = as_panel(X)
         column = Columns(table).target(target)
         name = table.labels[column]
         future = future_on_own_days(table.values[:, column], horizon, aggregate)
@@ -89,7 +89,7 @@ def _recorded(X: Any, y: pd.Series, timing: dict[str, Any]) -> tuple[Any, pd.Ser
 
 
 def _long_xy(X: pd.DataFrame, each: dict[Any, str], timing: dict[str, Any]) -> tuple[Any, Any]:
-    table, rows = as_table(X), LongRows.of(X.index)
+    table, rows = as_panel(X), Cells.of(X.index)
     columns = [Columns(table).target(target) for target in each.values()]
     futures = np.array([future_on_own_days(table.values[:, one], **timing) for one in columns])
     y = pd.Series(futures[rows.asset, rows.day], X.index, name="y")
@@ -101,7 +101,7 @@ def _long_xy(X: pd.DataFrame, each: dict[Any, str], timing: dict[str, Any]) -> t
 def _future_of_series(
     target: Any, index: pd.Index | None, length: int, horizon: int, aggregate: str
 ) -> tuple[str, np.ndarray]:
-    own = as_table(target if hasattr(target, "to_numpy") else np.reshape(target, (len(target), -1)))
+    own = as_panel(target if hasattr(target, "to_numpy") else np.reshape(target, (len(target), -1)))
     column = Columns(own).target(None)
     future = future_on_own_days(own.values[:, column], horizon, aggregate)
     if index is not None and own.index is not None:

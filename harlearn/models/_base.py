@@ -13,18 +13,16 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._protocol.purging import refit_folds
-from .._protocol.rolling import SPREAD, Folds, Labelled, Rolled
+from .._protocol.rolling import ERROR_SCALE, FoldResults, Folds, NamedArray
 from .._protocol.tags import ForecastTags
+from .._schema.dates import is_dated
+from .._schema.panel import Panel, as_indexed, target_of_each
 from .._utils.bands import RECENT_DAYS, around, band_levels, ratio_quantiles, scenario_ratios
 from .._utils.checks import check_int, check_option, check_share, listing
-from .._utils.panels import target_of_each
-from .._utils.table import Table, as_indexed, is_dated
 from ..features._design import Design, DesignBuilder
 from ..features._history import HistoryMixin, merged
-from ..features._plausibility import warn_of_perfect_fit
+from ..features._plausibility import warn_of_perfect_fit, warn_of_stale_series, warn_of_stale_target
 from ..features._sample import take_sample
-from ..features._scales import from_scale
-from ..features._staleness import warn_of_stale_series, warn_of_stale_target
 from ..features._targets import (
     Window,
     aligned_y,
@@ -33,11 +31,12 @@ from ..features._targets import (
     one_row_a_day,
     training_window,
 )
+from ..features._terms import from_scale
 from ._each_asset import EachAsset
 from ._filter import FILTERS, filtered, recent_level, units_of_y
 from ._fit import Fit, linear_fit
 from ._own_terms import own_terms, serve_every_window, warn_of_unknown_terms
-from ._rolling import RegressFolds, Schedule, by_running_sums, roll_regressions
+from ._rolling import RegressFolds, RollingWindows, by_running_sums, roll_regressions
 from ._summary import ModelSummary, summarise
 
 _FOLDS_PER_PIECE = 250
@@ -184,13 +183,13 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
             return self
         y = one_row_a_day(X, y, self.target)
         sample_weight = one_row_a_day(X, sample_weight, self.target, absent=0.0)
-        table, design, window = self._training_data(X, y, sample_weight)
+        panel, design, window = self._training_data(X, y, sample_weight)
         check_recorded(X, y, design.target, window, self.aggregate)
         self._fit = fit = self._fit_for_filter(design, window, None)
-        if y is not None and (table.names is not None or self._dates_of_y is not None):
+        if y is not None and (panel.names is not None or self._dates_of_y is not None):
             warn_of_perfect_fit(fit.adjusted_r2)
-        self._history = self._training = table
-        self._window, self._target_label = window, table.labels[design.column]
+        self._history = self._training = panel
+        self._window, self._target_label = window, panel.labels[design.column]
         self.coef_, self.intercept_ = fit.solution.coef, fit.solution.intercept
         self.term_names_, self.adjusted_r2_ = list(fit.sample.names), fit.adjusted_r2
         span = "mean over" if self.aggregate == "mean" else "value in"
@@ -199,8 +198,11 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
         replaced = np.zeros(0, dtype=bool)
         if len(rows := fit.sample.rows[-RECENT_DAYS:]):
             forecasts, replaced = self._forecast_days(design, fit, rows, 0)
-            outcomes, spread = fit.sample.y[-RECENT_DAYS:], self._spread(design, fit, rows)
-            self._ratios = scenario_ratios(outcomes, forecasts, self.horizon, spread)
+            outcomes, error_scale = (
+                fit.sample.y[-RECENT_DAYS:],
+                self._error_scale(design, fit, rows),
+            )
+            self._ratios = scenario_ratios(outcomes, forecasts, self.horizon, error_scale)
         self._notes = self._describe(design, fit)
         if replaced.any():
             self._notes.append(
@@ -272,11 +274,11 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
         if self._each:
             values = self._each.by_row(X, partial(BaseHAR.predict_quantiles, quantiles=levels))
             return pd.DataFrame(values, as_indexed(X).index, levels)
-        table, rows = self._after_history(X)
-        values = self._quantiles(self._forecast_rows(table, rows)[0], table, rows, levels)
+        panel, rows = self._after_history(X)
+        values = self._quantiles(self._forecast_rows(panel, rows)[0], panel, rows, levels)
         if not isinstance(X, pd.DataFrame | pd.Series):
             return values
-        return pd.DataFrame(values, X.index if table.index is None else table.index[rows], levels)
+        return pd.DataFrame(values, X.index if panel.index is None else panel.index[rows], levels)
 
     @overload
     def forecast(self, coverage: None = None) -> float: ...
@@ -330,9 +332,9 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
         check_is_fitted(self, "_history")
         if isinstance(X, pd.Series) and list(X.index) == self._history.names:
             X = X.to_frame().T
-        table = merged(self._history, self._read(X))
-        self._design(table).warn_of_zeros(len(self._history))
-        self._history = table
+        panel = merged(self._history, self._read(X))
+        self._design(panel).warn_of_zeros(len(self._history))
+        self._history = panel
         return self
 
     def summary(self, hac_lags: int | None = None) -> ModelSummary:
@@ -365,7 +367,7 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
         tags, kind = super().__harlearn_tags__(), type(self)
         tags.is_model, tags.check, tags.report = True, self._check_parameters, self._report
         tags.ratios = self._ratios
-        tags.spread = lambda X: self._spread_of_rows(*self._after_history(X))
+        tags.error_scale = lambda X: self._error_scale_of_rows(*self._after_history(X))
         # A subclass that changes fit or predict is no longer described by the fast path.
         if kind.fit is BaseHAR.fit and kind.predict is BaseHAR.predict:
             tags.roll = self._roll_folds
@@ -376,9 +378,9 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
     # What harlearn's own models supply. ``fit`` and the fast path both go through the first two,
     # and so agree.
 
-    def _design(self, table: Table) -> Design:
+    def _design(self, panel: Panel) -> Design:
         """Compute, for all days at once, what does not depend on the window."""
-        design = DesignBuilder(table, self.target, self.scale, self.columns).build()
+        design = DesignBuilder(panel, self.target, self.scale, self.columns).build()
         design.terms = own_terms(self.regressors, design.days, design.column, self.scale)
         return design
 
@@ -391,7 +393,7 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
         fitted = fit.predict(fit.sample.terms_at(design, days, start))
         return self._variances(fit, fitted + design.terms.offset(days, start))
 
-    def _spread(self, design: Design, fit: Fit, days: np.ndarray) -> np.ndarray | None:
+    def _error_scale(self, design: Design, fit: Fit, days: np.ndarray) -> np.ndarray | None:
         """Say how many times as large as usual the log errors on ``days`` will be; None for 1."""
         return None
 
@@ -410,7 +412,7 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
             for kind, chosen in fit.selections.items()
         ]
 
-    def _roll(self, design: Design, schedule: Schedule) -> Rolled:
+    def _roll(self, design: Design, schedule: RollingWindows) -> FoldResults:
         """Forecast all the folds, as ``_fit_each`` would."""
         if type(self)._fit_window is not BaseHAR._fit_window:
             return self._fit_each(design, schedule)
@@ -427,44 +429,44 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
         check_option("insanity_filter", self.insanity_filter, FILTERS)
         check_int("reselect_every", self.reselect_every)
 
-    def _training_data(self, X: Any, y: Any, sample_weight: Any) -> tuple[Table, Design, Window]:
+    def _training_data(self, X: Any, y: Any, sample_weight: Any) -> tuple[Panel, Design, Window]:
         """Return the daily table to remember, its design, and the window to fit."""
-        table = self._read_training(X, y)
+        panel = self._read_training(X, y)
         # Models that are handed one table share it, and the work done on it.
-        table = table if table is X else table.copy()
-        design = self._design(table)
-        window = training_window(design, table, y, self.horizon, self.aggregate, sample_weight)
-        return table, design, window
+        panel = panel if panel is X else panel.copy()
+        design = self._design(panel)
+        window = training_window(design, panel, y, self.horizon, self.aggregate, sample_weight)
+        return panel, design, window
 
     # The fast path.
 
-    def _roll_folds(self, table: Table, y: np.ndarray, folds: Folds) -> Rolled:
+    def _roll_folds(self, panel: Panel, y: np.ndarray, folds: Folds) -> FoldResults:
         self._check_parameters()
-        design = self._design(table)
-        own_y = aligned_y(design, y, is_dated(table.index))
-        schedule = Schedule.of(design, own_y, folds, self.horizon, self.aggregate)
+        design = self._design(panel)
+        own_y = aligned_y(design, y, is_dated(panel.index))
+        schedule = RollingWindows.of(design, own_y, folds, self.horizon, self.aggregate)
         if design.terms.incomplete is not None and not serve_every_window(
             self.regressors, design, schedule
         ):
             timing = {"horizon": self.horizon, "aggregate": self.aggregate}
-            return refit_folds(self, table.frame(), y, timing, folds)
+            return refit_folds(self, panel.frame(), y, timing, folds)
         design.warn_of_zeros()
         warn_of_unknown_terms(design, schedule.origins)
         if design.terms.holes.any:
             candidates = design.terms.holes.usable(schedule.start, schedule.stop)
             warn_of_stale_series(design, design.terms, schedule.origins, candidates[schedule.fold])
-        rolled = self._roll(design, schedule)
-        warn_of_perfect_fit(rolled.numbers["statistics"].values[:, 0])
-        return rolled
+        results = self._roll(design, schedule)
+        warn_of_perfect_fit(results.numbers["statistics"].values[:, 0])
+        return results
 
     def _roll_least_squares(
-        self, design: Design, schedule: Schedule, how: RegressFolds = by_running_sums
-    ) -> Rolled:
+        self, design: Design, schedule: RollingWindows, how: RegressFolds = by_running_sums
+    ) -> FoldResults:
         fit_each = partial(self._fit_each, design)
         return roll_regressions(design, schedule, how, self.bias_correction, self._rule, fit_each)
 
-    def _fit_each(self, design: Design, schedule: Schedule) -> Rolled:
-        reports: list[Rolled] = []
+    def _fit_each(self, design: Design, schedule: RollingWindows) -> FoldResults:
+        reports: list[FoldResults] = []
         fit: Fit | None = None
         for number in range(len(schedule)):
             window = schedule.window(number)
@@ -473,7 +475,7 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
             )
             days = schedule.origins[schedule.tests(number)]
             reports.append(fit.report(*self._forecast_days(design, fit, days, window.start)))
-        return Rolled.join(reports)
+        return FoldResults.join(reports)
 
     # Forecasting.
 
@@ -490,42 +492,44 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
             fit.unit = units_of_y(design.target, window.y, self.horizon, self.aggregate, *bounds)[0]
         return fit
 
-    def _report(self, X: Any, count: int) -> Rolled:
-        table, rows = self._after_history(X)
-        forecasts, replaced = self._forecast_rows(table, rows)
+    def _report(self, X: Any, count: int) -> FoldResults:
+        panel, rows = self._after_history(X)
+        forecasts, replaced = self._forecast_rows(panel, rows)
         if type(self).predict is not BaseHAR.predict:
             forecasts = np.ravel(np.asarray(self.predict(X), dtype=float))
-        rolled = self._fit.report(forecasts[-count:], replaced[-count:])
-        if (spread := self._spread_of_rows(table, rows[-count:])) is not None:
-            rolled.numbers[SPREAD] = Labelled(spread[:, None], [SPREAD])
-        return rolled
+        results = self._fit.report(forecasts[-count:], replaced[-count:])
+        if (error_scale := self._error_scale_of_rows(panel, rows[-count:])) is not None:
+            results.numbers[ERROR_SCALE] = NamedArray(error_scale[:, None], [ERROR_SCALE])
+        return results
 
     def _quantiles(
-        self, forecasts: np.ndarray, table: Table, rows: np.ndarray, levels: list[float]
+        self, forecasts: np.ndarray, panel: Panel, rows: np.ndarray, levels: list[float]
     ) -> np.ndarray:
-        return ratio_quantiles(forecasts, self._ratios, levels, self._spread_of_rows(table, rows))
+        return ratio_quantiles(
+            forecasts, self._ratios, levels, self._error_scale_of_rows(panel, rows)
+        )
 
-    def _spread_of_rows(self, table: Table, rows: np.ndarray) -> np.ndarray | None:
-        if type(self)._spread is BaseHAR._spread or not self._has_target(table):
+    def _error_scale_of_rows(self, panel: Panel, rows: np.ndarray) -> np.ndarray | None:
+        if type(self)._error_scale is BaseHAR._error_scale or not self._has_target(panel):
             return None
-        design = self._design(table)
-        return self._spread(design, self._fit, np.maximum(design.positions(rows), 0))
+        design = self._design(panel)
+        return self._error_scale(design, self._fit, np.maximum(design.positions(rows), 0))
 
-    def _has_target(self, table: Table) -> bool:
-        return bool((table.values[:, table.labels.index(self._target_label)] ** 2 > 0).any())
+    def _has_target(self, panel: Panel) -> bool:
+        return bool((panel.values[:, panel.labels.index(self._target_label)] ** 2 > 0).any())
 
-    def _forecast_rows(self, table: Table, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _forecast_rows(self, panel: Panel, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the forecasts, and which of them the insanity filter replaced."""
         # Before the target's first day, all that can be said is its mean.
         mean = self._fit.targets[2]
-        if not self._has_target(table):
+        if not self._has_target(panel):
             return np.full(len(rows), mean), np.zeros(len(rows), dtype=bool)
-        design = self._design(table)
+        design = self._design(panel)
         design.warn_of_zeros(len(self._history))
         days = design.positions(rows)
         forecasts, replaced = self._forecast_days(design, self._fit, np.maximum(days, 0), 0)
         later = days[(rows >= len(self._training) - 1) & (days >= 0)]
-        warn_of_stale_target(design, table, int(rows[-1]))
+        warn_of_stale_target(design, panel, int(rows[-1]))
         self._warn_of_inputs(design, later)
         return np.where(days < 0, mean, forecasts), replaced
 
@@ -537,4 +541,6 @@ class BaseHAR(HistoryMixin, RegressorMixin, BaseEstimator):
         return filtered(forecasts, self._rule, level, lambda: fit.targets)
 
     def _variances(self, fit: Fit, fitted: np.ndarray) -> np.ndarray:
-        return from_scale(fitted, self.scale, fit.noise if self.bias_correction else 0.0)
+        return from_scale(
+            fitted, self.scale, fit.residual_variance if self.bias_correction else 0.0
+        )

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 import numpy as np
 
 from .._protocol.rolling import Folds
-from .._utils.table import Table
+from .._schema.panel import Panel
 from ..features._averages import EXPONENTIAL_MEMORY
 from ..features._design import refuse_negative
-from ..features._scales import to_scale
 from ..features._targets import future_values
+from ..features._terms import to_scale
 
 if TYPE_CHECKING:
     from .._solvers.pooling import Averaging
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 
-class Days(NamedTuple):
+class AssetDays(NamedTuple):
     """The trading days of one asset, or of several end to end, and the table row of each."""
 
     variance: np.ndarray
@@ -28,7 +28,7 @@ class Days(NamedTuple):
 
 
 class Runs(NamedTuple):
-    """Some ``Days``: each run wants ``low:high``, of a history in ``window`` from ``first`` on."""
+    """Some ``AssetDays``: each run wants ``low:high``, of a history in ``window`` from ``first`` on."""
 
     window: np.ndarray
     first: np.ndarray
@@ -80,18 +80,18 @@ class Averages(NamedTuple):
 class StackedPanel:
     """The trading days of all the assets, end to end."""
 
-    def __init__(self, table: Table, assets: list[int], skip_zeros: bool) -> None:
-        values = table.values.T[assets]
+    def __init__(self, panel: Panel, assets: list[int], skip_zeros: bool) -> None:
+        values = panel.values.T[assets]
         for asset in np.flatnonzero((values < 0).any(axis=1)):
-            refuse_negative(table, table.labels[assets[asset]], values[asset], "PooledHAR")
+            refuse_negative(panel, panel.labels[assets[asset]], values[asset], "PooledHAR")
         zero = (values == 0) & skip_zeros
         traded = ~np.isnan(values) & ~zero
         self.n_assets, self.n_rows = values.shape
         self.zeros = np.nonzero(zero)[1]
         self._cells = np.flatnonzero(traded)
-        self.days = Days(values[traded], self._cells % self.n_rows)
+        self.days = AssetDays(values[traded], self._cells % self.n_rows)
         self._futures: dict[tuple[int, str], np.ndarray] = {}
-        self._latest: tuple[bytes, Windows] | None = None
+        self._latest: tuple[bytes, PanelWindows] | None = None
 
     def future(self, horizon: int, aggregate: str) -> np.ndarray:
         """Return what is forecast on each day; NaN on each asset's last days."""
@@ -106,30 +106,30 @@ class StackedPanel:
         cells = np.arange(self.n_assets)[:, None] * self.n_rows + rows
         return np.searchsorted(self._cells, cells).T.ravel()
 
-    def windows(self, folds: Folds) -> Windows:
+    def windows(self, folds: Folds) -> PanelWindows:
         """Return the folds' windows. Only the latest are kept, for targets take them in turn."""
         key, latest = np.array(folds).tobytes(), self._latest
         if latest is None or latest[0] != key:
-            latest = self._latest = key, Windows(self, folds)
+            latest = self._latest = key, PanelWindows(self, folds)
         return latest[1]
 
-    def whole(self) -> Windows:
+    def whole(self) -> PanelWindows:
         """Return the one window that holds every day."""
         return self.windows(Folds(*np.array([[0], [self.n_rows], [self.n_rows], [self.n_rows]])))
 
 
-class Windows:
+class PanelWindows:
     """Windows of a panel, in each of which the long-run levels start afresh."""
 
-    def __init__(self, panel: StackedPanel, folds: Folds) -> None:
+    def __init__(self, stacked: StackedPanel, folds: Folds) -> None:
         from .._solvers.pooling import relative_levels
 
         self._start = folds.start.astype(np.int64)
-        window = np.repeat(np.arange(len(folds.start)), panel.n_assets)
-        first, stop, end = map(panel.positions, (folds.start, folds.stop, folds.end))
+        window = np.repeat(np.arange(len(folds.start)), stacked.n_assets)
+        first, stop, end = map(stacked.positions, (folds.start, folds.stop, folds.end))
         self._training = Runs(window, first, first, stop)
         seen, length = Runs(window, first, first, end), int((folds.end - folds.start).max())
-        self._common = relative_levels(panel.days, seen.filled(), self._start, length)
+        self._common = relative_levels(stacked.days, seen.filled(), self._start, length)
         self._shared: dict[Hashable, Any] = {}
 
     def shared(self, key: Hashable, compute: Callable[[], T]) -> T:
@@ -143,7 +143,9 @@ class Windows:
         window, first, _, stop = self._training
         return Runs(window, first, first + warm_up, stop - horizon)
 
-    def terms(self, averages: Averages, days: Days, runs: Runs) -> tuple[np.ndarray, np.ndarray]:
+    def terms(
+        self, averages: Averages, days: AssetDays, runs: Runs
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Return the level on the wanted days, and a row of terms less that level for each."""
         from .._solvers.pooling import centred_terms
 
@@ -151,7 +153,12 @@ class Windows:
         return terms[0], terms[1:].T
 
     def sums(
-        self, averages: Averages, days: Days, runs: Runs, y: np.ndarray, weights: np.ndarray | None
+        self,
+        averages: Averages,
+        days: AssetDays,
+        runs: Runs,
+        y: np.ndarray,
+        weights: np.ndarray | None,
     ) -> np.ndarray:
         """Sum the products of a constant, the terms and the response, where ``y`` is known."""
         from .._solvers.pooling import window_sums
@@ -161,6 +168,6 @@ class Windows:
         weights = np.where(unknown, 0.0, 1.0 if weights is None else weights)
         return window_sums(*self._arguments(averages, days, runs), response, weights)
 
-    def _arguments(self, averages: Averages, days: Days, runs: Runs) -> tuple[Any, ...]:
+    def _arguments(self, averages: Averages, days: AssetDays, runs: Runs) -> tuple[Any, ...]:
         averaging = self.shared(averages, lambda: averages.averaging(self._common.shape[1]))
         return days, runs.filled(), (self._start, self._common), averaging

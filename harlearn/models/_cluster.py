@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from .._schema.panel import Panel
 from .._utils.checks import check_int, check_option
-from .._utils.table import Table
 from ..features._design import Design, DesignBuilder
 from ..features._sample import take_sample
-from ..features._scales import from_scale, to_scale
 from ..features._targets import Window
+from ..features._terms import from_scale, to_scale
 from ..features._variants import VARIANTS, har_lags
 from ..selection._cluster_group_lasso import select_clusters
 from ..selection._problem import LEAST_ROWS, Problem
@@ -182,16 +182,16 @@ class ClusterHAR(BaseHAR):
             second, self._title, self.horizon, hac_lags, notes + _spelt_out(second.choice)
         )
 
-    def _design(self, table: Table) -> Design:
+    def _design(self, panel: Panel) -> Design:
         check_option("variant", self.variant, ("har", "har-tcj", "har-j", "char"))
         check_option("fallback", self.fallback, ("har", None))
         check_int("daily_lags", self.daily_lags, 0)
-        builder = DesignBuilder(table, self.target, self.scale, self.columns)
+        builder = DesignBuilder(panel, self.target, self.scale, self.columns)
         main, *jumps = VARIANTS[self.variant]
         lags = range(1, check_int("max_lag", self.max_lag) + 1)
         builder.add_measure(main.measure, lags, "lagged", builder.column)
-        for block in jumps:
-            builder.add_measure(block.measure, [1], block.kind, builder.column)
+        for group in jumps:
+            builder.add_measure(group.measure, [1], group.kind, builder.column)
         return builder.build()
 
     def _fit_window(

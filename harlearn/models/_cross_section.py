@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from .._schema.panel import Panel
 from .._utils.checks import warn
-from .._utils.table import Table
 from ..exceptions import ModelWarning
 from ..features._design import Design
 from ..features._targets import Window
 from ..selection._cross_section import cross_section_design
 from ..selection._term_lasso import Shrunk, chosen_assets
 from ._fit import Fit
-from ._penalised import PenalisedHAR
+from ._lasso import PenalisedHAR
 
 
 class CrossSectionHAR(PenalisedHAR):
@@ -120,8 +120,8 @@ class CrossSectionHAR(PenalisedHAR):
         self.insanity_filter = insanity_filter
         self.columns = columns
 
-    def _design(self, table: Table) -> Design:
-        return cross_section_design(self, table, self.horizon)
+    def _design(self, panel: Panel) -> Design:
+        return cross_section_design(self, panel, self.horizon)
 
     def _fit_window(self, design: Design, window: Window, previous: Fit | None) -> Fit[Shrunk]:
         fit = super()._fit_window(design, window, previous)

@@ -9,18 +9,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._protocol.rolling import Rolled
+from .._protocol.rolling import FoldResults
 from .._protocol.tags import ForecastTags, Target
+from .._schema.panel import Panel
 from .._solvers.least_squares import varies
 from .._utils.checks import check_int, check_option
-from .._utils.table import Table
 from ..features._design import Design, DesignBuilder
 from ..features._sample import Sample, take_sample
 from ..features._targets import Window, training_window
 from ..selection._assets import SELECTORS, Selected, asset_design, select_assets
 from ..selection._components import Decomposition, Extractor, FactorMemory, other_assets
 from ..selection._problem import LEAST_ROWS, inner_split
-from ..selection._returns import locate, read_returns, returns_table
+from ..selection._returns import locate, read_returns, truncated_panel
 from ..selection._subsets import (
     MOST_SHARE_FACTORS,
     MOST_SUBSET_FACTORS,
@@ -31,14 +31,14 @@ from ..selection._term_lasso import selection
 from ._base import BaseHAR
 from ._fit import Fit
 from ._methods import METHODS
-from ._rolling import Schedule
+from ._rolling import RollingWindows
 
 _PAPERS_FACTORS = 6
 _DECOMPOSITIONS = {"returns": ("pca", "spca"), "variances": ("pca", "spca", "pls", None)}
 
 
 @dataclass
-class _Source:
+class _FactorSource:
     """Where the extra daily series come from: an extractor, or the assets' own variances."""
 
     selected: Selected
@@ -47,14 +47,14 @@ class _Source:
     # The mean total variance of the assets, against which factors' shares are measured.
     total: float
 
-    def daily(self, table: Table, columns: np.ndarray, factors: np.ndarray | None = None) -> Table:
+    def daily(self, panel: Panel, columns: np.ndarray, factors: np.ndarray | None = None) -> Panel:
         """Return the target and the extra series, given the columns of ``labels``."""
         if self.extractor is None:
-            return Table(table.values[:, columns], table.index, self.labels)
+            return Panel(panel.values[:, columns], panel.index, self.labels)
         if factors is None:
-            factors = self.extractor.variances(table, columns[1:])
-        values = np.hstack([table.values[:, columns[:1]], factors])
-        return Table(values, table.index, [self.labels[0], *self.extractor.names])
+            factors = self.extractor.variances(panel, columns[1:])
+        values = np.hstack([panel.values[:, columns[:1]], factors])
+        return Panel(values, panel.index, [self.labels[0], *self.extractor.names])
 
 
 class _Factors(NamedTuple):
@@ -217,34 +217,36 @@ class DoubleShrinkageHAR(BaseHAR):
 
     def __harlearn_tags__(self) -> ForecastTags:
         tags = super().__harlearn_tags__()
-        tags.target = Target(self.target, read=partial(returns_table, threshold=self.threshold))
+        tags.target = Target(self.target, read=partial(truncated_panel, threshold=self.threshold))
         tags.needs_intraday = True
         return tags
 
     # From the day matrix to a small daily table: the target and the extra series.
 
-    def _design(self, table: Table) -> Design:
-        if table.intraday is not None:
-            return asset_design(self, table)
-        builder = DesignBuilder(table, table.labels[0], self.scale)
+    def _design(self, panel: Panel) -> Design:
+        if panel.intraday is not None:
+            return asset_design(self, panel)
+        builder = DesignBuilder(panel, panel.labels[0], self.scale)
         builder.add_variant("har", self.lags, self.horizon)
         builder.add_exog("all", None, None)
         return builder.build()
 
-    def _training_data(self, X: Any, y: Any, sample_weight: Any) -> tuple[Table, Design, Window]:
-        panel = read_returns(self, X, reset=True)
-        design = self._design(panel)
-        window = training_window(design, panel, y, self.horizon, self.aggregate, sample_weight)
+    def _training_data(self, X: Any, y: Any, sample_weight: Any) -> tuple[Panel, Design, Window]:
+        truncated = read_returns(self, X, reset=True)
+        design = self._design(truncated)
+        window = training_window(design, truncated, y, self.horizon, self.aggregate, sample_weight)
         self._source = self._choose_source(design, window, None)
         self._assets = self._source.selected.record(design)
-        table = self._source.daily(panel, locate(panel, self._source.labels))
-        return table, replace(self._design(table), prepared=self._source), window
+        panel = self._source.daily(truncated, locate(truncated, self._source.labels))
+        return panel, replace(self._design(panel), prepared=self._source), window
 
-    def _read(self, X: Any) -> Table:
-        panel = read_returns(self, X, reset=False)
-        return self._source.daily(panel, locate(panel, self._source.labels))
+    def _read(self, X: Any) -> Panel:
+        truncated = read_returns(self, X, reset=False)
+        return self._source.daily(truncated, locate(truncated, self._source.labels))
 
-    def _choose_source(self, design: Design, window: Window, previous: _Source | None) -> _Source:
+    def _choose_source(
+        self, design: Design, window: Window, previous: _FactorSource | None
+    ) -> _FactorSource:
         training = design.days.part(np.arange(window.start, window.stop))
         if previous is not None:
             selected = previous.selected
@@ -257,14 +259,14 @@ class DoubleShrinkageHAR(BaseHAR):
         extractor = None
         if self.source == "returns":
             extractor = Extractor.fit(self, self._most_factors, training, assets)
-        return _Source(
+        return _FactorSource(
             selected, labels, extractor, np.nansum(training.values[:, assets]) / len(training)
         )
 
     # The forecasting regression, on that table.
 
     def _fit_window(
-        self, design: Design[_Source], window: Window, previous: Fit | None
+        self, design: Design[_FactorSource], window: Window, previous: Fit | None
     ) -> Fit[_Factors]:
         sample, own = take_sample(design, window, least=LEAST_ROWS), len(self.lags)
         numbers, mixing, shares = self._candidates(design, window, sample)
@@ -287,7 +289,7 @@ class DoubleShrinkageHAR(BaseHAR):
         return fit
 
     def _candidates(
-        self, design: Design[_Source], window: Window, sample: Sample
+        self, design: Design[_FactorSource], window: Window, sample: Sample
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the candidate factors' numbers, their mixing, and their shares of variance."""
         own = len(self.lags)
@@ -328,7 +330,7 @@ class DoubleShrinkageHAR(BaseHAR):
 
     # The fast path.
 
-    def _roll(self, design: Design[np.ndarray], schedule: Schedule) -> Rolled:
+    def _roll(self, design: Design[np.ndarray], schedule: RollingWindows) -> FoldResults:
         memory, reports, source = FactorMemory(design.days), [], None
         for number in range(len(schedule)):
             window, origins = schedule.window(number), schedule.origins[schedule.tests(number)]
@@ -339,13 +341,13 @@ class DoubleShrinkageHAR(BaseHAR):
             assets, factors = source.selected.columns, None
             if source.extractor is not None:
                 factors = memory.variances(source.extractor, assets, rows)
-            table = source.daily(design.days.part(rows), np.append(design.column, assets), factors)
-            daily = replace(self._design(table), prepared=source)
+            panel = source.daily(design.days.part(rows), np.append(design.column, assets), factors)
+            daily = replace(self._design(panel), prepared=source)
             inner = Window(0, window.stop - window.start, window.y[rows], self.horizon)
             fit = self._fit_for_filter(daily, inner, None)
             fit.selections = {"assets": source.selected.record(design), **fit.selections}
             reports.append(fit.report(*self._forecast_days(daily, fit, origins - window.start, 0)))
-        return Rolled.join(reports)
+        return FoldResults.join(reports)
 
     @property
     def _in_one_piece(self) -> bool:

@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
+from .._schema.panel import Cells, as_frame, as_indexed, as_panel, is_long, target_of_each
 from .._utils.checks import listing
-from .._utils.panels import LongRows, is_long, target_of_each
-from .._utils.table import as_frame, as_indexed, as_table
 from ..features._targets import check_weights, one_row_a_day
 
 
@@ -25,13 +24,13 @@ class EachAsset:
     @staticmethod
     def fit(model: Any, X: pd.DataFrame, y: Any, sample_weight: Any) -> EachAsset:
         """Fit the copies on one table, so that they share their work."""
-        table, models = as_table(X).copy(), {}
+        panel, models = as_panel(X).copy(), {}
         weights = None if sample_weight is None else check_weights(sample_weight, len(X))
         for asset, target in (target_of_each(X, model.target) or {}).items():
             own_y, own_weights = one_row_a_day(X, y, asset), one_row_a_day(X, weights, asset, 0.0)
             extra = {} if weights is None else {"sample_weight": own_weights}
             try:
-                models[asset] = clone(model).set_params(target=target).fit(table, own_y, **extra)
+                models[asset] = clone(model).set_params(target=target).fit(panel, own_y, **extra)
             except ValueError as error:
                 raise ValueError(f"Asset {asset!r}: {error}") from error
         return EachAsset(models)
@@ -41,7 +40,7 @@ class EachAsset:
         X = as_indexed(X)
         if not is_long(X):
             raise ValueError("The model was fitted on a long panel: index X by date and asset too.")
-        rows, wide = LongRows.of(X.index), self.wide(X)
+        rows, wide = Cells.of(X.index), self.wide(X)
         each = np.array([compute(self.models[asset], wide) for asset in rows.assets])
         return each[rows.asset, rows.day]
 

@@ -7,15 +7,14 @@ from functools import partial
 
 import numpy as np
 
-from .._protocol.rolling import Labelled, Rolled, statistics
+from .._protocol.rolling import FoldResults, NamedArray, statistics
+from .._schema.panel import Panel
 from .._utils.checks import warn
-from .._utils.table import Table
 from ..exceptions import ModelWarning
 from ..features._design import Design
 from ..features._sample import Sample
-from ..features._scales import from_scale
 from ..features._targets import Window
-from ..features._terms import Terms
+from ..features._terms import Terms, from_scale
 from ..selection._factors import (
     factor_design,
     first_rows,
@@ -27,7 +26,7 @@ from ..selection._factors import (
 from ..selection._forward import term_columns
 from ._base import BaseHAR
 from ._fit import Fit, linear_fit
-from ._rolling import Schedule, filter_folds, refit_pending
+from ._rolling import RollingWindows, filter_folds, refit_pending
 
 
 class FactorSwitchHAR(BaseHAR):
@@ -128,8 +127,8 @@ class FactorSwitchHAR(BaseHAR):
                 ModelWarning,
             )
 
-    def _design(self, table: Table) -> Design[Terms]:
-        return factor_design(self, table)
+    def _design(self, panel: Panel) -> Design[Terms]:
+        return factor_design(self, panel)
 
     def _fit_window(
         self, design: Design[Terms], window: Window, previous: Fit | None
@@ -158,7 +157,7 @@ class FactorSwitchHAR(BaseHAR):
         self.scores_ = score_table(fit.choice, design.prepared.labels)
         return super()._describe(design, fit)
 
-    def _roll(self, design: Design[Terms], schedule: Schedule) -> Rolled:
+    def _roll(self, design: Design[Terms], schedule: RollingWindows) -> FoldResults:
         if not design.prepared.labels:
             return self._roll_least_squares(design, schedule)
         first, eligible = first_rows(design, schedule.start, schedule.stop)
@@ -177,16 +176,18 @@ class FactorSwitchHAR(BaseHAR):
         fitted = np.where(
             sound[fold], forward.intercept[fold] + (x * forward.coef[fold]).sum(axis=1), 0
         )
-        noise = forward.residual_squares / (samples.count - x.shape[1] - 1)
-        raw = from_scale(fitted, "log", noise[fold] if self.bias_correction else 0.0)
+        residual_variance = forward.residual_squares / (samples.count - x.shape[1] - 1)
+        raw = from_scale(fitted, "log", residual_variance[fold] if self.bias_correction else 0.0)
         forecasts, uses = filter_folds(raw, self._rule, design, schedule, samples)
         spread = np.where(sound, forward.total_squares, np.nan) / (samples.count - 1)
         coefficients = np.column_stack([forward.intercept, forward.coef])
         numbers = {
-            "statistics": statistics(1 - noise / spread, uses),
-            "coefficients": Labelled(coefficients, ["intercept", *self._term_names(design, steps)]),
+            "statistics": statistics(1 - residual_variance / spread, uses),
+            "coefficients": NamedArray(
+                coefficients, ["intercept", *self._term_names(design, steps)]
+            ),
         }
-        rolled = Rolled(
-            forecasts, numbers, {"factors": Labelled(forward.chosen, design.prepared.labels)}
+        results = FoldResults(
+            forecasts, numbers, {"factors": NamedArray(forward.chosen, design.prepared.labels)}
         )
-        return refit_pending(rolled, schedule, ~sound, partial(self._fit_each, design))
+        return refit_pending(results, schedule, ~sound, partial(self._fit_each, design))

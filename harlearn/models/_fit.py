@@ -7,7 +7,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from .._protocol.rolling import Labelled, Rolled, statistics
+from .._protocol.rolling import FoldResults, NamedArray, statistics
 from .._solvers.least_squares import Solution, least_squares
 from ..features._sample import Sample
 
@@ -28,9 +28,9 @@ class Fit(Generic[Choice]):
     # The method's own weights, which multiply the user's.
     weights: np.ndarray | None = None
     # For each kind of thing chosen, one row of codes into the candidates.
-    selections: dict[str, Labelled] = field(default_factory=dict)
+    selections: dict[str, NamedArray] = field(default_factory=dict)
     # Further tables for a backtest to keep, one row each.
-    numbers: dict[str, Labelled] = field(default_factory=dict)
+    numbers: dict[str, NamedArray] = field(default_factory=dict)
     # The units of y in those of the target, if the filter needs them.
     unit: float = np.nan
 
@@ -40,7 +40,7 @@ class Fit(Generic[Choice]):
         return len(self.residuals)
 
     @property
-    def noise(self) -> float:
+    def residual_variance(self) -> float:
         """The variance of the errors."""
         return self._squares(self.residuals) / max(len(self.residuals) - self.solution.rank, 1)
 
@@ -51,7 +51,7 @@ class Fit(Generic[Choice]):
         if self.method in ("estimator", "shrunk") or np.ptp(response) == 0:
             return np.nan
         total = self._squares(response - np.average(response, weights=self.sample.weights))
-        return 1 - self.noise / total * (len(response) - 1)
+        return 1 - self.residual_variance / total * (len(response) - 1)
 
     @property
     def targets(self) -> tuple[float, float, float]:
@@ -67,13 +67,13 @@ class Fit(Generic[Choice]):
         """Give each unknown term its training mean."""
         return np.where(np.isnan(x), self.sample.x.mean(axis=0), x) if np.isnan(x).any() else x
 
-    def report(self, forecasts: np.ndarray, replaced: np.ndarray) -> Rolled:
+    def report(self, forecasts: np.ndarray, replaced: np.ndarray) -> FoldResults:
         """Describe this refit and its forecasts to a backtest."""
         coef = np.append(self.solution.intercept, self.solution.coef)
         numbers = {"statistics": statistics(self.adjusted_r2, int(replaced.sum()))}
         if not np.isnan(coef).all():
-            numbers["coefficients"] = Labelled(coef[None], ["intercept", *self.sample.names])
-        return Rolled(forecasts, numbers | self.numbers, dict(self.selections))
+            numbers["coefficients"] = NamedArray(coef[None], ["intercept", *self.sample.names])
+        return FoldResults(forecasts, numbers | self.numbers, dict(self.selections))
 
     def _squares(self, values: np.ndarray) -> float:
         weights = self.sample.weights

@@ -6,17 +6,16 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from .._protocol.rolling import Rolled
+from .._protocol.rolling import FoldResults
+from .._schema.panel import Panel
 from .._utils.checks import check_option
-from .._utils.table import Table
 from ..features._design import Design, har_design
 from ..features._sample import take_sample
 from ..features._targets import Window
 from ._base import BaseHAR
-from ._batched import in_batches
 from ._fit import Fit
 from ._methods import METHODS, EstimatorFit, fit_estimator
-from ._rolling import Schedule
+from ._rolling import RollingWindows, in_batches
 
 
 class HARRegressor(BaseHAR):
@@ -152,8 +151,8 @@ class HARRegressor(BaseHAR):
         if self.estimator is not None and self.method != "ols":
             raise ValueError(f"Give either estimator or method={self.method!r}, not both.")
 
-    def _design(self, table: Table) -> Design:
-        return har_design(self, table)
+    def _design(self, panel: Panel) -> Design:
+        return har_design(self, panel)
 
     def _fit_window(self, design: Design, window: Window, previous: Fit | None) -> Fit:
         if self.estimator is not None:
@@ -166,7 +165,7 @@ class HARRegressor(BaseHAR):
         self._title += f", {self.variant}, {fit.method}"
         return []
 
-    def _roll(self, design: Design, schedule: Schedule) -> Rolled:
+    def _roll(self, design: Design, schedule: RollingWindows) -> FoldResults:
         terms = design.terms
         if self.estimator is not None or self.method == "nnls":
             return self._fit_each(design, schedule)

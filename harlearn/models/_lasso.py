@@ -1,4 +1,4 @@
-"""Lasso selection among a series' own lags or averages."""
+"""HAR under the lasso, and the model that selects among a series' own lags or averages."""
 
 from __future__ import annotations
 
@@ -8,15 +8,38 @@ from typing import Any
 
 import numpy as np
 
+from .._schema.panel import Panel
 from .._utils.checks import check_int, check_option
-from .._utils.table import Table
 from ..features._design import Design, DesignBuilder
 from ..features._sample import take_sample
 from ..features._targets import Window
 from ..features._variants import har_lags
-from ..selection._term_lasso import Shrunk, selection
+from ..selection._term_lasso import Shrunk, selection, shrink_terms
+from ._base import BaseHAR
 from ._fit import Fit, linear_fit
-from ._penalised import PenalisedHAR
+
+
+class PenalisedHAR(BaseHAR):
+    """A model whose terms are chosen, and shrunk, by the lasso or a relative."""
+
+    penalty: str
+    l1_ratio: float | Sequence[float]
+    cv: Any
+    rule: str
+    n_alphas: int
+
+    def _fit_window(self, design: Design, window: Window, previous: Fit | None) -> Fit[Shrunk]:
+        shrunk = shrink_terms(self, design, window)
+        selections = {"terms": selection(design.terms.names, shrunk.chosen)}
+        return linear_fit(
+            shrunk.sample, shrunk.solution, shrunk, method="penalised", selections=selections
+        )
+
+    def _describe(self, design: Design, fit: Fit[Shrunk]) -> list[str]:
+        self.alpha_ = fit.choice.alpha
+        self.selected_terms_ = [design.terms.names[term] for term in fit.choice.chosen]
+        chosen = f"{len(self.selected_terms_)} of {len(fit.choice.sample.names)} terms"
+        return [f"The penalty {self.alpha_:.3g} keeps {chosen}."]
 
 
 class LassoHAR(PenalisedHAR):
@@ -112,11 +135,11 @@ class LassoHAR(PenalisedHAR):
         self.insanity_filter = insanity_filter
         self.fallback = fallback
 
-    def _design(self, table: Table) -> Design[Design[None]]:
+    def _design(self, panel: Panel) -> Design[Design[None]]:
         check_option("penalty", self.penalty, ("adaptive", "lasso", "elasticnet"))
         check_option("variant", self.variant, ("har", "ar"))
         check_option("fallback", self.fallback, ("har", None))
-        builder = DesignBuilder(table, self.target, self.scale)
+        builder = DesignBuilder(panel, self.target, self.scale)
         builder.add_variant("har", har_lags(check_int("max_lag", self.max_lag)), self.horizon)
         har = builder.build()
         builder.add_variant(self.variant, range(1, self.max_lag + 1), self.horizon)

@@ -6,9 +6,8 @@ from collections.abc import Sequence
 
 from sklearn.utils import Tags
 
-from .._utils.table import Table
-from ..features._common import common_variance
-from ..features._design import Design, DesignBuilder
+from .._schema.panel import Panel
+from ..features._design import Design, DesignBuilder, common_variance
 from ._base import BaseHAR
 
 
@@ -92,8 +91,8 @@ class MarketHAR(BaseHAR):
         tags.input_tags.positive_only |= self.market is None
         return tags
 
-    def _design(self, table: Table) -> Design:
-        builder = DesignBuilder(table, self.target, self.scale)
+    def _design(self, panel: Panel) -> Design:
+        builder = DesignBuilder(panel, self.target, self.scale)
         builder.add_variant("har", self.lags, self.horizon)
         columns, asset = builder.columns, builder.columns.asset(builder.column)
         names = [self.covariances] if isinstance(self.covariances, str) else self.covariances or []

@@ -13,7 +13,7 @@ from .._solvers.least_squares import Solution, huber, huber_weights, least_squar
 from .._utils.checks import warn
 from ..exceptions import ConvergenceWarning
 from ..features._sample import Sample
-from ..features._scales import to_scale
+from ..features._terms import to_scale
 from ._fit import Fit, linear_fit
 
 # No row counts as calmer than this quantile of the targets, which bounds its weight.

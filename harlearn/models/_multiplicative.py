@@ -9,20 +9,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._protocol.rolling import Labelled, Rolled, statistics
+from .._protocol.rolling import FoldResults, NamedArray, statistics
+from .._schema.panel import Panel
 from .._solvers.moments import window_means
 from .._utils.checks import check_option
-from .._utils.table import Table
 from ..features._averages import trailing_means
-from ..features._common import Panel, common_variance, panel_of, universe
-from ..features._design import Design, DesignBuilder
-from ..features._missing import Holes
+from ..features._design import (
+    CrossSection,
+    Design,
+    DesignBuilder,
+    asset_columns,
+    common_variance,
+    cross_section,
+)
+from ..features._missing import MissingDays
 from ..features._sample import Sample
 from ..features._targets import Window, future_values
 from ..features._variants import check_lags
 from ._base import BaseHAR
 from ._fit import Fit, linear_fit
-from ._rolling import RollingFit, Schedule, filter_folds, refit_pending
+from ._rolling import RollingFit, RollingWindows, filter_folds, refit_pending
 
 
 class _Factor(NamedTuple):
@@ -106,17 +112,17 @@ class MultiplicativeHAR(BaseHAR):
         self.bias_correction = bias_correction
         self.insanity_filter = insanity_filter
 
-    def _design(self, table: Table) -> Design[Panel]:
+    def _design(self, panel: Panel) -> Design[CrossSection]:
         check_option("form", self.form, ("mean", "pc1"))
         check_option("exposure", self.exposure, ("har", "mean"))
         check_lags("lags", self.lags)
-        builder = DesignBuilder(table, self.target, "log")
+        builder = DesignBuilder(panel, self.target, "log")
         common_variance(builder, None, factors=self.factors)
-        stocks = universe(builder.columns, builder.column, factors=self.factors)
-        return builder.build(panel_of(builder.days, stocks))
+        stocks = asset_columns(builder.columns, builder.column, factors=self.factors)
+        return builder.build(cross_section(builder.days, stocks))
 
     def _fit_window(
-        self, design: Design[Panel], window: Window, previous: Fit | None
+        self, design: Design[CrossSection], window: Window, previous: Fit | None
     ) -> Fit[_Factor]:
         start, stop = window.start, window.stop
         weights = None
@@ -148,7 +154,7 @@ class MultiplicativeHAR(BaseHAR):
         return fit
 
     def _forecast(
-        self, design: Design[Panel], fit: Fit[_Factor], days: np.ndarray, start: int
+        self, design: Design[CrossSection], fit: Fit[_Factor], days: np.ndarray, start: int
     ) -> np.ndarray:
         first, end = max(start, days[0] - max(self.lags) + 1), days[-1] + 1
         factor = _factor(design.prepared, fit.choice.weights, first, end)
@@ -160,7 +166,7 @@ class MultiplicativeHAR(BaseHAR):
             return forecast(fit.choice.fit, factor) * np.exp(fit.solution.intercept)
         return forecast(fit.choice.fit, factor) * forecast(fit, design.target[first:end] / factor)
 
-    def _roll(self, design: Design[Panel], schedule: Schedule) -> Rolled:
+    def _roll(self, design: Design[CrossSection], schedule: RollingWindows) -> FoldResults:
         fit_each, factor = partial(self._fit_each, design), design.prepared.mean
         # As in one window, the factor's own future costs a row.
         samples = replace(schedule, horizon=self.horizon + 1).samples(
@@ -176,8 +182,10 @@ class MultiplicativeHAR(BaseHAR):
 
         def regress(x: np.ndarray, y: np.ndarray) -> tuple[RollingFit, np.ndarray]:
             fit = RollingFit.of(samples.moments(x, np.log(y)))
-            noise = fit.noise[fold] if self.bias_correction else 0.0
-            fitted = np.where(fit.sound[fold], fit.predict(x[origins], fold) + noise / 2, 0)
+            residual_variance = fit.residual_variance[fold] if self.bias_correction else 0.0
+            fitted = np.where(
+                fit.sound[fold], fit.predict(x[origins], fold) + residual_variance / 2, 0
+            )
             return fit, np.exp(fitted)
 
         common, forecasts = regress(self._har(factor), future)
@@ -190,10 +198,10 @@ class MultiplicativeHAR(BaseHAR):
         names = ["intercept", *(f"exposure_{lag}" for lag in self.lags)][: 1 + x.shape[1]]
         numbers = {
             "statistics": statistics(own.adjusted_r2, uses),
-            "coefficients": Labelled(np.column_stack([own.intercept, own.coef]), names),
+            "coefficients": NamedArray(np.column_stack([own.intercept, own.coef]), names),
         }
         pending = ~(common.sound & own.sound)
-        return refit_pending(Rolled(forecasts, numbers), schedule, pending, fit_each)
+        return refit_pending(FoldResults(forecasts, numbers), schedule, pending, fit_each)
 
     @property
     def _in_one_piece(self) -> bool:
@@ -208,12 +216,12 @@ class MultiplicativeHAR(BaseHAR):
         return [f"This is the exposure's regression. The factor's slopes are {slopes}."]
 
 
-def _first_component(panel: Panel, start: int, stop: int) -> np.ndarray | None:
+def _first_component(section: CrossSection, start: int, stop: int) -> np.ndarray | None:
     """Return the stocks' weights, or None where they do not give a positive factor."""
     from scipy.linalg import eigh
 
-    values = panel.values[start:stop]
-    usable = Holes(values).usable(0, len(values))
+    values = section.values[start:stop]
+    usable = MissingDays(values).usable(0, len(values))
     centred = np.nan_to_num(values[:, usable] - np.nanmean(values[:, usable], axis=0))
     if not centred.any():
         return None
@@ -229,8 +237,8 @@ def _weighted(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return np.where(present, values, 0) @ weights / np.where(total != 0, total, np.nan)
 
 
-def _factor(panel: Panel, weights: np.ndarray | None, start: int, stop: int) -> np.ndarray:
+def _factor(section: CrossSection, weights: np.ndarray | None, start: int, stop: int) -> np.ndarray:
     if weights is None:
-        return panel.mean[start:stop]
-    factor = _weighted(panel.values[start:stop], weights)
-    return np.where(factor > 0, factor, panel.mean[start:stop])
+        return section.mean[start:stop]
+    factor = _weighted(section.values[start:stop], weights)
+    return np.where(factor > 0, factor, section.mean[start:stop])

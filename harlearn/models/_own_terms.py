@@ -7,19 +7,19 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from .._schema.panel import Panel
 from .._utils.checks import listing, warn
-from .._utils.table import Table
 from ..exceptions import LookAheadWarning, MissingDataWarning
 from ..features._design import Design
 from ..features._terms import Terms
-from ._rolling import Schedule
+from ._rolling import RollingWindows
 
 Regressors = Callable[[pd.Series, pd.DataFrame], pd.DataFrame]
 
 _PROBES, _PROBES_AT_HOLES = 5, 50
 
 
-def own_terms(regressors: Regressors, days: Table, column: int, scale: str) -> Terms:
+def own_terms(regressors: Regressors, days: Panel, column: int, scale: str) -> Terms:
     """Call a model's ``regressors`` on the target's trading days, and check the answer."""
     X, who = days.frame(), getattr(regressors, "__qualname__", "regressors")
     frame = regressors(X.iloc[:, column].copy(), X)
@@ -58,7 +58,7 @@ def warn_of_unknown_terms(design: Design, days: np.ndarray) -> None:
             )
 
 
-def serve_every_window(regressors: Regressors, design: Design, schedule: Schedule) -> bool:
+def serve_every_window(regressors: Regressors, design: Design, schedule: RollingWindows) -> bool:
     """Tell whether terms computed once are those that some sample windows compute alone."""
     origins = schedule.origins[np.searchsorted(schedule.fold, np.arange(len(schedule)))]
     holes = np.isnan(design.days.values).any(axis=1)

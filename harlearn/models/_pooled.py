@@ -7,24 +7,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._protocol.rolling import Labelled, Rolled, statistics
+from .._protocol.rolling import FoldResults, NamedArray, statistics
+from .._schema.panel import Panel
 from .._solvers.least_squares import Solution
 from .._solvers.moments import Moments, regress, window_extremes, window_means
 from .._utils.bands import scenario_ratios
 from .._utils.checks import check_option
-from .._utils.table import Table
-from ..features._common import universe
-from ..features._design import Design, DesignBuilder
+from ..features._design import Design, DesignBuilder, asset_columns
 from ..features._sample import Sample
-from ..features._scales import from_scale
 from ..features._targets import Window, future_values
+from ..features._terms import from_scale
 from ..features._variants import check_lags
 from ..selection._penalties import solve
 from ._base import BaseHAR
-from ._centred import Averages, Days, Runs, StackedPanel, Windows
+from ._centred import AssetDays, Averages, PanelWindows, Runs, StackedPanel
 from ._filter import RECENT_LAGS, filtered, recent_level, units_of_y
 from ._fit import Fit
-from ._rolling import Schedule
+from ._rolling import RollingWindows
 
 _DEFAULT_LAGS = {"exponential": (1, 5, 25, 125), "flat": (1, 5, 22)}
 
@@ -32,8 +31,8 @@ _DEFAULT_LAGS = {"exponential": (1, 5, 25, 125), "flat": (1, 5, 22)}
 class _Pool(NamedTuple):
     """All the assets' days, the target's own, and the terms to build from them."""
 
-    panel: StackedPanel
-    own: Days
+    stacked: StackedPanel
+    own: AssetDays
     averages: Averages
 
 
@@ -41,13 +40,13 @@ class _Regressions(NamedTuple):
     """One regression a window; each row of ``coef`` begins with the intercept."""
 
     coef: np.ndarray
-    noise: np.ndarray
+    residual_variance: np.ndarray
     adjusted_r2: np.ndarray
     n_obs: np.ndarray
 
 
 class _PanelFigures(NamedTuple):
-    noise: float
+    residual_variance: float
     adjusted_r2: float
     n_obs: int
 
@@ -56,8 +55,8 @@ class _PooledFit(Fit[_PanelFigures]):
     """A fit whose figures come from the whole panel."""
 
     @property
-    def noise(self) -> float:
-        return self.choice.noise
+    def residual_variance(self) -> float:
+        return self.choice.residual_variance
 
     @property
     def adjusted_r2(self) -> float:
@@ -165,34 +164,34 @@ class PooledHAR(BaseHAR):
         common = () if self.common_lags is None else check_lags("common_lags", self.common_lags)
         return Averages(self.averages == "flat", own, common if n_assets > 1 else (), self.scale)
 
-    def _design(self, table: Table) -> Design[_Pool]:
-        builder = DesignBuilder(table, self.target, self.scale, self.columns)
+    def _design(self, panel: Panel) -> Design[_Pool]:
+        builder = DesignBuilder(panel, self.target, self.scale, self.columns)
         assets, in_logs = [builder.column], self.scale == "log"
         if not builder.columns.is_one_asset(builder.column):
-            assets = universe(builder.columns, builder.column, factors=self.factors)
+            assets = asset_columns(builder.columns, builder.column, factors=self.factors)
         key = "stacked", tuple(assets), in_logs
-        panel = table.shared(key, lambda: StackedPanel(table, assets, in_logs))
-        builder.zeros = [panel.zeros]
-        own = Days(table.values[builder.rows, builder.column], builder.rows)
-        return builder.build(_Pool(panel, own, self._averages(len(assets))))
+        stacked = panel.shared(key, lambda: StackedPanel(panel, assets, in_logs))
+        builder.zeros = [stacked.zeros]
+        own = AssetDays(panel.values[builder.rows, builder.column], builder.rows)
+        return builder.build(_Pool(stacked, own, self._averages(len(assets))))
 
     def _regressions(
         self,
         design: Design[_Pool],
-        windows: Windows,
+        windows: PanelWindows,
         bounds: tuple[np.ndarray, np.ndarray],
         y: np.ndarray,
         weights: np.ndarray | None = None,
     ) -> _Regressions:
         """Fit every window; ``bounds`` are their starts and stops in the target's days."""
-        (panel, own, averages), (start, stop) = design.prepared, bounds
+        (stacked, own, averages), (start, stop) = design.prepared, bounds
         timing = self.horizon, self.aggregate
 
         def panel_sums() -> np.ndarray:
             runs, each = windows.runs(averages.warm_up, self.horizon), None
             if weights is not None:
-                each = weights[np.maximum(design.positions(panel.days.rows), 0)]
-            return windows.sums(averages, panel.days, runs, panel.future(*timing), each)
+                each = weights[np.maximum(design.positions(stacked.days.rows), 0)]
+            return windows.sums(averages, stacked.days, runs, stacked.future(*timing), each)
 
         if weights is None:
             sums = windows.shared(("sums", averages, timing), panel_sums)
@@ -211,45 +210,50 @@ class PooledHAR(BaseHAR):
     def _fit_window(
         self, design: Design[_Pool], window: Window, previous: Fit | None
     ) -> _PooledFit:
-        panel, own, averages = design.prepared
+        stacked, own, averages = design.prepared
         bounds = np.array([0]), np.array([window.stop])
         weights = window.weights_of(np.arange(window.stop))
-        fits = self._regressions(design, panel.whole(), bounds, window.y, weights)
-        coef, noise, adjusted_r2, count = (figure[0] for figure in fits)
+        fits = self._regressions(design, stacked.whole(), bounds, window.y, weights)
+        coef, residual_variance, adjusted_r2, count = (figure[0] for figure in fits)
         # The regression's rows are the panel's, and only their sums are kept.
         names, none, has_intercept = averages.names, np.arange(0), self.scale != "level"
         x, response = np.empty((0, len(names))), np.empty(0)
         sample = Sample(none, none, names, x, response, own.variance, None, has_intercept)
         solution = Solution(coef[1:], float(coef[0]), len(names) + has_intercept)
-        figures = _PanelFigures(noise, adjusted_r2, int(count))
+        figures = _PanelFigures(residual_variance, adjusted_r2, int(count))
         return _PooledFit(sample, solution, response, figures, "pooled")
 
     def _forecast(
         self, design: Design[_Pool], fit: Fit, days: np.ndarray, start: int
     ) -> np.ndarray:
-        panel, own, averages = design.prepared
+        stacked, own, averages = design.prepared
         run = Runs(*np.array([[0], [0], [0], [len(own.rows)]]))
-        level, x = panel.whole().terms(averages, own, run)
+        level, x = stacked.whole().terms(averages, own, run)
         return self._variances(fit, level[days] + fit.predict(x[days]))
 
     def _describe(self, design: Design[_Pool], fit: Fit) -> list[str]:
         # A new listing has few errors of its own, so its bands come from the panel's.
-        panel, _, averages = design.prepared
-        windows, timing = panel.whole(), (self.horizon, self.aggregate)
+        stacked, _, averages = design.prepared
+        windows, timing = stacked.whole(), (self.horizon, self.aggregate)
 
         def ratios() -> np.ndarray:
             runs = windows.runs(0, self.horizon)
-            level, x = windows.terms(averages, panel.days, runs)
+            level, x = windows.terms(averages, stacked.days, runs)
             fitted = self._variances(fit, level + fit.predict(x))
-            return scenario_ratios(panel.future(*timing)[runs.positions()], fitted, self.horizon)
+            return scenario_ratios(stacked.future(*timing)[runs.positions()], fitted, self.horizon)
 
-        equation = fit.solution.intercept, *fit.solution.coef, fit.noise, self.bias_correction
+        equation = (
+            fit.solution.intercept,
+            *fit.solution.coef,
+            fit.residual_variance,
+            self.bias_correction,
+        )
         self._ratios = windows.shared(("ratios", averages, timing, equation), ratios)
         return []
 
-    def _roll(self, design: Design[_Pool], schedule: Schedule) -> Rolled:
-        panel, own, averages = design.prepared
-        windows, fold, origins = panel.windows(schedule.folds), schedule.fold, schedule.origins
+    def _roll(self, design: Design[_Pool], schedule: RollingWindows) -> FoldResults:
+        stacked, own, averages = design.prepared
+        windows, fold, origins = stacked.windows(schedule.folds), schedule.fold, schedule.origins
         fits = self._regressions(design, windows, (schedule.start, schedule.stop), schedule.y)
         # Each fold wants the target's days from its first origin to its last.
         folds, edges = np.arange(len(schedule)), np.searchsorted(fold, np.arange(len(schedule) + 1))
@@ -257,12 +261,14 @@ class PooledHAR(BaseHAR):
         level, x = windows.terms(averages, own, Runs(folds, schedule.start, low, high))
         at = origins + ((high - low).cumsum() - high)[fold]
         fitted = level[at] + fits.coef[fold, 0] + np.einsum("ij,ij->i", x[at], fits.coef[fold, 1:])
-        raw = from_scale(fitted, self.scale, fits.noise[fold] if self.bias_correction else 0.0)
+        raw = from_scale(
+            fitted, self.scale, fits.residual_variance[fold] if self.bias_correction else 0.0
+        )
         forecasts, replaced = _filter(raw, self._rule, design.target, schedule)
         uses = np.bincount(fold[replaced], minlength=len(schedule))
-        coefficients = Labelled(fits.coef, ["intercept", *averages.names])
+        coefficients = NamedArray(fits.coef, ["intercept", *averages.names])
         numbers = {"statistics": statistics(fits.adjusted_r2, uses), "coefficients": coefficients}
-        return Rolled(forecasts, numbers)
+        return FoldResults(forecasts, numbers)
 
 
 def _regress(sums: np.ndarray, own_days: np.ndarray, intercept: bool) -> _Regressions:
@@ -282,13 +288,15 @@ def _regress(sums: np.ndarray, own_days: np.ndarray, intercept: bool) -> _Regres
         size = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), np.inf))
         coef[window, first:] = solve(gram / np.outer(size, size), products / size) / size
     squares = sums[:, -1, -1] - np.einsum("ij,ij->i", coef, sums[:, :-1, -1])
-    noise = np.maximum(squares, 0) / (count - len(slopes))
+    residual_variance = np.maximum(squares, 0) / (count - len(slopes))
     spread = (sums[:, -1, -1] - sums[:, 0, -1] ** 2 / count) / (count - 1)
-    return _Regressions(coef, noise, 1 - noise / np.where(spread > 0, spread, np.nan), count)
+    return _Regressions(
+        coef, residual_variance, 1 - residual_variance / np.where(spread > 0, spread, np.nan), count
+    )
 
 
 def _filter(
-    forecasts: np.ndarray, rule: str | None, target: np.ndarray, schedule: Schedule
+    forecasts: np.ndarray, rule: str | None, target: np.ndarray, schedule: RollingWindows
 ) -> tuple[np.ndarray, np.ndarray]:
     """Apply the insanity filter to every fold, with the range and mean of the daily values."""
     fold, origins, bounds = schedule.fold, schedule.origins, (schedule.start, schedule.stop)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._schema.panel import Panel
 from .._solvers.least_squares import Solution
 from .._utils.checks import check_option, listing, warn
-from .._utils.table import Table
 from ..exceptions import SuspectDataWarning
 from ..features._design import Design, DesignBuilder
 from ..features._sample import Sample
@@ -71,16 +71,16 @@ class ReturnBasedModel(BaseHAR):
         super()._check_parameters()
         check_option("rescale", self.rescale, (True, False))
 
-    def _design(self, table: Table) -> Design[None]:
-        builder = DesignBuilder(table, self.target, self.scale, self.columns)
+    def _design(self, panel: Panel) -> Design[None]:
+        builder = DesignBuilder(panel, self.target, self.scale, self.columns)
         column = builder.columns.measure("ret", builder.column)
-        numbered = table.names in (None, list(range(len(table.labels))))
-        if column is None and numbered and builder.column + 1 < len(table.labels):
+        numbered = panel.names in (None, list(range(len(panel.labels))))
+        if column is None and numbered and builder.column + 1 < len(panel.labels):
             column = builder.column + 1
         if column is None or column == builder.column:
             raise ValueError(
                 f"{type(self).__name__} needs a variance to forecast and the daily returns 'ret', "
-                f"but X has {len(table.labels)} feature(s): {listing(table.labels)}. Make both "
+                f"but X has {len(panel.labels)} feature(s): {listing(panel.labels)}. Make both "
                 "from prices with DailyBarVariance, or from returns r as {'rv': r**2, 'ret': r}; "
                 "or name the returns with columns={'ret': ...}."
             )

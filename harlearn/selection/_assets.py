@@ -9,18 +9,18 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from .._protocol.rolling import Labelled
+from .._protocol.rolling import NamedArray
 from .._protocol.tags import ForecastTags, Target
+from .._schema.day_matrix import is_day_matrix
+from .._schema.panel import Panel, as_frame, as_panel
 from .._utils.checks import check_int, check_option
-from .._utils.day_matrix import is_day_matrix
-from .._utils.table import Table, as_frame, as_table
 from ..features._design import Design, DesignBuilder
 from ..features._sample import take_sample
 from ..features._targets import Window, selector_horizon, training_window
 from ..features._transformer import DailyTransformer
 from ._penalties import ElasticNet
 from ._problem import LEAST_ROWS, Problem, inner_split
-from ._returns import locate, read_returns, returns_table
+from ._returns import locate, read_returns, truncated_panel
 from ._term_lasso import l1_ratios, selection
 
 SELECTORS = ("lasso", "elasticnet")
@@ -45,15 +45,15 @@ class Selected(NamedTuple):
     alpha: float = np.nan
     l1_ratio: float = np.nan
 
-    def record(self, design: Design[np.ndarray]) -> Labelled:
+    def record(self, design: Design[np.ndarray]) -> NamedArray:
         """Describe the choice among all the candidates."""
         names = [design.days.labels[column] for column in design.prepared]
         return selection(names, np.searchsorted(design.prepared, self.columns))
 
 
-def asset_design(settings: AssetParameters, table: Table) -> Design[np.ndarray]:
+def asset_design(settings: AssetParameters, panel: Panel) -> Design[np.ndarray]:
     """Build the target's HAR terms and the others' daily values, and list those others."""
-    builder = DesignBuilder(table, settings.target, settings.scale)
+    builder = DesignBuilder(panel, settings.target, settings.scale)
     builder.add_variant("har", settings.lags, 1)
     others = [
         column for column in builder.columns.assets(builder.column) if column != builder.column
@@ -178,20 +178,20 @@ class AssetSelector(DailyTransformer):
         """
         check_option("penalty", self.penalty, SELECTORS)
         intraday = is_day_matrix(X)
-        table = read_returns(self, X, reset=True) if intraday else self._read_training(X, y)
-        design = asset_design(self, table)
+        panel = read_returns(self, X, reset=True) if intraday else self._read_training(X, y)
+        design = asset_design(self, panel)
         window = training_window(
-            design, table, y, *selector_horizon(self.horizon, self.aggregate, y, X)
+            design, panel, y, *selector_horizon(self.horizon, self.aggregate, y, X)
         )
         selected = select_assets(self, self.penalty, design, window)
         self._selections = {"assets": selected.record(design)}
         self.selected_assets_ = self._selections["assets"].chosen()
         self.alpha_, self.l1_ratio_ = selected.alpha, selected.l1_ratio
         self._columns = np.append(design.column, selected.columns)
-        self._assets = self._names_out = [table.labels[column] for column in self._columns]
+        self._assets = self._names_out = [panel.labels[column] for column in self._columns]
         if intraday:
             self._names_out = [":".join(map(str, pair)) for pair in X.columns[self._places(X)]]
-        self._remember(table.part(np.arange(0)))
+        self._remember(panel.part(np.arange(0)))
         return self
 
     def transform(self, X: Any) -> Any:
@@ -220,7 +220,7 @@ class AssetSelector(DailyTransformer):
     def _places(self, X: pd.DataFrame) -> np.ndarray:
         """Find the kept assets' columns in a day matrix."""
         codes, assets = pd.factorize(X.columns.get_level_values(0))
-        chosen = locate(Table(np.empty((0, len(assets))), names=list(assets)), self._assets)
+        chosen = locate(Panel(np.empty((0, len(assets))), names=list(assets)), self._assets)
         return np.concatenate([np.flatnonzero(codes == asset) for asset in chosen])
 
     def __harlearn_tags__(self) -> ForecastTags:
@@ -228,5 +228,5 @@ class AssetSelector(DailyTransformer):
         tags.target = Target(self.target, read=self._variances)
         return tags
 
-    def _variances(self, X: Any) -> Table:
-        return returns_table(X, self.threshold) if is_day_matrix(X) else as_table(X)
+    def _variances(self, X: Any) -> Panel:
+        return truncated_panel(X, self.threshold) if is_day_matrix(X) else as_panel(X)

@@ -7,9 +7,9 @@ from typing import Protocol
 
 import numpy as np
 
+from .._schema.panel import Panel
 from .._utils.checks import check_option, check_share
-from .._utils.table import Table
-from ..features._missing import Holes
+from ..features._missing import MissingDays
 from ._returns import Returns
 
 # A component with less than this share of the day's variance is rounding noise.
@@ -84,7 +84,7 @@ class Extractor:
 
     @staticmethod
     def fit(
-        settings: ComponentParameters, most: int, training: Table, assets: np.ndarray
+        settings: ComponentParameters, most: int, training: Panel, assets: np.ndarray
     ) -> Extractor:
         """Set up the extraction of ``most`` factors from some columns of a training window."""
         check_option("loadings", settings.loadings, ("daily", "fixed"))
@@ -101,23 +101,23 @@ class Extractor:
         """The names of the factors."""
         return [f"factor_{number}" for number in range(1, self.decomposition.count + 1)]
 
-    def daily_loadings(self, table: Table, assets: np.ndarray) -> np.ndarray:
+    def daily_loadings(self, panel: Panel, assets: np.ndarray) -> np.ndarray:
         """Return the loadings of a table's days: (days, components, assets)."""
         if self.loadings is not None:
-            return np.tile(self.loadings, (len(table), 1, 1))
-        if not len(assets) or not len(table):
-            return np.empty((len(table), self.decomposition.count, len(assets)))
-        blocks = table.intraday.blocks(assets)
+            return np.tile(self.loadings, (len(panel), 1, 1))
+        if not len(assets) or not len(panel):
+            return np.empty((len(panel), self.decomposition.count, len(assets)))
+        blocks = panel.intraday.blocks(assets)
         return np.concatenate([self.decomposition.loadings(gram_matrices(b)) for b in blocks])
 
-    def variances(self, table: Table, assets: np.ndarray) -> np.ndarray:
+    def variances(self, panel: Panel, assets: np.ndarray) -> np.ndarray:
         """Return the factor variances of a table's days; NaN if none of the assets traded."""
-        if not len(assets) or not len(table):
-            return np.empty((len(table), self.decomposition.count))
-        returns: Returns = table.intraday
+        if not len(assets) or not len(panel):
+            return np.empty((len(panel), self.decomposition.count))
+        returns: Returns = panel.intraday
         blocks = returns.blocks(assets)
         factors = np.concatenate([self.decomposition.variances(b, self.loadings) for b in blocks])
-        own = table.values[:, assets]
+        own = panel.values[:, assets]
         factors[factors < _NEGLIGIBLE * np.nansum(own, axis=1, keepdims=True)] = 0
         factors[np.nansum(own, axis=1) == 0] = 0
         factors[np.isnan(own).all(axis=1)] = np.nan
@@ -128,20 +128,20 @@ class Extractor:
 class FactorMemory:
     """The daily factors of recent selections, so that a rolling run computes each day once."""
 
-    table: Table
+    panel: Panel
     _known: dict[bytes, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
 
     def variances(self, extractor: Extractor, assets: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Return the factor variances of ``rows``."""
         if extractor.loadings is not None:
-            return extractor.variances(self.table.part(rows), assets)
-        shape = len(self.table), extractor.decomposition.count
-        blank = np.empty(shape), np.zeros(len(self.table), dtype=bool)
+            return extractor.variances(self.panel.part(rows), assets)
+        shape = len(self.panel), extractor.decomposition.count
+        blank = np.empty(shape), np.zeros(len(self.panel), dtype=bool)
         values, done = self._known[assets.tobytes()] = self._known.pop(assets.tobytes(), blank)
         if len(self._known) > _REMEMBERED_SELECTIONS:
             del self._known[next(iter(self._known))]
         new = rows[~done[rows]]
-        values[new], done[new] = extractor.variances(self.table.part(new), assets), True
+        values[new], done[new] = extractor.variances(self.panel.part(new), assets), True
         return values[rows]
 
 
@@ -150,7 +150,7 @@ def gram_matrices(block: np.ndarray) -> np.ndarray:
     return block @ block.transpose(0, 2, 1)
 
 
-def other_assets(training: Table, target: int | None) -> np.ndarray:
+def other_assets(training: Panel, target: int | None) -> np.ndarray:
     """List the columns, besides the target, that have no long hole in a window."""
-    usable = np.flatnonzero(Holes(training.values).usable(0, len(training)))
+    usable = np.flatnonzero(MissingDays(training.values).usable(0, len(training)))
     return usable[usable != target]

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._utils.table import Table
+from .._schema.panel import Panel
 from ..features._design import Design, DesignBuilder
 from ..features._targets import selector_horizon, training_window
 from ..features._transformer import TermTransformer
@@ -24,9 +24,9 @@ class CrossSectionParameters(Protocol):
     columns: Mapping[str, str | int] | None
 
 
-def cross_section_design(settings: CrossSectionParameters, table: Table, horizon: int) -> Design:
+def cross_section_design(settings: CrossSectionParameters, panel: Panel, horizon: int) -> Design:
     """Build a variant's terms for the target, and then for every other asset."""
-    builder = DesignBuilder(table, settings.target, settings.scale, settings.columns)
+    builder = DesignBuilder(panel, settings.target, settings.scale, settings.columns)
     others = [
         column for column in builder.columns.assets(builder.column) if column != builder.column
     ]
@@ -124,11 +124,11 @@ class CrossSectionSelector(TermTransformer):
     def _prepare(self, X: Any, y: Any) -> None:
         self._timing = selector_horizon(self.horizon, self.aggregate, y, X)
 
-    def _design(self, table: Table) -> Design:
-        return cross_section_design(self, table, self._timing[0])
+    def _design(self, panel: Panel) -> Design:
+        return cross_section_design(self, panel, self._timing[0])
 
-    def _choose(self, design: Design, table: Table, y: Any) -> np.ndarray:
-        shrunk = shrink_terms(self, design, training_window(design, table, y, *self._timing))
+    def _choose(self, design: Design, panel: Panel, y: Any) -> np.ndarray:
+        shrunk = shrink_terms(self, design, training_window(design, panel, y, *self._timing))
         terms, assets = (
             selection(design.terms.names, shrunk.chosen),
             chosen_assets(design, shrunk.chosen),

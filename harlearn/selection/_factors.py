@@ -8,11 +8,10 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from .._protocol.rolling import Labelled
+from .._protocol.rolling import NamedArray
+from .._schema.panel import Panel
 from .._utils.checks import check_int, check_option
-from .._utils.table import Table
-from ..features._common import add_split, common_variance
-from ..features._design import Design, DesignBuilder
+from ..features._design import Design, DesignBuilder, add_split, common_variance
 from ..features._targets import Window, selector_horizon, training_window
 from ..features._terms import Terms
 from ..features._variants import check_lags
@@ -33,12 +32,12 @@ class FactorParameters(Protocol):
     lags: Sequence[int]
 
 
-def factor_design(settings: FactorParameters, table: Table) -> Design[Terms]:
+def factor_design(settings: FactorParameters, panel: Panel) -> Design[Terms]:
     """Build the common and idiosyncratic terms, and prepare the terms of all the factors."""
     lags = check_lags("lags", settings.lags)
     check_option("loss", settings.loss, LOSSES)
     check_int("selection_window", settings.selection_window)
-    builder = DesignBuilder(table, settings.target, "log")
+    builder = DesignBuilder(panel, settings.target, "log")
 
     def factor_terms() -> tuple[Terms, np.ndarray]:
         known = len(builder.zeros)
@@ -98,7 +97,7 @@ def least_rows(settings: FactorParameters, design: Design[Terms]) -> int:
 
 def select_in_window(
     settings: FactorParameters, design: Design[Terms], window: Window
-) -> tuple[np.ndarray, Labelled, np.ndarray]:
+) -> tuple[np.ndarray, NamedArray, np.ndarray]:
     """Return one window's regression rows, its factors, and each step's scores."""
     first, eligible = first_rows(design, np.array([window.start]), np.array([window.stop]))
     rows, names = window.rows(first[0], least_rows(settings, design)), design.prepared.labels
@@ -201,13 +200,13 @@ class FactorSelector(SplitTransformer):
         -------
         self
         """
-        table = self._read_training(X, y)
-        design = factor_design(self, table)
+        panel = self._read_training(X, y)
+        design = factor_design(self, panel)
         window = training_window(
-            design, table, y, *selector_horizon(self.horizon, self.aggregate, y, X)
+            design, panel, y, *selector_horizon(self.horizon, self.aggregate, y, X)
         )
         _, chosen, scores = select_in_window(self, design, window)
         self._selections = {"factors": chosen}
         self.selected_factors_, self.scores_ = chosen.chosen(), score_table(scores, chosen.names)
-        self._settle(table, [table.labels.index(name) for name in self.selected_factors_])
+        self._settle(panel, [panel.labels.index(name) for name in self.selected_factors_])
         return self

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._utils.table import as_slice
+from .._schema.panel import as_slice
 
 LOSSES = ("qlike", "mse")
 

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from .._schema.panel import as_slice
 from .._solvers.least_squares import CONSTANT, Solution
 from .._utils.checks import check_int, check_option
-from .._utils.table import as_slice
 from ..features._design import Design
 from ..features._sample import Sample
-from ..features._scales import to_scale
 from ..features._targets import Window
+from ..features._terms import to_scale
 from ..model_selection import HVBlockSplit
 from ._penalties import Penalty
 
@@ -73,9 +73,9 @@ class Problem:
         self._columns = np.append(columns, grams.z.shape[1] - 1)
         self._whole = grams.of("window", rows)
         self._mean = self._whole.mean[self._columns]
-        self._spread = np.sqrt(self._whole.variance[self._columns])
-        live = self._spread > CONSTANT * np.abs(self._mean)
-        self._inverse = np.divide(1, self._spread, out=np.zeros(len(live)), where=live)
+        self._error_scale = np.sqrt(self._whole.variance[self._columns])
+        live = self._error_scale > CONSTANT * np.abs(self._mean)
+        self._inverse = np.divide(1, self._error_scale, out=np.zeros(len(live)), where=live)
         self.gram, self.corr = self._whole.scaled(self._columns, self._inverse)
 
     @staticmethod
@@ -105,7 +105,7 @@ class Problem:
 
     def folds(self, cv: Any) -> Iterator[Fold]:
         """Yield the folds of a splitter."""
-        from .._solvers.packs import padded
+        from .._solvers.simd import padded
 
         z = self._grams.z[as_slice(self.rows)]
         z = z if len(self._columns) == z.shape[1] else z[:, self._columns]
@@ -169,7 +169,7 @@ class Problem:
 
     def solution(self, coef: np.ndarray) -> Solution:
         """Put standardised coefficients back in the data's units."""
-        slopes = coef * self._inverse[:-1] * self._spread[-1]
+        slopes = coef * self._inverse[:-1] * self._error_scale[-1]
         intercept = float(self._mean[-1] - self._mean[:-1] @ slopes)
         return Solution(slopes, intercept, 1 + int(np.count_nonzero(slopes)))
 

@@ -11,9 +11,10 @@ import pandas as pd
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
+from .._schema.dates import check_order
+from .._schema.day_matrix import as_cube, is_day_matrix
+from .._schema.panel import Panel
 from .._utils.checks import listing
-from .._utils.day_matrix import as_cube, is_day_matrix
-from .._utils.table import Table, check_order
 from ..measures._truncation import truncate
 
 # Few enough to stay in the processor's cache.
@@ -45,7 +46,7 @@ class Returns:
             yield block
 
 
-def returns_table(X: Any, threshold: float, estimator: Any = None) -> Table:
+def truncated_panel(X: Any, threshold: float, estimator: Any = None) -> Panel:
     """Truncate a day matrix: one column of daily variances per asset."""
     if not isinstance(X, pd.DataFrame):
         X = check_array(X, dtype=[float, np.float32], ensure_all_finite=False, estimator=estimator)
@@ -53,10 +54,10 @@ def returns_table(X: Any, threshold: float, estimator: Any = None) -> Table:
     check_order(cube.index)
     variance, cutoff = truncate(cube.values, threshold)
     returns = Returns(np.asarray(cube.values), cutoff, np.arange(len(variance)))
-    return Table(variance, cube.index, cube.assets or ["rv"], intraday=returns)
+    return Panel(variance, cube.index, cube.assets or ["rv"], intraday=returns)
 
 
-def read_returns(estimator: Any, X: Any, *, reset: bool) -> Table:
+def read_returns(estimator: Any, X: Any, *, reset: bool) -> Panel:
     """Read a day matrix for an estimator. Labelled ones are matched by asset, not by width."""
     if isinstance(X, pd.DataFrame) and not is_day_matrix(X) and estimator.target is not None:
         raise ValueError(
@@ -64,20 +65,20 @@ def read_returns(estimator: Any, X: Any, *, reset: bool) -> Table:
             f"got the plain columns {listing(X.columns, 4)}. Build it with "
             "harlearn.intraday.intraday_returns, or use CrossSectionHAR on daily variances."
         )
-    table = returns_table(X, estimator.threshold, estimator)
+    panel = truncated_panel(X, estimator.threshold, estimator)
     if reset or not is_day_matrix(X):
         validate_data(estimator, X, reset=reset, skip_check_array=True)
-    if reset and np.isnan(table.values).all():
+    if reset and np.isnan(panel.values).all():
         raise ValueError(
             f"No day of X has enough intraday returns: it has {estimator.n_features_in_} "
             "feature(s). Pass the day matrix that intraday_returns builds."
         )
-    return table
+    return panel
 
 
-def locate(table: Table, assets: list[str]) -> np.ndarray:
+def locate(panel: Panel, assets: list[str]) -> np.ndarray:
     """Find the assets of a fit in new data."""
-    position = {label: column for column, label in enumerate(table.labels)}
+    position = {label: column for column, label in enumerate(panel.labels)}
     if absent := [asset for asset in assets if asset not in position]:
         raise ValueError(f"X lacks {listing(absent)}, which the fit uses. Pass the same assets.")
     return np.array([position[asset] for asset in assets], dtype=int)

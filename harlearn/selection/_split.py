@@ -9,9 +9,9 @@ import numpy as np
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._utils.table import Table
-from ..features._columns import Columns
-from ..features._common import panel_of, universe
+from .._schema.columns import Columns
+from .._schema.panel import Panel
+from ..features._design import asset_columns, cross_section
 from ..features._transformer import DailyTransformer
 
 
@@ -36,20 +36,20 @@ class SplitTransformer(DailyTransformer):
             The ratio is NaN on a day when the target is missing.
         """
         check_is_fitted(self)
-        table = self._read(X)
-        common = panel_of(table, self._universe).mean
-        ratio = table.values[:, self._column] / common
-        return self._labelled(np.column_stack([ratio, common, table.values[:, self._factors]]), X)
+        panel = self._read(X)
+        common = cross_section(panel, self._universe).mean
+        ratio = panel.values[:, self._column] / common
+        return self._labelled(np.column_stack([ratio, common, panel.values[:, self._factors]]), X)
 
-    def _settle(self, table: Table, factors: list[int]) -> None:
-        columns = Columns(table)
+    def _settle(self, panel: Panel, factors: list[int]) -> None:
+        columns = Columns(panel)
         self._column, self._factors = columns.target(self.target), factors
-        self._universe = columns.several("common", self.common) or universe(
+        self._universe = columns.several("common", self.common) or asset_columns(
             columns, self._column, factors=self.factors
         )
-        panel_of(table, self._universe)
-        self._names_out = ["idiosyncratic", "common", *(table.labels[f] for f in factors)]
-        self._remember(table.part(np.arange(0)))
+        cross_section(panel, self._universe)
+        self._names_out = ["idiosyncratic", "common", *(panel.labels[f] for f in factors)]
+        self._remember(panel.part(np.arange(0)))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -107,6 +107,6 @@ class CommonVarianceSplit(SplitTransformer):
         -------
         self
         """
-        table = self._read_training(X, y)
-        self._settle(table, Columns(table).several("factors", self.factors))
+        panel = self._read_training(X, y)
+        self._settle(panel, Columns(panel).several("factors", self.factors))
         return self

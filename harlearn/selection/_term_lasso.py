@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from .._protocol.rolling import Labelled
+from .._protocol.rolling import NamedArray
 from .._solvers.least_squares import Solution
 from .._utils.checks import check_int, check_option, check_share
 from ..features._design import Design
@@ -79,12 +79,12 @@ def own_terms(design: Design) -> np.ndarray:
     return np.array(design.terms.assets) == design.terms.assets[0]
 
 
-def selection(names: list[str], chosen: Any) -> Labelled:
+def selection(names: list[str], chosen: Any) -> NamedArray:
     """Record a choice, given as positions among the candidates' names."""
-    return Labelled(np.asarray(chosen, dtype=np.int32).reshape(1, -1), names)
+    return NamedArray(np.asarray(chosen, dtype=np.int32).reshape(1, -1), names)
 
 
-def chosen_assets(design: Design, terms: np.ndarray) -> Labelled:
+def chosen_assets(design: Design, terms: np.ndarray) -> NamedArray:
     """Record the assets, other than the target, to which some terms belong."""
     assets = design.terms.assets
     others = list(dict.fromkeys(assets))[1:]

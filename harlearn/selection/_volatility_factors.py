@@ -10,12 +10,12 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from .._protocol.tags import ForecastTags, Target
+from .._schema.columns import Columns
+from .._schema.panel import Panel
 from .._utils.checks import check_int, check_option
-from .._utils.table import Table
-from ..features._columns import Columns
 from ..features._transformer import DailyTransformer
 from ._components import Extractor, other_assets
-from ._returns import locate, read_returns, returns_table
+from ._returns import locate, read_returns, truncated_panel
 
 # Loadings have unit length, and the sparse solver is no more exact than this.
 _ZERO = 1e-6
@@ -99,15 +99,15 @@ class VolatilityFactors(DailyTransformer):
         self
         """
         check_option("decomposition", self.decomposition, ("pca", "spca"))
-        table = read_returns(self, X, reset=True)
+        panel = read_returns(self, X, reset=True)
         target = getattr(X, "attrs", {}).get("target") if self.target is None else self.target
         column, self._leading = None, []
         if target is not None:
-            column = Columns(table).target(target)
-            self._leading = [table.labels[column]]
-            table = table.take(np.flatnonzero(~np.isnan(table.values[:, column])))
+            column = Columns(panel).target(target)
+            self._leading = [panel.labels[column]]
+            panel = panel.take(np.flatnonzero(~np.isnan(panel.values[:, column])))
         most = check_int("max_factors", self.max_factors)
-        self._extractor = extractor = Extractor.fit(self, most, table, other_assets(table, column))
+        self._extractor = extractor = Extractor.fit(self, most, panel, other_assets(panel, column))
         self.assets_, self.loadings_ = extractor.assets, None
         if extractor.loadings is not None:
             self.loadings_ = pd.DataFrame(extractor.loadings, extractor.names, extractor.assets)
@@ -127,10 +127,10 @@ class VolatilityFactors(DailyTransformer):
         DataFrame or ndarray of shape (n_days, n_outputs)
         """
         check_is_fitted(self)
-        table = read_returns(self, X, reset=False)
-        factors = self._extractor.variances(table, locate(table, self.assets_))
+        panel = read_returns(self, X, reset=False)
+        factors = self._extractor.variances(panel, locate(panel, self.assets_))
         return self._labelled(
-            np.hstack([table.values[:, locate(table, self._leading)], factors]), X
+            np.hstack([panel.values[:, locate(panel, self._leading)], factors]), X
         )
 
     def daily_loadings(self, X: Any) -> pd.DataFrame:
@@ -147,10 +147,10 @@ class VolatilityFactors(DailyTransformer):
             Indexed by day and factor, with one column per asset.
         """
         check_is_fitted(self)
-        table, extractor = read_returns(self, X, reset=False), self._extractor
-        days = range(len(table)) if table.index is None else table.index
+        panel, extractor = read_returns(self, X, reset=False), self._extractor
+        days = range(len(panel)) if panel.index is None else panel.index
         index = pd.MultiIndex.from_product([days, extractor.names], names=["date", "factor"])
-        loadings = extractor.daily_loadings(table, locate(table, self.assets_))
+        loadings = extractor.daily_loadings(panel, locate(panel, self.assets_))
         return pd.DataFrame(loadings.reshape(len(index), len(self.assets_)), index, self.assets_)
 
     def average_loadings(self, X: Any, selected: pd.DataFrame | None = None) -> pd.DataFrame:
@@ -175,15 +175,15 @@ class VolatilityFactors(DailyTransformer):
             with a loading of zero; and their number, ``n_days``.
         """
         check_is_fitted(self)
-        table = read_returns(self, X, reset=False)
-        spans = [(np.arange(len(table)), self.assets_)]
+        panel = read_returns(self, X, reset=False)
+        spans = [(np.arange(len(panel)), self.assets_)]
         if selected is not None:
-            spans = self._spans(table, selected)
+            spans = self._spans(panel, selected)
         daily = [pd.DataFrame(dtype=float)]
         for rows, assets in spans:
             if not assets:
                 continue
-            days, columns = table.part(rows), locate(table, assets)
+            days, columns = panel.part(rows), locate(panel, assets)
             extractor = self._extractor
             if extractor.loadings is None:
                 extractor = Extractor.fit(self, 1, days, columns)
@@ -200,22 +200,22 @@ class VolatilityFactors(DailyTransformer):
         )
         return averages.sort_values("loading", ascending=False, kind="stable").rename_axis("asset")
 
-    def _spans(self, table: Table, selected: pd.DataFrame) -> list[tuple[np.ndarray, list[str]]]:
+    def _spans(self, panel: Panel, selected: pd.DataFrame) -> list[tuple[np.ndarray, list[str]]]:
         """Return the rows on which each selection was in force, with its assets."""
         if self.loadings_ is not None:
             raise ValueError("Fixed loadings belong to the assets of the fit: leave out selected.")
-        days = pd.RangeIndex(len(table)) if table.index is None else table.index
+        days = pd.RangeIndex(len(panel)) if panel.index is None else panel.index
         starts = days.get_indexer(selected.index) if isinstance(selected, pd.DataFrame) else []
         if not len(starts) or min(starts) < 0 or (np.diff(starts) <= 0).any():
             raise ValueError(
                 "selected must be a table indexed by ascending days of X, such as "
                 "result.selections(model, 'assets').table for one target."
             )
-        rows = np.split(np.arange(len(table)), starts)[1:]
+        rows = np.split(np.arange(len(panel)), starts)[1:]
         return list(zip(rows, (list(row.dropna()) for _, row in selected.iterrows()), strict=True))
 
     def __harlearn_tags__(self) -> ForecastTags:
         tags = super().__harlearn_tags__()
-        tags.target = Target(self.target, read=partial(returns_table, threshold=self.threshold))
+        tags.target = Target(self.target, read=partial(truncated_panel, threshold=self.threshold))
         tags.needs_intraday = True
         return tags

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
+from .._calendar import exchange_name
+from .._schema.dates import is_dated
 from .._utils.checks import day_label
-from .._utils.table import is_dated
-from ..intraday._sessions import _calendar_name
 
 # The trading week is read from this many recent rows, since markets do change it.
 _RECENT = 250
@@ -75,7 +75,7 @@ def check_calendar(calendar: str | None, index: pd.Index) -> str | None:
     """Return a calendar's exact name, if the index can follow one."""
     if calendar is None:
         return None
-    name = _calendar_name(calendar)
+    name = exchange_name(calendar)
     if not (isinstance(index, pd.DatetimeIndex) or _is_daily_periods(index)):
         raise ValueError(
             f"calendar={calendar!r} needs y to be indexed by dates; got an index of {index.dtype}. "

@@ -11,13 +11,13 @@ from sklearn.base import clone
 from .._protocol.composite import parameters, parts, paths, steps_of
 from .._protocol.purging import purging_once, without_overlap
 from .._protocol.tags import tags_of
+from .._schema.day_matrix import asset_names, is_day_matrix
 from .._utils.bands import RECENT_DAYS, scenario_ratios
-from .._utils.day_matrix import asset_names, is_day_matrix
 from ..features._targets import future_values
-from ._inputs import Days
+from ._inputs import ForecasterData
 
 
-def fit_step(estimator: Any, days: Days, horizon: int, aggregate: str) -> Any:
+def fit_step(estimator: Any, days: ForecasterData, horizon: int, aggregate: str) -> Any:
     """Fit a clone of the estimator to forecast ``horizon`` days on from the last of ``days``."""
     if len(days.y) <= horizon:
         raise ValueError(
@@ -40,12 +40,12 @@ def fit_step(estimator: Any, days: Days, horizon: int, aggregate: str) -> Any:
     return purging_once(model, horizon, aggregate).fit(X, y)
 
 
-def forecasts(model: Any, days: Days) -> np.ndarray:
+def forecasts(model: Any, days: ForecasterData) -> np.ndarray:
     """Return the forecast made at the close of each of ``days``."""
     return np.ravel(np.asarray(model.predict(days.X), dtype=float))
 
 
-def past_ratios(model: Any, days: Days, horizon: int, aggregate: str) -> np.ndarray:
+def past_ratios(model: Any, days: ForecasterData, horizon: int, aggregate: str) -> np.ndarray:
     """Return the ratios of outcome to forecast over the ``days`` of the fit."""
     if (ratios := tags_of(steps_of(model)[-1]).ratios) is not None:
         return ratios
@@ -53,16 +53,16 @@ def past_ratios(model: Any, days: Days, horizon: int, aggregate: str) -> np.ndar
     return scenario_ratios(outcomes[-RECENT_DAYS:], fitted[-RECENT_DAYS:], horizon)
 
 
-def latest_spread(model: Any, days: Days) -> float:
+def latest_error_scale(model: Any, days: ForecasterData) -> float:
     """Return the power to which those ratios are raised on the last of ``days``."""
     (*before, last), X = steps_of(model), days.X
     for step in before:
         X = step.transform(X)
-    spread = tags_of(last).spread(X)
-    return 1.0 if spread is None else float(spread[-1])
+    error_scale = tags_of(last).error_scale(X)
+    return 1.0 if error_scale is None else float(error_scale[-1])
 
 
-def _aim(path: list[Any], X: Any, y: pd.Series, days: Days) -> None:
+def _aim(path: list[Any], X: Any, y: pd.Series, days: ForecasterData) -> None:
     """Point the first ``target`` on a path at y, if the columns that reach it name y."""
     place = next((i for i, part in enumerate(path) if "target" in parameters(part)), None)
     if place is None or days.y.name is None:
@@ -92,7 +92,7 @@ def _position(labels: list[str], name: str) -> int | None:
     return next((folded.index(one) for one in spellings if one in folded), None)
 
 
-def _names_another(labels: list[str], target: Any, own: int, days: Days) -> bool:
+def _names_another(labels: list[str], target: Any, own: int, days: ForecasterData) -> bool:
     column = _position(labels, target) if isinstance(target, str) else target % len(labels)
     # Behind a measure, one of the same asset's other measures may stand in for y.
     other_measure = days.intraday and (labels[own] == "rv" or ":" in labels[own])

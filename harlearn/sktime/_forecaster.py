@@ -17,10 +17,9 @@ from ..exceptions import LookAheadWarning
 from ..features._targets import AGGREGATES
 from ..models import HARRegressor
 from ._dates import TradingDays, check_calendar
-from ._direct import fit_step, forecasts, latest_spread, past_ratios
+from ._direct import fit_step, forecasts, latest_error_scale, past_ratios
 from ._distribution import ScenarioDistribution
-from ._inputs import Days
-from ._panel import with_other_assets
+from ._inputs import ForecasterData, with_other_assets
 
 
 class HARForecaster(BaseForecaster):
@@ -78,7 +77,7 @@ class HARForecaster(BaseForecaster):
         "requires-fh-in-fit": False,
     }
 
-    _training: Days
+    _training: ForecasterData
     _fh: ForecastingHorizon | None
 
     def __init__(
@@ -168,7 +167,7 @@ class HARForecaster(BaseForecaster):
             )
         self._calendar = check_calendar(self.calendar, y.index)
         self._coming: pd.Index | None = None
-        self._take(Days.of(self._template, y, X), y.index[-1], refit=True)
+        self._take(ForecasterData.of(self._template, y, X), y.index[-1], refit=True)
         return self
 
     def _update(
@@ -182,7 +181,7 @@ class HARForecaster(BaseForecaster):
             self._set_cutoff(self._origin)
         return self
 
-    def _take(self, days: Days, cutoff: Any, refit: bool) -> None:
+    def _take(self, days: ForecasterData, cutoff: Any, refit: bool) -> None:
         """Move to a cutoff. Nothing changes unless every model could be fitted."""
         past = days.y.loc[:cutoff].index
         if refit:
@@ -323,7 +322,7 @@ class HARForecaster(BaseForecaster):
         start, cutoff = self._training.y.index[0], self._origin[0]
         days = self._days.traded(start if start <= cutoff else None, cutoff)
         for step in ratios:
-            ratios[step] = ratios[step] ** latest_spread(self._model(step), days)
+            ratios[step] = ratios[step] ** latest_error_scale(self._model(step), days)
         return labels, [point * ratios[step] for step, point in zip(steps, points, strict=True)]
 
     def _as_given(self, frame: pd.DataFrame) -> Any:

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from .._protocol.purging import refit_folds
+from .._schema.day_matrix import is_day_matrix
+from .._schema.panel import take_rows
 from .._utils.checks import check_int, day_label
-from .._utils.day_matrix import is_day_matrix
-from .._utils.table import take_rows
 from ..evaluation import backtest
-from ..evaluation._inputs import Inputs
 from ..evaluation._jobs import common_timing
 from ..evaluation._outcomes import Outcomes
+from ..evaluation._routes import BacktestData
 from ..exceptions import HarlearnWarning, LookAheadWarning
 from ..features._targets import future_on_own_days
 from ..model_selection import RollingTimeSeriesSplit
@@ -72,7 +72,7 @@ def check_forecaster(
     >>> from harlearn.testing import check_forecaster
     >>> check_forecaster(HARRegressor(horizon=5), load_sp500())
     """
-    models, inputs = {type(estimator).__name__: estimator}, Inputs(X)
+    models, inputs = {type(estimator).__name__: estimator}, BacktestData(X)
     timing = common_timing(models, None, horizon, None)
     if target is None:
         target = Outcomes(models, inputs).series(None)[1]

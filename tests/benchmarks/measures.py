@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from harlearn._utils.day_matrix import day_columns
+from harlearn._schema.day_matrix import day_columns
 from harlearn.measures import RealizedMeasures
 from tests.benchmarks.timing import best_time, report
 

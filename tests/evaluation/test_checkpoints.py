@@ -11,11 +11,11 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from harlearn import HARRegressor
-from harlearn.base import BaseHAR
 from harlearn.evaluation import backtest
 from harlearn.evaluation._routes import Route
 from harlearn.exceptions import CheckpointWarning, MissingDataWarning
 from harlearn.model_selection import RollingTimeSeriesSplit
+from harlearn.models._base import BaseHAR
 from tests.simulated import measures
 
 DATA, CV = measures()[["rv"]] * 1e4, RollingTimeSeriesSplit(200, 30)

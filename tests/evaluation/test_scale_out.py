@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from harlearn import CrossSectionHAR, FactorSwitchHAR, HARRegressor
-from harlearn._utils.table import Table
+from harlearn._schema.panel import Panel
 from harlearn.evaluation import backtest
 from harlearn.model_selection import RollingTimeSeriesSplit
 from tests.simulated import panel
@@ -79,8 +79,8 @@ def test_a_dask_cluster_of_which_one_worker_dies(serial, fuse, monkeypatch):
         Client(cluster),
         joblib.parallel_config(backend="dask"),
     ):
-        sent, getstate = [], Table.__getstate__
-        monkeypatch.setattr(Table, "__getstate__", lambda table: sent.append(1) or getstate(table))
+        sent, getstate = [], Panel.__getstate__
+        monkeypatch.setattr(Panel, "__getstate__", lambda table: sent.append(1) or getstate(table))
         assert_identical(run(), serial)
         assert 1 <= len(sent) <= 2, "the data travel once per worker, not once per job or model"
         assert_identical(run(fuse), serial)

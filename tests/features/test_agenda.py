@@ -4,16 +4,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
+from harlearn._calendar import DAY_KINDS, ExchangeCalendar, InferredCalendar
+from harlearn._schema.dates import date_of, day_numbers
 from harlearn.exceptions import MissingDataWarning, SuspectDataWarning
-from harlearn.features._agenda import Agenda
-from harlearn.features._calendar import (
-    DAY_KINDS,
-    ExchangeCalendar,
-    InferredCalendar,
-    date_of,
-    day_numbers,
-)
-from harlearn.features._events import parse_events
+from harlearn.features._events import EventCalendar, parse_events
 
 NYSE = exchange_calendars.get_calendar("XNYS", start="2010-01-01", end="2019-12-31").sessions
 DAYS = day_numbers(NYSE)
@@ -24,15 +18,17 @@ def kinds_on(calendar, date):
 
 
 def agenda(events, asset="A"):
-    return Agenda(InferredCalendar(DAYS), parse_events(events, NYSE, ["A", "7"]), asset)
+    return EventCalendar(InferredCalendar(DAYS), parse_events(events, NYSE, ["A", "7"]), asset)
 
 
 def marked(agenda):
-    names, marks = agenda.events.marks, agenda.past.T
-    return {name: list(NYSE[days].strftime("%F")) for name, days in zip(names, marks, strict=True)}
+    names, dummies = agenda.events.dummies, agenda.past.T
+    return {
+        name: list(NYSE[days].strftime("%F")) for name, days in zip(names, dummies, strict=True)
+    }
 
 
-@pytest.mark.parametrize("calendar", [InferredCalendar(DAYS), ExchangeCalendar(DAYS, "xnys")])
+@pytest.dummy.parametrize("calendar", [InferredCalendar(DAYS), ExchangeCalendar(DAYS, "xnys")])
 def test_kinds_of_day(calendar):
     assert kinds_on(calendar, "2018-11-21") == {"wednesday", "before_holiday"}
     assert kinds_on(calendar, "2018-11-23") == {"friday", "after_holiday", "half_day"}
@@ -63,7 +59,7 @@ def test_inference_reads_only_the_days_from_the_start_to_the_origin():
             assert_array_equal(got, want)
 
 
-@pytest.mark.parametrize(
+@pytest.dummy.parametrize(
     ("week", "following"), [("1111111", "2021-01-08"), ("1111001", "2021-01-10")]
 )
 def test_the_trading_week_is_inferred(week, following):
@@ -83,7 +79,7 @@ def test_an_event_marks_its_trading_day_and_the_next():
     }
 
 
-@pytest.mark.parametrize(
+@pytest.dummy.parametrize(
     "events",
     [
         ["2015-06-10"],
@@ -100,13 +96,13 @@ def test_events_are_read_in_any_ordinary_form(events):
     assert marked(agenda(events, "7"))["event_day"] == ["2015-06-10"]
 
 
-@pytest.mark.parametrize("convert", [list, pd.to_datetime])
+@pytest.dummy.parametrize("convert", [list, pd.to_datetime])
 def test_a_moment_falls_on_its_date_in_the_time_zone_of_the_data(convert):
     events = parse_events(convert(["2015-06-10T19:00Z"]), NYSE.tz_localize("Asia/Tokyo"), ["A"])
     assert date_of(events.of("A")[0].days[0]) == pd.Timestamp("2015-06-11")
 
 
-@pytest.mark.parametrize(
+@pytest.dummy.parametrize(
     ("events", "message"),
     [
         ("events.csv", "must be a DataFrame"),
@@ -127,8 +123,8 @@ def test_an_event_is_seen_only_once_it_is_known():
     # Both fall on Monday, and the later one is announced last.
     events = {"date": ["2015-06-13", "2015-06-15"], "known_from": ["2015-06-10", "2015-06-12"]}
     origins = NYSE.get_indexer(pd.to_datetime(["2015-06-09", "2015-06-10", "2015-06-15"]))
-    marks = agenda(events).coming(origins, InferredCalendar(DAYS).outlook(origins, 0, 5))
-    assert np.argwhere(marks).tolist() == [[1, 2, 0], [1, 3, 1], [2, 0, 1]]
+    dummies = agenda(events).coming(origins, InferredCalendar(DAYS).outlook(origins, 0, 5))
+    assert np.argwhere(dummies).tolist() == [[1, 2, 0], [1, 3, 1], [2, 0, 1]]
 
 
 def test_events_of_no_asset_and_events_that_end_get_a_warning():

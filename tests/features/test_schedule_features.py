@@ -21,14 +21,14 @@ def test_terms_are_the_shares_of_the_exchanges_coming_days():
     terms = ScheduleFeatures("S0", 5, events=REPORTS, calendar="XNYS").fit_transform(DATA)
     days = XNYS.sessions
     reports = days.isin(REPORTS["date"])
-    marks = {
+    dummies = {
         "monday": days.day_of_week == 0,
         "half_day": days.isin(XNYS.early_closes),
         "report_day": reports,
         "report_next_day": np.roll(reports, 1),
     }
-    for name, mark in marks.items():
-        assert_allclose(terms[f"{name}_ahead"], ahead(mark * 1.0, 5)[:900], atol=1e-12)
+    for name, dummy in dummies.items():
+        assert_allclose(terms[f"{name}_ahead"], ahead(dummy * 1.0, 5)[:900], atol=1e-12)
     assert_allclose(terms["report_day_today"], reports[:900])
     assert_frame_equal(terms[list(DATA)], DATA)
 

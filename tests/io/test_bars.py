@@ -2,9 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from harlearn._schema.headers import bar_field
+from harlearn._schema.values import bars_by_values
 from harlearn.exceptions import FileWarning
 from harlearn.io import read_daily, read_prices
-from harlearn.io._bars import bar_field, bars_by_values
 from tests.io.test_read_prices import BARS, OHLC, PANEL, check, make_bars
 
 HEADERS = [

@@ -12,7 +12,7 @@ from sklearn.utils import estimator_checks
 
 from harlearn import measures
 from harlearn._protocol.tags import tags_of
-from harlearn._utils.day_matrix import day_columns
+from harlearn._schema.day_matrix import day_columns
 from harlearn.intraday import intraday_bars, intraday_returns, intraday_ticks
 from harlearn.measures import RealizedMeasures, RealizedVariance, TruncatedVariance, _blocks
 from harlearn.measures._several import catalogue

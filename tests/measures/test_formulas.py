@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from harlearn import measures as m
-from harlearn._utils.day_matrix import DayTicks, day_columns
+from harlearn._schema.day_matrix import DayTicks, day_columns
 from harlearn.measures._truncation import truncate
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* is negative on")

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from harlearn import measures as m
-from harlearn._utils.day_matrix import day_columns
+from harlearn._schema.day_matrix import day_columns
 from harlearn.datasets import simulate_sv2f
 from harlearn.measures import _bars
 

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
 from harlearn import PooledHAR
+from harlearn._schema.panel import as_panel
 from harlearn._solvers import pooling
-from harlearn._utils.table import as_table
 from harlearn.evaluation import backtest
 from harlearn.model_selection import RollingTimeSeriesSplit, make_xy
 from tests.simulated import panel
@@ -170,7 +170,7 @@ def panel_passes(monkeypatch):
 
 def test_targets_fitted_on_one_table_share_the_panels_work(panel_passes):
     data = ragged(400)
-    table, names = as_table(data), ["S0", "S1", "S6"]
+    table, names = as_panel(data), ["S0", "S1", "S6"]
     bands = [PooledHAR(name, horizon=5).fit(table).forecast(0.8) for name in names]
     assert panel_passes == {"relative_levels": 1, "window_sums": 1, "centred_terms": 1}
     assert_array_equal(bands, [PooledHAR(n, horizon=5).fit(data).forecast(0.8) for n in names])
@@ -178,7 +178,7 @@ def test_targets_fitted_on_one_table_share_the_panels_work(panel_passes):
 
 def test_other_settings_on_one_table_keep_their_own_numbers():
     data = ragged(200)
-    table = as_table(data)
+    table = as_panel(data)
     for settings in (
         {},
         {"horizon": 3},

@@ -9,13 +9,14 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from harlearn import HARRegressor
-from harlearn.base import BaseHAR, BaseMeasure
 from harlearn.datasets import load_sp500
 from harlearn.evaluation import backtest
 from harlearn.exceptions import LookAheadWarning, MissingDataWarning
 from harlearn.features import HARFeatures
 from harlearn.measures import RealizedSemivariance, RealizedVariance
+from harlearn.measures._base import BaseMeasure
 from harlearn.model_selection import RollingTimeSeriesSplit
+from harlearn.models._base import BaseHAR
 from harlearn.testing import check_forecaster
 from tests.common.cases import CASES
 from tests.simulated import day_matrix, measures, refit_loop

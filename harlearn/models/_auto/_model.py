@@ -1,4 +1,4 @@
-"""The estimator."""
+"""Log HAR with ridge shrinkage toward a prior, and what it reports of its inputs."""
 
 from __future__ import annotations
 
@@ -8,29 +8,29 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from ..._protocol.rolling import Rolled
+from ..._protocol.rolling import FoldResults
 from ..._protocol.tags import ForecastTags
+from ..._schema.columns import Columns
+from ..._schema.panel import Panel
 from ..._solvers.least_squares import Solution
 from ..._utils.checks import check_option, listing, warn
-from ..._utils.table import Table
-from ...exceptions import MissingDataWarning
-from ...features._columns import Columns
+from ...exceptions import MissingDataWarning, SuspectDataWarning
 from ...features._design import Design, DesignBuilder
 from ...features._sample import Sample
 from ...features._targets import Window
 from .._base import BaseHAR
 from .._fit import Fit, linear_fit
-from .._rolling import Schedule
+from .._rolling import RollingWindows
 from ._estimate import MEMBERS, Estimate, estimate, held_out_losses
-from ._folds import roll, tables_of
-from ._forecast import Forecasts, Origins, forecast, sound_quotes
-from ._inputs import Inputs, read_inputs
-from ._moments import Span, Windows
-from ._notes import notes_on, warn_of_damped_crash, warn_of_unseen_events
-from ._panel import OWN
+from ._filters import median
+from ._forecast import Forecasts, Origins, forecast, roll, sound_quotes, tables_of
+from ._moments import AssetWindows, Horizon
 from ._prior import PRIOR_END
+from ._universe import BASELINE, OWN, Asset, TargetInputs, Universe, read_inputs
 
 _LEAST_ROWS = 3
+# Damping serves real data up to this multiple of the median. Beyond it there is little evidence.
+_UNHEARD_OF = 150
 
 
 class AutoHAR(BaseHAR):
@@ -39,7 +39,7 @@ class AutoHAR(BaseHAR):
     .. math:: \hat y_t = \exp\big(\hat a + \hat b' x_t + \hat s^2 / 2\big) \;
               \frac{1}{h} \sum_{j=1}^{h} \exp(\hat\theta' d_{t+j}).
 
-    The marks :math:`d` say what is scheduled for a day: its place in the calendar, and its events.
+    The dummies :math:`d` say what is scheduled for a day: its place in the calendar, and its events.
     The terms :math:`x` are mean log variances over 1 to 66 days, with what was scheduled taken
     out, and any surge of the 2-day mean above the 22-day one; the same for a panel's mean; and
     terms in implied volatility and in whichever of ``ret``, ``rq``, ``rs_neg`` and ``bpv`` there
@@ -177,45 +177,51 @@ class AutoHAR(BaseHAR):
         super()._check_parameters()
         check_option("prior", self.prior, (True, False))
 
-    def _design(self, table: Table) -> Design[Inputs]:
-        builder = DesignBuilder(table, self.target, "log", self.columns)
+    def _design(self, panel: Panel) -> Design[TargetInputs]:
+        builder = DesignBuilder(panel, self.target, "log", self.columns)
         known = self.factors, self.implied, self.events, self.calendar
-        inputs = read_inputs(Columns(table, self.columns), builder.column, *known)
+        inputs = read_inputs(Columns(panel, self.columns), builder.column, *known)
         builder.zeros = [inputs.zeros]
         return builder.build(inputs)
 
-    def _fit_window(self, design: Design[Inputs], window: Window, previous: Fit | None) -> Fit:
-        (panel, asset, *_), rows = design.prepared, window.rows(0, _LEAST_ROWS)
+    def _fit_window(
+        self, design: Design[TargetInputs], window: Window, previous: Fit | None
+    ) -> Fit:
+        (universe, asset, *_), rows = design.prepared, window.rows(0, _LEAST_ROWS)
         model, y = estimate(self._whole(design, window), self.prior), window.y[rows]
-        x, slopes = panel.terms(asset).x[rows], model.slopes[0]
+        x, slopes = universe.terms(asset).x[rows], model.slopes[0]
         x[:, OWN.stop :] -= model.centres[0, OWN.stop :]
-        sample = Sample(rows, np.arange(0), list(panel.causes), x, np.log(y), y)
+        sample = Sample(rows, np.arange(0), list(universe.causes), x, np.log(y), y)
         solution = Solution(slopes, float(model.intercept[0]), 1 + int(np.count_nonzero(slopes)))
-        return linear_fit(sample, solution, model, method="shrunk", numbers=tables_of(panel, model))
+        return linear_fit(
+            sample, solution, model, method="shrunk", numbers=tables_of(universe, model)
+        )
 
     def _forecast(self, design: Design, fit: Fit, days: np.ndarray, start: int) -> np.ndarray:
         return self._forecasts(design, fit, days).variances
 
-    def _spread(self, design: Design[Inputs], fit: Fit, days: np.ndarray) -> np.ndarray | None:
-        eventful = design.prepared.panel.events.dates
-        return self._forecasts(design, fit, days).spread if eventful else None
+    def _error_scale(
+        self, design: Design[TargetInputs], fit: Fit, days: np.ndarray
+    ) -> np.ndarray | None:
+        eventful = design.prepared.universe.events.dates
+        return self._forecasts(design, fit, days).error_scale if eventful else None
 
-    def _describe(self, design: Design[Inputs], fit: Fit[Estimate]) -> list[str]:
-        panel, asset, *_ = design.prepared
-        self.assets_ = list(panel.names)
+    def _describe(self, design: Design[TargetInputs], fit: Fit[Estimate]) -> list[str]:
+        universe, asset, *_ = design.prepared
+        self.assets_ = list(universe.names)
         asset.agenda.warn_of_faults(len(asset.rows) - 1, self.horizon)
-        return notes_on(panel, asset, fit.choice, self.prior)
+        return notes_on(universe, asset, fit.choice, self.prior)
 
-    def _warn_of_inputs(self, design: Design[Inputs], days: np.ndarray) -> None:
-        (panel, asset, *_), model = design.prepared, self._fit.choice
+    def _warn_of_inputs(self, design: Design[TargetInputs], days: np.ndarray) -> None:
+        (universe, asset, *_), model = design.prepared, self._fit.choice
         if len(design.rows) > len(self._window.y):
             asset.agenda.warn_if_events_end(len(design.rows) - 1, self.horizon)
-        warn_of_damped_crash(panel.names[asset.number], asset, design.days, days)
-        warn_of_unseen_events(panel, asset, model, days, self.horizon)
-        stale = ~sound_quotes(panel, asset, model, Origins(days, 0 * days)) & model.useful
+        warn_of_damped_crash(universe.names[asset.number], asset, design.days, days)
+        warn_of_unseen_events(universe, asset, model, days, self.horizon)
+        stale = ~sound_quotes(universe, asset, model, Origins(days, 0 * days)) & model.useful
         if stale.any():
             names = listing(
-                name for name, some in zip(panel.implied, stale.T, strict=True) if some.any()
+                name for name, some in zip(universe.implied, stale.T, strict=True) if some.any()
             )
             warn(
                 f"The implied volatility {names} is missing, or far out of line with the variance, "
@@ -224,36 +230,105 @@ class AutoHAR(BaseHAR):
                 MissingDataWarning,
             )
 
-    def _roll(self, design: Design[Inputs], schedule: Schedule) -> Rolled:
-        panel, asset, rows, _ = design.prepared
+    def _roll(self, design: Design[TargetInputs], schedule: RollingWindows) -> FoldResults:
+        universe, asset, rows, _ = design.prepared
         for number in np.flatnonzero(schedule.samples(schedule.start).count < _LEAST_ROWS)[:1]:
             schedule.window(number).rows(schedule.start[number], _LEAST_ROWS)
         asset.agenda.warn_of_faults(int(schedule.origins.max()), self.horizon)
         start, stop = np.searchsorted(rows, [schedule.folds.start, schedule.folds.stop])
-        own = Windows(panel, asset, start, stop, self._span, schedule.y)
+        own = AssetWindows(universe, asset, start, stop, self._span, schedule.y)
         return roll(own, self.prior, schedule.origins, schedule.fold)
 
     @property
-    def _span(self) -> Span:
-        return Span(self.horizon, self.aggregate)
+    def _span(self) -> Horizon:
+        return Horizon(self.horizon, self.aggregate)
 
-    def _whole(self, design: Design[Inputs], window: Window) -> Windows:
+    def _whole(self, design: Design[TargetInputs], window: Window) -> AssetWindows:
         """Return the one window of a plain fit."""
-        panel, asset, *_ = design.prepared
-        start, stop = np.array([[0], [len(panel.variances)]])
+        universe, asset, *_ = design.prepared
+        start, stop = np.array([[0], [len(universe.variances)]])
         weights = window.weights
         weights = None if weights is None else weights / weights[weights > 0].mean()
-        return Windows(panel, asset, start, stop, self._span, window.y, weights)
+        return AssetWindows(universe, asset, start, stop, self._span, window.y, weights)
 
-    def _forecasts(self, design: Design[Inputs], fit: Fit, days: np.ndarray) -> Forecasts:
-        panel, asset, *_ = design.prepared
-        if panel.effect_names != fit.numbers["effects"].names:
+    def _forecasts(self, design: Design[TargetInputs], fit: Fit, days: np.ndarray) -> Forecasts:
+        universe, asset, *_ = design.prepared
+        if universe.effect_names != fit.numbers["effects"].names:
             raise ValueError("events has other kinds of event than in the fit. Call fit again.")
-        return forecast(panel, asset, self._span, fit.choice, Origins(days, 0 * days))
+        return forecast(universe, asset, self._span, fit.choice, Origins(days, 0 * days))
 
-    def _latest(self, method: str) -> tuple[Design[Inputs], np.ndarray]:
+    def _latest(self, method: str) -> tuple[Design[TargetInputs], np.ndarray]:
         if self._each:
             raise ValueError(f"Each asset has its own model: use estimators_[asset].{method}().")
         check_is_fitted(self, "_history")
         design = self._design(self._history)
         return design, np.array([len(design.rows) - 1])
+
+
+def notes_on(universe: Universe, asset: Asset, model: Estimate, prior: bool) -> list[str]:
+    """Say what a fit used."""
+    share = f"weight {model.weights[0, 0]:.0%} in the slopes on recent variance"
+    notes = [
+        f"Pooled over {len(universe.names)} assets." if universe.pooled else "One asset.",
+        f"Prior: fitted on days before {PRIOR_END.year}, with {share}."
+        if prior
+        else f"No prior. Equal starting slopes have {share}.",
+        f"Other measures: {listing(universe.measures) or 'none'}.",
+    ]
+    for place, name in enumerate(universe.implied):
+        verdict = "used"
+        if not universe.terms(asset).quoted[:, place].any():
+            verdict = "left out, since it has no value for this asset"
+        elif not model.useful[0, place]:
+            verdict = "left out, since its tie to the variance could be luck"
+        notes.append(f"Implied volatility {name!r}: {verdict}.")
+    if universe.days is None:
+        return [*notes, "No calendar, since X has no dates."]
+    kinds = dict.fromkeys(kind.name for kind in universe.events.dates)
+    notes.append(f"Calendar: {universe.exchange or 'inferred from the past dates'}.")
+    notes.append(f"Events: {listing(kinds) or 'none'}.")
+    counts = np.append(asset.agenda.calendar.counts[-1], asset.agenda.past.sum(axis=0))
+    width = max(map(len, universe.effect_names))
+    rows = zip(universe.effect_names, counts, model.effects.factors[0], strict=True)
+    table = [
+        f"{name:{width}} {days:6.0f} {factor:7.2f}"
+        for name, days, factor in rows
+        if days or factor != 1
+    ]
+    return [*notes, "\n".join([f"{'':{width}}   days  factor", *table])]
+
+
+def warn_of_damped_crash(name: str, asset: Asset, panel: Panel, days: np.ndarray) -> None:
+    """Warn if the forecasts on ``days`` make light of an enormous variance in their last week."""
+    recent = np.unique(np.maximum(days[:, None] - np.arange(BASELINE), 0))
+    usual = median(asset.variance)[recent]
+    multiples = np.where(asset.eventful[recent], 0, asset.variance[recent] / usual)
+    if multiples.max(initial=0) > _UNHEARD_OF:
+        worst = multiples.argmax()
+        warn(
+            f"The variance of {name!r} on {panel.day(recent[worst])} is {multiples[worst]:,.0f} "
+            "times its five-day median, and AutoHAR counts it as only "
+            f"{np.exp(asset.logs[recent[worst]]) / usual[worst]:.0f} times. If it is a fault, make "
+            "it NaN. If it is real, the next days' forecasts and bands may be far too low: compare "
+            "them with those of log HAR.",
+            SuspectDataWarning,
+        )
+
+
+def warn_of_unseen_events(
+    universe: Universe, asset: Asset, model: Estimate, days: np.ndarray, horizon: int
+) -> None:
+    """Warn of an event after the last of ``days`` whose kind the fit has never met."""
+    if not (universe.events.dates and len(days)):
+        return
+    outlook = asset.agenda.calendar.outlook(days[-1:], 0, horizon)
+    coming = asset.agenda.coming(days[-1:], outlook)[0].any(axis=0)
+    unseen = coming & (model.dummy_shares[0] == 0) & (model.effects.pooled[0] == 0)
+    names = [kind.name for kind, new in zip(universe.events.dates, unseen[::2], strict=True) if new]
+    if names:
+        warn(
+            f"The horizon of {universe.names[asset.number]!r} holds {listing(names)}, but the fit has "
+            "no past event of that name to learn from, so the forecast makes no allowance for it. "
+            "Add the past dates, all under one name.",
+            MissingDataWarning,
+        )

@@ -9,11 +9,11 @@ import numpy as np
 
 from ..._solvers.ridge import centred, window_products, window_sums
 from ._filters import earlier, means, quotient
-from ._panel import BASELINE, SETTLING, WARM_UP, Asset, Panel
+from ._universe import BASELINE, SETTLING, WARM_UP, Asset, Universe
 
 
 @dataclass(frozen=True)
-class Span:
+class Horizon:
     """What is forecast: the mean over ``horizon`` days, or the last of them."""
 
     horizon: int
@@ -34,18 +34,18 @@ class Span:
 
 
 @dataclass(eq=False)
-class Windows:
+class AssetWindows:
     """An asset in the windows ``start[i]:stop[i]`` of the panel's rows.
 
     ``y`` is what is forecast on each of its days, if that is not just its own variance, and
     ``weights`` are the user's, around one.
     """
 
-    panel: Panel
+    universe: Universe
     asset: Asset
     start: np.ndarray
     stop: np.ndarray
-    span: Span
+    span: Horizon
     y: np.ndarray | None = None
     weights: np.ndarray | None = None
 
@@ -66,7 +66,7 @@ class Windows:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Count the days ``first:end``, by default all with complete terms and outcomes, and
         return the centred products of the terms, the response and the next day's log variance."""
-        (x, quoted), gaps = self.panel.terms(self.asset), self.panel.implied_terms[:, -1] + 1
+        (x, quoted), gaps = self.universe.terms(self.asset), self.universe.implied_terms[:, -1] + 1
         tomorrow = np.append(self.asset.ordinary[1:], 0)
         z = np.vstack([np.ones(len(x)), x.T, self.response, tomorrow, quoted.T]).T
         z[np.isnan(self.response)] = 0
@@ -81,7 +81,7 @@ class Windows:
         return products[:, 0, 0].copy(), centred(products[:, :width, :width])
 
     def effect_sums(self) -> tuple[np.ndarray, np.ndarray]:
-        """Count the days, and return the products of their kinds, marks and log variance.
+        """Count the days, and return the products of their kinds, dummies and log variance.
 
         Each is measured from the days before, which takes out the level.
         """
@@ -90,15 +90,15 @@ class Windows:
         before = calendar.counts[:-1]
         kinds = calendar.kinds - (before - earlier(before, BASELINE)) / BASELINE
         z = np.column_stack([kinds, *(column - _baseline(column) for column in columns)])
-        first, end = self._marked_days
+        first, end = self._dummy_days
         return np.maximum(end - first, 0), self._products(z, first, end)
 
     def event_sums(self) -> np.ndarray:
-        """For each event mark: its days, and the sums of their surprises and of the squares."""
+        """For each event dummy: its days, and the sums of their surprises and of the squares."""
         days = np.flatnonzero(self.asset.eventful)
         surprise = (self.asset.logs - _baseline(self.asset.ordinary))[days]
         powers = surprise[:, None, None] ** np.arange(3) * self.asset.agenda.past[days, :, None]
-        return window_sums(powers, *np.searchsorted(days, self._marked_days))
+        return window_sums(powers, *np.searchsorted(days, self._dummy_days))
 
     def mean(self, values: np.ndarray, first: np.ndarray, end: np.ndarray) -> np.ndarray:
         """Average each column's known values on the days ``first:end``; NaN if there are none."""
@@ -111,7 +111,7 @@ class Windows:
         return window_products(weighted, first, end)
 
     @property
-    def _marked_days(self) -> tuple[np.ndarray, np.ndarray]:
+    def _dummy_days(self) -> tuple[np.ndarray, np.ndarray]:
         # Whether a holiday follows the last day is not yet known.
         return self.low + SETTLING + BASELINE, self.high - 1
 

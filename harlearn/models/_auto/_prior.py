@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ...features._calendar import DAY_KINDS
-from ._moments import Span
-from ._panel import OWN_LAGS, Panel
+from ..._calendar import DAY_KINDS
+from ._moments import Horizon
+from ._universe import OWN_LAGS, Universe
 
 # The table was fitted on the days before this one.
 PRIOR_END = pd.Timestamp("2010-01-01")
@@ -19,23 +19,23 @@ TABLE = Path(__file__).with_name("prior.csv")
 _NEUTRAL_PERSISTENCE = 0.9
 
 
-def case_of(panel: Panel) -> str:
+def case_of(universe: Universe) -> str:
     """Name the rows of the table that suit a panel's terms."""
-    return ("panel" if panel.pooled else "one asset") + (
-        " with returns" * ("ret" in panel.measures)
+    return ("panel" if universe.pooled else "one asset") + (
+        " with returns" * ("ret" in universe.measures)
     )
 
 
-def first_slopes(panel: Panel, span: Span, prior: bool) -> np.ndarray:
+def first_slopes(universe: Universe, span: Horizon, prior: bool) -> np.ndarray:
     """Return the slope that each term has before any data; zero if the table lacks it."""
-    slopes = np.zeros(len(panel.causes))
+    slopes = np.zeros(len(universe.causes))
     if not prior:
         slopes[: len(OWN_LAGS)] = _NEUTRAL_PERSISTENCE / len(OWN_LAGS)
         return slopes
     # A single day is about as far ahead as the mean of a span whose middle it is.
     horizon = 2 * span.horizon - span.days
-    known = _interpolated(case_of(panel), horizon)
-    return np.array([known.get(term, 0.0) for term in panel.causes])
+    known = _interpolated(case_of(universe), horizon)
+    return np.array([known.get(term, 0.0) for term in universe.causes])
 
 
 def first_effects(prior: bool) -> np.ndarray:

@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
+import pickle
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...features._agenda import Agenda
-from ...features._calendar import DAY_KINDS, Calendar, calendar_of
-from ...features._events import Events
+from ..._calendar import DAY_KINDS, Calendar, calendar_of
+from ..._schema.columns import Columns
+from ..._schema.panel import Panel
+from ...features._design import asset_columns, cross_section
+from ...features._events import EventCalendar, Events, dated_days, parse_events
 from ._filters import across, carried, damped, earlier, log_implied, means, median, quotient
 
 OWN_LAGS, MARKET_LAGS = (1, 2, 5, 10, 22, 66), (1, 2, 5, 22, 66)
 OWN = slice(0, len(OWN_LAGS))
 MARKET = slice(OWN.stop, OWN.stop + len(MARKET_LAGS))
 MEMORY = OWN_LAGS[-1]
-# After this many days, damping, carrying and the marks no longer depend on earlier ones.
+# After this many days, damping, carrying and the dummies no longer depend on earlier ones.
 SETTLING = 21
 WARM_UP = SETTLING + MEMORY
 # A day's surprise is measured from the mean of this many days before it.
@@ -45,7 +48,7 @@ class Asset:
     number: int
     rows: np.ndarray
     variance: np.ndarray
-    agenda: Agenda
+    agenda: EventCalendar
 
     @cached_property
     def logs(self) -> np.ndarray:
@@ -54,7 +57,7 @@ class Asset:
 
     @cached_property
     def eventful(self) -> np.ndarray:
-        """Which days have an event's mark."""
+        """Which days have an event's dummy."""
         return self.agenda.past.sum(axis=1) > 0
 
     @cached_property
@@ -65,7 +68,7 @@ class Asset:
         return np.where(self.eventful, earlier(median(self.logs)), self.logs)
 
 
-class Terms(NamedTuple):
+class AssetTerms(NamedTuple):
     """An asset's terms, and whether each implied series has a value; if not, its terms are zero."""
 
     x: np.ndarray
@@ -73,7 +76,7 @@ class Terms(NamedTuple):
 
 
 @dataclass(eq=False)
-class Panel:
+class Universe:
     """Assets by column, on the rows where any of them trades. NaN is a day without trading.
 
     ``measures`` has an array like ``variances`` for each of ``MEASURES_READ`` that some asset has.
@@ -90,15 +93,15 @@ class Panel:
 
     def __post_init__(self) -> None:
         self._assets: dict[int, Asset] = {}
-        self._terms: dict[int, Terms] = {}
+        self._terms: dict[int, AssetTerms] = {}
         self._calendars: dict[bytes, Calendar] = {}
         # What estimates for several targets have in common.
         self.shared: dict[bytes, np.ndarray] = {}
         self.pooled = len(self.names) > 1
 
-    def part(self, rows: slice) -> Panel:
+    def part(self, rows: slice) -> Universe:
         """Return the panel that knows nothing but ``rows``."""
-        return Panel(
+        return Universe(
             self.names,
             self.variances[rows],
             None if self.days is None else self.days[rows],
@@ -128,8 +131,8 @@ class Panel:
 
     @property
     def effect_names(self) -> list[str]:
-        """The kinds of day, then the events' marks."""
-        return [*DAY_KINDS, *self.events.marks]
+        """The kinds of day, then the events' dummies."""
+        return [*DAY_KINDS, *self.events.dummies]
 
     @property
     def averages(self) -> tuple[slice, ...]:
@@ -171,17 +174,17 @@ class Panel:
             key = rows.tobytes()
             if key not in self._calendars:
                 self._calendars[key] = calendar_of(self.days, rows, self.exchange)
-            agenda = Agenda(self._calendars[key], self.events, self.names[number])
+            agenda = EventCalendar(self._calendars[key], self.events, self.names[number])
             self._assets[number] = Asset(number, rows, variance[rows], agenda)
         return self._assets[number]
 
-    def terms(self, asset: Asset) -> Terms:
+    def terms(self, asset: Asset) -> AssetTerms:
         """Return an asset's terms. Only the last asset's are kept, to bound the memory."""
         terms = self._terms.get(asset.number) or self._build(asset)
         self._terms = {asset.number: terms}
         return terms
 
-    def _build(self, asset: Asset) -> Terms:
+    def _build(self, asset: Asset) -> AssetTerms:
         number, rows, variance, ordinary = asset.number, asset.rows, asset.variance, asset.ordinary
         market = self._market[rows] if self.pooled else ordinary
         terms = means(ordinary, OWN_LAGS) + (means(market, MARKET_LAGS) if self.pooled else [])
@@ -203,7 +206,7 @@ class Panel:
             quoted[:, place] = ~np.isnan(implied)
         x = np.array(terms).T
         x[np.isnan(x)] = 0
-        return Terms(x, quoted)
+        return AssetTerms(x, quoted)
 
     @cached_property
     def _market(self) -> np.ndarray:
@@ -254,3 +257,80 @@ def _shape(measure: str, values: np.ndarray, variance: np.ndarray) -> np.ndarray
     if measure == "rq":
         return damped(np.log(np.sqrt(np.where(values > 0, values, np.nan)) / variance))
     return 2 * np.clip(values / variance, 0, 1)
+
+
+class TargetInputs(NamedTuple):
+    """A panel and its target, the table's row of each of the panel's, and the rows of the zeros."""
+
+    universe: Universe
+    asset: Asset
+    rows: np.ndarray
+    zeros: np.ndarray
+
+
+def read_inputs(
+    columns: Columns, target: int, factors: Any, implied: Any, events: Any, calendar: str | None
+) -> TargetInputs:
+    """Find the assets that go with the column ``target``, and all that is known about them."""
+    panel, quotes = columns.panel, columns.several("implied", implied, of_each_asset=True)
+    if target in quotes:
+        raise ValueError(
+            f"{panel.labels[target]!r} is both the target and implied. Set target to a variance."
+        )
+    assets = [target]
+    if not columns.is_one_asset(target):
+        assets = asset_columns(columns, target, factors=factors, implied=implied)
+    variances, _, zeros = cross_section(panel, assets)
+
+    def build() -> tuple[Universe, np.ndarray]:
+        rows = np.flatnonzero(~np.isnan(variances).all(axis=1))
+        days = dated_days(panel.index, events=events, calendar=calendar)
+        names = [columns.asset(column) for column in assets]
+        places = {m: [columns.measure(m, column) for column in assets] for m in MEASURES_READ}
+        universe = Universe(
+            names,
+            np.asfortranarray(variances[rows]),
+            None if days is None else days[rows],
+            _series(panel, rows, places),
+            _series(panel, rows, _by_series(panel, quotes, names)),
+            parse_events(events, panel.index, names),
+            calendar,
+        )
+        return universe, rows
+
+    # Clones hold equal copies of the events, so these go by their content.
+    key = "auto", tuple(assets), tuple(quotes), str(columns.given), pickle.dumps(events), calendar
+    universe, rows = panel.shared(key, build)
+    return TargetInputs(universe, universe.asset(assets.index(target)), rows, zeros)
+
+
+def _by_series(panel: Panel, quotes: list[int], assets: list[str]) -> dict[str, list[int | None]]:
+    """Group columns such as 'AAPL:iv' by asset; any other column is the market's."""
+    places = {name.lower(): number for number, name in enumerate(assets)}
+    series: dict[str, list[int | None]] = {}
+    for column in quotes:
+        owner, _, name = panel.labels[column].rpartition(":")
+        if owner.lower() in places:
+            series.setdefault(f"own_{name}", [None] * len(assets))[places[owner.lower()]] = column
+        else:
+            series[panel.labels[column]] = [column]
+    for name, places_of_assets in list(series.items()):
+        own = [column for column in places_of_assets if column is not None]
+        values = panel.values[:, own]
+        # A long panel repeats the market's series on every asset's rows.
+        if len(own) > 1 and not (np.fmax.reduce(values, 1) > np.fmin.reduce(values, 1)).any():
+            del series[name]
+            series[name.removeprefix("own_")] = [own[np.isnan(values).sum(axis=0).argmin()]]
+    return series
+
+
+def _series(
+    panel: Panel, rows: np.ndarray, columns: dict[str, list[int | None]]
+) -> dict[str, np.ndarray]:
+    """Read each set of columns that is not wholly absent; an absent column is NaN."""
+    series = {}
+    for name, wanted in columns.items():
+        if present := {place: column for place, column in enumerate(wanted) if column is not None}:
+            series[name] = np.full((len(rows), len(wanted)), np.nan, order="F")
+            series[name][:, list(present)] = panel.values[:, [*present.values()]][rows]
+    return series

@@ -8,17 +8,21 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from ..io._names import spelling_of
-from ._vocabulary import (
+from .vocabulary import (
+    BAR,
     COUNT,
+    FIELD_OF,
     IMPLIED,
     MEASURE,
     PRICE,
     RETURN,
+    SIDED,
     VARIANCE,
     Meaning,
+    field_key,
     is_implied_index,
     meaning_of,
+    spelling_of,
 )
 
 _SEPARATOR = re.compile(r"[:._ /-]+")
@@ -26,6 +30,12 @@ _LONGEST_TICKER = 5
 _LONGEST_HEADER = 120
 # The rank of a column that the user named.
 GIVEN = -1
+_GAP = re.compile(r"[:._ ]+")
+# Words that make another thing of a field, as in "Open Interest". Short ones may be tickers.
+_QUALIFIER = re.compile(
+    r"(?i:time|date|interest|prev(ious)?|week|52wk?|change|returns?|reali[sz]ed|implied|ratio)"
+    r"|to|[Ii]nt|pre|ret|rv|pct|[Cc]hg|lag\d*|log|open|high|low|close"
+)
 
 
 class Column(NamedTuple):
@@ -161,3 +171,34 @@ def _with_tickers(labels: Sequence[str], columns: list[Column]) -> list[Column]:
 
 def _letter_case(label: str) -> tuple[bool, bool]:
     return label.upper() == label, label.islower()
+
+
+def bar_field(header: str) -> str | None:
+    """The field that a header names: "open", "high", "low", "close", "volume" or None.
+
+    A last price counts as a close. So does an adjusted one: a table may have several of each.
+    One header proves little: "Vol" may be a volatility, and "LOW" a ticker.
+
+    >>> [bar_field(name) for name in ("1. open", "AAPL.High", "<LOW>", "PX_LAST", "Объём", "rv")]
+    ['open', 'high', 'low', 'close', 'volume', None]
+    """
+    spelling = field_key(header)
+    if spelling not in FIELD_OF and spelling not in SIDED and spelling != "openint":
+        for owned in filter(None, (owner_and_name(header, first) for first in (False, True))):
+            if not any(map(_QUALIFIER.fullmatch, _GAP.split(owned[0]))):
+                spelling = field_key(owned[1])
+    field = SIDED[spelling][1] if spelling in SIDED else FIELD_OF.get(spelling)
+    if field == "price":
+        return None if spelling.startswith("mid") else "close"
+    return field if field in (*BAR, "volume") else None
+
+
+def owner_and_name(header: str, owner_first: bool = True) -> tuple[str, str] | None:
+    """Split ``AAPL.Open``, or ``Open_AAPL``, into the asset and the longest name of a field."""
+    halves = [(header[: gap.start()], header[gap.end() :]) for gap in _GAP.finditer(header)]
+    # No field's name has more words than these.
+    halves = halves[-4:] if owner_first else [pair[::-1] for pair in halves[:4]][::-1]
+    for owner, name in halves:
+        if owner and (field_key(name) in FIELD_OF or field_key(name) in SIDED):
+            return owner, name
+    return None

@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from .._schema.vocabulary import ASSET, key, named
 from .._utils.checks import listing, suggestion
 from ._cells import MISSING, TOTAL, tidy, usual_kind
-from ._names import ASSET, key, named
 from ._numbers import NumberParser, is_text
 from ._options import Column
 from ._sheets import Block, EmptyFile, Sheet
@@ -29,7 +29,7 @@ def _without_totals(block: Block) -> Block:
     return block if keep.all() or not keep.any() else block.where(keep)
 
 
-class Sample:
+class Preview:
     """The first block of a sheet, with the name and the kind of each column."""
 
     def __init__(self, sheet: Sheet, size: int) -> None:

@@ -1,7 +1,7 @@
-"""Packs of eight numbers, on which kernels do arithmetic as on one.
+"""SIMD vectors of eight float64, on which kernels do arithmetic as on one.
 
 On rows of a few dozen entries, the compiler's own vector loops spend most of their time on
-set-up and leftovers. Rows from ``padded`` have no leftovers. The compiler fits a pack to the
+set-up and leftovers. Rows from ``padded`` have no leftovers. The compiler fits a vector to the
 processor's registers, whatever their width.
 """
 
@@ -22,28 +22,28 @@ from .jit import inline, kernel
 # Kernels call an intrinsic without its first argument, which a type checker cannot know.
 intrinsic: Callable[..., Any] = extending.intrinsic
 
-PACK = 8
-# The packs of sums that stay in registers while rows are added to them.
+LANES = 8
+# The vectors of sums that stay in registers while rows are added to them.
 _MOST_SUMS = 13
-_VECTOR, _LANE = ir.VectorType(ir.DoubleType(), PACK), ir.IntType(32)
+_VECTOR, _LANE = ir.VectorType(ir.DoubleType(), LANES), ir.IntType(32)
 
 
-class _Pack(types.Type):
-    """numba's name for a pack."""
+class _Vector(types.Type):
+    """numba's name for a vector."""
 
 
-_pack = _Pack("pack")
-register_model(_Pack)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+_vector = _Vector("vector")
+register_model(_Vector)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
 def _shuffled(builder: Any, vector: Any, order: Any) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.VectorType(_LANE, PACK)(list(order)))
+    return builder.shuffle_vector(vector, vector, ir.VectorType(_LANE, LANES)(list(order)))
 
 
-def _spread(builder: Any, value: Any) -> Any:
+def _error_scale(builder: Any, value: Any) -> Any:
     if value.type == _VECTOR:
         return value
-    return _shuffled(builder, builder.insert_element(_VECTOR(None), value, _LANE(0)), [0] * PACK)
+    return _shuffled(builder, builder.insert_element(_VECTOR(None), value, _LANE(0)), [0] * LANES)
 
 
 def _add(builder: Any, a: Any, b: Any) -> Any:
@@ -60,25 +60,28 @@ def _exceeds(builder: Any, a: Any, b: Any) -> Any:
 
 def _llvm(name: str) -> Callable[..., Any]:
     def emit(builder: Any, *args: Any) -> Any:
-        signature, full = ir.FunctionType(_VECTOR, [_VECTOR] * len(args)), f"llvm.{name}.v{PACK}f64"
+        signature, full = (
+            ir.FunctionType(_VECTOR, [_VECTOR] * len(args)),
+            f"llvm.{name}.v{LANES}f64",
+        )
         return builder.call(cgutils.get_or_insert_function(builder.module, signature, full), args)
 
     return emit
 
 
 def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda _, builder, __, args: emit(builder, *(_spread(builder, arg) for arg in args))
+    return lambda _, builder, __, args: emit(builder, *(_error_scale(builder, arg) for arg in args))
 
 
 def _function(emit: Callable[..., Any]) -> Any:
-    """Make a function of a pack, and of another pack or a number."""
-    return intrinsic(lambda _, a, b: (_pack(_pack, b), _lanewise(emit)))
+    """Make a function of a vector, and of another vector or a number."""
+    return intrinsic(lambda _, a, b: (_vector(_vector, b), _lanewise(emit)))
 
 
 def _define(function: Callable[..., Any], emit: Callable[..., Any]) -> None:
-    """Let an operator take a pack on either side, or on both."""
-    pairs = (_pack, _pack), (_pack, types.float64), (types.float64, _pack)
-    type_callable(function)(lambda _: lambda a, b: _pack if (a, b) in pairs else None)
+    """Let an operator take a vector on either side, or on both."""
+    pairs = (_vector, _vector), (_vector, types.float64), (types.float64, _vector)
+    type_callable(function)(lambda _: lambda a, b: _vector if (a, b) in pairs else None)
     for pair in pairs:
         lower_builtin(function, *pair)(_lanewise(emit))
 
@@ -89,18 +92,18 @@ _define(operator.mul, lambda builder, a, b: builder.fmul(a, b))
 _define(operator.truediv, lambda builder, a, b: builder.fdiv(a, b))
 _define(operator.gt, _exceeds)
 larger, copysign = _function(_larger), _function(_llvm("copysign"))
-root = intrinsic(lambda _, pack: (_pack(_pack), _lanewise(_llvm("sqrt"))))
+root = intrinsic(lambda _, vector: (_vector(_vector), _lanewise(_llvm("sqrt"))))
 
 
 def _reduction(emit: Callable[..., Any]) -> Any:
     def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
         vector = args[0]
         for apart in 4, 2, 1:
-            partners = _shuffled(builder, vector, (lane ^ apart for lane in range(PACK)))
+            partners = _shuffled(builder, vector, (lane ^ apart for lane in range(LANES)))
             vector = emit(builder, vector, partners)
         return builder.extract_element(vector, _LANE(0))
 
-    return intrinsic(lambda _, pack: (types.float64(_pack), generate))
+    return intrinsic(lambda _, vector: (types.float64(_vector), generate))
 
 
 sum_of, max_of = _reduction(_add), _reduction(_larger)
@@ -108,8 +111,8 @@ sum_of, max_of = _reduction(_add), _reduction(_larger)
 
 @intrinsic
 def filled(_: Any, value: Any) -> Any:
-    """Return a pack of one value."""
-    return _pack(types.float64), lambda _, builder, __, args: _spread(builder, args[0])
+    """Return a vector of one value."""
+    return _vector(types.float64), lambda _, builder, __, args: _error_scale(builder, args[0])
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -123,47 +126,47 @@ def _is_plain(array: Any) -> bool:
 
 @intrinsic
 def load(_: Any, array: Any, start: Any) -> Any:
-    """Return ``array.flat[start : start + PACK]``. Bounds are not checked."""
+    """Return ``array.flat[start : start + LANES]``. Bounds are not checked."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, signature, args), align=8)
 
-    return (_pack(array, types.intp), generate) if _is_plain(array) else None
+    return (_vector(array, types.intp), generate) if _is_plain(array) else None
 
 
 @intrinsic
-def store(_: Any, array: Any, start: Any, pack: Any) -> Any:
-    """Set ``array.flat[start : start + PACK]``. Bounds are not checked."""
+def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
+    """Set ``array.flat[start : start + LANES]``. Bounds are not checked."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _address(context, builder, signature, args), align=8)
 
-    return (types.void(array, types.intp, _pack), generate) if _is_plain(array) else None
+    return (types.void(array, types.intp, _vector), generate) if _is_plain(array) else None
 
 
 @kernel
 def padded(count: int, width: int) -> np.ndarray:
-    """Return ``count`` unfilled rows of whole packs, each of which lies in one cache line."""
-    width += -width % PACK
-    memory = np.empty(count * width + PACK)
-    first = -np.int64(memory.ctypes.data // 8) % PACK
+    """Return ``count`` unfilled rows of whole vectors, each of which lies in one cache line."""
+    width += -width % LANES
+    memory = np.empty(count * width + LANES)
+    first = -np.int64(memory.ctypes.data // 8) % LANES
     return memory[first : first + count * width].reshape(count, width)
 
 
 @intrinsic
 def _add_block(
-    _: Any, out: Any, matrix: Any, rows: Any, weights: Any, count: Any, start: Any, packs: Any
+    _: Any, out: Any, matrix: Any, rows: Any, weights: Any, count: Any, start: Any, vectors: Any
 ) -> Any:
-    """Do ``add_rows`` on a few packs, with one loop for each number of them."""
+    """Do ``add_rows`` on a few vectors, with one loop for each number of them."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         out, matrix, rows, weights = (
             context.make_array(kind)(context, builder, array)
             for kind, array in zip(signature.args[:4], args[:4], strict=True)
         )
-        count, start, packs = args[4:]
+        count, start, vectors = args[4:]
         width, done = builder.extract_value(matrix.shape, 1), builder.append_basic_block()
-        cases = builder.switch(packs, done)
+        cases = builder.switch(vectors, done)
         for size in range(1, _MOST_SUMS + 1):
             builder.position_at_end(builder.append_basic_block())
             cases.add_case(size, builder.block)
@@ -173,7 +176,7 @@ def _add_block(
                 builder.store(builder.load(target, align=8), total)
             with cgutils.for_range(builder, count) as loop:
                 row = builder.load(builder.gep(rows.data, [loop.index]))
-                weight = _spread(builder, builder.load(builder.gep(weights.data, [row])))
+                weight = _error_scale(builder, builder.load(builder.gep(weights.data, [row])))
                 entries = builder.gep(matrix.data, [builder.add(builder.mul(row, width), start)])
                 for total, source in zip(sums, _places(builder, entries, size), strict=True):
                     term = builder.fmul(weight, builder.load(source, align=8))
@@ -203,7 +206,7 @@ def add_rows(
     first: int,
     end: int,
 ) -> None:
-    """Add ``weights[r] * matrix[r]`` for r in ``rows[:count]`` to the packs of ``first:end``."""
-    for start in range(first // PACK * PACK, end, _MOST_SUMS * PACK):
-        packs = min((end - start + PACK - 1) // PACK, _MOST_SUMS)
-        _add_block(out, matrix, rows, weights, count, start, packs)
+    """Add ``weights[r] * matrix[r]`` for r in ``rows[:count]`` to the vectors of ``first:end``."""
+    for start in range(first // LANES * LANES, end, _MOST_SUMS * LANES):
+        vectors = min((end - start + LANES - 1) // LANES, _MOST_SUMS)
+        _add_block(out, matrix, rows, weights, count, start, vectors)

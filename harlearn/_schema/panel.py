@@ -1,7 +1,8 @@
-"""Daily input of any kind as one container: values, dates and column names."""
+"""Daily input of every shape as one type: values, dates, column names, and where long rows stand."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,16 +12,27 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_array
 
-from .checks import day_label, listing
-from .panels import LongRows, asset_first, is_long
+from .._utils.checks import day_label, listing
+from .dates import check_order, is_dated, parse_dates
 
 T = TypeVar("T")
 
 _DATE_COLUMNS = {"date", "dates", "day", "dt", "datetime", "time", "timestamp"}
+_MEASURE = re.compile(
+    r"(med|min|tr|t)?(rv|rq|rk|bpv|tpq|qpq)([_\d]\w*)?|rv[pn]|rs_(pos|neg)|t?(jump|continuous)"
+    r"|ret(urn)?|iv",
+    re.I,
+)
+_BAR_FIELD = re.compile(
+    r"(adj(usted)?[ _.]?)?(open|high|low|close|price|volume)"
+    r"|vwap|dividends?|stock[ _]splits|capital[ _]gains",
+    re.I,
+)
+_DATE_NAME = re.compile(r"dates?|day|dt|datetime|time(stamp|points?)?", re.I)
 
 
 @dataclass(eq=False)
-class Table:
+class Panel:
     """One row a day. ``index`` is None for input without one, ``names`` for plain arrays."""
 
     values: np.ndarray
@@ -53,10 +65,10 @@ class Table:
         """Spell a row for a message."""
         return day_label(row if self.index is None else self.index[row])
 
-    def part(self, rows: np.ndarray) -> Table:
+    def part(self, rows: np.ndarray) -> Panel:
         """Keep the ascending ``rows``, without a copy if they are consecutive."""
         some = as_slice(rows)
-        return Table(
+        return Panel(
             self.values[some],
             None if self.index is None else self.index[some],
             self.names,
@@ -64,15 +76,15 @@ class Table:
             None if self.intraday is None else self.intraday[some],
         )
 
-    def copy(self) -> Table:
+    def copy(self) -> Panel:
         """Return the daily values, safe from later edits to the user's frame."""
-        return Table(self.values.copy(), self.index, self.names, self.default_target)
+        return Panel(self.values.copy(), self.index, self.names, self.default_target)
 
     def frame(self) -> pd.DataFrame:
         """Return a labelled copy."""
         return pd.DataFrame(self.values, self.index, self.names or self.labels, copy=True)
 
-    def take(self, rows: np.ndarray) -> Table:
+    def take(self, rows: np.ndarray) -> Panel:
         """Keep a target's trading days."""
         if len(rows) == len(self):
             return self
@@ -103,23 +115,12 @@ def take_rows(X: Any, rows: np.ndarray) -> Any:
     return X.iloc[as_slice(rows)] if hasattr(X, "iloc") else X[as_slice(rows)]
 
 
-def is_dated(index: pd.Index | None) -> bool:
-    """Tell whether an index holds dates."""
-    return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
-
-
-def is_daily(stamps: pd.DatetimeIndex) -> bool:
-    """Tell whether rows are days, going by the first of them, and not hours or minutes."""
-    steps = np.diff(stamps.asi8[:21].view(f"M8[{stamps.unit}]"))
-    return not len(steps) or bool(np.median(steps) >= np.timedelta64(12, "h"))
-
-
 def as_frame(X: Any) -> Any:
     """Turn labelled input into a pandas frame with one row a day; arrays pass through."""
     X = as_indexed(X)
     if not is_long(X):
         return X
-    wide = LongRows.of(X.index).frame(_numbers(X), list(X.columns))
+    wide = Cells.of(X.index).frame(_numbers(X), list(X.columns))
     wide.attrs = X.attrs
     return wide
 
@@ -133,7 +134,9 @@ def as_indexed(X: Any) -> Any:
     if not isinstance(X, pd.DataFrame) or X.columns.nlevels > 1:
         return X
     if is_long(X):
-        levels = [_as_dates(level) if level.dtype.kind == "O" else None for level in X.index.levels]
+        levels = [
+            parse_dates(level) if level.dtype.kind == "O" else None for level in X.index.levels
+        ]
         for number, dates in enumerate(levels):
             X = X if dates is None else X.set_axis(X.index.set_levels(dates, level=number))
         return X
@@ -147,13 +150,13 @@ def as_indexed(X: Any) -> Any:
 
 def _with_dates(X: pd.DataFrame) -> pd.DataFrame:
     if X.index.dtype.kind == "O" and X.index.nlevels == 1:
-        dates = _as_dates(X.index)
+        dates = parse_dates(X.index)
         return X if dates is None else X.set_axis(dates)
     for name, dtype in X.dtypes.items():
-        if dtype.kind in "MO" and (dates := _as_dates(X[name])) is not None:
+        if dtype.kind in "MO" and (dates := parse_dates(X[name])) is not None:
             return X.drop(columns=name).set_axis(dates)
         if str(name).lower() in _DATE_COLUMNS:
-            dates = _as_dates(X[name].astype(str))
+            dates = parse_dates(X[name].astype(str))
             if dates is None:
                 raise ValueError(
                     f"Column {name!r} holds dates that are not written as year-month-day, such as "
@@ -164,65 +167,29 @@ def _with_dates(X: pd.DataFrame) -> pd.DataFrame:
     return X
 
 
-def as_table(X: Any, estimator: Any = None) -> Table:
+def as_panel(X: Any, estimator: Any = None) -> Panel:
     """Check daily input, and wrap it."""
-    if isinstance(X, Table):
+    if isinstance(X, Panel):
         return X
     frame = as_frame(X)
     if isinstance(frame, pd.DataFrame):
-        table = Table(_numbers(frame), _own_index(X, frame), _column_names(frame))
+        panel = Panel(_numbers(frame), _own_index(X, frame), _column_names(frame))
     else:
         if isinstance(frame, np.ndarray | list) and np.ndim(frame) == 1:
             raise ValueError(
                 "X must have one row a day and one column per series; got a 1-D array. "
                 "Reshape your data with X.reshape(-1, 1), or pass a pandas Series."
             )
-        table = Table(check_array(frame, dtype=float, ensure_all_finite=False, estimator=estimator))
-    check_order(table.index)
-    infinite = np.isinf(table.values)
+        panel = Panel(check_array(frame, dtype=float, ensure_all_finite=False, estimator=estimator))
+    check_order(panel.index)
+    infinite = np.isinf(panel.values)
     if infinite.any():
         row, column = np.argwhere(infinite)[0]
         raise ValueError(
-            f"Column {table.labels[column]!r} is infinite on {table.day(row)}. "
+            f"Column {panel.labels[column]!r} is infinite on {panel.day(row)}. "
             "Correct the value, or set it to NaN to mark it as missing."
         )
-    return table
-
-
-def check_order(index: pd.Index | None) -> None:
-    """Refuse an index that does not rise from row to row."""
-    if index is None:
-        return
-    if index.is_monotonic_increasing and index.is_unique:
-        _check_dates_differ(index)
-        return
-    if index.hasnans:
-        row = int(np.argmax(index.isna()))
-        raise ValueError(f"Row {row} of X has no date. Give it one, or drop the row.")
-    if not index.is_unique:
-        raise ValueError(
-            f"X must have one row a day, but {day_label(index[index.duplicated()][0])} is repeated."
-            " Drop the repeats, or index a long panel by date and asset."
-        )
-    row = int(np.argmax(np.asarray(index[1:] < index[:-1])))
-    raise ValueError(
-        f"X must be in time order, but {day_label(index[row + 1])} follows "
-        f"{day_label(index[row])}. Sort it with X.sort_index(); if a shuffled split made it, "
-        "use RollingTimeSeriesSplit."
-    )
-
-
-def _check_dates_differ(index: pd.Index) -> None:
-    if not isinstance(index, pd.DatetimeIndex):
-        return
-    # A change of clocks can bring two days' stamps within 23 hours.
-    close = np.flatnonzero(np.diff(index.asi8.view(f"M8[{index.unit}]")) < np.timedelta64(22, "h"))
-    if len(close) and 2 * len(close) < len(index) and is_daily(index):
-        for row in close[index[close].date == index[close + 1].date][:1]:
-            raise ValueError(
-                f"X must have one row a day, but {index[row].date()} is repeated, at "
-                f"{index[row].time()} and {index[row + 1].time()}. Drop one of the two."
-            )
+    return panel
 
 
 def _is_polars(X: Any) -> bool:
@@ -237,18 +204,6 @@ def _own_index(X: Any, frame: pd.DataFrame) -> pd.Index | None:
         )
     # Row numbers made up during conversion say nothing about time.
     return None if _is_polars(X) and not is_dated(frame.index) else frame.index
-
-
-def _as_dates(values: pd.Series | pd.Index) -> pd.DatetimeIndex | None:
-    kind = pd.api.types.infer_dtype(values)
-    if kind not in ("date", "datetime", "datetime64", "string"):
-        return None
-    if kind == "string" and (values.str.len() < len("20240131")).any():
-        return None
-    try:
-        return pd.DatetimeIndex(pd.to_datetime(values, format="ISO8601"))
-    except ValueError:
-        return None
 
 
 def _column_names(frame: pd.DataFrame) -> list[Any]:
@@ -285,3 +240,100 @@ def _numbers(frame: pd.DataFrame) -> np.ndarray:
                 f"{day_label(frame.index[row])}. Drop the column, or correct the value."
             )
     return frame.astype("Float64").to_numpy(float, na_value=np.nan)
+
+
+def asset_first(name: Any) -> Any:
+    """Turn 'rv:AAPL' into 'AAPL:rv', and leave any other name alone."""
+    if not isinstance(name, str) or ":" not in name:
+        return name
+    first, _, rest = name.partition(":")
+    last = rest.rpartition(":")[2]
+    # In 'TRV:Close' the ticker is first, and in 'rv:LOW' it is last.
+    is_price = _BAR_FIELD.fullmatch(last) and not last.isupper()
+    swap = _MEASURE.fullmatch(first) and not _MEASURE.fullmatch(last) and not is_price
+    return f"{rest}:{first}" if swap else name
+
+
+def is_long(X: Any) -> bool:
+    """Tell whether rows are labelled by date and asset."""
+    return isinstance(X, pd.DataFrame | pd.Series) and X.index.nlevels == 2
+
+
+def target_of_each(X: Any, target: Any) -> dict[Any, Any] | None:
+    """Map a long panel's assets to their columns, unless ``target`` picks one asset."""
+    if not is_long(X):
+        return None
+    assets = list(Cells.of(X.index).assets)
+    measures = [name for name in X.columns if target is not None and name == target]
+    if target is not None and not measures:
+        return None
+    named = measures and X.shape[1] > 1
+    return {asset: f"{asset}:{target}" if named else str(asset) for asset in assets}
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Where each row of a long panel stands among its ``dates`` and ``assets``."""
+
+    dates: pd.Index
+    assets: pd.Index
+    day: np.ndarray
+    asset: np.ndarray
+
+    @staticmethod
+    def of(index: pd.MultiIndex) -> Cells:
+        """Read an index of date and asset, in either order."""
+        level = _date_level(index)
+        day, dates = pd.factorize(index.get_level_values(level), sort=True)
+        asset, assets = pd.factorize(index.get_level_values(1 - level))
+        if (unlabelled := (day < 0) | (asset < 0)).any():
+            raise ValueError(
+                f"Row {unlabelled.argmax()} of X lacks its date or its asset. Give it both, or "
+                "drop the row."
+            )
+        if not index.is_unique:
+            row = int(index.duplicated().argmax())
+            raise ValueError(
+                f"A long panel has one row for each date and asset, but {assets[asset[row]]!r} is "
+                f"repeated on {day_label(dates[day[row]])}. Drop the repeats."
+            )
+        return Cells(dates.rename(index.names[level]), pd.Index(list(assets)), day, asset)
+
+    def place(self, target: Any) -> int:
+        """Find the asset that a target such as 'AAPL' or 'AAPL:rv' belongs to."""
+        names, name = [str(asset) for asset in self.assets], str(asset_first(target))
+        for spelling in (name, name.rpartition(":")[0]):
+            for known in names, [one.lower() for one in names]:
+                if spelling in known or spelling.lower() in known:
+                    return known.index(spelling if spelling in known else spelling.lower())
+        if len(names) > 1:
+            raise ValueError(f"target={target!r} is none of the assets {listing(names)}.")
+        return 0
+
+    def spread(self, values: np.ndarray, absent: float, place: int) -> np.ndarray:
+        """Lay out by day the values of one asset's rows; ``absent`` where it has no row."""
+        daily, own = np.full(len(self.dates), absent), self.asset == place
+        daily[self.day[own]] = values[own]
+        return daily
+
+    def frame(self, values: np.ndarray, measures: list[Any]) -> pd.DataFrame:
+        """Give one column an asset, or for several measures, 'AAPL:rv' and so on."""
+        wide = np.full((len(self.dates), len(self.assets), len(measures)), np.nan)
+        wide[self.day, self.asset] = values
+        names = [f"{asset}:{measure}" for asset in self.assets for measure in measures]
+        columns = [str(asset) for asset in self.assets] if len(measures) == 1 else names
+        return pd.DataFrame(wide.reshape(len(wide), -1), self.dates, columns)
+
+
+def _date_level(index: pd.MultiIndex) -> int:
+    def evidence(level: pd.Index) -> tuple[bool, ...]:
+        dated = isinstance(level, pd.DatetimeIndex | pd.PeriodIndex)
+        return dated, bool(_DATE_NAME.fullmatch(str(level.name))), level.dtype.kind in "iu"
+
+    first, second = map(evidence, index.levels)
+    if first == second:
+        raise ValueError(
+            f"X has two index levels, {list(index.names)}, but it is not plain which holds the "
+            "dates. Parse them with pandas.to_datetime, or name that level 'date'."
+        )
+    return int(second > first)

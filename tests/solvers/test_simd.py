@@ -3,21 +3,21 @@ import pytest
 from numba import njit
 from numpy.testing import assert_allclose, assert_array_equal
 
-from harlearn._solvers import packs
+from harlearn._solvers import simd
 from harlearn._solvers.cholesky import backward, factorise, forward
-from harlearn._solvers.packs import PACK, add_rows, load, padded, store
+from harlearn._solvers.simd import LANES, add_rows, load, padded, store
 
 
 def test_arithmetic_equals_numpy():
     @njit
     def compute(x, out):
-        a, b = load(x, 0), load(x, PACK)
-        store(out, 0, (2.0 - a) * b / (b + 3.0) + packs.filled(0.5))
-        store(out, PACK, packs.root(packs.larger(a, 0.0)) + (a > b) + packs.copysign(a, b))
-        return packs.sum_of(a), packs.max_of(b)
+        a, b = load(x, 0), load(x, LANES)
+        store(out, 0, (2.0 - a) * b / (b + 3.0) + simd.filled(0.5))
+        store(out, LANES, simd.root(simd.larger(a, 0.0)) + (a > b) + simd.copysign(a, b))
+        return simd.sum_of(a), simd.max_of(b)
 
-    for x in np.random.default_rng(0).normal(size=(20, 2, PACK)):
-        (a, b), out = x, np.empty((2, PACK))
+    for x in np.random.default_rng(0).normal(size=(20, 2, LANES)):
+        (a, b), out = x, np.empty((2, LANES))
         assert_allclose(compute(x, out), [a.sum(), b.max()])
         assert_allclose(out[0], (2 - a) * b / (b + 3) + 0.5)
         assert_allclose(out[1], np.sqrt(a.clip(0)) + (a > b) + np.copysign(a, b))
@@ -31,8 +31,8 @@ def test_rows_are_added_at_every_width_and_nowhere_else():
     for end in range(1, 236):
         first, count, out = rng.integers(end) * (end % 2), end % 10, np.ones(240)
         add(out, matrix, rows, weights, count, first, end)
-        pack, used = np.arange(240) // PACK, rows[:count]
-        inside = (pack >= first // PACK) & (pack <= (end - 1) // PACK)
+        vector, used = np.arange(240) // LANES, rows[:count]
+        inside = (vector >= first // LANES) & (vector <= (end - 1) // LANES)
         assert_allclose(out[inside], 1 + weights[used] @ matrix[used][:, inside], atol=1e-14)
         assert_array_equal(out[~inside], 1)
 

@@ -1,4 +1,4 @@
-"""Which days a market trades next, and what kind of day each is.
+"""Trading days: an exchange's, or inferred from past dates.
 
 A day is a whole number: its date, counted from 1970.
 """
@@ -6,14 +6,14 @@ A day is a whole number: its date, counted from 1970.
 from __future__ import annotations
 
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._utils.checks import warn
-from ..exceptions import SuspectDataWarning
-from ..intraday._sessions import _calendar_name
+from ._schema.dates import date_of, dates_of, day_numbers, row_kind
+from ._utils.checks import suggestion, warn
+from .exceptions import SuspectDataWarning
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 DAY_KINDS = (*WEEKDAYS, "before_holiday", "after_holiday", "half_day", "year_end")
@@ -33,25 +33,15 @@ _FURTHEST_HOLIDAY = 330
 _MOVABLE_FEASTS = (-48, -47, -3, -2, 1, 39, 50, 60)
 # Up to this share of an asset's days may fall outside its exchange's sessions.
 _STRAY_SHARE = 0.005
+_PER_YEAR = {"year": 1, "quarter": 4, "month": 12, "fortnight": 26, "week": 52}
+TRADING_DAYS = 252
 
 
-class Outlook(NamedTuple):
+class ComingDays(NamedTuple):
     """For each origin: it and the trading days after it, and which ``DAY_KINDS`` each is."""
 
     days: np.ndarray
     kinds: np.ndarray
-
-
-def day_numbers(index: pd.Index) -> np.ndarray:
-    """Turn dates or periods into days, each in its own time zone."""
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp(how="end")
-    return index.tz_localize(None).to_numpy().astype("M8[D]").astype(np.int64)
-
-
-def date_of(day: int) -> pd.Timestamp:
-    """Turn a day back into a date."""
-    return pd.Timestamp(np.datetime64(int(day), "D"))
 
 
 class Calendar:
@@ -59,7 +49,7 @@ class Calendar:
 
     def __init__(self, days: np.ndarray) -> None:
         self.days = days
-        self._outlooks: dict[tuple[bytes, int], Outlook] = {}
+        self._outlooks: dict[tuple[bytes, int], ComingDays] = {}
 
     @cached_property
     def kinds(self) -> np.ndarray:
@@ -71,7 +61,7 @@ class Calendar:
         """How many days of each kind come before each day, and before the end."""
         return np.cumsum(np.vstack([np.zeros(len(DAY_KINDS)), self.kinds]), axis=0)
 
-    def outlook(self, origins: np.ndarray, start: np.ndarray | int, horizon: int) -> Outlook:
+    def outlook(self, origins: np.ndarray, start: np.ndarray | int, horizon: int) -> ComingDays:
         """Look ahead from each of the rows ``origins``, knowing only the rows from ``start``."""
         # The assets of one market ask the same question.
         key = np.append(origins, start).tobytes(), horizon
@@ -79,7 +69,7 @@ class Calendar:
             self._outlooks[key] = self._look_ahead(origins, start, horizon)
         return self._outlooks[key]
 
-    def _look_ahead(self, origins: np.ndarray, start: np.ndarray | int, horizon: int) -> Outlook:
+    def _look_ahead(self, origins: np.ndarray, start: np.ndarray | int, horizon: int) -> ComingDays:
         raise NotImplementedError
 
 
@@ -90,9 +80,9 @@ class NoCalendar(Calendar):
     def kinds(self) -> np.ndarray:
         return np.zeros((len(self.days), len(DAY_KINDS)), dtype=bool)
 
-    def _look_ahead(self, origins: np.ndarray, start: np.ndarray | int, horizon: int) -> Outlook:
+    def _look_ahead(self, origins: np.ndarray, start: np.ndarray | int, horizon: int) -> ComingDays:
         days = origins[:, None] + np.arange(horizon + 1)
-        return Outlook(days, np.zeros((*days.shape, len(DAY_KINDS)), dtype=bool))
+        return ComingDays(days, np.zeros((*days.shape, len(DAY_KINDS)), dtype=bool))
 
 
 class InferredCalendar(Calendar):
@@ -122,7 +112,7 @@ class InferredCalendar(Calendar):
         after = np.append(False, before[:-1])
         return _kinds(self.days, before, after) & self._daily[:, None]
 
-    def _look_ahead(self, origins: np.ndarray, start: np.ndarray | int, horizon: int) -> Outlook:
+    def _look_ahead(self, origins: np.ndarray, start: np.ndarray | int, horizon: int) -> ComingDays:
         week, today = self._week[origins], self.days[origins]
         earliest = self.days[np.minimum(start + WEEK_ROWS, origins)]
         days, before = [today], []
@@ -135,7 +125,7 @@ class InferredCalendar(Calendar):
         after = [self.kinds[origins, DAY_KINDS.index("after_holiday")], *before[:-1]]
         coming = np.column_stack(days[:-1])
         kinds = _kinds(coming, np.column_stack(before), np.column_stack(after))
-        return Outlook(coming, kinds & self._daily[origins, None, None])
+        return ComingDays(coming, kinds & self._daily[origins, None, None])
 
     def _next(self, day: np.ndarray, week: np.ndarray) -> np.ndarray:
         return day + _STEP[week, _weekday(day)]
@@ -173,7 +163,7 @@ class ExchangeCalendar(Calendar):
 
     def __init__(self, days: np.ndarray, name: str) -> None:
         super().__init__(days)
-        self.name = _calendar_name(name)
+        self.name = exchange_name(name)
 
     @cached_property
     def kinds(self) -> np.ndarray:
@@ -196,10 +186,10 @@ class ExchangeCalendar(Calendar):
     def _open(self) -> np.ndarray:
         return np.isin(self.days, self._sessions(1)[0])
 
-    def _look_ahead(self, origins: np.ndarray, start: np.ndarray | int, horizon: int) -> Outlook:
+    def _look_ahead(self, origins: np.ndarray, start: np.ndarray | int, horizon: int) -> ComingDays:
         today, (sessions, kinds) = self.days[origins], self._sessions(horizon)
         places = np.searchsorted(sessions, today, side="right")[:, None] + np.arange(horizon)
-        return Outlook(
+        return ComingDays(
             np.column_stack([today, sessions[places]]),
             np.concatenate([self.kinds[origins, None], kinds[places]], axis=1),
         )
@@ -293,3 +283,86 @@ def _previous(key: np.ndarray, counts: np.ndarray) -> np.ndarray:
         (before >= 0) & (key[order[before]] == key[order]), order[before], -1
     )
     return previous
+
+
+def exchange_name(name: Any) -> str:
+    import exchange_calendars
+
+    names = exchange_calendars.get_calendar_names()
+    by_upper = {known.upper(): known for known in names}
+    if str(name).upper() not in by_upper:
+        raise ValueError(
+            "calendar must be a name from exchange_calendars.get_calendar_names(), such as "
+            f"'XNYS'; got {name!r}.{suggestion(name, names)}"
+        )
+    return by_upper[str(name).upper()]
+
+
+@lru_cache(maxsize=16)
+def exchange_calendar(name: str, first_year: int, last_year: int) -> Any:
+    import exchange_calendars
+
+    start, end = f"{first_year}-01-01", f"{last_year}-12-31"
+    try:
+        return exchange_calendars.get_calendar(name, start=start, end=end)
+    except ValueError as error:
+        raise ValueError(f"{error} Give hours instead of calendar={name!r}.") from None
+
+
+def rows_per_year(index: pd.Index) -> int:
+    """Count the rows of a year, from the dates on which a series has values."""
+    dates, kind = dates_of(index), row_kind(index)
+    if kind in _PER_YEAR:
+        return _PER_YEAR[kind]
+    # Markets with a Sunday session, or a Sunday to Thursday week, do not trade daily.
+    daily = dates is not None and len(dates) and (dates.day_of_week >= 5).mean() > 0.25
+    return 365 if daily else TRADING_DAYS
+
+
+def counts_days(per_year: float) -> bool:
+    """Tell a year of days from a year of weeks or months."""
+    return per_year > 2 * max(_PER_YEAR.values())
+
+
+def closed_days(index: pd.Index | None, values: np.ndarray) -> np.ndarray:
+    """Mark the cells that only fill closed days.
+
+    Besides the fillers of weekends, a column's zeros are closures if they mostly fall on holidays,
+    or include the days on which nearly every market is shut.
+    """
+    dates, closed = dates_of(index), weekend_fillers(index, values)
+    zero = (values == 0) & ~closed
+    if dates is None or not zero.any() or row_kind(index) != "day":
+        return closed
+    everywhere = np.isin(dates.month * 100 + dates.day, (101, 1225))
+    usual = _share(zero, values, ~everywhere)
+    holidays = (_share(zero, values, everywhere) >= np.maximum(0.4, 4 * usual)) & (usual < 0.15)
+    in_the_us = zero[dates.normalize().isin(_us_holidays(dates))].sum(axis=0)
+    return closed | (zero & (holidays | (2 * in_the_us > zero.sum(axis=0))))
+
+
+def weekend_fillers(index: pd.Index | None, values: np.ndarray) -> np.ndarray:
+    """Mark a column's zeros, or its copies of the day before, if they fill its weekends."""
+    zero = values == 0
+    copied = np.zeros_like(zero)
+    copied[1:] = (values[1:] == values[:-1]) & ~zero[1:]
+    fillers = np.zeros_like(zero)
+    for marked in zero, copied:
+        if marked.any() and (dates := dates_of(index)) is not None:
+            weekday = dates.day_of_week.to_numpy()
+            shares = np.array([_share(marked, values, weekday == day) for day in range(7)])
+            often = marked[weekday >= 5].sum(axis=0) >= 3
+            fillers |= marked & often & (shares[5:].max(0) > 0.9) & (np.median(shares, 0) < 0.5)
+    return fillers
+
+
+def _share(marked: np.ndarray, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    return marked[rows].sum(axis=0) / np.maximum((~np.isnan(values[rows])).sum(axis=0), 1)
+
+
+def _us_holidays(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    from pandas.tseries.holiday import GoodFriday, USFederalHolidayCalendar
+
+    rules = [*USFederalHolidayCalendar.rules, GoodFriday]
+    first, *others = (pd.DatetimeIndex(rule.dates(dates[0], dates[-1])) for rule in rules)
+    return first.append(others)
