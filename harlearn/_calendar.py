@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ._schema.dates import date_of, dates_of, day_numbers, row_kind
+from ._schema.dates import date_of, day_numbers, is_dated, local_times, row_kind
 from ._utils.checks import suggestion, warn
 from .exceptions import SuspectDataWarning
 
@@ -35,6 +35,8 @@ _MOVABLE_FEASTS = (-48, -47, -3, -2, 1, 39, 50, 60)
 _STRAY_SHARE = 0.005
 _PER_YEAR = {"year": 1, "quarter": 4, "month": 12, "fortnight": 26, "week": 52}
 TRADING_DAYS = 252
+# Markets close for this many weekdays without notice, so it takes more to reveal a hole.
+ORDINARY_CLOSURE = 2
 
 
 class ComingDays(NamedTuple):
@@ -45,16 +47,19 @@ class ComingDays(NamedTuple):
 
 
 class Calendar:
-    """The calendar of a market that has traded on ``days``."""
+    """The calendar of a market that has traded on ``days``; by itself, that of undated rows."""
+
+    # It can look further ahead than it is asked to.
+    _endless = True
 
     def __init__(self, days: np.ndarray) -> None:
         self.days = days
-        self._outlooks: dict[tuple[bytes, int], ComingDays] = {}
+        self._outlooks: dict[Any, Any] = {}
 
     @cached_property
     def kinds(self) -> np.ndarray:
         """Which ``DAY_KINDS`` each day is. Whether a holiday follows may show only on the next."""
-        raise NotImplementedError
+        return np.zeros((len(self.days), len(DAY_KINDS)), dtype=bool)
 
     @cached_property
     def counts(self) -> np.ndarray:
@@ -63,22 +68,19 @@ class Calendar:
 
     def outlook(self, origins: np.ndarray, start: np.ndarray | int, horizon: int) -> ComingDays:
         """Look ahead from each of the rows ``origins``, knowing only the rows from ``start``."""
-        # The assets of one market ask the same question.
-        key = np.append(origins, start).tobytes(), horizon
-        if key not in self._outlooks:
-            self._outlooks[key] = self._look_ahead(origins, start, horizon)
-        return self._outlooks[key]
-
-    def _look_ahead(self, origins: np.ndarray, start: np.ndarray | int, horizon: int) -> ComingDays:
-        raise NotImplementedError
-
-
-class NoCalendar(Calendar):
-    """Stands in for rows without dates, none of which is of any kind."""
-
-    @cached_property
-    def kinds(self) -> np.ndarray:
-        return np.zeros((len(self.days), len(DAY_KINDS)), dtype=bool)
+        # The assets of one market ask the same question, and its horizons nearly so.
+        if np.ndim(start) or start or not self._endless:
+            key = np.append(origins, start).tobytes(), horizon
+            if key not in self._outlooks:
+                self._outlooks[key] = self._look_ahead(origins, start, horizon)
+            return self._outlooks[key]
+        first, most, known = self._outlooks.get("all", (len(self.days), 0, None))
+        if origins.min() < first or horizon > most:
+            most = most if horizon <= most else max(horizon, 2 * most)
+            first = max(origins.min() - most, 0)
+            known = self._look_ahead(np.arange(first, len(self.days)), 0, most)
+            self._outlooks["all"] = first, most, known
+        return ComingDays(*(one[origins - first, : horizon + 1] for one in known))
 
     def _look_ahead(self, origins: np.ndarray, start: np.ndarray | int, horizon: int) -> ComingDays:
         days = origins[:, None] + np.arange(horizon + 1)
@@ -91,7 +93,7 @@ class InferredCalendar(Calendar):
     @cached_property
     def _week(self) -> np.ndarray:
         """The trading week, as it seemed on each day."""
-        seen = np.cumsum(_weekday(self.days)[:, None] == np.arange(7), axis=0)
+        seen = np.cumsum(weekday(self.days)[:, None] == np.arange(7), axis=0)
         seen[WEEK_ROWS:] = seen[WEEK_ROWS:] - seen[:-WEEK_ROWS]
         # A single special session does not make a day of the weekend a trading day.
         week = (seen >= [1, 1, 1, 1, 1, 2, 2]) @ (1 << np.arange(7))
@@ -128,7 +130,7 @@ class InferredCalendar(Calendar):
         return ComingDays(coming, kinds & self._daily[origins, None, None])
 
     def _next(self, day: np.ndarray, week: np.ndarray) -> np.ndarray:
-        return day + _STEP[week, _weekday(day)]
+        return day + _STEP[week, weekday(day)]
 
     def _closed(self, day: np.ndarray, today: np.ndarray, earliest: np.ndarray) -> np.ndarray:
         since, refuted = self._evidence.take(day - self.days[0], axis=-1, mode="clip")
@@ -145,7 +147,7 @@ class InferredCalendar(Calendar):
         """
         span = np.arange(self.days[0], self.days[-1] + _FURTHEST_HOLIDAY)
         row = np.searchsorted(self.days, span, side="right") - 1
-        usual = (self._week[row] >> _weekday(span) & 1).astype(bool)
+        usual = (self._week[row] >> weekday(span) & 1).astype(bool)
         closed = usual & (self.days[row] < span) & (span < self.days[-1]) & self._daily[row]
         closed, never = np.append(closed, False), np.iinfo(np.int64).min
         since, refuted = [], []
@@ -160,6 +162,8 @@ class InferredCalendar(Calendar):
 
 class ExchangeCalendar(Calendar):
     """The calendar that an exchange publishes."""
+
+    _endless = False
 
     def __init__(self, days: np.ndarray, name: str) -> None:
         super().__init__(days)
@@ -177,7 +181,7 @@ class ExchangeCalendar(Calendar):
         if len(closed) > max(2, _STRAY_SHARE * len(self.days)):
             warn(
                 f"{asset!r} has values on {len(closed)} days when {self.name} was closed, such as "
-                f"{date_of(closed[-1]).date()}. Name its own exchange in calendar, or leave "
+                f"{date_label(closed[-1])}. Name its own exchange in calendar, or leave "
                 "calendar out to infer it from the dates.",
                 SuspectDataWarning,
             )
@@ -200,10 +204,10 @@ class ExchangeCalendar(Calendar):
         sessions, kinds = _published(self.name, *years)
         if np.count_nonzero(sessions > last) < horizon or first < sessions[0] - 31:
             raise ValueError(
-                f"calendar={self.name!r} is known from {date_of(sessions[0]).date()} to "
-                f"{date_of(sessions[-1]).date()}, but X and its horizon need "
-                f"{date_of(first).date()} to {horizon} day(s) after {date_of(last).date()}. "
-                "Upgrade exchange-calendars, or leave calendar out to infer it from the dates."
+                f"calendar={self.name!r} is known from {date_label(sessions[0])} to "
+                f"{date_label(sessions[-1])}, and does not cover {date_label(first)} to {horizon} "
+                f"day(s) after {date_label(last)}. Upgrade exchange-calendars, or leave calendar "
+                "out to infer it from the dates."
             )
         return sessions, kinds
 
@@ -211,7 +215,7 @@ class ExchangeCalendar(Calendar):
 def calendar_of(days: np.ndarray | None, rows: np.ndarray, exchange: str | None) -> Calendar:
     """Return the calendar of a market that trades on some ``rows`` of ``days``."""
     if days is None:
-        return NoCalendar(np.arange(len(rows)))
+        return Calendar(np.arange(len(rows)))
     return (
         InferredCalendar(days[rows]) if exchange is None else ExchangeCalendar(days[rows], exchange)
     )
@@ -220,24 +224,44 @@ def calendar_of(days: np.ndarray | None, rows: np.ndarray, exchange: str | None)
 @lru_cache(maxsize=8)
 def _published(name: str, first_year: int, last_year: int) -> tuple[np.ndarray, np.ndarray]:
     """Return an exchange's sessions in those of the years that it covers, and their kinds."""
-    import exchange_calendars
-
-    start, end = pd.Timestamp(first_year - 1, 12, 1), pd.Timestamp(last_year + 1, 1, 31)
-    try:
-        calendar = exchange_calendars.get_calendar(name, start=start, end=end)
-    except ValueError:
-        bounds = exchange_calendars.get_calendar(name)
-        low, high = bounds.bound_min() or start, bounds.bound_max() or end
-        start, end = max(start, low), min(end, high)
-        calendar = exchange_calendars.get_calendar(name, start, end) if start < end else bounds
+    calendar = exchange_calendar(name, first_year - 1, last_year + 1)
     sessions = day_numbers(calendar.sessions)
     kinds = InferredCalendar(sessions).kinds
     kinds[:, DAY_KINDS.index("half_day")] = np.isin(sessions, day_numbers(calendar.early_closes))
     return sessions, kinds
 
 
-def _weekday(days: np.ndarray) -> np.ndarray:
+def weekday(days: Any) -> Any:
+    """Number days from Monday, which is 0."""
     return (days + 3) % 7
+
+
+def date_label(day: int) -> str:
+    """Spell a day as a date."""
+    return str(date_of(day).date())
+
+
+def weekdays_between(earlier: Any, later: Any) -> Any:
+    """Count the weekdays that lie strictly between two days."""
+    return np.busday_count((earlier + 1).astype("M8[D]"), later.astype("M8[D]"))
+
+
+def following_days(index: pd.Index, count: int, exchange: str | None) -> pd.Index:
+    """Label the ``count`` rows after an index, as it would."""
+    if isinstance(index, pd.PeriodIndex) and index.freqstr in ("D", "B"):
+        stamps = pd.DatetimeIndex(index.to_timestamp(), freq=None)
+        return following_days(stamps, count, exchange).to_period(index.freq)
+    if not isinstance(index, pd.DatetimeIndex):
+        return index[[-1] * count] + np.arange(1, count + 1)
+    days, last = day_numbers(index), index[-1].tz_localize(None)
+    # A freq is inferred only for other than daily rows: Monday to Thursday would pass for "D".
+    daily = len(days) < 3 or np.diff(days).min() == 1
+    if exchange is None and (freq := index.freq or (None if daily else index.inferred_freq)):
+        return pd.date_range(index[-1], periods=count + 1, freq=freq, unit=index.unit)[1:]
+    calendar = calendar_of(days, np.arange(len(days))[-1 if exchange else 0 :], exchange)
+    ahead = calendar.outlook(np.array([len(calendar.days) - 1]), 0, count).days[0, 1:]
+    stamps = pd.DatetimeIndex(ahead.astype("M8[D]")) + (last - last.normalize())
+    return stamps.as_unit(index.unit).tz_localize(index.tz, nonexistent="shift_forward")
 
 
 def _month_and_day(days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -249,25 +273,25 @@ def _month_and_day(days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _kinds(days: np.ndarray, before: np.ndarray, after: np.ndarray) -> np.ndarray:
     """Mark ``DAY_KINDS`` along a new last axis, given which days border on a holiday."""
-    weekday, (month, day) = _weekday(days), _month_and_day(days)
+    of_week, (month, day) = weekday(days), _month_and_day(days)
     # Dates do not show a short session, so the customary ones stand in.
-    after_thanksgiving = after & (month == 11) & (weekday == 4) & (day >= 23) & (day <= 29)
+    after_thanksgiving = after & (month == 11) & (of_week == 4) & (day >= 23) & (day <= 29)
     half = after_thanksgiving | before & ((month == 12) & (day == 24) | (month == 7) & (day == 3))
     year_end = (month == 12) & (day >= 22)
-    return np.stack([*(weekday == n for n in range(7)), before, after, half, year_end], axis=-1)
+    return np.stack([*(of_week == n for n in range(7)), before, after, half, year_end], axis=-1)
 
 
 def _yearly_keys(days: np.ndarray) -> list[np.ndarray]:
     """Label consecutive days in each of the ways in which holidays come back."""
-    (month, day), weekday = _month_and_day(days), _weekday(days)
+    (month, day), of_week = _month_and_day(days), weekday(days)
     is_last = _month_and_day(days + 7)[0] != month
     years = range(date_of(days[0]).year, date_of(days[-1]).year + 2)
     easters = day_numbers(pd.Index([pd.Timestamp(y, 1, 1) + pd.offsets.Easter() for y in years]))
     feast = days - easters[np.searchsorted(easters + 200, days)]
     return [
         month * 32 + day,
-        (month * 7 + weekday) * 6 + (day - 1) // 7,
-        (month * 7 + weekday) * 6 + np.where(is_last, 5, (day - 1) // 7),
+        (month * 7 + of_week) * 6 + (day - 1) // 7,
+        (month * 7 + of_week) * 6 + np.where(is_last, 5, (day - 1) // 7),
         # Any other day gets a label of its own.
         np.where(np.isin(feast, _MOVABLE_FEASTS), feast, 100 + np.arange(len(days))),
     ]
@@ -300,22 +324,24 @@ def exchange_name(name: Any) -> str:
 
 @lru_cache(maxsize=16)
 def exchange_calendar(name: str, first_year: int, last_year: int) -> Any:
+    """Load an exchange's calendar for those of the years that it covers, or else for its own."""
     import exchange_calendars
 
-    start, end = f"{first_year}-01-01", f"{last_year}-12-31"
+    start, end = pd.Timestamp(first_year, 1, 1), pd.Timestamp(last_year, 12, 31)
     try:
-        return exchange_calendars.get_calendar(name, start=start, end=end)
-    except ValueError as error:
-        raise ValueError(f"{error} Give hours instead of calendar={name!r}.") from None
+        return exchange_calendars.get_calendar(name, start, end)
+    except ValueError:
+        whole = exchange_calendars.get_calendar(name)
+        start, end = max(start, whole.bound_min() or start), min(end, whole.bound_max() or end)
+        return exchange_calendars.get_calendar(name, start, end) if start < end else whole
 
 
 def rows_per_year(index: pd.Index) -> int:
     """Count the rows of a year, from the dates on which a series has values."""
-    dates, kind = dates_of(index), row_kind(index)
-    if kind in _PER_YEAR:
+    if (kind := row_kind(index)) in _PER_YEAR:
         return _PER_YEAR[kind]
     # Markets with a Sunday session, or a Sunday to Thursday week, do not trade daily.
-    daily = dates is not None and len(dates) and (dates.day_of_week >= 5).mean() > 0.25
+    daily = is_dated(index) and len(index) and (weekday(day_numbers(index)) >= 5).mean() > 0.25
     return 365 if daily else TRADING_DAYS
 
 
@@ -330,7 +356,7 @@ def closed_days(index: pd.Index | None, values: np.ndarray) -> np.ndarray:
     Besides the fillers of weekends, a column's zeros are closures if they mostly fall on holidays,
     or include the days on which nearly every market is shut.
     """
-    dates, closed = dates_of(index), weekend_fillers(index, values)
+    dates, closed = local_times(index), weekend_fillers(index, values)
     zero = (values == 0) & ~closed
     if dates is None or not zero.any() or row_kind(index) != "day":
         return closed
@@ -348,10 +374,10 @@ def weekend_fillers(index: pd.Index | None, values: np.ndarray) -> np.ndarray:
     copied[1:] = (values[1:] == values[:-1]) & ~zero[1:]
     fillers = np.zeros_like(zero)
     for marked in zero, copied:
-        if marked.any() and (dates := dates_of(index)) is not None:
-            weekday = dates.day_of_week.to_numpy()
-            shares = np.array([_share(marked, values, weekday == day) for day in range(7)])
-            often = marked[weekday >= 5].sum(axis=0) >= 3
+        if marked.any() and (dates := local_times(index)) is not None:
+            days = dates.day_of_week.to_numpy()
+            shares = np.array([_share(marked, values, days == day) for day in range(7)])
+            often = marked[days >= 5].sum(axis=0) >= 3
             fillers |= marked & often & (shares[5:].max(0) > 0.9) & (np.median(shares, 0) < 0.5)
     return fillers
 
@@ -366,3 +392,19 @@ def _us_holidays(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
     rules = [*USFederalHolidayCalendar.rules, GoodFriday]
     first, *others = (pd.DatetimeIndex(rule.dates(dates[0], dates[-1])) for rule in rules)
     return first.append(others)
+
+
+def follows_a_hole(history: pd.Index, first: Any) -> bool:
+    """Tell whether more days lie between a history and a later day than ever did within it."""
+    if isinstance(history, pd.DatetimeIndex) and history.freq is not None:
+        expected, daily = history[-1] + history.freq, row_kind(history[:21]) != "intraday"
+        return first.date() > expected.date() if daily else first > expected
+    both = history.append(pd.Index([first]))
+    if isinstance(history, pd.DatetimeIndex):
+        days = day_numbers(both)
+        closures = weekdays_between(days[:-1], days[1:])
+        return closures[-1] > closures[:-1].max(initial=ORDINARY_CLOSURE)
+    if isinstance(history, pd.PeriodIndex) or history.dtype.kind in "iu":
+        steps = np.diff(both.asi8 if is_dated(history) else both)
+        return steps[-1] > steps[:-1].max(initial=1)
+    return False

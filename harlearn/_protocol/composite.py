@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
+from sklearn.utils import get_tags
 
+from .._schema.columns import without_bad_values
+from .._schema.panel import Panel
 from .tags import ForecastTags, has_tags, tags_of
 
 
@@ -77,11 +80,38 @@ def aimed_at(estimator: Any, asset: Any) -> Any:
     for path in paths(estimator):
         targets = [(part, parameters(part)["target"]) for part in path if _has_target(part)]
         # A later step may have a target of its own, among the columns that an earlier one makes.
-        aimed += [part for part, target in targets if target == targets[0][1]]
+        first = [one.target for part, _ in targets[:1] for one in side_by_side(estimator, part)]
+        open_to_aim = [None] if None in first else first[:1]
+        aimed += [part for part, target in targets if target in open_to_aim]
     for part in aimed:
         part.set_params(target=asset)
     return estimator
 
 
+def side_by_side(estimator: Any, part: Any) -> list[Any]:
+    """List a part that has a target, and the others that a union hands the same columns."""
+    for step in steps_of(estimator)[:-1]:
+        firsts = [next(filter(_has_target, path), None) for path in paths(step)]
+        if any(first is part for first in firsts):
+            return [first for first in firsts if first is not None]
+    return [part]
+
+
 def _has_target(part: Any) -> bool:
     return "target" in parameters(part)
+
+
+def screened(estimator: Any, panel: Panel) -> tuple[Panel, dict[str, str]]:
+    """Empty the values that an estimator cannot use, and say what is wrong with their assets."""
+    # Behind another step, a negative value may be in order.
+    first = next(paths(estimator))[0]
+    target = tags_of(first).target
+    positive = target is not None and get_tags(first).input_tags.positive_only
+    if target is None or not (positive or target.reads_panel):
+        return without_bad_values(panel, False)
+    return without_bad_values(panel, True, target.columns, signed=not positive)
+
+
+def own_target(models: Iterable[Any]) -> Any:
+    """Return the ``target`` of the first part that has one."""
+    return next((tags.target.name for one in models for tags in all_tags(one) if tags.target), None)

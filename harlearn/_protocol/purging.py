@@ -13,7 +13,8 @@ from sklearn.model_selection import check_cv
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._schema.panel import take_rows
+from .._schema.dates import with_dates
+from .._schema.panel import Cells, is_long, row_days, take_rows
 from .._utils.checks import check_int, day_label, warn
 from ..exceptions import LookAheadWarning
 from .composite import has_history, map_estimators, parameters, parts, steps_of
@@ -28,8 +29,9 @@ class PurgedRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
 
     .. math:: t \le n - (h - 1).
 
-    The rows left out are still history: they go before the next days that are predicted, so
-    that lags see them. harlearn's own models need no such wrapper.
+    In a long panel :math:`t` counts each asset's own days, and one that has missed a date
+    loses one more. The rows left out are still history: they go before the next days that are
+    predicted, so that lags see them. harlearn's own models need no such wrapper.
 
     Parameters
     ----------
@@ -63,7 +65,7 @@ class PurgedRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         Parameters
         ----------
         X : DataFrame or array
-            One row a day, in time order.
+            One row a day, in time order; or a long panel.
         y : Series or array of shape (n_days,)
             What is forecast at each close.
         **params
@@ -82,7 +84,9 @@ class PurgedRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         cut = {k: np.asarray(v)[rows] for k, v in params.items() if np.shape(v) == (len(y),)}
         self.estimator_ = clone(self.estimator, safe=False)
         self.estimator_.fit(take_rows(X, rows), take_rows(y, rows), **params | cut)
-        later = np.arange(rows[-1] + 1, len(X)) if has_history(self.estimator) else np.arange(0)
+        later = np.arange(0)
+        if has_history(self.estimator):
+            later = np.setdiff1d(np.arange(0 if is_long(X) else rows[-1], len(X)), rows)
         self._first, self._left_out = (take_rows(X, some).copy() for some in (rows[:1], later))
         return self
 
@@ -101,7 +105,7 @@ class PurgedRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         days = X
         if len(self._left_out) and hasattr(X, "iloc") and hasattr(self._left_out, "iloc"):
-            days = pd.concat([self._left_out[self._left_out.index < X.index[0]], X])
+            days = pd.concat([self._left_out[_dates(self._left_out) < _dates(X).min()], X])
         elif len(self._left_out) and not np.array_equal(X[:1], self._first, equal_nan=True):
             days = np.concatenate([self._left_out, X])
         return np.ravel(np.asarray(self.estimator_.predict(days), dtype=float))[-len(X) :]
@@ -136,25 +140,36 @@ class CompleteFolds:
     horizon: int
 
     def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[Any]:
-        rows = np.arange(len(X) - (self.horizon - 1))
+        rows = complete_rows(np.zeros(len(X)), self.horizon, X)
         for train, test in check_cv(self.cv).split(take_rows(X, rows)):
             if len(scored := np.asarray(test)[np.asarray(test) < len(rows)]):
-                yield train, scored
+                yield rows[np.asarray(train)[np.asarray(train) < len(rows)]], rows[scored]
 
     def get_n_splits(self, X: Any, y: Any = None, groups: Any = None) -> int:
         return sum(1 for _ in self.split(X))
 
 
-def complete_rows(y: np.ndarray, horizon: int) -> np.ndarray:
+def complete_rows(y: np.ndarray, horizon: int, X: Any = None) -> np.ndarray:
     """Return the rows of a training fold whose targets end by the day after it."""
     # Days without a target may be holidays, which do not count towards the horizon.
-    rows = np.flatnonzero(~np.isnan(y))
-    if len(rows) < horizon:
+    rows, day = np.flatnonzero(~np.isnan(y)), row_days(X)
+    later = np.arange(len(rows))[::-1]
+    if day is not None and len(rows):
+        cells, days = Cells.of(X), pd.Series(day[rows])
+        own = days.groupby(cells.asset[rows] if cells else 0 * rows)
+        # An asset that has missed a date may miss the next, and its targets then end later.
+        misses = own.transform("nunique") <= days.max() - own.transform("min")
+        later = own.rank("dense", ascending=False) - 1 - misses
+    if not np.any(later >= horizon - 1):
         raise ValueError(
-            f"A training fold of {len(y)} days has no complete target at horizon={horizon}. "
-            "Lengthen the window."
+            f"A training fold of {len(y) if day is None else day.max() + 1} days has no complete "
+            f"target at horizon={horizon}. Lengthen the window."
         )
-    return rows[: len(rows) - (horizon - 1)]
+    return rows[later >= horizon - 1]
+
+
+def _dates(X: Any) -> pd.Index:
+    return cells.dates[cells.day] if (cells := Cells.of(X)) else with_dates(X).index
 
 
 def purging_once(estimator: Any, horizon: int, aggregate: str) -> Any:
@@ -167,7 +182,7 @@ def purging_once(estimator: Any, horizon: int, aggregate: str) -> Any:
             return part.set_params(horizon=horizon)
         if tags_of(part).is_model:
             return part
-        if not _purges_in_part(part):
+        if not purges_in_part(part):
             is_step = any(part is step for step in earlier_steps)
             return _StandIn(part, horizon) if hasattr(part, "predict") and not is_step else part
         earlier_steps.extend(steps_of(part)[:-1])
@@ -186,11 +201,11 @@ def purging_once(estimator: Any, horizon: int, aggregate: str) -> Any:
     return rebuilt(estimator)
 
 
-def _purges_in_part(estimator: Any) -> bool:
+def purges_in_part(estimator: Any) -> bool:
     inner: list[Any] = []
     map_estimators(parameters(estimator), inner.append)
     purges = tags_of(estimator).is_model or isinstance(estimator, PurgedRegressor)
-    return purges or any(map(_purges_in_part, inner))
+    return purges or any(map(purges_in_part, inner))
 
 
 def without_overlap(X: Any, y: np.ndarray, timing: dict[str, Any]) -> pd.Series:
@@ -223,7 +238,7 @@ def refit_folds(
         model.fit(training, target if dates is None else target.set_axis(dates[rows]))
         # Days between the fit and the test are known at the origin, and lags need them.
         days = take_rows(X, np.arange(rows[-1] + 1 if needs_history else first, end))
-        reports.append(_report(model, days, end - first))
+        reports.append(fold_report(model, days, end - first))
         if len(reports) == 1 and end - first > 1:
             _warn_if_later_days_matter(model, days, end - first, reports[0].forecasts[0])
     return FoldResults.join(reports)
@@ -233,7 +248,7 @@ def _warn_if_later_days_matter(model: Any, X: Any, count: int, forecast: float) 
     """Predict a fold's first day without the rest, which a step might read."""
     rows = np.arange(len(X) - count + 1)
     try:
-        alone = _report(model, take_rows(X, rows), 1).forecasts[0]
+        alone = fold_report(model, take_rows(X, rows), 1).forecasts[0]
     except Exception:
         return
     if abs(alone - forecast) > 1e-4 * abs(forecast):
@@ -245,7 +260,7 @@ def _warn_if_later_days_matter(model: Any, X: Any, count: int, forecast: float) 
         )
 
 
-def _report(model: Any, X: Any, count: int) -> FoldResults:
+def fold_report(model: Any, X: Any, count: int) -> FoldResults:
     *before, last = steps_of(model)
     report = tags_of(last).report
     if report is None:
@@ -259,3 +274,24 @@ def _report(model: Any, X: Any, count: int) -> FoldResults:
     for step in before:
         results.selections.update(tags_of(step).selections)
     return results
+
+
+def refit_pooled(
+    estimator: Any, X: pd.DataFrame, y: pd.Series, day: np.ndarray, folds: Folds
+) -> FoldResults:
+    """Fit any regressor on all the rows of each fold's days, and predict its test days' rows."""
+    horizon, own = y.attrs["horizon"], pd.Series(day).groupby(Cells(X).asset)
+    later = own.rank(ascending=False).to_numpy() - 1
+    # The day on which each row's target ends. Past its last row, an asset is taken to trade daily.
+    ends = own.transform(lambda days: days.sort_values().shift(-horizon)).to_numpy()
+    ends = np.where(later < horizon, own.transform("max") + horizon - later, ends)
+    # Here it is known which rows are complete, which a wrapper can only infer.
+    estimator = estimator.estimator if type(estimator) is PurgedRegressor else estimator
+    purges = purges_in_part(estimator)
+    template, reports = purging_once(estimator, **y.attrs) if purges else estimator, []
+    for start, stop, first, end in zip(*folds, strict=True):
+        train = (start <= day) & (day < stop) & (purges | (ends <= stop))
+        test = X[(first <= day) & (day < end)]
+        model = clone(template, safe=False).fit(X[train], y[train])
+        reports.append(fold_report(model, test, len(test)))
+    return FoldResults.join(reports)

@@ -54,6 +54,14 @@ class FoldResults:
     warnings: list[tuple[str, type[Warning]]] = field(default_factory=list)
     seconds: float = 0.0
 
+    def take(self, forecasts: np.ndarray, folds: np.ndarray) -> FoldResults:
+        """Give other forecasts, with what some of the folds chose."""
+        numbers, selections = (
+            {key: NamedArray(table.values[folds], table.names) for key, table in tables.items()}
+            for tables in (self.numbers, self.selections)
+        )
+        return FoldResults(forecasts, numbers, selections)
+
     @staticmethod
     def join(parts: Sequence[FoldResults]) -> FoldResults:
         """Put parts end to end, matching their terms and candidates by name."""

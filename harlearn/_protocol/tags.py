@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._schema.columns import Columns
 from .._schema.panel import Panel, as_panel
 from .rolling import FoldResults, Folds, NamedArray
 
@@ -24,6 +25,10 @@ class Target:
     # It learns from the other assets of a panel.
     reads_panel: bool = False
     read: Callable[[Any], Panel] = as_panel
+
+    def assets(self, panel: Panel) -> list[str]:
+        """Name the assets that the estimator could forecast."""
+        return Columns(panel, self.columns).asset_names(**self.not_assets)
 
 
 @dataclass

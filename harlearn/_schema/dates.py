@@ -2,34 +2,23 @@
 
 from __future__ import annotations
 
+from typing import Any, TypeVar
+
 import numpy as np
 import pandas as pd
 
 from .._utils.checks import day_label
+from .vocabulary import ASSET, key
+
+T = TypeVar("T")
 
 # The shortest typical step, in days, of each kind of row.
 _STEPS = {"year": 300, "quarter": 80, "month": 25, "fortnight": 12, "week": 5, "day": 0.5}
 
 
-def trading_days(index: pd.Index) -> np.ndarray:
-    """Give each label's date in its own time zone; labels that are no dates stay as they are."""
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
-    if isinstance(index, pd.DatetimeIndex):
-        local = index if index.tz is None else index.tz_localize(None)
-        return local.to_numpy().astype("datetime64[D]")
-    return index.to_numpy()
-
-
 def is_dated(index: pd.Index | None) -> bool:
     """Tell whether an index holds dates."""
     return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
-
-
-def is_daily(stamps: pd.DatetimeIndex) -> bool:
-    """Tell whether rows are days, going by the first of them, and not hours or minutes."""
-    steps = np.diff(stamps.asi8[:21].view(f"M8[{stamps.unit}]"))
-    return not len(steps) or bool(np.median(steps) >= np.timedelta64(12, "h"))
 
 
 def check_order(index: pd.Index | None) -> None:
@@ -60,7 +49,7 @@ def _check_dates_differ(index: pd.Index) -> None:
         return
     # A change of clocks can bring two days' stamps within 23 hours.
     close = np.flatnonzero(np.diff(index.asi8.view(f"M8[{index.unit}]")) < np.timedelta64(22, "h"))
-    if len(close) and 2 * len(close) < len(index) and is_daily(index):
+    if len(close) and 2 * len(close) < len(index) and row_kind(index[:21]) != "intraday":
         for row in close[index[close].date == index[close + 1].date][:1]:
             raise ValueError(
                 f"X must have one row a day, but {index[row].date()} is repeated, at "
@@ -68,8 +57,18 @@ def _check_dates_differ(index: pd.Index) -> None:
             )
 
 
-def parse_dates(values: pd.Series | pd.Index) -> pd.DatetimeIndex | None:
-    kind = pd.api.types.infer_dtype(values)
+def parse_dates(values: pd.Series | pd.Index) -> pd.Index | None:
+    """Read dates of any kind as pandas' own, and text as year-month-day; None for all else."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        values = values.astype(values.dtype.categories.dtype)
+    if isinstance(values.dtype, pd.ArrowDtype):
+        import pyarrow as pa
+
+        plain = pa.array(values.array).to_pandas(date_as_object=False)
+        values = pd.Index(plain, name=values.name)
+    if values.dtype.kind == "M" or isinstance(values.dtype, pd.PeriodDtype):
+        return pd.Index(values)
+    kind = pd.api.types.infer_dtype(values) if values.dtype.kind == "O" else None
     if kind not in ("date", "datetime", "datetime64", "string"):
         return None
     if kind == "string" and (values.str.len() < len("20240131")).any():
@@ -80,16 +79,39 @@ def parse_dates(values: pd.Series | pd.Index) -> pd.DatetimeIndex | None:
         return None
 
 
-def dates_of(index: pd.Index | None) -> pd.DatetimeIndex | None:
-    """Return the local times of an index; None if it has no dates."""
+def with_dates(labelled: T) -> T:
+    """Give a frame or a series pandas' own dates in its index; anything else passes through."""
+    if not isinstance(labelled, pd.DataFrame | pd.Series) or is_dated(index := labelled.index):
+        return labelled
+    if not isinstance(index, pd.MultiIndex):
+        dates = parse_dates(index)
+        return labelled if dates is None else labelled.set_axis(dates)
+    if not any(map(is_dated, index.levels)):
+        for number, level in enumerate(index.levels):
+            # Eight digits may be an asset's code, so a level that is named as assets is left alone.
+            if key(str(level.name)) not in ASSET and (dates := parse_dates(level)) is not None:
+                index = index.set_levels(dates, level=number)
+    return labelled if index is labelled.index else labelled.set_axis(index)
+
+
+def dated_index(labelled: Any) -> pd.Index | None:
+    """Return the index of a frame or a series, if it holds dates."""
+    index = getattr(with_dates(labelled), "index", None)
+    return index if is_dated(index) else None
+
+
+def local_times(index: pd.Index | None) -> pd.DatetimeIndex | None:
+    """Return the times of an index on its own clock; None if it has no dates."""
     if index is None or not is_dated(index):
         return None
-    return index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index.tz_localize(None)
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    return index if index.tz is None else index.tz_localize(None)
 
 
 def row_kind(index: pd.Index | None) -> str:
     """Say what a row is: "intraday", "day", "week" and so on. Rows without dates are days."""
-    dates = dates_of(index)
+    dates = local_times(index)
     if dates is None or len(dates) < 2:
         return "day"
     step = np.median(np.diff(dates.to_numpy()) / np.timedelta64(1, "D"))
@@ -97,10 +119,17 @@ def row_kind(index: pd.Index | None) -> str:
 
 
 def day_numbers(index: pd.Index) -> np.ndarray:
-    """Turn dates or periods into days, each in its own time zone."""
+    """Count each date from 1970, in its own time zone. Other labels stay as they are."""
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp(how="end")
-    return index.tz_localize(None).to_numpy().astype("M8[D]").astype(np.int64)
+    if not is_dated(index):
+        return index.to_numpy()
+    return (
+        (index if index.tz is None else index.tz_localize(None))
+        .to_numpy()
+        .astype("M8[D]")
+        .astype(np.int64)
+    )
 
 
 def date_of(day: int) -> pd.Timestamp:

@@ -13,7 +13,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-BAR_FIELDS = ("open", "high", "low", "close")
+from .dates import with_dates
+from .vocabulary import BAR
+
 TICKS = "ticks"
 
 
@@ -61,7 +63,7 @@ def asset_names(X: pd.DataFrame) -> list[Any]:
 
 def day_columns(assets: Sequence[Any], times: Sequence[str], bars: bool = False) -> pd.MultiIndex:
     """Build the columns of a day matrix, or of a bar matrix."""
-    levels = {"asset": assets, **({"field": BAR_FIELDS} if bars else {}), "time": times}
+    levels = {"asset": assets, **({"field": BAR} if bars else {}), "time": times}
     # Levels in order of appearance keep the codes sorted, so that ``X[asset]`` is a plain slice.
     codes = np.indices([len(level) for level in levels.values()]).reshape(len(levels), -1)
     return pd.MultiIndex([list(level) for level in levels.values()], codes, names=list(levels))
@@ -75,6 +77,7 @@ def as_cube(X: Any) -> Cube:
     """
     if is_tick_table(X):
         raise ValueError("Ticks are not on a common clock: sample them with intraday_returns.")
+    X = with_dates(X)
     if is_bar_matrix(X):
         return Cube(as_bars(X)[:, :, -1], X.index, asset_names(X))
     values = _floats(X)
@@ -99,7 +102,7 @@ def as_bars(X: pd.DataFrame) -> np.ndarray:
             "Three-level columns must be those of intraday_bars: for each asset in turn, the "
             "open, high, low and close of the same intervals."
         )
-    return _floats(X).reshape(len(X), len(assets), len(BAR_FIELDS), len(times))
+    return _floats(X).reshape(len(X), len(assets), len(BAR), len(times))
 
 
 def _asset_codes(columns: pd.MultiIndex) -> tuple[np.ndarray, list[Any]]:

@@ -1,12 +1,13 @@
-"""What a table's headers say of its columns: whose each is, and what it holds."""
+"""The one parser of column names: whose each column is, and what it holds."""
 
 from __future__ import annotations
 
 import re
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import pandas as pd
 
 from .vocabulary import (
     BAR,
@@ -17,10 +18,13 @@ from .vocabulary import (
     PRICE,
     RETURN,
     SIDED,
+    TICKERS,
     VARIANCE,
     Meaning,
     field_key,
+    is_field,
     is_implied_index,
+    is_known,
     meaning_of,
     spelling_of,
 )
@@ -30,16 +34,17 @@ _LONGEST_TICKER = 5
 _LONGEST_HEADER = 120
 # The rank of a column that the user named.
 GIVEN = -1
-_GAP = re.compile(r"[:._ ]+")
+ADJUSTED = "adj_close"
 # Words that make another thing of a field, as in "Open Interest". Short ones may be tickers.
 _QUALIFIER = re.compile(
     r"(?i:time|date|interest|prev(ious)?|week|52wk?|change|returns?|reali[sz]ed|implied|ratio)"
     r"|to|[Ii]nt|pre|ret|rv|pct|[Cc]hg|lag\d*|log|open|high|low|close"
 )
+_MEASURE = re.compile(r"(rv|rq|bpv|tpq|rs_pos|rs_neg|jump|continuous|ret)_?(\d+(min|m)?)?", re.I)
 
 
 class Column(NamedTuple):
-    """A column's asset, "" in a table of one, and the parts of a `Meaning`.
+    """A column's asset, "" in a table of one; the parts of a `Meaning`; and the header's own word.
 
     A header that says nothing is the asset's name: its ``field`` is "", and its values decide.
     """
@@ -51,6 +56,26 @@ class Column(NamedTuple):
     units: str | None = None
     annualised: bool | None = None
     daily: bool | None = None
+    name: str = ""
+
+
+def joined(*parts: Any) -> str:
+    """Spell an asset's column as harlearn does: 'AAPL:rv', or 'rv' where there is no asset."""
+    return ":".join(str(part) for part in parts if part != "")
+
+
+def flat_labels(columns: pd.Index) -> list[Any]:
+    """Give each column one label, however many levels it has."""
+    return [joined(*label) for label in columns] if columns.nlevels > 1 else list(columns)
+
+
+def splits(label: str, asset_first: bool = True) -> list[tuple[str, str]]:
+    """List the ways to cut a label into an asset and a name, the longest name first."""
+    # Beside a colon, other separators are part of a name, as in 'BRK.B:Adj Close'.
+    gaps = re.finditer(":" if ":" in label else _SEPARATOR, label[:_LONGEST_HEADER])
+    pairs = [(label[: gap.start()], label[gap.end() :]) for gap in gaps]
+    pairs = pairs if asset_first else [(last, first) for first, last in reversed(pairs)]
+    return [(asset, name) for asset, name in pairs if asset and name and ":" not in name]
 
 
 @lru_cache(maxsize=8)
@@ -59,24 +84,63 @@ def read_headers(
 ) -> tuple[Column, ...]:
     """Read all the headers together. ``given`` pairs measures with the user's names for them."""
     names = {name.lower(): measure for measure, name in given}
-    priced = _owners_of_bars(labels)
-    columns = [_given(label, names) or _owned(label, priced) or _read(label) for label in labels]
+    # A ticker may be spelt like a measure, as TRV is, so the order that explains most is taken.
+    asset_first = _explained(labels, True) >= _explained(labels, False)
+    usual = [_given(label, names) or _read(label, asset_first) for label in labels]
+    columns = [
+        column or _read(label, not asset_first) or Column(label)
+        for label, column in zip(labels, usual, strict=True)
+    ]
     columns = _with_tickers(labels, columns)
-    owners = {column.asset for column in columns if column.field and column.role == VARIANCE}
-    with_bars = {column.asset for column in columns if column.field in ("open", "high", "low")}
+    sure = [column for column, read in zip(columns, usual, strict=True) if read and column.field]
+    owners = {column.asset for column in sure if column.role == VARIANCE}
+    with_bars = {column.asset for column in sure if column.field in ("open", "high", "low")}
+    bare = {column.asset for column in columns if not column.field}
     for i, (label, column) in enumerate(zip(labels, columns, strict=True)):
         if column.field == "vol" and column.asset in with_bars:
-            columns[i] = Column(column.asset, COUNT, "volume")
-        elif column.role == PRICE and is_implied_index(column.asset):
-            columns[i] = column._replace(role=IMPLIED, annualised=True)
-        elif not column.field:
-            for asset, rest in _halves(label):
-                if asset in owners:
-                    columns[i] = Column(asset, MEASURE, rest.lower())
-        elif "" in owners and column.asset and column.role == VARIANCE and _leads(label):
+            columns[i] = Column(column.asset, COUNT, "volume", name=column.name)
+        elif "" in owners and column.asset and column.role == VARIANCE and _leads(label, column):
             # Beside 'rv', 'rv_week' is no asset.
-            columns[i] = Column("", MEASURE, label.lower())
+            columns[i] = Column("", MEASURE, label.lower(), name=label)
+        elif not (column.field and column.asset and usual[i]):
+            for asset, name in [*splits(label), *splits(label, asset_first)]:
+                known = meaning_of(name)
+                if (
+                    asset in owners
+                    or (asset in bare and ":" in label)
+                    or (known and asset in with_bars)
+                ):
+                    columns[i] = Column(asset, *(known or Meaning(MEASURE, name.lower())), name)
+                elif asset in with_bars and column.asset not in with_bars:
+                    columns[i] = Column(label)
+        if columns[i].role == PRICE and is_implied_index(columns[i].asset):
+            columns[i] = columns[i]._replace(role=IMPLIED, annualised=True)
     return tuple(columns)
+
+
+def usual_labels(labels: Sequence[Any]) -> list[Any]:
+    """Turn 'rv:AAPL' into 'AAPL:rv', and leave any other label alone."""
+    if not any(isinstance(label, str) and ":" in label for label in labels):
+        return list(labels)
+    return [
+        joined(column.asset, column.name)
+        if label == joined(column.name, column.asset) and _is_measure(column.name)
+        else label
+        for label, column in zip(labels, read_headers(tuple(map(str, labels))), strict=True)
+    ]
+
+
+def asset_of(label: Any) -> str:
+    """Name the asset of 'AAPL:rv', 'ret_AAPL' or 'AAPL.rv5'. Any other label is its own asset."""
+    for column in filter(None, (_read(str(label), first) for first in (True, False))):
+        if column.asset and (column.field == "ret" or column.field.startswith("rv")):
+            return column.asset
+    return str(label)
+
+
+def short_name(label: str) -> str:
+    """Write 'AAPL' for 'AAPL:rv'."""
+    return label.removesuffix(":rv")
 
 
 def main_columns(columns: Sequence[Column], role: str) -> dict[str, int]:
@@ -88,77 +152,123 @@ def main_columns(columns: Sequence[Column], role: str) -> dict[str, int]:
     return best
 
 
-def _owners_of_bars(labels: Sequence[str]) -> set[str]:
-    """Find the tickers that have a close and another field, on either side of the colon."""
-    fields = defaultdict(set)
-    for owner, name in (pair for label in labels for pair in _sides(label)):
-        if owner.isupper() and (spelling := spelling_of(name)):
-            fields[owner].add(spelling.field)
-    return {owner for owner, own in fields.items() if len(own) > 1 and own & {"close", "price"}}
+def price_columns(columns: Sequence[Column], among: Iterable[int]) -> dict[str, dict[str, int]]:
+    """Find each asset's open, high, low, close and adj_close. An unnamed column is a close."""
+    owned: dict[str, list[int]] = {}
+    for i in among:
+        owned.setdefault(columns[i].asset, []).append(i)
+    assets = {asset: _bar(columns, own) for asset, own in owned.items()}
+    assets = {asset: fields for asset, fields in assets.items() if "close" in fields}
+    if "" in assets:
+        # Beside one asset's bars, a column that moves like a price is an indicator, not an asset.
+        return {"": assets[""]}
+    # Nor is 'AAPL:SMA' or 'AAPL.Prev Close' an asset beside AAPL's bars.
+    return {
+        asset: fields
+        for asset, fields in assets.items()
+        if len(fields) > 1
+        or not any(len(assets.get(owner, ())) > (":" not in asset) for owner, _ in splits(asset))
+    }
 
 
-def _owned(label: str, owners: set[str]) -> Column | None:
-    """Read a column of such a ticker: beside its bars, TRV is no truncated variance."""
-    for owner, name in _sides(label):
-        if owner in owners:
-            meaning = meaning_of(name)
-            return Column(owner, *meaning) if meaning else Column(f"{owner}:{name}")
-    return None
+def bar_field(header: str) -> str | None:
+    """The field that a header names: "open", "high", "low", "close", "volume" or None.
+
+    A last price counts as a close. So does an adjusted one: a table may have several of each.
+    One header proves little: "Vol" may be a volatility, and "LOW" a ticker.
+
+    >>> [bar_field(name) for name in ("1. open", "AAPL.High", "<LOW>", "PX_LAST", "Объём", "rv")]
+    ['open', 'high', 'low', 'close', 'volume', None]
+    """
+    spelling = field_key(header)
+    if not is_field(header) and spelling != "openint":
+        for asset, name in filter(None, (owner_and_name(header, first) for first in (False, True))):
+            if not any(map(_QUALIFIER.fullmatch, _SEPARATOR.split(asset))):
+                spelling = field_key(name)
+    field = SIDED[spelling][1] if spelling in SIDED else FIELD_OF.get(spelling)
+    if field == "price":
+        return None if spelling.startswith("mid") else "close"
+    return field if field in (*BAR, "volume") else None
 
 
-def _sides(label: str) -> list[tuple[str, str]]:
-    first, _, last = label.rpartition(":")
-    return [(first, last), (last, first)] if first and len(label) <= _LONGEST_HEADER else []
+def owner_and_name(header: str, asset_first: bool = True) -> tuple[str, str] | None:
+    """Split ``AAPL.Open``, or ``Open_AAPL``, into the asset and the longest name of a field."""
+    return next((pair for pair in splits(header, asset_first) if is_field(pair[1])), None)
+
+
+def _bar(columns: Sequence[Column], own: list[int]) -> dict[str, int]:
+    def preference(i: int) -> tuple[int, int]:
+        return columns[i].rank, getattr(spelling_of(columns[i].name), "rank", 0)
+
+    plain: dict[str, int] = {}
+    adjusted: dict[str, int] = {}
+    for i in sorted(own, key=preference):
+        field = columns[i].field.removeprefix("adj_")
+        is_price = columns[i].role == PRICE and field not in (*BAR, "bid", "ask", "vwap")
+        field = "close" if is_price or field == "price" else field
+        if field in BAR:
+            is_adjusted = columns[i].field.startswith("adj_")
+            (adjusted if is_adjusted else plain).setdefault(field, i)
+    if "close" not in adjusted:
+        return plain
+    return plain | ({ADJUSTED: adjusted["close"]} if "close" in plain else adjusted)
 
 
 def _given(label: str, names: dict[str, str]) -> Column | None:
-    asset, _, last = label.rpartition(":")
-    if label.lower() in names:
-        asset, last = "", label
-    if (measure := names.get(last.lower())) is None:
-        return None
-    column = _read(last)
-    if measure == "rv":
-        # The name picks the series to forecast; if it says what that holds, it still counts.
-        role = VARIANCE if column.role in (MEASURE, RETURN, COUNT) else column.role
-        return column._replace(asset=asset, role=role, field=column.field or "rv", rank=GIVEN)
-    return Column(asset, RETURN if measure == "ret" else MEASURE, measure, GIVEN)
+    pairs = [("", label), *splits(label), *splits(label, False)] if names else []
+    for asset, name in pairs:
+        # Beside columns={"rv": "SPX"}, 'ret_SPX' is no variance of an asset 'ret'.
+        if (measure := names.get(name.lower())) and not (asset.islower() and meaning_of(asset)):
+            column = (_read(name, True) or Column(name))._replace(
+                asset=asset, rank=GIVEN, name=name
+            )
+            if measure == "rv":
+                # The name picks the series to forecast; what it says of that series still counts.
+                role = VARIANCE if column.role in (MEASURE, RETURN, COUNT) else column.role
+                return column._replace(role=role, field=column.field or "rv")
+            role = PRICE if measure in (*BAR, ADJUSTED) else RETURN if measure == "ret" else MEASURE
+            return Column(asset, role, measure, GIVEN, name=name)
+    return None
 
 
-def _read(label: str) -> Column:
+@lru_cache(maxsize=1 << 14)
+def _read(label: str, asset_first: bool) -> Column | None:
     if len(label) > _LONGEST_HEADER:
-        return Column(label)
+        return None
     if is_implied_index(label):
         return Column(label, *Meaning(IMPLIED, "iv", annualised=True))
-    if ":" not in label and (meaning := meaning_of(label)):
-        return Column("", *meaning)
-    halves = [label.rpartition(":")[::2]] if ":" in label else list(_halves(label))
-    for asset, name in [*halves, *(pair[::-1] for pair in reversed(halves))]:
+    for asset, name in [("", label)] * (":" not in label) + splits(label, asset_first):
         if meaning := meaning_of(name):
-            return Column(asset, *meaning)
-    return Column(label)
+            return Column(asset, *meaning, name)
+    return None
 
 
-def _leads(label: str) -> bool:
+def _explained(labels: Sequence[str], asset_first: bool) -> int:
+    columns = filter(None, (_read(label, asset_first) for label in labels))
+    return sum(1 + (column.field == "rv") for column in columns)
+
+
+def _is_measure(name: str) -> bool:
+    meaning = meaning_of(name)
+    return meaning is not None and meaning.role in (VARIANCE, MEASURE, RETURN, IMPLIED)
+
+
+def _leads(label: str, column: Column) -> bool:
     """Tell whether a label starts with the name of a measure."""
-    return meaning_of(_SEPARATOR.split(label)[0]) is not None
-
-
-def _halves(label: str) -> Iterator[tuple[str, str]]:
-    for match in _SEPARATOR.finditer(label):
-        if match.start() > 0 and match.end() < len(label):
-            yield label[: match.start()], label[match.end() :]
+    return bool(column.field) and meaning_of(_SEPARATOR.split(label)[0]) is not None
 
 
 def _with_tickers(labels: Sequence[str], columns: list[Column]) -> list[Column]:
     """Among tickers, LOW, TRV, R and NYSE:OPEN are tickers too."""
     unread = [label for label, column in zip(labels, columns, strict=True) if not column.field]
-    if 2 * len(unread) <= len(labels) or any(label.lower() == "rv" for label in labels):
+    fields = {column.field for column in columns}
+    count = len(unread) + sum(label in TICKERS for label in labels if "high" not in fields)
+    if 2 * count <= len(labels) or "close" in fields or "rv" in map(str.lower, labels):
         return columns
     cases = set(map(_letter_case, unread))
 
     def is_ticker(label: str, column: Column) -> bool:
-        word = label.replace(column.asset, "", 1).strip(":._ /-")
+        word = column.name
         short = word.isalpha() and len(word) <= _LONGEST_TICKER and column.rank != GIVEN
         ours = word.lower() in ("rv", "ret") or (column.asset and word.islower() and ":" in label)
         return short and not ours and _letter_case(label) in cases
@@ -173,32 +283,35 @@ def _letter_case(label: str) -> tuple[bool, bool]:
     return label.upper() == label, label.islower()
 
 
-def bar_field(header: str) -> str | None:
-    """The field that a header names: "open", "high", "low", "close", "volume" or None.
-
-    A last price counts as a close. So does an adjusted one: a table may have several of each.
-    One header proves little: "Vol" may be a volatility, and "LOW" a ticker.
-
-    >>> [bar_field(name) for name in ("1. open", "AAPL.High", "<LOW>", "PX_LAST", "Объём", "rv")]
-    ['open', 'high', 'low', 'close', 'volume', None]
-    """
-    spelling = field_key(header)
-    if spelling not in FIELD_OF and spelling not in SIDED and spelling != "openint":
-        for owned in filter(None, (owner_and_name(header, first) for first in (False, True))):
-            if not any(map(_QUALIFIER.fullmatch, _GAP.split(owned[0]))):
-                spelling = field_key(owned[1])
-    field = SIDED[spelling][1] if spelling in SIDED else FIELD_OF.get(spelling)
-    if field == "price":
-        return None if spelling.startswith("mid") else "close"
-    return field if field in (*BAR, "volume") else None
+def panel_labels(labels: list[str], columns: list[str]) -> list[str]:
+    """Name columns ``ASSET:measure``. Labels are assets, unless each file is a measure's panel."""
+    if len(columns) == 1:
+        return labels
+    measures = [matched[1].lower() for label in labels if (matched := _MEASURE.fullmatch(label))]
+    if len(measures) < max(len(labels), 2) or any(map(_MEASURE.fullmatch, columns[:1])):
+        return [joined(label, column) for label in labels for column in columns]
+    measures = measures if len(set(measures)) == len(measures) else labels
+    return [joined(column, measure) for measure in measures for column in columns]
 
 
-def owner_and_name(header: str, owner_first: bool = True) -> tuple[str, str] | None:
-    """Split ``AAPL.Open``, or ``Open_AAPL``, into the asset and the longest name of a field."""
-    halves = [(header[: gap.start()], header[gap.end() :]) for gap in _GAP.finditer(header)]
-    # No field's name has more words than these.
-    halves = halves[-4:] if owner_first else [pair[::-1] for pair in halves[:4]][::-1]
-    for owner, name in halves:
-        if owner and (field_key(name) in FIELD_OF or field_key(name) in SIDED):
-            return owner, name
-    return None
+def two_level_labels(groups: list[str], names: list[str]) -> list[str]:
+    """Put the asset first, whichever level holds it."""
+    mostly_known = [sum(map(is_known, level)) > len(level) / 2 for level in (groups, names)]
+    if mostly_known == [True, False] and len(set(names)) > 1 and len(set(groups)) > 1:
+        groups, names = names, groups
+    if len(set(names)) == 1:
+        return groups
+    return [joined(group, name) for group, name in zip(groups, names, strict=True)]
+
+
+def may_be_twins(labels: Iterable[str]) -> list[list[str]]:
+    """Group the labels that differ only in letter case, or in a dot after the asset."""
+    groups: dict[str, list[str]] = {}
+    for label in labels:
+        groups.setdefault(re.sub(r"\.+(?=:|$)", "", label.casefold()), []).append(label)
+    return [group for group in groups.values() if len(group) > 1]
+
+
+def has_share_class(label: str) -> bool:
+    """Exchanges mark a class of shares with a small letter: BRKb and TpC are not BRKB and TPC."""
+    return bool(re.search(r"[A-Z]{2}[a-z]|[A-Z][a-z]+[A-Z]", label.partition(":")[0]))

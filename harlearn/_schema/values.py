@@ -12,6 +12,8 @@ from .vocabulary import BAR
 
 # Fewer values than this say nothing.
 FEWEST = 10
+# Between decimals and percent a variance changes ten-thousandfold; in a crash, a hundredfold.
+_JUMP = 2000
 Label = TypeVar("Label")
 
 # More columns than this are a panel of assets.
@@ -200,3 +202,23 @@ def frozen_note(label: str, series: np.ndarray) -> str | None:
         "delisted asset were filled forward, which makes its forecast meaningless. Empty the "
         "cells of the days on which it did not trade."
     )
+
+
+def level_jumps(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Find the rows, columns and factors of moves that are nearly ten-thousandfold, and last."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        steps = values[1:] / values[:-1]
+    # Only a column with a large step, or with a hole that may hide one, needs a closer look.
+    calm = (steps.max(axis=0, initial=1) < _JUMP / 10) & (steps.min(axis=0, initial=1) > 10 / _JUMP)
+    columns, rows = np.nonzero(values.T[~calm] > 0)
+    columns = np.flatnonzero(~calm)[columns]
+    series = values[rows, columns]
+    steps = series[1:] / series[:-1]
+    first = 1 + np.flatnonzero((steps > _JUMP / 10) | (steps < 10 / _JUMP))
+    days = np.clip(first + np.arange(-2 * FEWEST, FEWEST)[:, None], 0, max(len(series) - 1, 0))
+    own = (columns[days] == columns[first]) & (np.diff(days, axis=0, prepend=-1) > 0)
+    before, after = np.split(np.where(own, series[days], np.nan), [2 * FEWEST])
+    factors = medians(after) / medians(before)
+    enough = own[FEWEST] & own[2 * FEWEST + 2]
+    found = enough & ((factors > _JUMP) | (factors < 1 / _JUMP))
+    return rows[first[found]], columns[first[found]], factors[found]

@@ -79,6 +79,13 @@ _LOGS = {"log", "ln"}
 _QUALIFIERS = {*_UNITS, *_ANNUAL, *_PER_ROW, *_LOGS, "sqrt"}
 _QUALIFIERS |= {"realized", "realised", "historical", "hist", "rolling", "in"}
 _GLUED = re.compile(r"^(log|ln|sqrt|realized|realised|ann)(?=rv|rk|bpv|r?var|r?vol|ret)")
+SYMBOL = ("asset", "ticker", "symbol")
+EVENT_HEADINGS = {
+    "date": ("date", "day", "datetime", "timestamp"),
+    "asset": SYMBOL,
+    "name": ("name", "event", "kind"),
+    "known_from": ("knownfrom", "knownat", "known", "announced"),
+}
 
 
 @lru_cache(maxsize=1 << 12)
@@ -120,6 +127,10 @@ ASSET = _keys(
     "pair code ts_code stock_id asset_id ativo тикер 代码 股票代码 证券代码 "
     "銘柄コード 종목코드"
 )
+# The names that make a column, or a level of the index, hold the dates of a frame.
+DATE = _keys("date dates day dt datetime time timestamp timepoint timepoints")
+# Large stocks that are spelt like a measure and like a price.
+TICKERS = ("TRV", "LOW")
 MEASURE_KEY = _keys("measure variable field metric")
 BAR = ("open", "high", "low", "close")
 # In the order of the result's columns. `field_key` removes words for "price" around a bar's names.
@@ -213,6 +224,11 @@ def spelling_of(name: str) -> Spelling | None:
     return Spelling(field, "adj" in name.casefold(), FIELDS[field].index(word))
 
 
+def is_field(name: str) -> bool:
+    """Tell whether a name is that of a field of bars, trades or quotes."""
+    return field_key(name) in FIELD_OF or field_key(name) in SIDED
+
+
 def is_known(name: str) -> bool:
     """Tell whether a cell reads like the name of a column of prices or measures."""
     return field_key(name) in _KNOWN
@@ -297,3 +313,9 @@ def _price_or_count(name: str) -> Meaning | None:
     if field in _PRICE_FIELDS:
         return Meaning(PRICE, "adj_" * adjusted + field, {"close": 0, "price": 1}.get(field, 2))
     return Meaning(PRICE, "vwap", 2) if key(name) == "vwap" else None
+
+
+def exact_field(label: object) -> str:
+    """Read a field of intraday prices. Only its own name will do, since others may be tickers."""
+    name = str(label).strip().lower()
+    return "ask" if name in ("ofr", "offer") else name

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -12,22 +14,29 @@ from numba.extending import register_jitable
 # Reordering sums lets loops vectorise; NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+_SOURCES = hashlib.sha256(
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+).hexdigest()
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile ``function`` on first use, without the GIL, and cache it on disk.
 
     numba caches beside the source, or in the user's cache folder if that is read-only. Where
-    neither can be written, each process compiles for itself. A damaged cache is rebuilt.
+    neither can be written, each process compiles for itself. A damaged cache is rebuilt, and so
+    is one from before any change in this package.
     """
     try:
         compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
         return numba.njit(**_OPTIONS)(function)
-    # numba has no setting for this, and fails for good on a file that a crash has cut off.
+    # numba has no settings for these. It looks for changes only in the kernel's own file, and
+    # fails for good on a cache that a crash has cut off.
     cache: Any = getattr(compiled, "_cache", None)
-    if hasattr(cache, "load_overload"):
-        cache.load_overload = partial(_load_or_forget, cache, cache.load_overload)
+    index: Any = getattr(cache, "_cache_file", None)
+    if not (hasattr(index, "_source_stamp") and hasattr(cache, "load_overload")):
+        return numba.njit(**_OPTIONS)(function)
+    cache.load_overload = partial(_load_or_forget, cache, cache.load_overload)
     return compiled
 
 

@@ -56,5 +56,5 @@ def squared_errors(products: np.ndarray, coef: np.ndarray) -> np.ndarray:
 
 
 def _bounds(start: np.ndarray, stop: np.ndarray, rows: int) -> np.ndarray:
-    stop = np.clip(stop, 0, rows)
-    return np.array([np.clip(start, 0, stop), stop])
+    stop = np.minimum(np.maximum(stop, 0), rows)
+    return np.array([np.minimum(np.maximum(start, 0), stop), stop])

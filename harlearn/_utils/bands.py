@@ -75,3 +75,8 @@ def band_levels(coverage: float) -> list[float]:
 def around(forecasts: np.ndarray, band: np.ndarray) -> np.ndarray:
     """Stretch each row's lower and upper end, where need be, to hold its forecast."""
     return np.column_stack([np.minimum(band[:, 0], forecasts), np.maximum(band[:, 1], forecasts)])
+
+
+def quantile_levels(quantiles: Any) -> list[float]:
+    """Check one level or several."""
+    return [check_share("Each quantile", level) for level in np.ravel(quantiles).tolist()]

@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 import sys
+import threading
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
+from functools import partial
 from numbers import Integral, Real
 from pathlib import Path
 from types import FrameType
@@ -14,6 +18,10 @@ from typing import Any
 import pandas as pd
 
 _PACKAGE = str(Path(__file__).parents[1])
+_COLLECTOR: ContextVar[list[Any] | None] = ContextVar("collector", default=None)
+# The filters are the whole process's: the first collector changes them, and the last restores them.
+_LOCK, _SAVED = threading.Lock(), ExitStack()
+_ACTIVE: list[Any] = []
 
 
 def check_option(name: str, value: Any, options: Collection[Any]) -> None:
@@ -67,8 +75,44 @@ def day_label(label: Any) -> str:
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the first caller outside harlearn."""
+    caught = _COLLECTOR.get()
+    if caught is not None and threading.current_thread() is not threading.main_thread():
+        # Another thread may be changing the filters just now.
+        return caught.append((message, category))
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[tuple[str, type[Warning]]]]:
+    """Gather this thread's warnings. ``warnings.catch_warnings`` would gather every thread's."""
+    caught: list[tuple[str, type[Warning]]] = []
+    token = _COLLECTOR.set(caught)
+    with _LOCK:
+        if not _ACTIVE:
+            _SAVED.enter_context(warnings.catch_warnings(action="always", category=UserWarning))
+            warnings.showwarning = partial(_show, warnings.showwarning)
+        _ACTIVE.append(token)
+    try:
+        yield caught
+    finally:
+        _COLLECTOR.reset(token)
+        with _LOCK:
+            _ACTIVE.remove(token)
+            if not _ACTIVE:
+                _SAVED.close()
+
+
+def _show(usual: Any, message: Any, category: type[Warning], *place: Any) -> None:
+    if (caught := _COLLECTOR.get()) is None:
+        usual(message, category, *place)
+    else:
+        caught.append((str(message), category))
+
+
+def printable(text: str) -> str:
+    """Keep a file's column names from steering the terminal."""
+    return "".join(character if character.isprintable() else " " for character in text)

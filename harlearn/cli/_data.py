@@ -10,10 +10,11 @@ from typing import Any
 import pandas as pd
 
 from .._schema.dates import is_dated
+from .._schema.headers import asset_of
 from .._utils.checks import day_label, listing, warn
 from ..exceptions import MissingDataWarning
 from ..io import is_intraday, read_daily, read_prices
-from ._reading import _READING, _SAMPLING, _flags_in_errors, _given, read_measures
+from ._reading import _READING, _SAMPLING, _given, flags_in_errors, read_measures
 
 # The flags that describe how a file is spelt, and so hold for the other files too.
 _SPELLING = ("dayfirst", "time_format", "decimal", "delimiter", "encoding", "na_values")
@@ -58,7 +59,7 @@ def _day_matrix(args: argparse.Namespace) -> Data:
     from ..measures import TruncatedVariance
 
     reading = _given(args, _READING, "reading_")
-    with _flags_in_errors():
+    with flags_in_errors():
         if args.dataset or not is_intraday(args.files, **reading):
             raise ValueError("double-shrinkage needs a panel of intraday prices, not daily data.")
         prices = read_prices(args.files, **reading)
@@ -80,10 +81,10 @@ def with_factors(args: argparse.Namespace, daily: pd.DataFrame) -> Data:
     """Join the variances in the file of ``--factors`` to the assets'."""
     from sklearn.preprocessing import FunctionTransformer
 
-    with _flags_in_errors():
+    with flags_in_errors():
         factors = read_daily(args.factors, **spelling(args))
-    taken = {str(name).lower().removesuffix(":rv") for name in daily}
-    if clashes := [name for name in factors if str(name).lower().removesuffix(":rv") in taken]:
+    taken = {asset_of(name).lower() for name in daily}
+    if clashes := [name for name in factors if asset_of(name).lower() in taken]:
         raise ValueError(f"{args.factors} and the data both have {listing(clashes)}. Rename one.")
     if (factors < 0).any(axis=None):
         name = (factors < 0).any().idxmax()

@@ -9,7 +9,14 @@ from ..inspection import inspect
 from ._messages import for_the_command
 from ._options import add_role_arguments, check_destinations, stated_roles
 from ._output import emit, records
-from ._reading import _READING, _SAMPLING, _flags_in_errors, _given, add_reading_arguments
+from ._reading import (
+    _READING,
+    _SAMPLING,
+    _given,
+    add_reading_arguments,
+    flags_in_errors,
+    with_flags,
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,7 +35,7 @@ def run(args: argparse.Namespace) -> None:
     if args.clean:
         raise ValueError("inspect shows the data as they are. Leave --clean out.")
     check_destinations(args, "output")
-    with _flags_in_errors():
+    with flags_in_errors():
         inspected = inspect(
             args.files,
             roles=stated_roles(args),
@@ -39,7 +46,8 @@ def run(args: argparse.Namespace) -> None:
             **_given(args, _READING, "reading_"),
         )
     inspected.notes, inspected.suspect = (
-        list(map(_with_flags, x)) for x in (inspected.notes, inspected.suspect)
+        [with_flags(for_the_command(line)) for line in x]
+        for x in (inspected.notes, inspected.suspect)
     )
     names = ("layout", "row", "n_rows", "n_days", "targets", "notes", "suspect")
     document = {name: getattr(inspected, name) for name in names}
@@ -48,11 +56,3 @@ def run(args: argparse.Namespace) -> None:
         "columns": records(inspected.columns),
     }
     emit(args, [str(inspected)], inspected.columns, document)
-
-
-def _with_flags(line: str) -> str:
-    try:
-        with _flags_in_errors():
-            raise ValueError(for_the_command(line))
-    except ValueError as respelt:
-        return str(respelt)

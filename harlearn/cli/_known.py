@@ -14,15 +14,15 @@ import pandas as pd
 from .._calendar import calendar_of
 from .._schema.columns import Columns
 from .._schema.dates import day_numbers, is_dated
-from .._schema.headers import main_columns
+from .._schema.headers import joined, main_columns
 from .._schema.panel import as_panel
-from .._schema.vocabulary import IMPLIED, PRICE
+from .._schema.vocabulary import EVENT_HEADINGS, IMPLIED, PRICE, key
 from .._utils.checks import day_label, listing
-from ..features._events import HEADINGS, EventCalendar, parse_events
+from ..features._events import EventCalendar, parse_events
 from ..io import read_daily, read_events
 from ._data import Data, spelling
 from ._output import paragraph
-from ._reading import _flags_in_errors
+from ._reading import flags_in_errors
 
 _READER = "auto"
 
@@ -110,7 +110,7 @@ def _implied(args: argparse.Namespace) -> list[str]:
 
 def _quotes(args: argparse.Namespace, file: str, daily: pd.DataFrame) -> pd.DataFrame:
     """Read a file of implied volatilities, under names that no model takes for a variance."""
-    with _flags_in_errors():
+    with flags_in_errors():
         quotes = read_daily(file, **spelling(args))
     headers = Columns(as_panel(quotes)).headers
     for role in IMPLIED, PRICE:
@@ -118,7 +118,7 @@ def _quotes(args: argparse.Namespace, file: str, daily: pd.DataFrame) -> pd.Data
         if any(header.field for header in headers) and (main := main_columns(headers, role)):
             quotes = quotes.iloc[:, list(main.values())].set_axis(list(main), axis=1)
             break
-    quotes.columns = pd.Index([f"{name or Path(file).stem}:iv" for name in quotes])
+    quotes.columns = pd.Index([joined(name or Path(file).stem, "iv") for name in quotes])
     if clashes := [name for name in quotes if name in daily]:
         raise ValueError(f"{file} and the data both have {listing(clashes)}. Leave one out.")
     if not is_dated(daily.index) or quotes.index.intersection(daily.index).empty:
@@ -128,9 +128,9 @@ def _quotes(args: argparse.Namespace, file: str, daily: pd.DataFrame) -> pd.Data
 
 def _events(args: argparse.Namespace, file: str) -> pd.DataFrame:
     """Read a file of events, under the usual headings; without names, they take the file's."""
-    with _flags_in_errors():
+    with flags_in_errors():
         events = read_events(file, **spelling(args))
-    usual = {name: heading for heading, names in HEADINGS.items() for name in names}
-    events = events.rename(columns=lambda name: usual.get(name.lower(), name))
+    usual = {name: heading for heading, names in EVENT_HEADINGS.items() for name in names}
+    events = events.rename(columns=lambda name: usual.get(key(name), name))
     events = events.loc[:, ~events.columns.duplicated()]
     return events if "name" in events else events.assign(name=Path(file).name.partition(".")[0])

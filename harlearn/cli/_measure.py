@@ -3,17 +3,12 @@
 from __future__ import annotations
 
 import argparse
-import json
-import sys
 from pathlib import Path
 
-import pandas as pd
-
 from .._utils.files import atomic_path
-from ..evaluation._export import export_table, write_text
 from ..measures._several import HAR_MEASURES, catalogue
 from ._options import check_destinations, comma_list
-from ._output import records
+from ._output import emit, records
 from ._reading import add_reading_arguments, measure_files
 
 _FORMATS = ("csv", "json", "parquet")
@@ -42,17 +37,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Compute the measures and write them."""
-    form = _format(args)
+    form = args.format = _format(args)
     check_destinations(args, "output")
     settings = {"threshold": args.threshold, "alpha": args.alpha, "market": args.market}
     daily = measure_files(args, args.files, comma_list(args.measures) or None, **settings)
     if form == "parquet":
         with atomic_path(args.output) as scratch:
             daily.to_parquet(scratch)
-    elif args.output is None:
-        sys.stdout.write(_text(daily, form))
     else:
-        write_text(args.output, _text(daily, form))
+        emit(args, [], daily, records(daily) if form == "json" else None)
 
 
 def _format(args: argparse.Namespace) -> str:
@@ -63,9 +56,3 @@ def _format(args: argparse.Namespace) -> str:
     if form == "parquet" and args.output is None:
         raise ValueError("Parquet cannot go to the screen: name a file with --output.")
     return form
-
-
-def _text(daily: pd.DataFrame, form: str) -> str:
-    if form == "json":
-        return json.dumps(records(daily), indent=2, allow_nan=False) + "\n"
-    return export_table(daily, format="csv")

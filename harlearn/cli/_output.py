@@ -12,7 +12,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._utils.checks import day_label
+from .._utils.checks import day_label, printable
 from ..evaluation._export import cells, export_table, padded, write_text
 
 _WIDTH = 100
@@ -20,13 +20,13 @@ _WIDTH = 100
 
 def text_table(table: pd.DataFrame) -> str:
     """Lay out a table of text in aligned columns."""
-    rows = padded(cells(table, _printable), table.index.nlevels)
+    rows = padded(cells(table, printable), table.index.nlevels)
     return "\n".join("  ".join(row).rstrip() for row in rows)
 
 
 def paragraph(*sentences: str) -> str:
     """Wrap sentences to the width of the tables."""
-    return textwrap.fill(_printable(" ".join(sentences)), _WIDTH, break_on_hyphens=False)
+    return textwrap.fill(printable(" ".join(sentences)), _WIDTH, break_on_hyphens=False)
 
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:
@@ -37,9 +37,7 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
     ]
 
 
-def emit(
-    args: argparse.Namespace, blocks: list[str], table: pd.DataFrame, document: dict[str, Any]
-) -> None:
+def emit(args: argparse.Namespace, blocks: list[str], table: pd.DataFrame, document: Any) -> None:
     """Write the ``blocks`` of text, the ``table`` as CSV, or the ``document`` as JSON."""
     form = args.format or Path(args.output or "").suffix.lower().lstrip(".")
     if form == "csv":
@@ -52,11 +50,6 @@ def emit(
         sys.stdout.write(text)
     else:
         write_text(args.output, text)
-
-
-def _printable(text: str) -> str:
-    """Keep a file's column names from steering the terminal."""
-    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def _plain(value: Any) -> Any:

@@ -99,7 +99,7 @@ def read_measures(
 ) -> pd.DataFrame:
     """Read daily files as they are, and compute ``measures`` from intraday ones."""
     options = _given(args, _READING, "reading_")
-    with _flags_in_errors():
+    with flags_in_errors():
         if is_intraday(files, **options):
             return measure_files(args, files, measures)
         idle = [_READING[name][0] for name in _INTRADAY_ONLY if name in options]
@@ -124,7 +124,7 @@ def measure_files(
     sampling["market_tz"] = sampling.pop("tz", None)
     chunks = _with_progress(files, _given(args, _READING, "reading_"))
     try:
-        with _flags_in_errors():
+        with flags_in_errors():
             daily, removed = daily_measures(
                 chunks, measures, clean=args.clean, return_counts=True, **sampling, **settings
             )
@@ -171,25 +171,25 @@ def _given(args: argparse.Namespace, flags: _Flags, prefix: str) -> dict[str, An
 
 
 @contextmanager
-def _flags_in_errors() -> Iterator[None]:
+def flags_in_errors() -> Iterator[None]:
     """Respell the cures that errors and warnings offer: ``dayfirst=True`` is ``--dayfirst``."""
     show = warnings.showwarning
 
     def respelt(message: Any, *details: Any, **more: Any) -> None:
-        show(_with_flags(message), *details, **more)
+        show(with_flags(message), *details, **more)
 
     warnings.showwarning = respelt
     try:
         yield
     except ValueError as error:
-        if _with_flags(error) == str(error):
+        if with_flags(error) == str(error):
             raise
-        raise ValueError(_with_flags(error)) from error
+        raise ValueError(with_flags(error)) from error
     finally:
         warnings.showwarning = show
 
 
-def _with_flags(message: Any) -> str:
+def with_flags(message: Any) -> str:
     return _MENTION.sub(_as_flag, str(message)).replace("with clean_prices", "with --clean")
 
 

@@ -135,12 +135,9 @@ class Study:
 
     def returns(self) -> pd.DataFrame:
         """Give each target's daily returns."""
-        table, names = as_panel(self.data.daily), self.targets.columns
-        return_columns = {
-            target: own_returns(table, names, Columns(table, names).target(target))
-            for target in self.variances
-        }
-        return pd.DataFrame(return_columns, self.data.daily.index)
+        columns = Columns(as_panel(self.data.daily), self.targets.columns)
+        each = {name: own_returns(columns, columns.target(name)) for name in self.variances}
+        return pd.DataFrame(each, self.data.daily.index)
 
     def in_rows(self, text: str) -> str:
         """Speak of weeks or months in the place of days, if that is what the rows are."""

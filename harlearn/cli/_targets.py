@@ -12,8 +12,9 @@ from .._calendar import counts_days
 from .._schema.columns import Columns, returns_of
 from .._schema.panel import as_panel
 from .._schema.vocabulary import PRICE, RETURN, VARIANCE
-from .._utils.checks import listing, suggestion, warn
+from .._utils.checks import listing, warn
 from ..exceptions import SuspectDataWarning
+from ..inspection._classifier import IN_PERCENT
 from ..inspection._convert import convert, passed_over
 from ..inspection._daily import InspectedPanel
 from ..inspection._inspect import file_name
@@ -24,7 +25,6 @@ from ._known import implied_columns
 from ._messages import tell
 from ._options import comma_list, stated_roles
 
-_TO_PERCENT = {"decimal": 100.0, "percent": 1.0}
 _NAMES = {"decimal": "decimal variances", "percent": "variances in percent squared"}
 
 
@@ -125,15 +125,10 @@ def _priced_targets(
         return list(assets)
     owners = []
     for name in [target] if understood.find(target) is not None else comma_list([target]) or [""]:
-        if (i := understood.find(name)) is None and name.lower() == "rv" and "" in assets:
+        if understood.find(name) is None and name.lower() == "rv" and "" in assets:
             return [""]
-        if i is None:
-            choices = list(filter(None, assets)) or understood.labels
-            raise ValueError(
-                f"--target {name!r} is not in the data, which has {listing(choices, 40)}."
-                f"{suggestion(name, choices)}"
-            )
-        column = understood.columns[i]
+        choices = list(filter(None, assets)) or understood.labels
+        column = understood.columns[understood.named("--target", name, choices)]
         if column.role not in (PRICE, RETURN) or column.asset not in assets:
             return []
         owners.append(column.asset)
@@ -209,7 +204,7 @@ class Units:
     @property
     def to_percent(self) -> float:
         """The factor that puts a volatility in percent; NaN if the units are unknown."""
-        return _TO_PERCENT.get(self.name or "", float("nan"))
+        return IN_PERCENT.get(self.name or "", float("nan"))
 
     def note(self) -> str:
         """State the assumptions behind the volatilities."""

@@ -3,26 +3,26 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._protocol.composite import all_tags
-from .._protocol.rolling import FoldResults
-from .._schema.panel import as_indexed, is_long, target_of_each
+from .._protocol.rolling import FoldResults, Folds
+from .._schema.panel import Cells
 from .._utils.checks import warn
 from ..exceptions import EvaluationWarning
-from ..features._targets import check_no_column_is_y, future_on_own_days, one_row_a_day, read_y
+from ..model_selection._splits import forward_folds
 from ._checkpoint import Checkpoint
 from ._fingerprint import describe
-from ._jobs import Piece, Task, common_timing, cut_into_pieces, given_task, own_days_task
-from ._outcomes import Outcomes
+from ._jobs import Piece, Task, common_timing, futures, pooled_task
+from ._outcomes import BacktestData
 from ._parallel import run_pieces
 from ._refits import refit_tables
 from ._result import BacktestResult
-from ._routes import BacktestData, Route
+from ._routes import Route, cut_into_pieces
 from ._summary import prior_ends
 
 
@@ -55,15 +55,15 @@ def backtest(
     models : dict of str to estimator
         The models by name, all with one horizon. The first is the default benchmark.
     X : DataFrame, Series or array
-        One row a day: daily measures, or the day matrix. A long panel is laid out that way
-        first, and unless the models name a target, all its assets are forecast.
+        One row a day: daily measures, or the day matrix. Of a long panel, all the assets are
+        forecast unless the models name one; a plain regressor is one fit on all their rows.
     y : Series, optional
         From :func:`~harlearn.model_selection.make_xy`. By default it is built from the models'
         target, and the folds count that target's trading days.
     cv : splitter
         A forward split, such as :class:`~harlearn.model_selection.RollingTimeSeriesSplit`.
     targets : list of str or "all", optional
-        Run every model on each of these assets. A failure on one is recorded in
+        Run every model on each of these assets. A failure on one, or a bad value, is recorded in
         ``result.failures`` and does not end the run.
     n_jobs : int, optional
         The number of joblib workers; -1 for all cores. It never changes the result. Inside
@@ -99,32 +99,37 @@ def backtest(
         raise ValueError(
             "Pass y or targets, not both: with targets, each asset's y is built from X."
         )
-    X = as_indexed(X)
     inputs = BacktestData(X)
     if not hasattr(cv, "split") and not isinstance(cv, str) and np.iterable(cv):
         cv = list(cv)
-    routes = [Route.of(name, model, inputs) for name, model in models.items()]
-    timing = common_timing(models, y, horizon, aggregate, X)
-    named = [t.target.name for model in models.values() for t in all_tags(model) if t.target]
-    each = list((target_of_each(X, named[0] if named else None) or {}).values())
+    several = targets is not None or bool(inputs.each_asset(models.values()))
+    inputs = inputs.screened() if several else inputs
+    routes = [Route.of(name, model, inputs, several) for name, model in models.items()]
+    timing = common_timing(models, y, horizon, aggregate, inputs.given)
+    label, outcomes = futures(models, inputs, y, targets, timing)
+    pool = None
+    if any(route.is_pooled for route in routes):
+        every = outcomes if targets is None else futures({0: None}, inputs, y, None, timing)[1]
+        pool = pooled_task(inputs, every, timing, cv)
+    tasks: list[Task] = []
     failures: list[tuple[str | None, Any, str]] = []
-    label: Any = getattr(y, "name", targets)
-    if y is not None and is_long(X) and len(y) == len(X):
-        futures = ((one, _own_y(X, y, one, inputs, timing)) for one in each or named[:1])
-        if len(each) > 1:
-            tasks = _panel_tasks(models, futures, timing, cv, failures)
-        else:
-            tasks = [own_days_task(None, next(futures)[1], timing, cv)]
-    elif y is not None:
-        tasks = [given_task(models, inputs, y, timing, cv)]
-    elif targets is None and len(each) < 2:
-        label, series = Outcomes(models, inputs).series(None)
-        tasks = [own_days_task(None, future_on_own_days(series, **timing), timing, cv)]
-    else:
-        outcomes = Outcomes(models, inputs)
-        assets = outcomes.assets(each if targets is None else targets)
-        futures = ((one, future_on_own_days(outcomes.series(one)[1], **timing)) for one in assets)
-        tasks = _panel_tasks(models, futures, timing, cv, failures)
+    for asset, future in outcomes.items():
+        rows = np.flatnonzero(~np.isnan(future))
+        if y is not None and not inputs.cells:
+            # The holes in a user's y are days too.
+            rows = np.arange(rows[0], rows[-1] + 1)
+        try:
+            if pool and all(route.is_pooled for route in routes):
+                folds = _on_own_days(pool, rows)
+            else:
+                folds = forward_folds(cv, len(rows))
+            tasks.append(Task(asset, rows, future[rows], timing, folds, several))
+        except ValueError as error:
+            if not several:
+                raise
+            failures += [(asset, name, f"ValueError: {error}") for name in models]
+    if not tasks:
+        raise all_failed(failures)
     settings: dict[str, Any] = {
         "models": {str(name): describe(model) for name, model in models.items()},
         "cv": describe(cv) if hasattr(cv, "split") else f"{len(cv)} given folds",
@@ -132,36 +137,61 @@ def backtest(
     }
     if priors := prior_ends(models):
         settings["priors"] = priors
-    store = None if checkpoint is None else Checkpoint(checkpoint, inputs.X, tasks, models)
-    done = run_pieces(routes, tasks, cut_into_pieces(routes, tasks), n_jobs, store)
+    done = run_tasks(models, routes, inputs, tasks, pool, n_jobs, checkpoint)
     return assemble(list(models), tasks, done, inputs.index, settings, failures)
 
 
-def _own_y(
-    X: pd.DataFrame, y: Any, asset: Any, inputs: BacktestData, timing: dict[str, Any]
-) -> Any:
-    """Take an asset's part of a y that has a value for each row of a long panel."""
-    values = read_y(one_row_a_day(X, y, asset), inputs.days, **timing)
-    check_no_column_is_y(inputs.X, values, refuse=True)
-    return values
-
-
-def _panel_tasks(
+def run_tasks(
     models: Mapping[Any, Any],
-    futures: Iterable[tuple[str, Any]],
-    timing: dict[str, Any],
-    cv: Any,
-    failures: list[Any],
-) -> list[Task]:
-    tasks = []
-    for asset, future in futures:
-        try:
-            tasks.append(own_days_task(asset, future, timing, cv))
-        except ValueError as error:
-            failures += [(asset, name, f"ValueError: {error}") for name in models]
-    if not tasks:
-        raise all_failed(failures)
-    return tasks
+    routes: list[Route],
+    inputs: BacktestData,
+    tasks: list[Task],
+    pool: Task | None,
+    n_jobs: int | None,
+    checkpoint: Any,
+) -> dict[Piece, FoldResults | str]:
+    """Run every model on every task. A pooled model runs on ``pool``, and is then dealt out."""
+    store = None if checkpoint is None else Checkpoint(checkpoint, inputs.X, tasks, models, routes)
+    work = [*tasks, *filter(None, [pool])]
+    done = run_pieces(routes, work, cut_into_pieces(routes, work), n_jobs, store)
+    for model in (number for number, route in enumerate(routes) if route.is_pooled):
+        parts = [done.pop(piece) for piece in sorted(done) if piece.model == model]
+        for number, results in enumerate(_by_asset(parts, work[-1], tasks, inputs)):
+            done[Piece(model, number, 0, len(tasks[number].folds.start))] = results
+    return done
+
+
+def _by_asset(
+    parts: list[Any], pool: Any, tasks: list[Task], inputs: BacktestData
+) -> Iterator[FoldResults | str]:
+    """Give each asset its forecasts out of those of a pooled model."""
+    if errors := [part for part in parts if isinstance(part, str)]:
+        yield from errors[:1] * len(tasks)
+        return
+    (X, _, day), (origins, fold), whole = pool.pool, pool.folds.origins(), FoldResults.join(parts)
+    of_day = np.full(len(pool.rows), -1)
+    of_day[origins] = fold
+    tested = np.argsort(of_day[day], kind="stable")[np.count_nonzero(of_day[day] < 0) :]
+    cells = Cells(X)
+    grid = np.full((len(inputs.index), len(cells.assets)), np.nan)
+    grid[pool.rows[day[tested]], cells.asset[tested]] = whole.forecasts
+    for task in tasks:
+        own = task.folds.origins()[0]
+        forecasts = grid[task.rows[own], cells.place(task.asset)]
+        folds = np.searchsorted(pool.rows[pool.folds.first], task.rows[task.folds.first], "right")
+        if np.isfinite(forecasts[~np.isnan(task.y[own])]).all():
+            results = whole.take(forecasts, folds - 1)
+            yield replace(results, seconds=sum(part.seconds for part in parts) / len(tasks))
+        else:
+            yield "ValueError: The pooled fit has no finite forecast on some of this asset's days."
+
+
+def _on_own_days(pool: Task, rows: np.ndarray) -> Folds:
+    """Count the panel's folds in one asset's days."""
+    bounds = np.searchsorted(rows, np.append(pool.rows, pool.rows[-1] + 1)[np.array(pool.folds)])
+    if not (tested := bounds[2] < bounds[3]).any():
+        raise ValueError("It has no outcome on any of the test days.")
+    return Folds(*bounds[:, tested])
 
 
 def all_failed(failures: list[Any]) -> ValueError:

@@ -20,13 +20,16 @@ import pandas as pd
 from sklearn.base import clone
 
 from .. import models as our_models
+from .._protocol.composite import all_tags
 from .._protocol.rolling import FoldResults, NamedArray
 from .._protocol.tags import tags_of
+from .._schema.headers import joined, read_headers
 from .._utils.checks import listing, warn
 from .._utils.files import atomic_path
 from ..exceptions import CheckpointWarning
 from ._fingerprint import UnidentifiableError, describe, fingerprint
 from ._jobs import Piece, Task
+from ._routes import Route
 
 FORMAT_VERSION = 2
 _MANIFEST = "checkpoint.json"
@@ -42,13 +45,17 @@ class Checkpoint:
         X: Any,
         tasks: Sequence[Task],
         models: Mapping[Any, Any],
+        routes: Sequence[Route],
     ) -> None:
         self.folder = Path(folder)
         manifest = self._open()
         used = any(path.name != _MANIFEST for path in self.folder.glob("[!.]*"))
         self._earlier = reusable_models(manifest, X, tasks, models)
         work = fingerprint([X, [(t.asset, t.rows, t.y, t.timing, list(t.folds)) for t in tasks]])
-        self._keys = [_key(name, model, work) for name, model in models.items()]
+        self._keys = [
+            _key(name, model, [work, *_treatment(route, X)])
+            for (name, model), route in zip(models.items(), routes, strict=True)
+        ]
         new = []
         for number, ((name, model), key) in enumerate(zip(models.items(), self._keys, strict=True)):
             if key and not (self.folder / f"{key}.json").exists():
@@ -120,9 +127,18 @@ class Checkpoint:
         return manifest
 
 
-def _key(name: Any, model: Any, work: str) -> str | None:
+def _treatment(route: Route, X: Any) -> list[Any]:
+    """List what sets a run apart from release 0.2's on the same data; usually nothing."""
+    labels = tuple(map(str, getattr(X, "columns", ())))
+    reads_panel = any(tags.target and tags.target.reads_panel for tags in all_tags(route.estimator))
+    named = zip(labels, read_headers(labels), strict=True) if reads_panel else ()
+    respelt = any(one.asset and one.name and x != joined(one.asset, one.name) for x, one in named)
+    return [*route.faults.items(), *["pooled"] * route.is_pooled, *["names"] * respelt]
+
+
+def _key(name: Any, model: Any, work: list[Any]) -> str | None:
     try:
-        return fingerprint([clone(model, safe=False), work])
+        return fingerprint([clone(model, safe=False), *work])
     except UnidentifiableError as error:
         warn(
             f"Model {name!r} cannot be identified by its content, since {error}. It is left out of "

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from numbers import Integral
 from typing import Any
 
@@ -11,20 +12,31 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
+from sklearn.utils.parallel import Parallel, delayed
 
 from .._calendar import rows_per_year
 from .._protocol.composite import aimed_at, is_estimator, parameters, parts, steps_of
 from .._protocol.tags import tags_of
-from .._schema.panel import Panel, as_indexed, take_rows, target_of_each
-from .._utils.checks import check_int, check_option, check_share, day_label, listing, warn
+from .._schema.columns import Columns
+from .._schema.headers import short_name
+from .._schema.panel import Cells, Panel, take_rows
+from .._utils.checks import (
+    check_int,
+    check_option,
+    check_share,
+    collected_warnings,
+    day_label,
+    listing,
+    warn,
+)
 from ..exceptions import EvaluationWarning, MissingDataWarning
 from ..features._targets import future_on_own_days
 from ..metrics import annualised_volatility
 from ..metrics._annual import check_days_per_year
 from ..metrics._risk import check_alpha, check_one_day
-from ._outcomes import Outcomes
-from ._risk import RISK, latest_risk, own_returns, returns_of
-from ._routes import BacktestData, Route
+from ._outcomes import BacktestData, Outcomes
+from ._risk import RISK, DailyReturns, latest_risk, own_returns
+from ._routes import Route
 
 VARIANCES = ["variance", "lower", "upper"]
 VOLATILITIES = ["volatility", "volatility_lower", "volatility_upper"]
@@ -99,8 +111,6 @@ def forecast_table(
     >>> table.index.tolist()
     [('rv', 1), ('rv', 5), ('rv', 22)]
     """
-    from joblib import Parallel, delayed
-
     if not is_estimator(model) or not hasattr(steps_of(model)[-1], "forecast"):
         raise ValueError(
             "model must be one of harlearn's models, such as AutoHAR(), or a Pipeline that ends "
@@ -116,27 +126,31 @@ def forecast_table(
     if risk is not None:
         check_alpha(risk)
         check_one_day(min(days_ahead))
-    X = as_indexed(X)
     model, inputs = _after_measure(model, X)
-    route, outcomes = Route.of("model", model, inputs), Outcomes({"model": model}, inputs)
+    several = targets is not None or bool(inputs.each_asset([model]))
+    inputs = inputs.screened() if several else inputs
+    route, outcomes = Route.of("model", model, inputs, several), Outcomes({"model": model}, inputs)
     if tags_of(route.estimator).needs_intraday:
         # Such a model is fitted on the day matrix, not on a table of daily values.
         route = Route("model", model, inputs.X)
-    chosen, source = _targets(X, targets, outcomes), outcomes.sources[0]
-    has_steps = len(steps_of(model)) > 1
+    chosen, source = _targets(inputs, targets, outcomes), outcomes.sources[0]
+    outcomes.warn_of_jumps(source.column(*chosen.values()) if len(chosen) == 1 else None)
+    has_steps, names = len(steps_of(model)) > 1, Columns(source.panel, source.target.columns)
     job = _Job(route, has_steps, inputs.index, days_ahead, coverage, window, days_per_year, risk)
-    tasks = []
+    tasks, daily = [], None if risk is None or returns is None else DailyReturns(returns)
     for name, target in chosen.items():
         column, earned = source.column(target), None
-        if risk is not None and returns is not None:
-            earned = returns_of(returns, name, alone=len(chosen) == 1)
+        if daily is not None:
+            earned = daily.of(name, alone=len(chosen) == 1)
         elif risk is not None:
-            earned = pd.Series(
-                own_returns(source.panel, source.target.columns, column), inputs.index
-            )
+            earned = pd.Series(own_returns(names, column), inputs.index)
         tasks.append(delayed(job.rows)(name, target, source.panel.values[:, column], earned))
-    # Threads share the table, and the work done on it.
-    rows = [row for own in Parallel(n_jobs, prefer="threads")(tasks) for row in own]
+    # Threads share the panel, and the work done on it.
+    with collected_warnings():
+        done = Parallel(n_jobs, prefer="threads")(tasks)
+    for message, category in dict.fromkeys(said for _, caught in done for said in caught):
+        warn(message, category)
+    rows = [row for own, _ in done for row in own]
     columns = ["target", "horizon", "origin", *VARIANCES, *VOLATILITIES, *(RISK if risk else ())]
     table = pd.DataFrame(rows, columns=[*columns, "error"])
     last = inputs.index[~np.isnan(source.panel.values).all(axis=1)].max()
@@ -161,7 +175,12 @@ class _Job:
     alpha: float | None
     _from_row: dict[int, Any] = field(default_factory=dict)
 
-    def rows(
+    def rows(self, *target: Any) -> tuple[list[dict[str, Any]], list[Any]]:
+        """Forecast one target, and give its warnings too."""
+        with collected_warnings() as caught:
+            return self._rows(*target), caught
+
+    def _rows(
         self, name: Any, target: Any, values: np.ndarray, returns: pd.Series | None
     ) -> list[dict[str, Any]]:
         """Forecast one target, whose ``values`` are as the user gave them."""
@@ -177,6 +196,7 @@ class _Job:
         for row in rows:
             row["origin"] = days[-1]
             try:
+                self.route.check(target)
                 model = self._copy(target, row["horizon"])
                 model.fit(data, self._y(model, values, start))
                 band = steps_of(model)[-1].forecast(self.coverage)
@@ -191,6 +211,9 @@ class _Job:
 
     def _copy(self, target: Any, horizon: int) -> Any:
         model = self.route.estimator
+        if tags_of(model).is_model and {"target", "horizon"} <= self._parameters.keys():
+            changes = {"horizon": horizon} | ({} if target is None else {"target": target})
+            return type(model)(**self._parameters | changes)
         model = clone(model) if target is None else aimed_at(model, target)
         for part in parts(model):
             if "horizon" in parameters(part):
@@ -198,6 +221,10 @@ class _Job:
         if tags_of(steps_of(model)[-1]).horizon != horizon:
             raise ValueError(f"The model has no parameter 'horizon' to set to {horizon}.")
         return model
+
+    @cached_property
+    def _parameters(self) -> dict[str, Any]:
+        return parameters(self.route.estimator)
 
     def _y(self, model: Any, values: np.ndarray, start: int) -> pd.Series | None:
         """Say what to forecast where a step may have rescaled the target, as ``backtest`` does."""
@@ -231,20 +258,19 @@ def _after_measure(model: Any, X: Any) -> tuple[Any, BacktestData]:
     first, *rest = steps_of(model)
     if not rest or not tags_of(first).is_measure:
         return model, BacktestData(X)
-    return rest[0] if len(rest) == 1 else make_pipeline(*rest), BacktestData(
-        clone(first).fit_transform(X)
-    )
+    inputs = BacktestData(clone(first).fit_transform(X))
+    inputs.cells = Cells.of(X)
+    return rest[0] if len(rest) == 1 else make_pipeline(*rest), inputs
 
 
-def _targets(X: Any, targets: Any, outcomes: Outcomes) -> dict[Any, Any]:
+def _targets(inputs: BacktestData, targets: Any, outcomes: Outcomes) -> dict[Any, Any]:
     """Map the name of each row to the target of its model; None leaves the model as it is."""
     source = outcomes.sources[0]
     if targets is None:
-        each = target_of_each(X, source.target.name) or {}
-        if len(each) > 1:
+        if inputs.cells and len(each := inputs.cells.targets(source.target.name)) > 1:
             return each
         own = source.target.name
-        label = source.panel.labels[source.column(None)].removesuffix(":rv")
+        label = short_name(source.panel.labels[source.column(None)])
         return {own if isinstance(own, str) else label: None}
     assets = outcomes.assets(targets)
     if isinstance(targets, str) and targets == "all":

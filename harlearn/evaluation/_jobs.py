@@ -1,20 +1,27 @@
-"""What a backtest has to do: each target's days, outcomes and folds, cut into pieces."""
+"""What a backtest has to do: each target's days, outcomes and folds."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from .._protocol.composite import all_tags, has_history
+from .._protocol.composite import all_tags, has_history, own_target
 from .._protocol.rolling import Folds
 from .._utils.checks import warn
 from ..exceptions import LookAheadWarning
-from ..features._targets import check_horizon, check_no_column_is_y, read_y
+from ..features._targets import (
+    by_target,
+    check_horizon,
+    check_no_column_is_y,
+    future_on_own_days,
+    read_y,
+)
 from ..model_selection._splits import forward_folds
-from ._routes import BacktestData, Route
+from ._outcomes import BacktestData, Outcomes
 
 
 @dataclass(eq=False)
@@ -28,9 +35,11 @@ class Task:
     folds: Folds
     # A failure is recorded, and does not end the run.
     may_fail: bool = False
+    # For one fit over all the assets of a long panel: its rows, their y, and each one's day.
+    pool: tuple[pd.DataFrame, pd.Series, np.ndarray] | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, order=True)
 class Piece:
     """The folds ``start:stop`` of one model on one target, both given by number."""
 
@@ -71,32 +80,38 @@ def common_timing(
     return timing
 
 
-def own_days_task(asset: str | None, y: np.ndarray, timing: dict[str, Any], cv: Any) -> Task:
-    """Make a task of the days that have an outcome, as ``make_xy`` would."""
-    rows = np.flatnonzero(~np.isnan(y))
-    return Task(asset, rows, y[rows], timing, forward_folds(cv, len(rows)), asset is not None)
+def futures(
+    models: Mapping[Any, Any], inputs: BacktestData, y: Any, targets: Any, timing: dict[str, Any]
+) -> tuple[Any, dict[Any, np.ndarray]]:
+    """Name what is forecast, and give it on each day by asset; under None for a single target."""
+    each = inputs.each_asset(models.values())
+    if y is not None:
+        of_target, name = by_target(inputs.given, y), own_target(models.values())
+        own: dict[Any, Any] = {one: of_target(one) for one in each} or {None: of_target(name)}
+        values = {asset: read_y(one, inputs.days, **timing) for asset, one in own.items()}
+        for one in values.values():
+            # For another estimator, X need not keep our timing.
+            check_no_column_is_y(inputs.X, one, refuse=any(map(has_history, models.values())))
+        return getattr(y, "name", None), values
+    outcomes = Outcomes(models, inputs)
+    if targets is None and not each:
+        label, series = outcomes.series(None)
+        return label, {None: future_on_own_days(series, **timing)}
+    assets = outcomes.assets(each if targets is None else targets)
+    outcomes.warn_of_jumps()
+    return targets, {one: future_on_own_days(outcomes.series(one)[1], **timing) for one in assets}
 
 
-def given_task(
-    models: Mapping[Any, Any], inputs: BacktestData, y: Any, timing: dict[str, Any], cv: Any
+def pooled_task(
+    inputs: BacktestData, outcomes: Mapping[Any, np.ndarray], timing: dict[str, Any], cv: Any
 ) -> Task:
-    """Make the task of a user's y, without the days before its first and after its last value."""
-    values = read_y(y, inputs.days, **timing)
-    known = np.flatnonzero(~np.isnan(values))
-    # For another estimator, X need not keep our timing.
-    check_no_column_is_y(inputs.X, values, refuse=any(map(has_history, models.values())))
-    rows = np.arange(known[0], known[-1] + 1)
-    return Task(None, rows, values[rows], timing, forward_folds(cv, len(rows)))
-
-
-def cut_into_pieces(routes: Sequence[Route], tasks: Sequence[Task]) -> list[Piece]:
-    """Cut the work the same way however it is run, so that the numbers never depend on that."""
-    pieces = []
-    for model, route in enumerate(routes):
-        size = route.folds_per_piece()
-        for number, task in enumerate(tasks):
-            count = len(task.folds.start)
-            for start in range(0, count, size or count):
-                pieces.append(Piece(model, number, start, min(start + (size or count), count)))
-    # Neighbours then share windows, and so the work that a model keeps between targets.
-    return sorted(pieces, key=lambda piece: (piece.model, piece.start, piece.task))
+    """Make the task of all the rows of a long panel that have an outcome; its folds count dates."""
+    cells, grid = inputs.cells, np.full((len(inputs.index), len(outcomes)), np.nan)
+    assert cells is not None
+    for asset, values in outcomes.items():
+        grid[:, cells.place(asset)] = values
+    y = pd.Series(grid[cells.day, cells.asset], inputs.given.index)
+    known, y.attrs = y.notna().to_numpy(), timing
+    rows, day = np.unique(cells.day[known], return_inverse=True)
+    pool = inputs.given[known], y[known], day
+    return Task(None, rows, np.empty(0), timing, forward_folds(cv, len(rows)), True, pool)

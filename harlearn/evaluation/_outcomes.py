@@ -1,24 +1,90 @@
-"""The user's own series that the models forecast. No step of a Pipeline changes it."""
+"""A backtest's data, and the user's own series in it that the models forecast.
+
+No step of a Pipeline changes that series.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
+from copy import copy
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
+from sklearn.base import clone
 
-from .._protocol.composite import paths
+from .._protocol.composite import (
+    own_target,
+    paths,
+    screened,
+    side_by_side,
+)
 from .._protocol.tags import Target, tags_of
 from .._schema.columns import Columns
+from .._schema.dates import check_order
 from .._schema.day_matrix import is_day_matrix
-from .._schema.panel import Panel
+from .._schema.panel import Cells, Panel, as_frame, as_indexed, as_panel
 from .._utils.checks import listing
-from ..features._design import asset_names
-from ..features._plausibility import warn_of_odd_values
-from ._routes import BacktestData
+from ..features._plausibility import warn_of_level_jumps, warn_of_odd_values
+from ._fingerprint import UnidentifiableError, fingerprint
 
 _ASK = "Pass y, built with make_xy"
+
+
+class BacktestData:
+    """The data with one row a day. Models that read the same thing share it."""
+
+    def __init__(self, X: Any) -> None:
+        self.given = as_indexed(X)
+        self.cells, X = Cells.of(self.given), as_frame(self.given)
+        self.X: Any = X if isinstance(X, pd.DataFrame) else np.asarray(X)
+        self.index = X.index if isinstance(X, pd.DataFrame) else pd.RangeIndex(len(self.X))
+        check_order(self.index)
+        self.days = Panel(np.empty((len(self.index), 0)), self.index)
+        # What is wrong with each asset of which a value has been emptied.
+        self.faults: dict[str, str] = {}
+        # Each entry holds on to its input, so that no other object can take its id.
+        self._known: dict[tuple[Any, int], tuple[Any, Any]] = {}
+
+    def each_asset(self, models: Iterable[Any]) -> list[str]:
+        """List the targets of a long panel of several assets, unless the models pick one."""
+        targets = self.cells.targets(own_target(models)) if self.cells else {}
+        return list(targets.values()) * (len(targets) > 1)
+
+    def screened(self, estimator: Any = None) -> BacktestData:
+        """Return the data without the values that no model, or that this one, can use."""
+        try:
+            panel = self._once("raw", self.X, lambda: as_panel(self.X, finite=False))
+        except ValueError:
+            return self  # Whatever reads these data says what is wrong with them, if anything is.
+        clean, faults = screened(estimator, panel)
+        if not faults:
+            return self
+        data = copy(self)
+        data.X = self.X.where(~np.isnan(clean.values)) if panel.names else clean.values
+        data.faults = faults | self.faults
+        return data
+
+    def transformed(self, step: Any, data: Any) -> Any:
+        """Return a step's output on all the days."""
+        return self._once(step, data, lambda: clone(step).fit_transform(data))
+
+    def panel(self, target: Target, data: Any) -> Panel:
+        """Return the daily series in which an estimator finds its target."""
+        return self._once(
+            None if target.read is as_panel else target.read, data, lambda: target.read(data)
+        )
+
+    def _once(self, work: Any, data: Any, compute: Any) -> Any:
+        try:
+            key = None if work is None else fingerprint(work), id(data)
+        except UnidentifiableError:
+            return compute()
+        if key not in self._known:
+            self._known[key] = data, compute()
+        return self._known[key][1]
 
 
 class _OutcomeSource(NamedTuple):
@@ -54,10 +120,10 @@ class _OutcomeSource(NamedTuple):
         )
 
     def assets(self) -> list[str]:
-        assets = asset_names(self.panel, self.target)
+        assets = self.target.assets(self.panel)
         if self.reached is None or self.reached.names is None:
             return assets
-        reached = set(asset_names(self.reached, self.target))
+        reached = set(self.target.assets(self.reached))
         return [asset for asset in assets if asset in reached]
 
 
@@ -68,7 +134,7 @@ class Outcomes:
         each = [(name, path) for name, model in models.items() for path in paths(model)]
         aimed = [(name, path) for name, path in each if any(tags_of(p).target for p in path)]
         try:
-            self.sources = [_source(name, path, inputs) for name, path in aimed or each[:1]]
+            self.sources = [_source(n, models[n], path, inputs) for n, path in aimed or each[:1]]
         except ValueError as error:
             raise ValueError(f"{_ASK}: X does not give it. {error}") from error
 
@@ -97,10 +163,18 @@ class Outcomes:
                     "or pass the y that all should forecast, built with make_xy."
                 )
         warn_of_odd_values(first.panel, column)
+        if asset is None and any(source.target.reads_panel for source in self.sources):
+            self.warn_of_jumps()
         return label, values
 
+    def warn_of_jumps(self, only: int | None = None) -> None:
+        """Name the assets whose units change; of the ``only`` one, unless a model reads others."""
+        panel, names = self.sources[0].panel, self.sources[0].target.columns
+        alone = only is not None and not any(one.target.reads_panel for one in self.sources)
+        warn_of_level_jumps(panel, [only or 0] if alone else Columns(panel, names).assets())
 
-def _source(name: Any, path: list[Any], inputs: BacktestData) -> _OutcomeSource:
+
+def _source(name: Any, model: Any, path: list[Any], inputs: BacktestData) -> _OutcomeSource:
     place = next((i for i, part in enumerate(path) if tags_of(part).target), len(path) - 1)
     target, before, data = tags_of(path[place]).target or Target(), path[:place], inputs.X
     measure = next(_measures(before, inputs), None)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 import sys
 import time
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
@@ -13,12 +12,12 @@ from functools import cache
 from itertools import groupby
 from typing import Any
 
-import numpy as np
-from joblib import Parallel, delayed, effective_n_jobs
+from joblib import effective_n_jobs
+from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import ThreadpoolController
 
 from .._protocol.rolling import FoldResults
-from .._utils.checks import warn
+from .._utils.checks import collected_warnings, warn
 from ._checkpoint import Checkpoint
 from ._jobs import Piece, Task
 from ._routes import Route
@@ -41,7 +40,7 @@ def run_pieces(
 ) -> dict[Piece, FoldResults | str]:
     """Compute every piece that the checkpoint does not hold."""
     done: dict[Piece, FoldResults | str] = dict(checkpoint.load(pieces)) if checkpoint else {}
-    with _progress(pieces, done) as bar, warnings.catch_warnings():
+    with _progress(pieces, done) as bar, collected_warnings() as others:
         for attempt in range(1, _ATTEMPTS + 1):
             try:
                 for piece, results in _outcomes(routes, tasks, pieces, done, n_jobs):
@@ -54,6 +53,8 @@ def run_pieces(
             except BaseException as error:
                 if type(error).__name__ not in _LOST_WORKER or attempt == _ATTEMPTS:
                     raise
+    for message, category in others:
+        warn(message, category)
     heard: dict[tuple[int, str], tuple[str, type[Warning]]] = {}
     for piece in pieces:
         for message, category in getattr(done[piece], "warnings", ()):
@@ -100,15 +101,9 @@ def _run_job(route: Route, data: Any, work: list[tuple[Task, Piece]]) -> list[Ou
 def _run(route: Route, task: Task, piece: Piece) -> Outcome:
     folds, start = task.folds.part(slice(piece.start, piece.stop)), time.perf_counter()
     # One BLAS thread: workers do not crowd each other, and sums round the same way everywhere.
-    with warnings.catch_warnings(record=True) as caught, _blas().limit(limits=1):
-        warnings.simplefilter("always", UserWarning)
+    with collected_warnings() as caught, _blas().limit(limits=1):
         try:
-            results = route.roll(task.asset, task.rows, task.y, task.timing, folds)
-            if not np.isfinite(results.forecasts).all():
-                row = task.rows[folds.origins()[0][np.isfinite(results.forecasts).argmin()]]
-                index = getattr(route.data, "index", None)
-                where = f"row {row}" if index is None else index[row]
-                raise ValueError(f"The forecast at {where} is not finite. Check its inputs there.")
+            results = route.roll(task, folds)
         except Exception as error:
             if task.may_fail:
                 return piece, f"{type(error).__name__}: {error}"
@@ -116,7 +111,7 @@ def _run(route: Route, task: Task, piece: Piece) -> Outcome:
                 raise ValueError(f"Model {route.name!r}: {error}") from error
             error.add_note(f"This happened in the backtest of model {route.name!r}.")
             raise
-    results.warnings = list({(str(one.message), one.category): 0 for one in caught})
+    results.warnings = list(dict.fromkeys(caught))
     results.seconds = time.perf_counter() - start
     return piece, results
 

@@ -9,7 +9,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from .._schema.dates import is_dated
+from .._schema.dates import is_dated, with_dates
+from .._schema.panel import date_level
 from .._utils.checks import day_label, listing, suggestion
 from ._refits import with_rows
 
@@ -22,13 +23,16 @@ class Record:
         forecasts: pd.DataFrame,
         actual: pd.Series,
         *,
-        horizon: int = 1,
-        aggregate: str = "mean",
+        horizon: int | None = None,
+        aggregate: str | None = None,
         historical_mean: pd.Series | None = None,
         refits: Mapping[Any, Mapping[str, pd.DataFrame]] | None = None,
         settings: dict[str, Any] | None = None,
         failures: pd.DataFrame | None = None,
     ) -> None:
+        recorded = {"horizon": 1, "aggregate": "mean"}
+        horizon = recorded["horizon"] if horizon is None else horizon
+        aggregate = recorded["aggregate"] if aggregate is None else aggregate
         for name, series in (("actual", actual), ("historical_mean", historical_mean)):
             if series is not None and not series.index.equals(forecasts.index):
                 raise ValueError(f"The dates of {name} are not aligned with those of forecasts.")
@@ -37,8 +41,8 @@ class Record:
         self.forecasts = forecasts.copy(deep=False)
         self.actual = actual.copy(deep=False)
         self.forecasts.attrs = self.actual.attrs = {"horizon": horizon, "aggregate": aggregate}
-        self.horizon = horizon
-        self.aggregate = aggregate
+        self.horizon: int = horizon
+        self.aggregate: str = aggregate
         self.historical_mean = historical_mean
         self.refits = {} if refits is None else refits
         self.settings = {} if settings is None else settings
@@ -94,6 +98,27 @@ class Record:
             historical_mean=None if self.historical_mean is None else self.historical_mean[rows],
             refits={model: with_rows(tables, used) for model, tables in self.refits.items()},
         )
+
+
+def by_asset_and_date(table: Any) -> Any:
+    """Index rows by date, or by asset and date, with each asset's dates ascending."""
+    index = (table := with_dates(table)).index
+    if index.nlevels == 1:
+        return table if index.is_monotonic_increasing else table.sort_index(kind="stable")
+    if date_level(index) == 0:
+        index = (table := table.swaplevel()).index
+    assets, days = pd.factorize(index.codes[0])[0], index.levels[1].argsort().argsort()
+    cells = assets * len(days) + days[index.codes[1]]
+    return table if (np.diff(cells) >= 0).all() else table.iloc[np.argsort(cells, kind="stable")]
+
+
+def _like(series: Any, forecasts: pd.DataFrame) -> Any:
+    """Put a series in the order of the forecasts, if it has the same rows."""
+    if series is None or series.index.equals(index := forecasts.index):
+        return None if series is None else series.set_axis(forecasts.index)
+    series = by_asset_and_date(series)
+    same = len(series) == len(index) and series.index.is_unique and index.isin(series.index).all()
+    return series.reindex(index) if same else series
 
 
 def asset_rows(index: pd.Index) -> dict[Any, np.ndarray]:

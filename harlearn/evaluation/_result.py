@@ -8,7 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from .._schema.dates import is_dated
+from .._schema.dates import local_times
+from .._schema.headers import asset_of
 from .._utils.checks import check_option, listing
 from ..metrics._losses import Loss
 from . import _intervals, _risk, _storage, _summary
@@ -33,14 +34,15 @@ class BacktestResult(Record):
     Parameters
     ----------
     forecasts : DataFrame
-        Origin dates by model names; for a panel, indexed by asset and date. A model that failed
-        on an asset has NaN for that asset.
+        Origin dates by model names; for a panel, indexed by asset and date, in either order. Rows
+        are sorted by date. A model that failed on an asset has NaN for that asset.
     actual : Series
         What each row forecasts, on the same index.
-    horizon : int, default=1
-        The days that a target spans. It sets the lags of tests and the delay of intervals.
-    aggregate : {"mean", "last"}, default="mean"
-        Whether the target is the mean over those days or the value on the last.
+    horizon : int, optional
+        The days that a target spans. It sets the lags of tests and the delay of intervals. By
+        default it is the one that a backtest or ``make_xy`` recorded on the data, or else 1.
+    aggregate : {"mean", "last"}, optional
+        Whether the target is the mean over those days, as by default, or the value on the last.
     historical_mean : Series, optional
         The mean of the targets complete at each origin, for the out-of-sample R².
     refits : dict, optional
@@ -120,11 +122,9 @@ class BacktestResult(Record):
         periods = getattr(periods, "periods", periods)
         if isinstance(periods, str):
             check_option("periods", periods, _PERIODS)
-            dates = losses.index.get_level_values(-1)
-            if not is_dated(dates):
+            if (dates := local_times(losses.index.get_level_values(-1))) is None:
                 raise ValueError("These origins are not dates: pass periods={name: (start, end)}.")
-            dates = dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates
-            groups = losses.groupby(dates.tz_localize(None).to_period(_PERIODS[periods]))
+            groups = losses.groupby(dates.to_period(_PERIODS[periods]))
             parts = {str(period): part for period, part in groups}
         else:
             parts = {
@@ -148,6 +148,8 @@ class BacktestResult(Record):
 
     def asset(self, name: Any) -> BacktestResult:
         """Take one asset out of a panel, without the models that failed on it."""
+        spellings = {asset_of(asset): asset for asset in self.assets}
+        name = name if name in self.assets else spellings.get(asset_of(name), name)
         check_known("asset", name, self.assets)
 
         def own(table: Any) -> Any:

@@ -12,7 +12,6 @@ from .._protocol.rolling import NamedArray
 from .._schema.columns import Columns
 from .._schema.panel import as_panel
 from .._utils.checks import check_int
-from ..features._design import asset_columns
 from ..features._missing import MissingDays
 from ..model_selection._splits import forward_folds
 from ..selection._forward import forward_select
@@ -61,17 +60,17 @@ def select_return_factors(
     >>> chosen.loc["A", "1"].tolist()
     ['value']
     """
-    table = as_panel(returns)
-    columns, span = Columns(table), check_int("selection_window", selection_window)
+    panel = as_panel(returns)
+    columns, span = Columns(panel), check_int("selection_window", selection_window)
     candidates = sorted(columns.several("factors", factors))
-    stocks = asset_columns(columns, None, factors=factors)
+    stocks = columns.assets(factors=factors)
     if not candidates or not stocks:
         raise ValueError(f"returns needs both stocks and factors; got factors={factors!r}.")
-    dates = pd.RangeIndex(len(table)) if table.index is None else table.index
+    dates = pd.RangeIndex(len(panel)) if panel.index is None else panel.index
     # A common unit makes the kernel's relative margins fit returns of any size.
-    values = table.values / np.nanstd(table.values[:, stocks])
+    values = panel.values / np.nanstd(panel.values[:, stocks])
     mean = pd.DataFrame(values[:, stocks]).mean(axis=1).to_numpy()
-    names, tables, refusal = [table.labels[column] for column in candidates], {}, None
+    names, tables, refusal = [panel.labels[column] for column in candidates], {}, None
     for stock in stocks:
         rows = np.flatnonzero(~np.isnan(values[:, stock]))
         try:
@@ -92,7 +91,7 @@ def select_return_factors(
             loss="squares",
         )
         chosen = NamedArray(forward.chosen, names)
-        tables[table.labels[stock]] = selection_table(chosen, dates[rows[folds.first]])
+        tables[panel.labels[stock]] = selection_table(chosen, dates[rows[folds.first]])
     if not tables:
         raise ValueError(f"No stock can be split into folds: {refusal}")
     return pd.concat(tables, names=["asset", "date"])

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from .._schema.columns import Columns
-from .._schema.panel import Panel, as_frame
+from .._schema.headers import asset_of, joined
+from .._schema.panel import as_frame, column_names
 from .._utils.checks import listing, warn
 from ..exceptions import ModelWarning
 from ..metrics import breach_tests, fz0_loss, model_confidence_set, value_at_risk
@@ -49,12 +50,12 @@ def risk_forecasts(
 ) -> pd.DataFrame:
     """Build :meth:`BacktestResult.value_at_risk`."""
     check_one_day(result.horizon)
-    forecasts, parts, order = result.forecasts[model], [], []
+    forecasts, parts, order, daily = result.forecasts[model], [], [], DailyReturns(returns)
+    alone = len(result.assets) < 2
     for asset, rows in asset_rows(forecasts.index).items():
         own = forecasts.iloc[rows].droplevel(0) if result.is_panel else forecasts
         name = asset if result.is_panel else result.settings.get("target")
-        earned = returns_of(returns, name, alone=len(result.assets) < 2)
-        parts.append(value_at_risk(earned, own, alpha, **options))
+        parts.append(value_at_risk(daily.of(name, alone), own, alpha, **options))
         order.append(rows)
     return pd.concat(parts).iloc[np.argsort(np.concatenate(order))].set_axis(forecasts.index)
 
@@ -106,43 +107,42 @@ def _breaches(earned: pd.Series, var: pd.Series, alpha: float) -> dict[str, Any]
     }
 
 
-def own_returns(table: Panel, names: Any, column: int) -> np.ndarray:
-    """Give the returns that go with a column of variances; ``names`` is a model's ``columns``."""
-    return_column = Columns(table, names).measure("ret", column)
-    if return_column is None:
-        raise ValueError(
-            f"A value at risk needs the daily returns of {table.labels[column]!r}, and there is no "
-            f"column 'ret' for it among {listing(table.labels)}. Add one, or pass returns."
-        )
-    return table.values[:, return_column]
+class DailyReturns:
+    """Daily returns in any shape, in which to find each asset's."""
+
+    def __init__(self, returns: Any) -> None:
+        if returns is None or np.isscalar(returns):
+            raise ValueError(
+                "returns must be the daily returns, which a backtest does not keep; got "
+                f"{returns!r}. Pass them first, and the level after: "
+                "risk_summary(daily['ret'], alpha=0.05)."
+            )
+        frame = as_frame(returns.rename("ret") if isinstance(returns, pd.Series) else returns)
+        if not isinstance(frame, pd.DataFrame):
+            frame = pd.DataFrame(frame).rename(columns={0: "ret"})
+        self._frame, self._columns = frame, Columns.of_names(column_names(frame))
+
+    def of(self, asset: Any, alone: bool) -> pd.Series:
+        """Find an asset's returns; if it is ``alone``, they need not carry its name."""
+        columns, name = self._columns, asset_of(asset)
+        named = columns.returns
+        found = [columns.own(name, "ret"), named.get(name), named.get("") if alone else None]
+        found += [columns.find(name), 0 if alone and len(columns.headers) == 1 else None]
+        if (column := next((i for i in found if i is not None), None)) is None:
+            raise ValueError(
+                f"returns has no column {listing([joined(name, 'ret'), *['ret'] * alone, name])} "
+                f"among {listing(columns.panel.labels)}. Pass one asset's returns as a Series, or "
+                "a panel's with a column for each asset."
+            )
+        return self._frame.iloc[:, column]
 
 
-def returns_of(returns: Any, asset: Any, alone: bool) -> pd.Series:
-    """Find an asset's returns; if it is ``alone``, they need not carry its name."""
-    if returns is None or np.isscalar(returns):
+def own_returns(columns: Columns, column: int) -> np.ndarray:
+    """Give the returns that go with a column of variances."""
+    if (found := columns.measure("ret", column)) is None:
+        labels = columns.panel.labels
         raise ValueError(
-            f"returns must be the daily returns, which a backtest does not keep; got {returns!r}. "
-            "Pass them first, and the level after: risk_summary(daily['ret'], alpha=0.05)."
+            f"A value at risk needs the daily returns of {labels[column]!r}, and there is no "
+            f"column 'ret' for it among {listing(labels)}. Add one, or pass returns."
         )
-    table = as_frame(returns.rename("ret") if isinstance(returns, pd.Series) else returns)
-    if not isinstance(table, pd.DataFrame):
-        table = pd.DataFrame(table).rename(columns={0: "ret"})
-    name = str(asset).removesuffix(":rv")
-    if table.index.nlevels == 2:
-        for level in range(2):
-            own = table.index.get_level_values(level).astype(str) == name
-            if own.any():
-                return returns_of(table[own].droplevel(level).sort_index(), asset, alone=True)
-        raise ValueError(f"returns has no rows for the asset {name!r}.")
-    labels = [":".join(map(str, np.atleast_1d(label))) for label in table.columns]
-    wanted = [f"{name}:ret", *(["ret", "return"] if alone else []), name]
-    for choice in wanted:
-        for spellings, spelt in ((labels, choice), ([*map(str.lower, labels)], choice.lower())):
-            if spelt in spellings:
-                return table.iloc[:, spellings.index(spelt)]
-    if alone and len(labels) == 1:
-        return table.iloc[:, 0]
-    raise ValueError(
-        f"returns has no column {listing(wanted)} among {listing(labels)}. Pass one asset's "
-        "returns as a Series, or a panel's with a column for each asset."
-    )
+    return columns.panel.values[:, found]

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
 
@@ -12,45 +13,14 @@ from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import get_tags
 
-from .._protocol.composite import aimed_at, is_estimator, steps_of
-from .._protocol.purging import refit_folds
+from .._protocol.composite import aimed_at, has_history, is_estimator, parameters, parts, steps_of
+from .._protocol.purging import refit_folds, refit_pooled
 from .._protocol.rolling import FoldResults, Folds
-from .._protocol.tags import ForecastTags, Target, tags_of
-from .._schema.dates import check_order
-from .._schema.panel import Panel, as_frame, as_panel, take_rows
-from ._fingerprint import UnidentifiableError, fingerprint
-
-
-class BacktestData:
-    """The data with one row a day. Models that read the same thing share it."""
-
-    def __init__(self, X: Any) -> None:
-        X = as_frame(X)
-        self.X = X if isinstance(X, pd.DataFrame) else np.asarray(X)
-        self.index = X.index if isinstance(X, pd.DataFrame) else pd.RangeIndex(len(self.X))
-        check_order(self.index)
-        self.days = Panel(np.empty((len(self.index), 0)), self.index)
-        # Each entry holds on to its input, so that no other object can take its id.
-        self._known: dict[tuple[Any, int], tuple[Any, Any]] = {}
-
-    def transformed(self, step: Any, data: Any) -> Any:
-        """Return a step's output on all the days."""
-        return self._once(step, data, lambda: clone(step).fit_transform(data))
-
-    def panel(self, target: Target, data: Any) -> Panel:
-        """Return the daily series in which an estimator finds its target."""
-        return self._once(
-            None if target.read is as_panel else target.read, data, lambda: target.read(data)
-        )
-
-    def _once(self, work: Any, data: Any, compute: Any) -> Any:
-        try:
-            key = None if work is None else fingerprint(work), id(data)
-        except UnidentifiableError:
-            return compute()
-        if key not in self._known:
-            self._known[key] = data, compute()
-        return self._known[key][1]
+from .._protocol.tags import ForecastTags, tags_of
+from .._schema.headers import asset_of
+from .._schema.panel import Panel, take_rows
+from ._jobs import Piece, Task
+from ._outcomes import BacktestData
 
 
 @dataclass(eq=False)
@@ -63,42 +33,60 @@ class Route:
     data: Any
     # The user's dates, if a step has dropped them.
     dates: pd.Index | None = None
+    # What is wrong with each asset that it cannot forecast.
+    faults: Mapping[str, str] = field(default_factory=dict)
+    # It is a plain regressor on a long panel, and so is fitted once on all the assets.
+    is_pooled: bool = False
 
     @staticmethod
-    def of(name: Any, estimator: Any, inputs: BacktestData) -> Route:
-        """Run the stateless steps, and choose the route."""
+    def of(name: Any, estimator: Any, inputs: BacktestData, several: bool = False) -> Route:
+        """Run the stateless steps, and choose the route, for one target or ``several``."""
         if not is_estimator(estimator):
             raise ValueError(
                 f"Model {name!r} must be an estimator such as HARRegressor(); got {estimator!r}."
             )
+        inputs = inputs.screened(estimator) if several else inputs
         data, steps = inputs.X, steps_of(estimator)
         while len(steps) > 1 and _is_row_wise(steps[0], data, inputs):
             data, steps = inputs.transformed(steps[0], data), steps[1:]
         estimator = steps[0] if len(steps) == 1 else make_pipeline(*steps)
         tags, dates = tags_of(estimator), None if hasattr(data, "iloc") else inputs.index
         if tags.roll is None or tags.target is None:
-            return Route(name, estimator, data, dates)
+            return Route(name, estimator, data, dates, inputs.faults)
         tags.check()
         panel = inputs.panel(tags.target, data)
         # Where a step has dropped the names, each fit finds its target by y.
         unnamed = panel.names is None and data is not inputs.X and panel.values.shape[1] > 1
         by_y = unnamed and not isinstance(tags.target.name, Integral)
-        return Route(name, estimator, data if by_y else panel, dates)
+        return Route(name, estimator, data if by_y else panel, dates, inputs.faults)
 
     def folds_per_piece(self) -> int | None:
         """Say how many folds make one piece of work; None for all."""
         fast = isinstance(self.data, Panel)
         return (tags_of(self.estimator) if fast else ForecastTags()).folds_per_piece
 
-    def roll(
-        self, asset: Any, rows: np.ndarray, y: np.ndarray, timing: dict[str, Any], folds: Folds
-    ) -> FoldResults:
-        """Forecast the folds, which count the ``rows`` of the data."""
-        estimator = self.estimator if asset is None else aimed_at(self.estimator, asset)
+    def check(self, asset: Any) -> None:
+        """Refuse an asset that has a bad value."""
+        if self.faults and (fault := self.faults.get(asset, self.faults.get(asset_of(asset)))):
+            raise ValueError(fault)
+
+    def roll(self, task: Task, folds: Folds) -> FoldResults:
+        """Forecast some of a task's folds."""
+        if task.pool is not None:
+            return refit_pooled(self.estimator, *task.pool, folds)
+        self.check(task.asset)
+        estimator = self.estimator if task.asset is None else aimed_at(self.estimator, task.asset)
         if (roll := tags_of(estimator).roll) and isinstance(self.data, Panel):
-            return roll(self.data.take(rows), y, folds)
-        dates = None if self.dates is None else self.dates[rows]
-        return refit_folds(estimator, take_rows(self.data, rows), y, timing, folds, dates)
+            results = roll(self.data.take(task.rows), task.y, folds)
+        else:
+            dates = None if self.dates is None else self.dates[task.rows]
+            X = take_rows(self.data, task.rows)
+            results = refit_folds(estimator, X, task.y, task.timing, folds, dates)
+        for row in task.rows[folds.origins()[0][~np.isfinite(results.forecasts)]][:1]:
+            index = getattr(self.data, "index", None)
+            where = f"row {row}" if index is None else index[row]
+            raise ValueError(f"The forecast at {where} is not finite. Check its inputs there.")
+        return results
 
 
 def _is_row_wise(step: Any, X: Any, inputs: BacktestData) -> bool:
@@ -115,3 +103,16 @@ def _is_row_wise(step: Any, X: Any, inputs: BacktestData) -> bool:
         return pd.DataFrame(np.concatenate(apart)).equals(together)
     except (ValueError, IndexError):
         return False
+
+
+def cut_into_pieces(routes: Sequence[Route], tasks: Sequence[Task]) -> list[Piece]:
+    """Cut the work the same way however it is run, so that the numbers never depend on that."""
+    pieces = []
+    for model, route in enumerate(routes):
+        size = route.folds_per_piece()
+        for number, task in enumerate(tasks):
+            count = len(task.folds.start) * (route.is_pooled == (task.pool is not None))
+            for start in range(0, count, size or count or 1):
+                pieces.append(Piece(model, number, start, min(start + (size or count), count)))
+    # Neighbours then share windows, and so the work that a model keeps between targets.
+    return sorted(pieces, key=lambda piece: (piece.model, piece.start, piece.task))

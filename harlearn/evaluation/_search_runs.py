@@ -10,28 +10,25 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, RegressorMixin, clone
+from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.metrics import check_scoring
 
-from .._protocol.composite import all_tags, steps_of
+from .._protocol.composite import own_target, steps_of
 from .._protocol.purging import purging_once, without_overlap
 from .._protocol.rolling import FoldResults
 from .._protocol.tags import tags_of
-from .._schema.panel import Cells, as_indexed, is_long, take_rows, target_of_each
+from .._schema.panel import is_long, take_rows
 from .._utils.checks import warn
 from ..exceptions import EvaluationWarning
-from ..features._targets import check_no_column_is_y, future_on_own_days, one_row_a_day, read_y
 from ..metrics._scorers import LossScorer
 from ..model_selection import make_xy
 from ..model_selection._splits import forward_folds
-from ._backtest import assemble
-from ._checkpoint import Checkpoint
+from ._backtest import assemble, run_tasks
 from ._fingerprint import describe
-from ._jobs import Task, common_timing, cut_into_pieces
-from ._outcomes import Outcomes
-from ._parallel import run_pieces
+from ._jobs import Task, common_timing, futures
+from ._outcomes import BacktestData
 from ._result import BacktestResult
-from ._routes import BacktestData, Route
+from ._routes import Route
 
 
 class CandidateRuns:
@@ -40,31 +37,20 @@ class CandidateRuns:
     def __init__(self, models: list[Any], X: Any, y: Any, cv: Any) -> None:
         self.models, self.given = dict(enumerate(models)), (X, y)
         self.timing = common_timing(self.models, y, None, None, X)
-        X, target = as_indexed(X), next((t.target for t in all_tags(models[0]) if t.target), None)
-        name = target and target.name
-        assets = list((target_of_each(X, name) or {}).values())
-        if y is None and len(assets) > 1:
-            X, y = make_xy(X, name, **self.timing)
-            assets = list((target_of_each(X, name) or {}).values())
         self.inputs = BacktestData(X)
-        if y is None:
-            y = future_on_own_days(
-                Outcomes(self.models, self.inputs).series(None)[1], **self.timing
-            )
-            days = np.flatnonzero(~np.isnan(y))
-        else:
-            days = np.arange(len(self.inputs.index))
-        folds, self.tasks = forward_folds(cv, len(days)), []
-        for asset in assets if len(assets) > 1 else [None]:
-            own = (
-                y if self.given[1] is None and asset is None else one_row_a_day(X, y, asset or name)
-            )
-            values = read_y(own, self.inputs.days, **self.timing)
-            check_no_column_is_y(self.inputs.X, values, refuse=target is not None)
-            self.tasks.append(Task(asset, days, values[days], self.timing, folds))
-        if len(assets) > 1:
-            rows = Cells.of(X.index)
-            self.X, self._task, self._day = X, rows.asset, rows.day
+        self.several = bool(self.inputs.each_asset(models))
+        if self.several:
+            if y is None:
+                X, y = make_xy(X, own_target(models), **self.timing)
+            self.inputs = BacktestData(X).screened()
+        by_asset = futures(self.models, self.inputs, y, None, self.timing)[1]
+        days = np.arange(len(self.inputs.index))
+        days = days[~np.isnan(by_asset[None])] if y is None else days
+        # As in scikit-learn, all the assets have the same folds.
+        folds, cells = forward_folds(cv, len(days)), self.inputs.cells
+        self.tasks = [Task(a, days, own[days], self.timing, folds) for a, own in by_asset.items()]
+        if self.several and cells:
+            self.X, self._task, self._day = self.inputs.given, cells.asset, cells.day
         else:
             self.X = take_rows(self.inputs.X, days)
             self._task, self._day = np.zeros(len(days), dtype=int), np.arange(len(days))
@@ -93,15 +79,17 @@ class CandidateRuns:
         routes, errors = [], {}
         for number, model in self.models.items():
             try:
-                routes.append(Route.of(number, model, self.inputs))
+                routes.append(Route.of(number, model, self.inputs, self.several))
             except (ValueError, TypeError) as error:
                 if must_work:
                     raise
                 errors[number] = f"{type(error).__name__}: {error}"
         tasks = [replace(task, may_fail=not must_work) for task in self.tasks]
         models = {route.name: self.models[route.name] for route in routes}
-        store = None if checkpoint is None else Checkpoint(checkpoint, self.inputs.X, tasks, models)
-        done = run_pieces(routes, tasks, cut_into_pieces(routes, tasks), n_jobs, store)
+        pool, known = None, self.y.notna().to_numpy()
+        if any(route.is_pooled for route in routes):
+            pool = replace(tasks[0], pool=(self.X[known], self.y[known], self._day[known]))
+        done = run_tasks(models, routes, self.inputs, tasks, pool, n_jobs, checkpoint)
         made = np.full((len(routes), len(tasks), len(tasks[0].rows)), np.nan)
         for piece, results in done.items():
             number, folds = routes[piece.model].name, slice(piece.start, piece.stop)
@@ -168,10 +156,9 @@ class _Fold:
     @cached_property
     def model(self) -> Any:
         (X, y), model = self.training, self._runs.models[self._candidate]
-        if is_long(X):
-            return clone(model).fit(X, y)
         timing = self._runs.timing
-        model = purging_once(model, **timing).fit(X, without_overlap(X, y.to_numpy(), timing))
+        y = y if is_long(X) else without_overlap(X, y.to_numpy(), timing)
+        model = purging_once(model, **timing).fit(X, y)
         return model.estimator_ if type(model) is not type(self._runs.models[0]) else model
 
     def replay(self) -> _Replay:

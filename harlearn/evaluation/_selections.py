@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from .._schema.headers import asset_of
 from .._utils.checks import check_int, listing
 from ._refits import as_stored, is_packed
 
@@ -189,7 +189,7 @@ class Selections:
         items = self.items.append(other.items).unique()
         ours, theirs = self._codes[both, 0], _recode(theirs[both], items, other.items)
         # 'F0:rv' and 'F0:ret' are one factor.
-        owners = np.array([re.sub(r":(rv|ret)$", "", str(item)) for item in items])
+        owners = np.array([asset_of(item) for item in items])
         same = {"item": owners[ours] == owners[theirs]}
         if groups is not None:
             of_item, names = _group_codes(items, groups)

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar, overload
 
 import numpy as np
 
-from .._protocol.tags import Target
 from .._schema.columns import Columns
-from .._schema.panel import Panel
+from .._schema.headers import joined
+from .._schema.panel import Panel, bad_value
 from .._schema.vocabulary import MEASURES
 from .._utils.checks import check_option, listing, warn
 from ..exceptions import MissingDataWarning, ModelWarning
@@ -52,12 +53,7 @@ class Design(Generic[Prepared]):
 
     def warn_of_zeros(self, first_row: int = 0) -> None:
         """Count, in one warning, the zeros from ``first_row`` on."""
-        if count := np.count_nonzero(self.zeros >= first_row):
-            warn(
-                f"{count} zero value(s) under a logarithm count as missing. Where zero is a true "
-                "value, use scale='level' or 'sqrt', or for an extra series exog_scale='level'.",
-                MissingDataWarning,
-            )
+        warn_of_zeros(np.count_nonzero(self.zeros >= first_row))
 
 
 class DesignBuilder:
@@ -81,6 +77,7 @@ class DesignBuilder:
             )
         self.days = panel.take(self.rows)
         self.columns = Columns(self.days, columns)
+        self.columns.aim_at(self.column)
         self.zeros = [np.flatnonzero(zero)]
         self._start_terms()
 
@@ -130,7 +127,7 @@ class DesignBuilder:
         required: bool = False,
     ) -> None:
         """Add a column's averages over ``lags``, or the column as it is."""
-        label, values = self.days.labels[column], self.days.values[:, column]
+        label, values = self.columns.label(column), self.days.values[:, column]
         asset = self.columns.asset(column)
         self.add_series(label, values, lags, kind=kind, required=required, asset=asset, key=column)
 
@@ -160,6 +157,7 @@ class DesignBuilder:
         if everything:
             used = {self.column, *(key for key, _ in self._known)}
             columns = [c for c in range(len(self.days.labels)) if c not in used]
+            self.columns.note(columns, "exog")
         else:
             columns = self.columns.several("exog", exog)
         kind = "plain" if scale == "level" else "variance"
@@ -209,16 +207,17 @@ class DesignBuilder:
         if column is not None:
             return self._source(column, panel.labels[column], panel.values[:, column], domain, own)
         asset = self.columns.asset(variance)
-        prefix = "" if own and asset == panel.labels[variance] else f"{asset}:"
+        asset = "" if own and asset == panel.labels[variance] else asset
         for other, derive in DERIVED.get(measure, ()):
             if (column := self.columns.measure(other, variance)) is not None:
                 values = derive(panel.values[:, variance], panel.values[:, column])
-                return self._source(prefix + measure, prefix + measure, values, domain, own)
+                label = joined(asset, measure)
+                return self._source(label, label, values, domain, own)
         accepted = [*MEASURES[measure], *(other for other, _ in DERIVED.get(measure, ()))]
         raise ValueError(
-            f"This variant needs a column {' or '.join(repr(prefix + n) for n in accepted)}, but X "
-            f"has {len(panel.labels)} feature(s): {listing(panel.labels)}. Add it, or give its "
-            f"name with columns={{{measure!r}: ...}}."
+            f"This variant needs a column {' or '.join(repr(joined(asset, n)) for n in accepted)}, "
+            f"but X has {len(panel.labels)} feature(s): {listing(panel.labels)}. Add it, or give "
+            f"its name with columns={{{measure!r}: ...}}."
         )
 
     def _source(
@@ -241,14 +240,9 @@ class DesignBuilder:
 
 def refuse_negative(panel: Panel, label: str, values: np.ndarray, needed_by: str) -> None:
     """Name the first negative value of a series that must hold variances."""
-    negative = values < 0
-    if negative.any():
-        row = int(negative.argmax())
-        raise ValueError(
-            f"Negative values in data: {label!r} is {values[row]:.6g} on {panel.day(row)}, but "
-            f"{needed_by} needs variances. Pass variances, not returns or logarithms, and set "
-            "faulty days to NaN. An extra series may be signed with exog_scale='level'."
-        )
+    if (negative := values < 0).any():
+        series = Panel(values[:, None], panel.index, [label])
+        raise ValueError(bad_value(series, int(negative.argmax()), 0, needed_by))
 
 
 class HARParameters(Protocol):
@@ -287,26 +281,16 @@ class CrossSection(NamedTuple):
     zeros: np.ndarray
 
 
-def asset_columns(columns: Columns, target: int | None, **others: Any) -> list[int]:
-    """List the assets' columns, without those that the named arguments give another role."""
-    taken = {
-        column
-        for name, keys in others.items()
-        for column in columns.several(name, keys, of_each_asset=True)
-    }
-    return columns.assets(target, taken)
-
-
-def asset_names(panel: Panel, target: Target) -> list[str]:
-    """Name the assets that an estimator could forecast."""
-    columns = Columns(panel, target.columns)
-    return [columns.asset(column) for column in asset_columns(columns, None, **target.not_assets)]
-
-
 def cross_section(panel: Panel, assets: list[int]) -> CrossSection:
     """Read some columns as variances, once for all the targets that share the table."""
 
     def read() -> CrossSection:
+        if panel.whole:
+            whole, rows = panel.whole
+            with suppress(ValueError):
+                values, mean, zeros = cross_section(whole, assets)
+                own = np.searchsorted(rows, zeros[np.isin(zeros, rows)])
+                return CrossSection(values[rows], mean[rows], own)
         values = panel.values[:, assets]
         for column in np.flatnonzero((values < 0).any(axis=0))[:1]:
             refuse_negative(panel, panel.labels[assets[column]], values[:, column], "this model")
@@ -323,7 +307,7 @@ def common_variance(builder: DesignBuilder, common: Any, **others: Any) -> np.nd
     """Return the column ``common``, or the mean variance of the assets present each day."""
     if common is not None:
         return builder.days.values[:, builder.columns.named("common", common)]
-    assets = asset_columns(builder.columns, builder.column, **others)
+    assets = builder.columns.assets(builder.column, **others)
     if len(assets) == 1:
         warn(
             f"X holds no other asset than {builder.columns.asset(builder.column)!r}, so the common "
@@ -341,3 +325,13 @@ def add_split(builder: DesignBuilder, common: np.ndarray, lags: Any) -> None:
     builder.add_series("common", common, lags)
     ratio = builder.days.values[:, builder.column] / np.where(common > 0, common, np.nan)
     builder.add_series("idiosyncratic", ratio, lags)
+
+
+def warn_of_zeros(count: Any) -> None:
+    """Say that some zeros count as missing."""
+    if count:
+        warn(
+            f"{count} zero value(s) under a logarithm count as missing. Where zero is a true "
+            "value, use scale='level' or 'sqrt', or for an extra series exog_scale='level'.",
+            MissingDataWarning,
+        )

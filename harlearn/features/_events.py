@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,8 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._calendar import Calendar, ComingDays, ExchangeCalendar
-from .._schema.dates import date_of, day_numbers, is_dated
+from .._calendar import Calendar, ComingDays, ExchangeCalendar, date_label
+from .._schema.dates import date_of, day_numbers, is_dated, parse_dates, with_dates
+from .._schema.headers import asset_of
+from .._schema.vocabulary import EVENT_HEADINGS, key
 from .._utils.checks import listing, warn
 from ..exceptions import MissingDataWarning, SuspectDataWarning
 
@@ -20,12 +21,6 @@ from ..exceptions import MissingDataWarning, SuspectDataWarning
 EVENT_REACH = 10
 _NOON = 12
 _ALWAYS = np.iinfo(np.int64).min
-HEADINGS = {
-    "date": ("date", "day", "datetime", "timestamp"),
-    "asset": ("asset", "ticker", "symbol"),
-    "name": ("name", "event", "kind"),
-    "known_from": ("known_from", "knownfrom", "known_at", "known", "announced"),
-}
 # A kind of event with this many dates is taken to recur.
 _RECURRING = 4
 
@@ -83,7 +78,7 @@ class Events:
     def of(self, asset: str) -> list[Dates]:
         """Return an asset's dates of each kind."""
         return [
-            by_asset.get("" if kind.shared else asset.lower(), _NO_DATES)
+            by_asset.get("" if kind.shared else asset_of(asset).lower(), _NO_DATES)
             for kind, by_asset in self.dates.items()
         ]
 
@@ -118,8 +113,8 @@ def parse_events(events: Any, index: pd.Index | None, assets: Iterable[str]) -> 
     shared = owners == ""
     names = np.where(names != "", names, np.where(shared & ~shared.all(), "market event", "event"))
     names = pd.Series(names).groupby(np.char.lower(names)).transform("first").to_numpy(str)
-    folded = np.char.lower(owners)
-    matched = shared | np.isin(folded, np.char.lower(known))
+    folded = np.array([asset_of(owner).lower() for owner in owners.tolist()], dtype=str)
+    matched = shared | np.isin(folded, [asset_of(asset).lower() for asset in known])
     unmatched = (
         f"The events of {listing(np.unique(owners[~matched]).tolist())} match no asset of X, "
         f"which has {listing(known)}, and are left out. Name each asset as X does, or leave "
@@ -166,24 +161,24 @@ def _columns(events: Any, assets: list[str]) -> dict[str, pd.Series]:
             "events must be a DataFrame with a column 'date', and optionally 'asset', 'name' and "
             f"'known_from'; got {events!r}. Read a file with pandas.read_csv."
         )
-    frame = pd.DataFrame(events)
+    frame = with_dates(pd.DataFrame(events))
     given = {
-        str(name).lower(): frame.index.get_level_values(name).to_series()
+        key(str(name)): frame.index.get_level_values(name).to_series()
         for name in frame.index.names
         if name
     }
-    given |= {re.sub(r"\W+", "_", str(name).strip().lower()): one for name, one in frame.items()}
-    if isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex):
+    given |= {key(str(name)): one for name, one in frame.items()}
+    if is_dated(frame.index):
         given.setdefault("date", frame.index.to_series())
     table = {
         heading: given[name]
-        for heading, names in HEADINGS.items()
+        for heading, names in EVENT_HEADINGS.items()
         for name in reversed(names)
         if name in given
     }
     if "date" not in table:
         raise ValueError(f"events needs a column 'date', but has {listing(frame.columns)}.")
-    for name in given.keys() - {name for names in HEADINGS.values() for name in names}:
+    for name in given.keys() - {name for names in EVENT_HEADINGS.values() for name in names}:
         # Left out, the column would make each asset's events everyone's.
         if "asset" not in table and given[name].isin(assets).any():
             raise ValueError(f"The column {name!r} of events names assets. Rename it to 'asset'.")
@@ -191,10 +186,9 @@ def _columns(events: Any, assets: list[str]) -> dict[str, pd.Series]:
 
 
 def _dates(column: pd.Series, heading: str, zone: Any) -> pd.DatetimeIndex:
-    if isinstance(column.dtype, pd.PeriodDtype):
-        column = column.dt.to_timestamp()
-    if column.dtype.kind == "M":
-        dates = pd.DatetimeIndex(column)
+    if column.dtype.kind == "M" or isinstance(column.dtype, pd.PeriodDtype):
+        dates: Any = parse_dates(column)
+        dates = dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates
         return dates.tz_convert(zone) if zone and dates.tz else dates
     # As text, a number such as 20240131 is a date, and not nanoseconds.
     text = pd.Series(_text(column, len(column)))
@@ -271,8 +265,8 @@ class EventCalendar:
                 ended[f"The dates of {kind.name!r}{owner}"] = days[-1]
         for subject, day in ended.items():
             warn(
-                f"{subject} end on {date_of(day).date()}, but the forecast runs to "
-                f"{date_of(end).date()}. The days after count as ordinary ones; add the coming "
+                f"{subject} end on {date_label(day)}, but the forecast runs to "
+                f"{date_label(end)}. The days after count as ordinary ones; add the coming "
                 "dates to events.",
                 MissingDataWarning,
             )

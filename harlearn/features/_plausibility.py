@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .._calendar import weekend_fillers
 from .._schema.columns import SMOOTH, Columns
 from .._schema.dates import row_kind
 from .._schema.panel import Panel
-from .._schema.values import frozen_note, moves, wanders
+from .._schema.values import frozen_note, level_jumps, moves, wanders
 from .._schema.vocabulary import IMPLIED, PRICE, VOLATILITY
 from .._utils.checks import listing, warn
 from ..exceptions import LookAheadWarning, MissingDataWarning, SuspectDataWarning
@@ -35,13 +37,7 @@ def warn_of_odd_values(panel: Panel, column: int) -> None:
             f"{label!r} holds prices, not variances: {_FROM_PRICES} If it does hold variances, "
             "rename it."
         )
-    negative = series < 0
-    if panel.names is not None and negative.any() and (series > 0).any():
-        row = int(negative.argmax())
-        _suspect(
-            f"{label!r} is {series[row]:.6g} on {panel.day(row)}, one of {negative.sum()} negative "
-            "value(s), so forecasts may be negative too. Pass variances, with NaN for bad days."
-        )
+    warn_of_negatives(panel, [column])
     # A wild price moves as much as an implied variance, so a header that names a variance counts.
     wild_price = not header.field and move < 2 * SMOOTH
     if role in (VOLATILITY, IMPLIED):
@@ -65,6 +61,18 @@ def warn_of_odd_values(panel: Panel, column: int) -> None:
         _suspect(
             f"{label!r} fills weekends with zeros or copies, which count as trading days. Drop "
             f"the closed days, as {_CONVERT} does."
+        )
+
+
+def warn_of_negatives(panel: Panel, columns: Sequence[int]) -> None:
+    """Name the first of some named targets that has both signs."""
+    values = panel.values[:, columns]
+    negative = (values < 0) & (values > 0).any(axis=0) & (panel.names is not None)
+    for row, place in np.argwhere(negative)[:1]:
+        _suspect(
+            f"{panel.labels[columns[place]]!r} is {values[row, place]:.6g} on {panel.day(row)}, "
+            f"one of {negative.sum()} negative value(s), so forecasts may be negative too. Pass "
+            "variances, with NaN for bad days."
         )
 
 
@@ -104,4 +112,16 @@ def warn_of_stale_series(design: Design, terms: Terms, days: np.ndarray, used: n
             f"{names}, missing for over five days on {day}, had no such hole in the fit. "
             "Until the next refit, the last known value stands in.",
             MissingDataWarning,
+        )
+
+
+def warn_of_level_jumps(panel: Panel, assets: Sequence[int]) -> None:
+    """Name the assets whose level moves, and stays, as far as a change of units would take it."""
+    rows, columns, factors = level_jumps(panel.values[:, assets])
+    if len(rows):
+        names = listing(dict.fromkeys(panel.labels[assets[column]] for column in columns))
+        _suspect(
+            f"The level of {names} jumps, first by a factor of {factors[0]:.0e} on "
+            f"{panel.day(rows[0])}, as from a change between decimals and percent. A model that "
+            "reads the panel passes that on to the other assets. Put all days in the same units."
         )

@@ -96,7 +96,7 @@ class ScheduleFeatures(DailyTransformer):
         columns = Columns(panel)
         self._column = columns.target(self.target)
         self._asset = columns.asset(self._column)
-        assets = [columns.asset(column) for column in columns.assets(self._column)]
+        assets = map(columns.asset, columns.assets(self._column))
         self._events = parse_events(self.events, panel.index, assets)
         agenda, rows = self._agenda(panel)
         agenda.warn_of_faults(len(rows) - 1, self._horizon)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,7 @@ import pandas as pd
 from sklearn.utils import check_array, column_or_1d
 
 from .._protocol.tags import ForecastTags
-from .._schema.dates import is_dated
+from .._schema.dates import dated_index, is_dated
 from .._schema.panel import Cells, Panel, is_long
 from .._utils.checks import check_int, check_option, day_label, warn
 from ..exceptions import LookAheadWarning, ModelWarning
@@ -93,21 +94,29 @@ def read_y(y: Any, panel: Panel, horizon: int, aggregate: str) -> np.ndarray:
         raise ValueError(f"Input y contains infinity on {day}. Correct it, or set it to NaN.")
     if np.isnan(values).all():
         raise ValueError("Input y contains NaN only. Build it with make_xy, or pass y=None.")
-    index = getattr(y, "index", None)
-    if is_dated(index) and panel.index is not None and is_dated(panel.index):
+    if is_dated(panel.index) and (index := dated_index(y)) is not None:
         check_same_dates(panel.index, index)
     return values
 
 
-def one_row_a_day(X: Any, values: Any, target: Any, absent: float = np.nan) -> Any:
-    """Take a target's part of a y, or of weights, that has a value for each row of a long X."""
-    if not is_long(X) or np.ndim(values) == 0 or len(values) != len(X):
-        return values
-    if is_long(values) and not values.index.equals(X.index):
-        check_same_dates(X.index.to_flat_index(), values.index.to_flat_index())
-    rows = Cells.of(X.index)
-    own = pd.Series(rows.spread(np.ravel(values), absent, rows.place(target)), rows.dates)
-    own.attrs = getattr(values, "attrs", {})
+def by_target(X: Any, values: Any, absent: float = np.nan) -> Callable[[Any], Any]:
+    """Give each target its part of a y, or of weights, with a value for each row of a long X."""
+    cells = None if values is None or not is_long(X) else Cells(X)
+    if cells is None or np.ndim(values) == 0 or len(values) != len(cells.day):
+        return lambda target: values
+    rows = cells.rows_in(Cells(values)) if is_long(values) else np.arange(len(values))
+    for row in np.flatnonzero(rows < 0)[:1]:
+        raise ValueError(
+            f"X and y must have the same dates and assets, but y lacks "
+            f"{cells.assets[cells.asset[row]]!r} on {day_label(cells.dates[cells.day[row]])}."
+        )
+    grid = cells.grid(np.ravel(values)[rows], absent)
+
+    def own(target: Any) -> pd.Series:
+        series = pd.Series(grid[:, cells.place(target)], cells.dates)
+        series.attrs = getattr(values, "attrs", {})
+        return series
+
     return own
 
 
@@ -118,7 +127,7 @@ def column_behind(y: Any, panel: Panel, tags: ForecastTags) -> int | None:
     if not named and (name is not None or panel.values.shape[1] == 1):
         return None
     horizon, aggregate = selector_horizon(tags.horizon, tags.aggregate, y)
-    values, dated = read_y(y, panel, horizon, aggregate), is_dated(getattr(y, "index", None))
+    values, dated = read_y(y, panel, horizon, aggregate), dated_index(y) is not None
     likeness = np.array([_likeness(values, x, horizon, aggregate) for x in panel.values.T])
     best = int((likeness >= likeness.max() - 1e-9).argmax())
     if likeness[best] > 1 - 1e-9 and (dated or named):
@@ -178,14 +187,14 @@ def training_window(
     if y is None:
         values = future_values(design.target, horizon, aggregate)
     else:
-        dated = is_dated(getattr(y, "index", None))
+        dated = dated_index(y) is not None
         values = aligned_y(design, read_y(y, panel, horizon, aggregate), dated)
     design.warn_of_zeros()
     warn_of_odd_values(design.days, design.column)
     if sample_weight is None:
         return Window(0, len(design.rows), values, horizon)
     weights, dates = check_weights(sample_weight, len(panel))[design.rows], panel.index
-    if is_dated(dates) and is_dated(given := getattr(sample_weight, "index", None)):
+    if is_dated(dates) and (given := dated_index(sample_weight)) is not None:
         check_same_dates(dates, given, "sample_weight")
     return Window(0, len(design.rows), np.where(weights > 0, values, np.nan), horizon, weights)
 

@@ -117,8 +117,10 @@ class Terms:
         """Return every term on ``rows``, for a history that begins at row ``start``."""
         values = self.values[rows]
         if centres is not None:
-            values[:, self.interactions] -= centres[1]
-            values[:, self.interactions] *= np.minimum(self._errors[rows], centres[2]) - centres[0]
+            # The terms of an asset that came after the fit are last, and have no centres.
+            fitted = self.interactions[: centres.shape[1]]
+            errors = np.minimum(self._errors[rows, : len(fitted)], centres[2])
+            values[:, fitted] = (values[:, fitted] - centres[1]) * (errors - centres[0])
         if not self.has_offset:
             return values
         # Every asset has the same centres of mass, in the same order.
@@ -238,7 +240,7 @@ def to_scale(values: np.ndarray, scale: str) -> np.ndarray:
 def from_scale(
     fitted: np.ndarray, scale: str, residual_variance: np.ndarray | float = 0.0
 ) -> np.ndarray:
-    """Return the mean variance implied by a fit whose errors have variance ``residual_variance``."""
+    """Return the mean variance that a fit implies, given the variance of its errors."""
     if scale == "level":
         return fitted
     if scale == "log":

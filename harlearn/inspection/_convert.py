@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._calendar import TRADING_DAYS, counts_days
 from .._schema.columns import peers_of, returns_of
-from .._schema.headers import main_columns
+from .._schema.headers import joined, main_columns
 from .._schema.vocabulary import IMPLIED, LOG_VARIANCE, MEASURE, RETURN, VARIANCE, VOLATILITY
 from .._utils.checks import listing, warn
 from ..exceptions import SuspectDataWarning
@@ -52,10 +52,10 @@ def convert(daily: InspectedPanel, chosen: Sequence[int], keep: Sequence[str] = 
                 converted[reading, daily.per_year(i)].append(label)
             if header.role != VARIANCE or (converts and not column.field):
                 if column.asset and column.asset in returns:
-                    series[f"{label}:ret"] = daily.values[:, returns[column.asset]]
-                label = f"{label}:rv"
+                    series[joined(label, "ret")] = daily.values[:, returns[column.asset]]
+                label = joined(label, "rv")
         elif i in stated_returns and i not in untouched:
-            label = f"{header.asset}:ret" if header.field and header.asset else "ret"
+            label = joined(header.asset if header.field else "", "ret")
         elif header.role == VARIANCE and not (
             i in wanted or i in untouched or _is_variance(daily, i)
         ):

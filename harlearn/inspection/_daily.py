@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from .._calendar import TRADING_DAYS, closed_days, rows_per_year
-from .._schema.columns import default_target, offered_name, targets_of
+from .._schema.columns import Columns, default_target, offered_name, targets_of
 from .._schema.dates import row_kind
 from .._schema.headers import main_columns, read_headers
 from .._schema.panel import Panel
 from .._schema.vocabulary import COUNT, FORECASTABLE, IMPLIED, OTHER, PRICE, RETURN, ROLES, VARIANCE
 from .._utils.checks import check_option, listing, suggestion
-from ._judge import ColumnClassifier, Doubt
+from ._classifier import ColumnClassifier, Doubt
 from ._units import UNITS, Reading
 
 _HOLDS = {PRICE: "prices", RETURN: "returns", COUNT: "counts", OTHER: "other figures"}
@@ -43,7 +43,6 @@ class InspectedPanel:
         self.index = pd.RangeIndex(len(panel)) if panel.index is None else panel.index
         self.headers = read_headers(tuple(self.labels), tuple((given or {}).items()))
         self._years: dict[bytes, int] = {}
-        self._positions = {label: i for i, label in enumerate(self.labels)}
         self.values = self._without_closed_days()
         self.open_rows = np.flatnonzero(~np.isnan(self.values).all(axis=1))
         days = self.index[self.open_rows]
@@ -76,11 +75,11 @@ class InspectedPanel:
 
     def find(self, name: str) -> int | None:
         """Find a column by its label or its asset, in any letter case."""
-        if name in self._positions:
-            return self._positions[name]
+        if (i := Columns(self.panel).find(name)) is not None:
+            return i
         by_asset = [self._mains[role] for role in FORECASTABLE]
         by_asset += [main_columns(self.columns, role) for role in (PRICE, RETURN)]
-        for names in (self._positions, *by_asset):
+        for names in by_asset:
             matches = [i for label, i in names.items() if label and label.lower() == name.lower()]
             if name and (name in names or len(matches) == 1):
                 return names[name] if name in names else matches[0]
@@ -98,7 +97,7 @@ class InspectedPanel:
             chosen = list(self.targets) or self._main_series[:1]
         else:
             names = [targets] if isinstance(targets, str) else targets
-            chosen = list(dict.fromkeys(self._named(argument, str(name)) for name in names))
+            chosen = list(dict.fromkeys(self.named(argument, str(name)) for name in names))
         for i in chosen:
             if not self.is_usable(i):
                 raise ValueError(self._refusal(i))
@@ -164,9 +163,10 @@ class InspectedPanel:
     def _one_role(self) -> bool:
         return len({self.columns[i].role for i in self.targets}) == 1
 
-    def _named(self, argument: str, name: str) -> int:
+    def named(self, argument: str, name: str, choices: Sequence[str] = ()) -> int:
+        """Find a column that the user named, or else offer the ``choices``."""
         if (i := self.find(name)) is None:
-            choices = [self.name(i) for i in self.targets] or self.labels
+            choices = choices or [self.name(i) for i in self.targets] or self.labels
             raise ValueError(
                 f"{argument} {name!r} is not in the data, which has {listing(choices, 40)}."
                 f"{suggestion(name, choices)}"
@@ -177,7 +177,6 @@ class InspectedPanel:
         if not isinstance(roles, str | Mapping | None):
             raise ValueError(f"roles must be a role, or a dict of columns' roles; got {roles!r}.")
         stated: dict[int, str] = {}
-        folded = {label.lower(): i for label, i in self._positions.items()}
         for name, role in ({None: roles} if isinstance(roles, str) else roles or {}).items():
             role = str(role).lower().replace("-", " ").replace("_", " ")
             role = _SPELLINGS.get(role, role)
@@ -185,7 +184,7 @@ class InspectedPanel:
             if name is None:
                 stated = dict.fromkeys(self._main_series, _ROLE_NAMES[role]) | stated
                 continue
-            if (i := self._positions.get(str(name), folded.get(str(name).lower()))) is None:
+            if (i := Columns(self.panel).find(str(name))) is None:
                 raise ValueError(
                     f"A role is given for {name!r}, but the columns are {listing(self.labels)}."
                     f"{suggestion(name, self.labels)}"

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._schema.dates import dates_of, row_kind
-from .._schema.headers import read_headers
+from .._schema.dates import local_times, row_kind
+from .._schema.headers import flat_labels, read_headers
 from .._schema.panel import as_frame, as_panel
 from .._schema.values import frozen_note, spikes
-from .._schema.vocabulary import COUNT, LOG_VARIANCE, OTHER, PRICE
-from .._utils.checks import check_int, listing
+from .._schema.vocabulary import COUNT, LOG_VARIANCE, OTHER, PRICE, key
+from .._utils.checks import check_int, collected_warnings, listing, warn
 from ..exceptions import HarlearnWarning, SuspectDataWarning
 from ..intraday import intraday_returns
 from ..io import is_intraday, read_daily, read_prices
@@ -89,8 +89,7 @@ def inspect(
     Nothing is suspect.
     """
     per_year = None if rows_per_year is None else check_int("rows_per_year", rows_per_year)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", HarlearnWarning)
+    with collected_warnings() as caught:
         frame, intraday = _load(data, reading)
         if intraday:
             described = describe_prices(frame, sampling or {})
@@ -100,10 +99,10 @@ def inspect(
             described = _describe(
                 InspectedPanel(panel, **stated, per_year=per_year, file_name=file_name(data))
             )
-    for other in caught:
-        if not issubclass(other.category, HarlearnWarning):
-            warnings.warn(other.message, other.category, stacklevel=2)
-    ours = [str(one.message) for one in caught if issubclass(one.category, HarlearnWarning)]
+    ours = [message for message, category in caught if issubclass(category, HarlearnWarning)]
+    for message, category in caught:
+        if message not in ours:
+            warn(message, category)
     described.suspect = list(dict.fromkeys([*ours, *described.suspect]))
     return described
 
@@ -206,7 +205,7 @@ def _frozen(daily: InspectedPanel) -> list[str]:
 
 def _gaps(daily: InspectedPanel) -> list[str]:
     """Name the longest gap in the dates, if it is long."""
-    dates = dates_of(daily.index[daily.open_rows])
+    dates = local_times(daily.index[daily.open_rows])
     if dates is not None and len(dates) > 2 and row_kind(dates) == "day":
         gaps = dates[1:] - dates[:-1]
         if gaps.max() > pd.Timedelta(days=20):
@@ -229,12 +228,11 @@ def describe_prices(prices: Any, sampling: Mapping[str, Any]) -> Inspection:
     times = frame.index.unique().sort_values()
     steps = times[1:] - times[:-1]
     step = steps.median() if len(steps) else _USUAL_STEP
-    several = frame.columns.nlevels > 1
-    labels = [":".join(map(str, name)) if several else str(name) for name in frame.columns]
+    labels = [str(label) for label in flat_labels(frame.columns)]
     columns = {}
     for label, header, dtype in zip(labels, read_headers(tuple(labels)), frame.dtypes, strict=True):
         role = header.role if header.field and header.role in (PRICE, COUNT) else PRICE
-        aside = dtype.kind not in "fiu" or label.endswith("correction")
+        aside = dtype.kind not in "fiu" or key(label).endswith("correction")
         columns[label] = (header.asset, OTHER if aside else role, header.field, None, None, True)
     on_a_grid = step >= pd.Timedelta("5s") and np.mean(steps == step) > 0.5
     is_bar = on_a_grid or any(column[2] == "close" for column in columns.values())

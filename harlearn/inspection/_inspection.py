@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from .._utils.checks import day_label
+from .._utils.checks import day_label, printable
 from ._convert import convert
 from ._daily import InspectedPanel
 
@@ -110,7 +110,7 @@ class Inspection:
         blocks = [_aligned([[f"{name}:", text] for name, text in facts.items()]), self._table()]
         lines = [f"note: {line}" for line in self.notes]
         lines += [f"suspect: {line}" for line in self.suspect] or ["Nothing is suspect."]
-        return "\n\n".join([*blocks, "\n".join(map(_printable, lines))])
+        return "\n\n".join([*blocks, "\n".join(map(printable, lines))])
 
     def _table(self) -> str:
         """List the columns; in a large table, those that are alike share a line."""
@@ -140,8 +140,4 @@ def _some(names: Sequence[str], most: int = 8) -> str:
 def _aligned(rows: list[list[str]]) -> str:
     widths = [max(len(row[i]) for row in rows if i < len(row)) for i in range(len(rows[0]))]
     lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
-    return "\n".join(map(_printable, lines))
-
-
-def _printable(text: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in text)
+    return "\n".join(map(printable, lines))

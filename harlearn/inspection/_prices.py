@@ -8,16 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._schema.headers import main_columns
+from .._schema.headers import ADJUSTED, joined, main_columns, price_columns
 from .._schema.panel import as_panel
 from .._schema.vocabulary import IMPLIED, PRICE, RETURN, VARIANCE
 from .._utils.checks import listing
 from ..measures import DailyBarVariance
+from ._classifier import IN_PERCENT
 from ._daily import InspectedPanel
-from ._judge import IN_PERCENT
-
-_CLOSES = {"close", "price", "adj_close", "adj_price"}
-_OTHER_PRICES = {"open", "high", "low", "bid", "ask", "vwap"}
 
 
 class Measured(NamedTuple):
@@ -35,18 +32,7 @@ def priced_assets(daily: InspectedPanel) -> dict[str, dict[str, int]]:
         returns = main_columns(daily.columns, RETURN)
         return {asset: {"ret": i} for asset, i in returns.items()}
     prices = [i for i, c in enumerate(daily.columns) if c.role == PRICE and i not in daily.doubts]
-    # Beside one asset's bars, a column that moves like a price is an indicator, not an asset.
-    own = [i for i in prices if not daily.columns[i].asset]
-    assets: dict[str, dict[str, int]] = {}
-    for i in own if any(daily.columns[i].field in _CLOSES for i in own) else prices:
-        asset, _, field, *_ = daily.columns[i]
-        known = field in _CLOSES or field.removeprefix("adj_") in _OTHER_PRICES
-        assets.setdefault(asset, {}).setdefault(field if known else "close", i)
-    assets = {asset: fields for asset, fields in assets.items() if _CLOSES & set(fields)}
-    # Nor is 'AAPL:SMA' an asset beside 'AAPL:Close'.
-    assets = {
-        a: own for a, own in assets.items() if ":" not in a or a.rpartition(":")[0] not in assets
-    }
+    assets = price_columns(daily.columns, prices)
     rivals = [i for i in daily.targets if daily.columns[i].role != IMPLIED]
     rivals = [i for i in rivals if i in daily.stated or i not in daily.rolling]
     if any(map(_has_range, assets.values())):
@@ -60,8 +46,8 @@ def measure_prices(
     """Replace the prices by ``rv`` and ``ret``. Implied volatilities and ``keep`` stay."""
     from_returns = all("ret" in fields for fields in assets.values())
     frame = (_of_returns if from_returns else _of_prices)(daily, assets)
-    labels = {asset: f"{asset}:rv".lstrip(":") for asset in assets}
-    frame.columns = [label[:-2] + name for label in labels.values() for name in ("rv", "ret")]
+    labels = {asset: joined(asset, "rv") for asset in assets}
+    frame.columns = [joined(asset, name) for asset in assets for name in ("rv", "ret")]
     named = {daily.find(name) for name in keep}
     for i, column in enumerate(daily.columns):
         if column.role == IMPLIED or (i in named and column.asset not in assets):
@@ -77,7 +63,7 @@ def measure_prices(
 
 def _of_prices(daily: InspectedPanel, assets: dict[str, dict[str, int]]) -> pd.DataFrame:
     columns = {
-        f"{asset}:{field}": daily.values[:, i]
+        joined(asset, field): daily.values[:, i]
         for asset, fields in assets.items()
         for field, i in fields.items()
     }
@@ -111,19 +97,20 @@ def _note_on_returns(daily: InspectedPanel, assets: dict[str, dict[str, int]]) -
     )
 
 
-def _has_range(fields: dict[str, int]) -> bool:
-    return {"high", "low"} <= {field.removeprefix("adj_") for field in fields}
-
-
 def _note(daily: InspectedPanel, assets: dict[str, dict[str, int]], closes_alone: bool) -> str:
     whose = f" of {len(assets):,} assets" if len(assets) > 1 else ""
     how = "the squared overnight move plus the variance that the high and low show"
     if closes_alone:
         how = "the squared return, as there are no highs and lows; those would sharpen it"
-    adjusted = [i for own in assets.values() for field, i in own.items() if field == "adj_close"]
+    adjusted = [i for own in assets.values() for i in own.values()]
+    adjusted = [i for i in adjusted if daily.columns[i].field == ADJUSTED]
     splits = "There is no adjusted close, so splits must be undone already."
     if adjusted:
         splits = (
             f"Splits and dividends are undone by {listing([daily.labels[i] for i in adjusted], 2)}."
         )
     return f"The data are prices{whose}. Each {daily.row}'s variance is {how}. {splits}"
+
+
+def _has_range(fields: dict[str, int]) -> bool:
+    return {"high", "low"} <= set(fields)

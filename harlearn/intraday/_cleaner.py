@@ -22,7 +22,7 @@ from ._prices import (
     time_indexed,
 )
 from ._sessions import Market
-from ._tick_rules import Ticks, trading_days
+from ._tick_rules import Ticks, session_days
 
 # A column that follows each row through the rules.
 _ROW = "row of the prices"
@@ -119,7 +119,7 @@ class Cleaner:
         for chunk in in_chunks(chunks):
             held = chunk if held is None else pd.concat([held, chunk])
             local = self.market.localize(held.index)
-            days = trading_days(local, self.market.sessions(local))
+            days = session_days(local, self.market.sessions(local))
             if finished := int(days.searchsorted(days[-1])):
                 yield self.clean(held.iloc[:finished])
                 held = held.iloc[finished:].copy()

@@ -17,7 +17,7 @@ _PERIODS = {"daily": "D", "weekly": "W", "monthly": "M", "quarterly": "Q", "annu
 _DAYS_ABSENT = 5
 
 
-class Universe:
+class StockUniverse:
     """A day matrix, with each asset's market value as known before each day."""
 
     def __init__(self, returns: pd.DataFrame, market_values: pd.DataFrame) -> None:

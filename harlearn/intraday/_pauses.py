@@ -10,19 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._calendar import weekday
 from .._utils.checks import warn
 from ..exceptions import TradingHoursWarning
-from ._sessions import (
-    DAY,
-    HOUR,
-    SATURDAY,
-    DayStarts,
-    Sessions,
-    clock_times,
-    instants,
-    time_label,
-    weekday,
-)
+from ._sessions import DAY, HOUR, SATURDAY, DayStarts, Sessions, clock_times, instants, time_label
 from ._stamps import per_second
 
 # The first prices decide. A stream must hold them all at once, so their number is bounded.
@@ -215,3 +206,13 @@ def night_shifts(
             shifts = np.zeros_like(ends) if shifts is None else shifts
             shifts[rows] = shift
     return shifts
+
+
+def never_closes(index: pd.DatetimeIndex) -> bool:
+    """Tell whether prices run on without a pause through every day of a whole week."""
+    times = _times_with_prices(index, 60)
+    if times[-1] - times[0] < 7 * DAY or (spacing := int(np.median(np.diff(times)))) > 4 * HOUR:
+        return False
+    every_day = len(np.unique(weekday(times // DAY))) == 7
+    no_pause = not _daily_pauses(times, spacing + max(spacing, _SHORTEST_PAUSE))
+    return every_day and no_pause and bool(np.diff(times).max() < _NOON)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._utils.checks import listing
-from ._holdings import Universe
+from ._holdings import StockUniverse
 
 
 def market_portfolio(returns: pd.DataFrame, market_values: pd.DataFrame) -> pd.DataFrame:
@@ -45,7 +45,7 @@ def market_portfolio(returns: pd.DataFrame, market_values: pd.DataFrame) -> pd.D
     >>> market_portfolio(panel.returns, values)["MKT"].shape
     (20, 78)
     """
-    universe = Universe(returns, market_values)
+    universe = StockUniverse(returns, market_values)
     everything = np.ones((1, len(universe.assets)))
     return universe.portfolios(np.array([0]), lambda _: everything, lambda basket: basket, ["MKT"])
 
@@ -96,7 +96,7 @@ def spread_portfolios(
     >>> spread_portfolios(panel.returns, values, {"risk": panel.variance})["risk"].shape
     (60, 78)
     """
-    universe = Universe(returns, market_values)
+    universe = StockUniverse(returns, market_values)
     sorts = _Sorts(universe, characteristics, quantiles, rebalance, breakpoint_assets)
 
     def members(period: int) -> np.ndarray:
@@ -161,7 +161,7 @@ def double_sort_portfolios(
     >>> list(factors.columns.unique("asset"))
     ['SMB', 'HML']
     """
-    universe = Universe(returns, market_values)
+    universe = StockUniverse(returns, market_values)
     sorts = _Sorts(universe, characteristics, quantiles, rebalance, breakpoint_assets)
     if "SMB" in sorts.names:
         raise ValueError("'SMB' is the name of the size factor. Rename that characteristic.")
@@ -185,7 +185,7 @@ class _Sorts:
 
     def __init__(
         self,
-        universe: Universe,
+        universe: StockUniverse,
         characteristics: Mapping[str, pd.DataFrame],
         quantiles: tuple[float, float],
         rebalance: str,

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._schema.dates import with_dates
+from .._schema.vocabulary import SYMBOL, exact_field
 from .._utils.checks import listing, warn
 from ..exceptions import MissingDataWarning
 
 UNNAMED = "asset"
 _IN_CACHE = 2**17
 BLOCK = 2**10
-_SYMBOL_COLUMNS = ("symbol", "ticker", "asset")
-_ALIASES = {"ofr": "ask", "offer": "ask"}
 _FIELDS = ("open", "high", "low", "close", "price", "bid", "ask")
 
 
@@ -68,16 +68,17 @@ def time_indexed(prices: Any) -> pd.DataFrame:
         )
     if prices.empty:
         raise ValueError(f"prices is empty: its shape is {prices.shape}.")
+    prices = with_dates(prices)
     if prices.index.nlevels > 1:
         prices = prices.reset_index()
     if not isinstance(prices.index, pd.DatetimeIndex):
-        times = prices.select_dtypes(["datetime", "datetimetz"]).columns
+        times = [name for name, dtype in prices.dtypes.items() if dtype.kind == "M"]
         if len(times) != 1:
             raise ValueError(
                 f"prices needs a DatetimeIndex or one column of times, but its index holds "
                 f"{prices.index.dtype}. Use read_prices, or pandas.to_datetime and set_index."
             )
-        prices = prices.set_index(times[0])
+        prices = with_dates(prices.set_index(times[0]))
     # NaT is the smallest integer, so in ascending stamps it can only come first.
     if _ascending(prices.index.asi8) and prices.index[0] is not pd.NaT:
         return prices
@@ -101,14 +102,9 @@ def in_chunks(chunks: Iterable[Any]) -> Iterator[pd.DataFrame]:
         yield chunk
 
 
-def _field(label: Any) -> str:
-    name = str(label).strip().lower()
-    return _ALIASES.get(name, name)
-
-
 def _has_price(labels: Iterable[Any]) -> bool:
     # "open" or "low" alone would not do: those are also ticker symbols.
-    fields = {_field(label) for label in labels}
+    fields = {exact_field(label) for label in labels}
     return bool(fields & {"close", "price"}) or {"bid", "ask"} <= fields
 
 
@@ -129,7 +125,7 @@ def _fields(frame: pd.DataFrame) -> dict[str, np.ndarray]:
             f"No price among the columns {listing(frame.columns)}: name one 'close' or 'price', "
             "or two 'bid' and 'ask'."
         )
-    return {_field(c): _numbers(frame[c]) for c in frame.columns if _field(c) in _FIELDS}
+    return {exact_field(c): _numbers(frame[c]) for c in frame.columns if exact_field(c) in _FIELDS}
 
 
 def asset_level(frame: pd.DataFrame) -> int:
@@ -139,7 +135,7 @@ def asset_level(frame: pd.DataFrame) -> int:
 
 def symbol_column(frame: pd.DataFrame) -> Any:
     """The column that gives each row's asset, or None."""
-    symbols = [c for c in frame.columns if _field(c) in _SYMBOL_COLUMNS]
+    symbols = [c for c in frame.columns if exact_field(c) in SYMBOL]
     is_long = symbols and (_has_price(frame.columns) or frame[symbols[0]].dtype.kind != "f")
     return symbols[0] if is_long else None
 
@@ -160,7 +156,7 @@ def columns_by_asset(frame: pd.DataFrame) -> dict[Any, tuple[Any, dict[str, np.n
         return _split_long(frame[symbols], _fields(frame))
     if _has_price(frame.columns):
         return {UNNAMED: (every_row, _fields(frame))}
-    names = {_field(column) for column in frame.columns}
+    names = {exact_field(column) for column in frame.columns}
     if len(names) > 1 and (names & {"volume", "size"} or {"high", "low"} <= names):
         _fields(frame)  # One asset's columns, not a panel: raises, asking which is the price.
     return {asset: (every_row, {"close": _numbers(frame[asset])}) for asset in frame.columns}

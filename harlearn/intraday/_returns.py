@@ -44,7 +44,8 @@ def intraday_returns(
         The trading hours on the market's clock: ``"09:30-16:00"`` or ``("09:30", "16:00")``;
         ``"09:00-11:30,12:30-15:00"`` with a break; ``"18:00-17:00"`` from the evening before;
         ``"24h"``. By default each asset's day runs from its first to its last price of the date;
-        for a market that trades at night, the date changes in its daily pause.
+        for a market that trades at night, the date changes in its daily pause. One that runs on
+        through a whole week has ``"24h"``.
     calendar : str, optional
         An ``exchange_calendars`` name such as ``"XNYS"``. It gives the time zone, the trading
         days, and each day's hours and breaks. ``hours`` narrows those.

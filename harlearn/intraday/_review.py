@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._calendar import date_label, weekday
 from .._utils.checks import listing, warn
 from ..exceptions import SuspectDataWarning, TradingHoursWarning
 from ._last_day import DayHours, earlier_half_day, is_scheduled_half_day, missing_share, usual_end
 from ._prices import UNNAMED
-from ._sessions import DAY, HOUR, SATURDAY, Market, clock_times, date_label, time_label, weekday
+from ._sessions import DAY, HOUR, SATURDAY, Market, clock_times, time_label
 from ._stamps import per_second
 from ._suspects import find_spikes, is_split_sized
 from ._track import PricePath, SessionBounds, SessionPrices

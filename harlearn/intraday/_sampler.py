@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._schema.day_matrix import BAR_FIELDS, TICKS, day_columns
+from .._schema.day_matrix import TICKS, day_columns
+from .._schema.vocabulary import BAR
 from .._utils.checks import check_int, check_option
-from ._pauses import Pause, find_pause, first_days, night_shifts
+from ._pauses import Pause, find_pause, first_days, never_closes, night_shifts
 from ._prices import in_chunks, split_prices, time_indexed
 from ._review import Review, warn_of_early_bars, warn_of_odd_hours, warn_of_shifted_hours
 from ._sessions import (
@@ -72,7 +73,8 @@ class Sampler:
         """Find the day boundary from the first chunks, unless it is stated, and give them back."""
         if not self.market.stated:
             times, chunks = first_days(chunks)
-            self.pause = None if times is None else find_pause(self.market.localize(times))
+            times = None if times is None else self.market.localize(times)
+            self.pause = None if times is None else find_pause(times)
         return chunks
 
     def _finish(self, located: SessionPrices) -> SessionPrices:
@@ -142,7 +144,7 @@ class Sampler:
         check_spacing(located.index, step)
         groups = list(grids(located, step))
         offsets = np.unique(np.concatenate([grid[1:] for _, grid in groups]))
-        shape = len(located.dates), len(located.tracks), len(BAR_FIELDS) if bars else 1
+        shape = len(located.dates), len(located.tracks), len(BAR) if bars else 1
         out = np.full((*shape, self.overnight + len(offsets)), np.nan)
         within_day = out[..., int(self.overnight) :]
         for sessions, grid in groups:

@@ -8,7 +8,6 @@ from __future__ import annotations
 import datetime
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -68,9 +67,7 @@ class Market:
         if index.tz is None:
             return index
         if self.tz is None and self.calendar is not None:
-            return index.tz_convert(
-                exchange_calendar(self.calendar, index[0].year, index[-1].year).tz
-            )
+            return index.tz_convert(self._exchange(index).tz)
         return index if self.tz is None else index.tz_convert(self.tz)
 
     def sessions(self, index: pd.DatetimeIndex) -> Sessions:
@@ -80,10 +77,20 @@ class Market:
             days = np.arange(first - 1, last + 4)  # Friday night is Monday's.
             whole = Sessions(days, np.full(len(days), -DAY), np.full(len(days), DAY))
             return _within(whole, self.hours or [(0, DAY)])
-        calendar = exchange_calendar(self.calendar, index[0].year, index[-1].year)
+        calendar = self._exchange(index)
         scheduled = _scheduled(calendar, self.tz or calendar.tz)
         scheduled = scheduled[(scheduled.day >= first - 1) & (scheduled.day <= last + 1)]
         return scheduled if self.hours is None else _within(scheduled, self.hours)
+
+    def _exchange(self, index: pd.DatetimeIndex) -> Any:
+        calendar = exchange_calendar(self.calendar, index[0].year, index[-1].year)
+        first, last = calendar.sessions[[0, -1]]
+        if index[0].year < first.year or index[-1].year > last.year:
+            raise ValueError(
+                f"{self.calendar} is not known from {index[0].year} to {index[-1].year}. Give "
+                f"hours instead of calendar={self.calendar!r}."
+            )
+        return calendar
 
 
 def clock_times(index: pd.DatetimeIndex) -> np.ndarray:
@@ -105,25 +112,13 @@ def day_boundary(sessions: Sessions) -> int:
     return int(sessions.open.min(initial=0))
 
 
-def weekday(days: Any) -> Any:
-    """Number days since 1970 from Monday, which is 0."""
-    return (days + 3) % 7
-
-
 def early_closes(date: pd.Timestamp) -> Iterator[tuple[int, int]]:
     """Yield the local close and the seconds lost, for each large exchange with a half day."""
     for name in _LARGE_EXCHANGES:
-        with suppress(ValueError):  # A year that the calendar does not cover has none.
-            calendar = exchange_calendar(name, date.year, date.year)
-            if date in calendar.early_closes:
-                close = calendar.session_close(date).tz_convert(calendar.tz).time()
-                usual = _parse_clock(calendar.close_times[-1][1])
-                yield _parse_clock(close), usual - _parse_clock(close)
-
-
-def date_label(day: int) -> str:
-    """Spell days since 1970 as a date."""
-    return str(np.datetime64(int(day), "D"))
+        calendar = exchange_calendar(name, date.year, date.year)
+        if date in calendar.early_closes:
+            close = _parse_clock(calendar.session_close(date).tz_convert(calendar.tz).time())
+            yield close, _parse_clock(calendar.close_times[-1][1]) - close
 
 
 def time_label(offset: int) -> str:

@@ -60,7 +60,7 @@ class Ticks:
         local = market.localize(self.frame.index)
         self.sessions = market.sessions(local)
         self.clock = local.tz_localize(None).as_unit("ns").asi8
-        self.days = trading_days(local, self.sessions)
+        self.days = session_days(local, self.sessions)
 
     def __contains__(self, name: str) -> bool:
         return name in self.columns
@@ -112,7 +112,7 @@ class Ticks:
         return (result, removed) if return_counts else result
 
 
-def trading_days(local: pd.DatetimeIndex, sessions: Sessions) -> np.ndarray:
+def session_days(local: pd.DatetimeIndex, sessions: Sessions) -> np.ndarray:
     """Number each tick's trading day. A tick exactly at the boundary closes the day before."""
     boundary = day_boundary(sessions)
     closes = (local.asi8 % per_second(local) == 0) & (boundary < 0)

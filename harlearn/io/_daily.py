@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._schema.headers import bar_field
+from .._schema.headers import bar_field, panel_labels, two_level_labels
 from .._schema.values import runs_backward
-from .._schema.vocabulary import MEASURE_KEY, is_known, named
+from .._schema.vocabulary import MEASURE_KEY, named
 from .._utils.checks import listing, warn
 from ..exceptions import FileWarning
 from . import _limits
@@ -26,7 +26,6 @@ from ._time_columns import no_times
 from ._times import UNREAD, local_clock
 
 _SAMPLE_SIZE = 1 << 23
-_MEASURE = re.compile(r"(rv|rq|bpv|tpq|rs_pos|rs_neg|jump|continuous|ret)_?(\d+(min|m)?)?", re.I)
 _ROUNDED_COUNT = re.compile(r"\d[\d.,]* ?([KMBT]|Mio\.?|Mrd\.?)", re.I)
 
 
@@ -56,7 +55,7 @@ def load_daily(source: Any, options: Options) -> pd.DataFrame:
     if ASSET in rows:
         measures = list(rows.columns.drop(ASSET))
         rows = spread(rows, list(assets.codes.values()), measures)
-        rows.columns = _panel_names(list(assets.codes), measures)
+        rows.columns = panel_labels(list(assets.codes), measures)
     # The resolution is the one that this version of pandas gives to dates.
     dates = pd.DatetimeIndex(rows.index.to_numpy().view("datetime64[ns]"), name="date")
     daily = pd.DataFrame(rows.to_numpy(float), dates.as_unit(_date_unit()), list(rows.columns))
@@ -83,17 +82,6 @@ def _numbered(frames: list[pd.DataFrame], file: str) -> pd.DataFrame:
         FileWarning,
     )
     return pd.DataFrame(rows.to_numpy(float), pd.RangeIndex(len(rows), name="day"), list(rows))
-
-
-def _panel_names(labels: list[str], columns: list[str]) -> list[str]:
-    """Name columns ``ASSET:measure``. Labels are assets, unless each file is a measure's panel."""
-    if len(columns) == 1:
-        return labels
-    measures = [matched[1].lower() for label in labels if (matched := _MEASURE.fullmatch(label))]
-    if len(measures) < max(len(labels), 2) or any(map(_MEASURE.fullmatch, columns[:1])):
-        return [f"{label}:{column}" for label in labels for column in columns]
-    measures = measures if len(set(measures)) == len(measures) else labels
-    return [f"{column}:{measure}" for measure in measures for column in columns]
 
 
 def _date_unit() -> Any:
@@ -178,7 +166,7 @@ def _value_columns(preview: Preview, free: list[int]) -> dict[str, int]:
     if not any(preview.names) and len(chosen) == 1:
         labels = ["rv"]
     elif preview.groups is not None:
-        labels = _two_level_names([preview.groups[i] for i in chosen], labels)
+        labels = two_level_labels([preview.groups[i] for i in chosen], labels)
     if len(set(labels)) < len(labels):
         [(twice, _)] = Counter(labels).most_common(1)
         raise ValueError(
@@ -192,16 +180,6 @@ def _is_rounded_volume(preview: Preview, i: int) -> bool:
     """Tell volumes such as 1.58M, which are written for the eye, and which no model reads."""
     is_volume = bar_field(preview.names[i]) == "volume"
     return is_volume and any(map(_ROUNDED_COUNT.fullmatch, preview.cells(i)))
-
-
-def _two_level_names(groups: list[str], names: list[str]) -> list[str]:
-    """Put the asset first, whichever level holds it."""
-    mostly_known = [sum(map(is_known, level)) > len(level) / 2 for level in (groups, names)]
-    if mostly_known == [True, False] and len(set(names)) > 1 and len(set(groups)) > 1:
-        groups, names = names, groups
-    if len(set(names)) == 1:
-        return groups
-    return [f"{group}:{name}" for group, name in zip(groups, names, strict=True)]
 
 
 def _has_many_times_a_day(clock: np.ndarray, assets: Any) -> bool:

@@ -14,7 +14,7 @@ from ._files import File, find_files
 from ._formats import open_sheet
 from ._options import Options
 from ._preview import Preview
-from ._records import DayOrder, Records, labels_of
+from ._records import Records, labels_of
 from ._times import UNREAD, Times, local_clock
 
 _SAMPLE_SIZE = 1 << 20
@@ -34,7 +34,7 @@ def _read_file(file: File, options: Options) -> pd.DataFrame:
 
     def records(time_column: Any) -> Records:
         chosen = replace(options, time_column=time_column)
-        return Records(file, chosen, False, DayOrder(), _SAMPLE_SIZE)
+        return Records(file, chosen, False, None, _SAMPLE_SIZE)
 
     events = records(
         next(iter(dated), None) if options.time_column is None else options.time_column

@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._schema.headers import bar_field, owner_and_name
 from .._schema.values import MOST_BAR_COLUMNS, bars_by_values
-from .._schema.vocabulary import BAR, FIELD_OF, FIELDS, SIDED, field_key, named
+from .._schema.vocabulary import BAR, FIELD_OF, FIELDS, SIDED, field_key, is_field, named
 from .._utils.checks import check_option, listing, warn
 from ..exceptions import FileWarning
 from ._dates import DAY
@@ -93,8 +93,8 @@ def _check_has_clock(preview: Preview, times: np.ndarray, asset: int | None) -> 
         assets = [] if asset is None else labels_of(preview.block.columns[asset]).categories
         if len(assets) < len(order) / 2:
             raise ValueError(
-                f"{preview.file} has several rows a day, but none of {listing(preview.labels)} reads "
-                "as the time of day. Name both columns, as in time_column=['date', 'time']."
+                f"{preview.file} has several rows a day, but none of {listing(preview.labels)} "
+                "reads as the time of day. Name both, as in time_column=['date', 'time']."
             )
 
 
@@ -181,8 +181,7 @@ def _grouped(preview: Preview, free: list[int]) -> dict[Any, Source]:
     if groups is not None:
         readings = [{i: (groups[i], names[i])[::step] for i in free} for step in (1, -1)]
         return max((_by_asset(preview, pairs) for pairs in readings), key=len)
-    plain = {i: field_key(names[i]) for i in free}
-    plain = {i: word for i, word in plain.items() if word in FIELD_OF or word in SIDED}
+    plain = {i: field_key(names[i]) for i in free if is_field(names[i])}
     if any(word in SIDED or FIELD_OF[word] in PRICES for word in plain.values()):
         return {}
     readings = [

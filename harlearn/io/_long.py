@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
+from .._schema.headers import has_share_class, may_be_twins
 from .._utils.checks import day_label, listing, warn
 from ..exceptions import FileWarning
 from . import _limits
@@ -18,8 +18,6 @@ from ._sheets import Block
 
 # Working columns, under names that no file's column can have.
 ASSET, FILE, ROW = "\0asset", "\0file", "\0row"
-# Exchanges mark a class of shares with a small letter: BRKb and TpC are not BRKB and TPC.
-_SHARE_CLASS = re.compile(r"[A-Z]{2}[a-z]|[A-Z][a-z]+[A-Z]")
 
 
 class Assets:
@@ -122,11 +120,7 @@ def find_twins(
 
     Headers that are alike but stay apart need no warning, since the file shows them side by side.
     """
-    groups: dict[str, list[str]] = {}
-    for name in names:
-        groups.setdefault(re.sub(r"\.+(?=:|$)", "", name.casefold()), []).append(name)
-    alike = [group for group in groups.values() if len(group) > 1]
-    if not alike:
+    if not (alike := may_be_twins(names)):
         return {}
     times = times_of([name for group in alike for name in group])
     ranked = [sorted(group, key=lambda name: -len(times[name])) for group in alike]
@@ -135,7 +129,7 @@ def find_twins(
     def is_one(name: str, usual: str) -> bool:
         own, other = np.unique(times[name]), np.unique(times[usual])
         shared = len(np.intersect1d(own, other, assume_unique=True))
-        has_class = any(_SHARE_CLASS.search(n.partition(":")[0]) for n in (name, usual))
+        has_class = has_share_class(name) or has_share_class(usual)
         is_alike = name.casefold() == usual.casefold() and not has_class
         return is_alike and shared <= min(len(own), len(other)) / 2
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -29,20 +29,11 @@ from ._times import UNREAD, TimeParser, Times
 _LIKE_A_DATE = re.compile(r"\d|[^\W\d]{3,9}\W{1,2}\d\d?\b")
 
 
-@dataclass
-class DayOrder:
-    """What the files of one source say together about day and month."""
-
-    files: list[File] = field(default_factory=list)
-    searched: bool = False
-    dayfirst: bool | None = None
-
-
 class Records:
     """A file whose header and time columns are known. ``preview`` may be dropped after use."""
 
     def __init__(
-        self, file: File, options: Options, intraday: bool, order: DayOrder, sample_size: int
+        self, file: File, options: Options, intraday: bool, order: Any, sample_size: int
     ) -> None:
         self.name, self.options, self.intraday, self.order = file.name, options, intraday, order
         self.sheet = open_sheet(file, options)
@@ -138,16 +129,7 @@ class Records:
         """Settle day and month by this file's dates, or else by those of all the files."""
         places = self._unordered_dates()
         dayfirst = _order_of(places, self.intraday)
-        if dayfirst is None and len(self.order.files) > 1:
-            if not self.order.searched:
-                self.order.searched = True
-                pooled: dict[str, str] = {}
-                for file in self.order.files:
-                    with suppress(EmptyFile):
-                        other = Records(file, self.options, self.intraday, DayOrder(), 1 << 16)
-                        pooled |= other._unordered_dates()
-                self.order.dayfirst = _order_of(pooled, self.intraday)
-            dayfirst = self.order.dayfirst
+        dayfirst = self.order() if dayfirst is None and self.order else dayfirst
         text, place = next(
             (item for item in places.items() if len(set(re.findall(r"\d+", item[0]))) > 2),
             next(iter(places.items())),
@@ -187,7 +169,16 @@ def open_records(
 ) -> Iterator[Records]:
     """Open each file of a source. Empty ones are left out, with one warning after the last."""
     files, empty = find_files(source), []
-    order = DayOrder(files)
+
+    @cache
+    def order() -> bool | None:
+        """Tell what all the files say together about day and month."""
+        dates: dict[str, str] = {}
+        for file in files if len(files) > 1 else ():
+            with suppress(EmptyFile):
+                dates |= Records(file, options, intraday, None, 1 << 16)._unordered_dates()
+        return _order_of(dates, intraday) if dates else None
+
     for file in files:
         try:
             yield Records(file, options, intraday, order, sample_size)

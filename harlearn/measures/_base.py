@@ -15,6 +15,7 @@ from sklearn.utils import Tags, check_array
 from sklearn.utils.validation import validate_data
 
 from .._protocol.tags import ForecastTags
+from .._schema.dates import with_dates
 from .._schema.day_matrix import (
     as_bars,
     as_cube,
@@ -23,6 +24,7 @@ from .._schema.day_matrix import (
     is_day_matrix,
     is_tick_table,
 )
+from .._schema.headers import joined
 from .._utils.checks import day_label, listing, warn
 from ..exceptions import SuspectDataWarning
 from ._blocks import ReturnBlock, cube_blocks, tick_blocks
@@ -72,7 +74,7 @@ class Measure(TransformerMixin, BaseEstimator):
         DataFrame or ndarray
             One row a day; a frame for pandas input. A day with too few returns is NaN.
         """
-        index = X.index if isinstance(X, pd.DataFrame) else None
+        index = with_dates(X).index if isinstance(X, pd.DataFrame) else None
         X = self._validate(X, reset=False)
         assets = asset_names(X) if is_day_matrix(X) else None
         self._check_same_assets(assets)
@@ -156,7 +158,7 @@ class Measure(TransformerMixin, BaseEstimator):
             return names
         if len(names) == 1 and not self._always_prefix:
             return [str(asset) for asset in assets]
-        return [f"{asset}:{name}" for asset in assets for name in names]
+        return [joined(asset, name) for asset in assets for name in names]
 
     def _validate(self, X: Any, reset: bool) -> Any:
         _refuse_prices(X)

@@ -11,14 +11,16 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._calendar import ORDINARY_CLOSURE, weekdays_between
 from .._protocol.tags import ForecastTags
-from .._schema.dates import trading_days
+from .._schema.dates import day_numbers, is_dated
+from .._schema.headers import ADJUSTED, joined
 from .._schema.vocabulary import BAR
 from .._utils.checks import check_int, check_option, listing, warn
 from ..exceptions import MissingDataWarning, SuspectDataWarning
 from ._bars import mean_squared_range
 from ._daily_suspects import warn_of_suspects, wick
-from ._price_table import ADJUSTED, DailyPrices, as_prices, last_before
+from ._price_table import DailyPrices, as_prices, last_before
 
 _OUTPUTS = ("rv", "ret")
 # Log prices this close are one price: vendors store single precision.
@@ -202,7 +204,7 @@ class DailyBarVariance(TransformerMixin, BaseEstimator):
 def _names(assets: list[str]) -> list[str]:
     if len(assets) == 1:
         return list(_OUTPUTS)
-    return [f"{asset}:{name}" for asset in assets for name in _OUTPUTS]
+    return [joined(asset, name) for asset in assets for name in _OUTPUTS]
 
 
 def _logs(values: np.ndarray) -> np.ndarray:
@@ -282,9 +284,8 @@ def _previous_close(
 
 def _day_numbers(prices: DailyPrices) -> np.ndarray:
     """Count calendar days. Rows without dates show no gap."""
-    if prices.index is None or (days := trading_days(prices.index)).dtype.kind != "M":
-        return np.zeros(len(prices.fields["close"]))
-    return days.astype("datetime64[D]").astype(float)
+    dated = is_dated(prices.index)
+    return day_numbers(prices.index) * 1.0 if dated else np.zeros(len(prices.fields["close"]))
 
 
 def _follows_a_gap(days: np.ndarray, traded: np.ndarray) -> np.ndarray:
@@ -301,17 +302,15 @@ def _days_just_before(prices: DailyPrices, seen: DailyPrices | None) -> DailyPri
     """Take the prices of ``fit`` that lead up to these days; none if days lie between."""
     if seen is None or seen.index is None or prices.index is None:
         return None
-    old, new = trading_days(seen.index), trading_days(prices.index[:1])
-    count = int(old.searchsorted(new[0])) if old.dtype == new.dtype else 0
-    if count == 0:
+    old, new = day_numbers(seen.index), day_numbers(prices.index[:1])
+    dated = is_dated(seen.index)
+    alike = old.dtype.kind == new.dtype.kind == "i" and dated == is_dated(prices.index)
+    if not (count := int(old.searchsorted(new[0])) if alike else 0):
         return None
-    if old.dtype.kind == "M":
-        # A holiday or two may lie between.
-        joined = np.busday_count(old[count - 1] + 1, new[0]) <= 2
-    else:
-        joined = old.dtype.kind == "i" and new[0] == old[count - 1] + 1
+    last = old[count - 1]
+    follows = weekdays_between(last, new[0]) <= ORDINARY_CLOSURE if dated else new[0] == last + 1
     fields = {name: values[:count] for name, values in seen.fields.items()}
-    return DailyPrices(fields, seen.index[:count], seen.assets) if joined else None
+    return DailyPrices(fields, seen.index[:count], seen.assets) if follows else None
 
 
 def _sound_bar(

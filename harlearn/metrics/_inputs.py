@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._schema.dates import is_dated, with_dates
 from .._utils.checks import check_int, day_label
 
 
@@ -46,7 +47,7 @@ def as_series(data: Any, role: str) -> NamedSeries:
         return data
     if isinstance(data, pd.DataFrame) and data.shape[1] == 1:
         data = data.iloc[:, 0]
-    labelled = isinstance(data, pd.Series)
+    data, labelled = with_dates(data), isinstance(data, pd.Series)
     name = f"{role} {data.name!r}" if labelled and data.name not in (None, role) else role
     try:
         values = data.to_numpy(float, na_value=np.nan) if labelled else np.asarray(data, float)
@@ -78,10 +79,10 @@ def check_time_order(series: NamedSeries) -> None:
     index = series.index
     if isinstance(index, pd.MultiIndex):
         raise ValueError(
-            f"{series.name} holds a panel, and a test takes one asset: select it with "
+            f"A test takes one asset, but {series.name} holds a panel: select one with "
             ".loc[asset], or use BacktestResult.improvement()."
         )
-    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+    if index is not None and is_dated(index):
         backward = np.flatnonzero(~(index[1:] > index[:-1]))
         if len(backward):
             raise ValueError(

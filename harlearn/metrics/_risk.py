@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._schema.dates import trading_days
+from .._schema.dates import day_numbers, is_dated
 from .._utils.checks import check_int, check_share
 from ._inputs import NamedSeries, aligned, as_series, check_time_order, horizon_of
 
@@ -254,8 +254,8 @@ def _days(earned: NamedSeries, forecast: NamedSeries) -> tuple[np.ndarray, np.nd
         return np.arange(len(earned.values)), np.arange(len(earned.values))
     for series in (earned, forecast):
         check_time_order(series)
-    days, origins = trading_days(earned.index), trading_days(forecast.index)
-    if days.dtype.kind != origins.dtype.kind:
+    days, origins = day_numbers(earned.index), day_numbers(forecast.index)
+    if days.dtype.kind != origins.dtype.kind or is_dated(earned.index) != is_dated(forecast.index):
         raise ValueError(
             f"{earned.name} starts at {earned.place(0)} and {forecast.name} at "
             f"{forecast.place(0)}. Give both the same kind of index."

@@ -11,7 +11,7 @@ from sklearn.model_selection import BaseCrossValidator
 
 from .._protocol.purging import CompleteFolds
 from .._protocol.rolling import Folds
-from .._schema.panel import Cells, is_long
+from .._schema.panel import row_days
 from .._utils.checks import check_int, check_option
 
 
@@ -75,7 +75,7 @@ class RollingTimeSeriesSplit(_DaySplit):
         ------
         train, test : ndarray of int
         """
-        days = _Days(X, groups)
+        days = _RowDays(X, groups)
         for start, stop, first, end in zip(*self._folds(days.count), strict=True):
             yield days.rows(np.arange(start, stop)), days.rows(np.arange(first, end))
 
@@ -91,7 +91,7 @@ class RollingTimeSeriesSplit(_DaySplit):
         -------
         int
         """
-        return len(self._folds(_Days(X, groups).count).start)
+        return len(self._folds(_RowDays(X, groups).count).start)
 
     def _folds(self, n_rows: int) -> Folds:
         first = np.arange(self.window + self.gap, n_rows, self.test_size)
@@ -155,7 +155,7 @@ class HVBlockSplit(_DaySplit):
         ------
         train, test : ndarray of int
         """
-        days = _Days(X, groups)
+        days = _RowDays(X, groups)
         rows = np.arange(days.count)
         for first, end in zip(*self._blocks(len(rows)), strict=True):
             train = np.concatenate([rows[: max(first - self.gap, 0)], rows[end + self.gap :]])
@@ -181,7 +181,7 @@ class HVBlockSplit(_DaySplit):
         return (
             self.n_splits
             if self.half_width is None
-            else len(self._blocks(_Days(X, groups).count)[0])
+            else len(self._blocks(_RowDays(X, groups).count)[0])
         )
 
     def _blocks(self, n_rows: int) -> tuple[np.ndarray, np.ndarray]:
@@ -198,7 +198,7 @@ class HVBlockSplit(_DaySplit):
         return sizes.cumsum() - sizes, sizes.cumsum()
 
 
-class _Days:
+class _RowDays:
     """The day of each row."""
 
     def __init__(self, X: Any, groups: Any) -> None:
@@ -213,8 +213,8 @@ class _Days:
                     f"groups must give the day of each of the {self.count} rows; got "
                     f"{np.count_nonzero(self.day >= 0)}."
                 )
-        elif is_long(X):
-            self.day = Cells.of(X.index).day
+        else:
+            self.day = row_days(X)
         if self.day is not None:
             self.count = int(self.day.max()) + 1
 

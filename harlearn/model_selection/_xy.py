@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._schema.columns import Columns
 from .._schema.dates import check_order
-from .._schema.panel import Cells, as_frame, as_indexed, as_panel, take_rows, target_of_each
+from .._schema.panel import Cells, as_frame, as_indexed, as_panel, is_long, take_rows
 from ..features._targets import check_horizon, future_on_own_days
 
 
@@ -53,19 +53,19 @@ def make_xy(
     """
     horizon = check_horizon(horizon, aggregate)
     timing, data = {"horizon": horizon, "aggregate": aggregate}, as_indexed(data)
-    each = target_of_each(data, target) if target is None or np.isscalar(target) else None
-    if each and len(each) > 1:
-        return _long_xy(data, each, timing)
+    cells = Cells(data) if is_long(data) and (target is None or np.isscalar(target)) else None
+    if cells and len(cells.targets(target)) > 1:
+        return _long_xy(data, cells, target, timing)
     X = as_frame(data)
     if not isinstance(X, pd.DataFrame):
         X = np.asarray(X)
     index = getattr(X, "index", None)
     check_order(index)
     if target is None or np.isscalar(target):
-        table = as_panel(X)
-        column = Columns(table).target(target)
-        name = table.labels[column]
-        future = future_on_own_days(table.values[:, column], horizon, aggregate)
+        panel = as_panel(X)
+        column = Columns(panel).target(target)
+        name = panel.labels[column]
+        future = future_on_own_days(panel.values[:, column], horizon, aggregate)
     else:
         name, future = _future_of_series(target, index, len(X), horizon, aggregate)
     rows = np.flatnonzero(~np.isnan(future))
@@ -88,11 +88,11 @@ def _recorded(X: Any, y: pd.Series, timing: dict[str, Any]) -> tuple[Any, pd.Ser
     return X, y
 
 
-def _long_xy(X: pd.DataFrame, each: dict[Any, str], timing: dict[str, Any]) -> tuple[Any, Any]:
-    table, rows = as_panel(X), Cells.of(X.index)
-    columns = [Columns(table).target(target) for target in each.values()]
-    futures = np.array([future_on_own_days(table.values[:, one], **timing) for one in columns])
-    y = pd.Series(futures[rows.asset, rows.day], X.index, name="y")
+def _long_xy(X: pd.DataFrame, cells: Cells, target: Any, timing: dict[str, Any]) -> tuple[Any, Any]:
+    panel = as_panel(X)
+    columns = map(Columns(panel).target, cells.targets(target).values())
+    futures = np.array([future_on_own_days(panel.values[:, one], **timing) for one in columns])
+    y = pd.Series(futures[cells.asset, cells.day], X.index, name="y")
     if y.isna().all():
         raise ValueError(f"No asset has {timing['horizon']} later day(s). Give more days.")
     return _recorded(X[y.notna()], y.dropna(), timing)

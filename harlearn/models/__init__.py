@@ -1,13 +1,13 @@
 """The forecasting models; ``harlearn`` re-exports them."""
 
 from ._auto import AutoHAR
-from ._base import ForecastInterval
 from ._cluster import ClusterHAR
 from ._cross_section import CrossSectionHAR
 from ._double_shrinkage import DoubleShrinkageHAR
 from ._double_shrinkage_study import double_shrinkage_models
 from ._ewma import EWMARegressor
 from ._factor_switch import FactorSwitchHAR
+from ._forecaster import ForecastInterval
 from ._garch import GARCHRegressor
 from ._har import HARRegressor
 from ._lasso import LassoHAR

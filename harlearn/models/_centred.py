@@ -28,7 +28,7 @@ class AssetDays(NamedTuple):
 
 
 class Runs(NamedTuple):
-    """Some ``AssetDays``: each run wants ``low:high``, of a history in ``window`` from ``first`` on."""
+    """Each run wants the days ``low:high``, of a history in ``window`` from ``first`` on."""
 
     window: np.ndarray
     first: np.ndarray

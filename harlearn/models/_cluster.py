@@ -21,6 +21,7 @@ from ..selection._problem import LEAST_ROWS, Problem
 from ..selection._term_lasso import selection
 from ._base import BaseHAR
 from ._fit import Fit, linear_fit
+from ._forecaster import Forecaster
 from ._summary import ModelSummary, summarise
 
 
@@ -112,6 +113,7 @@ class ClusterHAR(BaseHAR):
     """
 
     _revision = 2
+    _roll, _in_one_piece = Forecaster._roll, Forecaster._in_one_piece
 
     def __init__(
         self,

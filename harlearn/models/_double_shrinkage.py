@@ -316,15 +316,13 @@ class DoubleShrinkageHAR(BaseHAR):
     def _mixed(self, x: np.ndarray, factors: _Factors) -> np.ndarray:
         return np.hstack([x[:, : len(self.lags)], x[:, len(self.lags) :] @ factors.mixing])
 
-    def _forecast(
-        self, design: Design, fit: Fit[_Factors], days: np.ndarray, start: int
-    ) -> np.ndarray:
+    def _forecast(self, design: Design, fit: Any, days: np.ndarray, start: int) -> np.ndarray:
         x = self._mixed(fit.sample.terms_at(design, days, start), fit.choice)
         return self._variances(fit, fit.predict(x))
 
     def _describe(self, design: Design, fit: Fit) -> list[str]:
         self.selected_assets_ = self._assets.chosen()
-        self.selected_factors_ = fit.sample.names[len(self.lags) :]
+        self.selected_factors_ = fit.names[len(self.lags) :]
         fit.selections = {"assets": self._assets, **fit.selections}
         return super()._describe(design, fit)
 
@@ -349,7 +347,6 @@ class DoubleShrinkageHAR(BaseHAR):
             reports.append(fit.report(*self._forecast_days(daily, fit, origins - window.start, 0)))
         return FoldResults.join(reports)
 
-    @property
     def _in_one_piece(self) -> bool:
         # Without a selector, each day's factors serve every window, so the folds stay together.
         return self.selector is None and self.source == "returns" and self.loadings == "daily"

@@ -89,7 +89,6 @@ class FactorSwitchHAR(BaseHAR):
     scale = "log"
     _revision = 2
     _not_assets = ("factors", "common")
-    _in_one_piece = True
 
     def __init__(
         self,
@@ -149,7 +148,7 @@ class FactorSwitchHAR(BaseHAR):
     def _forecast(
         self, design: Design[Terms], fit: Fit, days: np.ndarray, start: int
     ) -> np.ndarray:
-        factors = design.prepared.values[days[:, None], fit.sample.columns]
+        factors = design.prepared.values[days[:, None], fit.columns]
         return self._variances(fit, fit.predict(np.hstack([design.terms.values[days], factors])))
 
     def _describe(self, design: Design[Terms], fit: Fit[np.ndarray]) -> list[str]:

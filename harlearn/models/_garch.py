@@ -96,8 +96,8 @@ class GARCHRegressor(ReturnBasedModel):
         check_option("asymmetric", self.asymmetric, (True, False))
         check_option("distribution", self.distribution, ("normal", "t"))
 
-    def _terms_in_use(self) -> list[bool]:
-        return [True, self.asymmetric, True]
+    def _term_names(self) -> list[str]:
+        return ["alpha", *["gamma"] * self.asymmetric, "beta"]
 
     def _recursion(self, design: Design, window: Window, returns: np.ndarray) -> Recursion:
         label, form = design.terms.labels[0], (self.asymmetric, self.distribution)

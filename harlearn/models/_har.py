@@ -174,6 +174,5 @@ class HARRegressor(BaseHAR):
             return self._roll_least_squares(design, schedule)
         return self._roll_least_squares(design, schedule, partial(in_batches, method))
 
-    @property
     def _in_one_piece(self) -> bool:
         return self.method == "ols" and self.estimator is None

@@ -17,6 +17,7 @@ from ..features._variants import har_lags
 from ..selection._term_lasso import Shrunk, selection, shrink_terms
 from ._base import BaseHAR
 from ._fit import Fit, linear_fit
+from ._forecaster import Forecaster
 
 
 class PenalisedHAR(BaseHAR):
@@ -27,6 +28,7 @@ class PenalisedHAR(BaseHAR):
     cv: Any
     rule: str
     n_alphas: int
+    _roll, _in_one_piece = Forecaster._roll, Forecaster._in_one_piece
 
     def _fit_window(self, design: Design, window: Window, previous: Fit | None) -> Fit[Shrunk]:
         shrunk = shrink_terms(self, design, window)

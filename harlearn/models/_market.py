@@ -94,15 +94,16 @@ class MarketHAR(BaseHAR):
     def _design(self, panel: Panel) -> Design:
         builder = DesignBuilder(panel, self.target, self.scale)
         builder.add_variant("har", self.lags, self.horizon)
-        columns, asset = builder.columns, builder.columns.asset(builder.column)
-        names = [self.covariances] if isinstance(self.covariances, str) else self.covariances or []
-        own = [f"{asset}:{name}" if columns.find(name) is None else name for name in names]
+        columns = builder.columns
+        # By their labels, so that each term names its asset.
+        own = [panel.labels[i] for i in columns.several("covariances", self.covariances)]
         if self.market is None:
             mean = common_variance(builder, None, factors=self.factors, covariances=own)
             builder.add_series("market", mean, self.lags)
         for column in columns.several("market", self.market):
             if column != builder.column:
                 builder.add_column(column, self.lags, required=True)
-        for column in columns.several("covariances", own):
-            builder.add_column(column, self.lags, kind="plain", required=True)
+        for label in own:
+            values = builder.days.values[:, columns.named("covariances", label)]
+            builder.add_series(label, values, self.lags, kind="plain")
         return builder.build()

@@ -14,17 +14,17 @@ from .._utils.checks import warn
 from ..exceptions import ConvergenceWarning
 from ..features._sample import Sample
 from ..features._terms import to_scale
-from ._fit import Fit, linear_fit
+from ._fit import RegressionFit, fit_fields, linear_fit
 
 # No row counts as calmer than this quantile of the targets, which bounds its weight.
 CALMEST = 0.1
 
 
-def _ordinary(sample: Sample, scale: str) -> Fit:
+def _ordinary(sample: Sample, scale: str) -> RegressionFit:
     return linear_fit(sample)
 
 
-def _weighted(sample: Sample, scale: str) -> Fit:
+def _weighted(sample: Sample, scale: str) -> RegressionFit:
     """Weigh by the inverse square of the OLS fit, to which the errors' size is proportional."""
     ordinary = linear_fit(sample)
     if scale == "log":
@@ -39,28 +39,28 @@ def _weighted(sample: Sample, scale: str) -> Fit:
     weights = (floor / np.maximum(level - ordinary.residuals, floor)) ** 2
     both = weights if sample.weights is None else weights * sample.weights
     solution = least_squares(sample.x, sample.response, both, intercept=sample.has_intercept)
-    return linear_fit(sample, solution, method="wls", weights=weights)
+    return linear_fit(sample, solution, method="wls", method_weights=weights)
 
 
-def _robust(sample: Sample, scale: str) -> Fit:
+def _robust(sample: Sample, scale: str) -> RegressionFit:
     solution, converged = huber(
         sample.x, sample.response, sample.weights, intercept=sample.has_intercept
     )
     if not converged:
         warn("The robust fit did not converge. Give it more days.", ConvergenceWarning)
     fit = linear_fit(sample, solution, method="robust")
-    fit.weights = huber_weights(fit.residuals)
+    fit.method_weights = huber_weights(fit.residuals)
     return fit
 
 
-def _non_negative(sample: Sample, scale: str) -> Fit:
+def _non_negative(sample: Sample, scale: str) -> RegressionFit:
     solution = least_squares(
         sample.x, sample.response, sample.weights, intercept=sample.has_intercept, positive=True
     )
     return linear_fit(sample, solution, method="nnls")
 
 
-METHODS: dict[str, Callable[[Sample, str], Fit]] = {
+METHODS: dict[str, Callable[[Sample, str], RegressionFit]] = {
     "ols": _ordinary,
     "wls": _weighted,
     "robust": _robust,
@@ -69,7 +69,7 @@ METHODS: dict[str, Callable[[Sample, str], Fit]] = {
 
 
 @dataclass(kw_only=True)
-class EstimatorFit(Fit[RegressorMixin]):
+class EstimatorFit(RegressionFit[RegressorMixin]):
     """A user's regressor, in ``choice``, fitted on data from which the units have been removed."""
 
     x_origin: np.ndarray
@@ -92,14 +92,13 @@ def fit_estimator(estimator: Any, sample: Sample, scale: str) -> EstimatorFit:
     x_unit, y_unit = np.where(varies(x), x.std(axis=0), 1.0), float(y.std()) or 1.0
     weights = {} if sample.weights is None else {"sample_weight": sample.weights}
     fitted = clone(estimator).fit((x - x_origin) / x_unit, (y - y_origin) / y_unit, **weights)
-    unknown = Solution(np.full(x.shape[1], np.nan), np.nan, 1)
-    units = {"x_origin": x_origin, "x_unit": x_unit, "y_origin": y_origin, "y_unit": y_unit}
-    fit = EstimatorFit(sample, unknown, y, fitted, "estimator", **units)
-    predicted = fit.predict(x)
-    fit.residuals = y - predicted
+    predicted = y_origin + y_unit * np.ravel(fitted.predict((x - x_origin) / x_unit))
+    solution = Solution(np.full(x.shape[1], np.nan), np.nan, 1)
     if np.asarray(getattr(fitted, "coef_", None)).shape == x_unit.shape:
         coef = fitted.coef_ * y_unit / x_unit
         rest = predicted - x @ coef
         if np.ptp(rest) <= 1e-8 * y_unit:
-            fit.solution = Solution(coef, float(rest.mean()), 1 + int(np.count_nonzero(coef)))
-    return fit
+            solution = Solution(coef, float(rest.mean()), 1 + int(np.count_nonzero(coef)))
+    details = {"method": "estimator", "adjusted_r2": np.nan, "choice": fitted}
+    details |= {"x_origin": x_origin, "x_unit": x_unit, "y_origin": y_origin, "y_unit": y_unit}
+    return EstimatorFit(**fit_fields(sample, solution, y - predicted) | details)

@@ -14,14 +14,7 @@ from .._schema.panel import Panel
 from .._solvers.moments import window_means
 from .._utils.checks import check_option
 from ..features._averages import trailing_means
-from ..features._design import (
-    CrossSection,
-    Design,
-    DesignBuilder,
-    asset_columns,
-    common_variance,
-    cross_section,
-)
+from ..features._design import CrossSection, Design, DesignBuilder, common_variance, cross_section
 from ..features._missing import MissingDays
 from ..features._sample import Sample
 from ..features._targets import Window, future_values
@@ -118,7 +111,7 @@ class MultiplicativeHAR(BaseHAR):
         check_lags("lags", self.lags)
         builder = DesignBuilder(panel, self.target, "log")
         common_variance(builder, None, factors=self.factors)
-        stocks = asset_columns(builder.columns, builder.column, factors=self.factors)
+        stocks = builder.columns.assets(builder.column, factors=self.factors)
         return builder.build(cross_section(builder.days, stocks))
 
     def _fit_window(
@@ -150,7 +143,7 @@ class MultiplicativeHAR(BaseHAR):
         fit = linear_fit(regression("exposure", x, np.log(y / future), y), choice=choice)
         if self.exposure == "mean":
             mean = np.average(exposure, weights=window.weights_of(np.arange(start, stop)))
-            fit.solution = fit.solution._replace(intercept=float(np.log(mean)))
+            fit.intercept = float(np.log(mean))
         return fit
 
     def _forecast(
@@ -163,7 +156,7 @@ class MultiplicativeHAR(BaseHAR):
             return self._variances(part, part.predict(self._har(series)[days - first]))
 
         if self.exposure == "mean":
-            return forecast(fit.choice.fit, factor) * np.exp(fit.solution.intercept)
+            return forecast(fit.choice.fit, factor) * np.exp(fit.intercept)
         return forecast(fit.choice.fit, factor) * forecast(fit, design.target[first:end] / factor)
 
     def _roll(self, design: Design[CrossSection], schedule: RollingWindows) -> FoldResults:
@@ -203,7 +196,6 @@ class MultiplicativeHAR(BaseHAR):
         pending = ~(common.sound & own.sound)
         return refit_pending(FoldResults(forecasts, numbers), schedule, pending, fit_each)
 
-    @property
     def _in_one_piece(self) -> bool:
         return self.form == "mean"
 
@@ -211,7 +203,7 @@ class MultiplicativeHAR(BaseHAR):
         return np.log(np.column_stack(list(trailing_means(series, self.lags).values())))
 
     def _describe(self, design: Design, fit: Fit[_Factor]) -> list[str]:
-        self.factor_coef_ = fit.choice.fit.solution.coef
+        self.factor_coef_ = fit.choice.fit.coef
         slopes = ", ".join(f"{slope:.3f}" for slope in self.factor_coef_)
         return [f"This is the exposure's regression. The factor's slopes are {slopes}."]
 

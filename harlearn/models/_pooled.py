@@ -9,21 +9,19 @@ import numpy as np
 
 from .._protocol.rolling import FoldResults, NamedArray, statistics
 from .._schema.panel import Panel
-from .._solvers.least_squares import Solution
-from .._solvers.moments import Moments, regress, window_extremes, window_means
+from .._solvers.moments import Moments, regress
 from .._utils.bands import scenario_ratios
 from .._utils.checks import check_option
-from ..features._design import Design, DesignBuilder, asset_columns
-from ..features._sample import Sample
+from ..features._design import Design, DesignBuilder
 from ..features._targets import Window, future_values
 from ..features._terms import from_scale
 from ..features._variants import check_lags
 from ..selection._penalties import solve
 from ._base import BaseHAR
 from ._centred import AssetDays, Averages, PanelWindows, Runs, StackedPanel
-from ._filter import RECENT_LAGS, filtered, recent_level, units_of_y
 from ._fit import Fit
-from ._rolling import RollingWindows
+from ._forecaster import Forecaster
+from ._rolling import FoldRows, RollingWindows, filter_folds
 
 _DEFAULT_LAGS = {"exponential": (1, 5, 25, 125), "flat": (1, 5, 22)}
 
@@ -43,28 +41,6 @@ class _Regressions(NamedTuple):
     residual_variance: np.ndarray
     adjusted_r2: np.ndarray
     n_obs: np.ndarray
-
-
-class _PanelFigures(NamedTuple):
-    residual_variance: float
-    adjusted_r2: float
-    n_obs: int
-
-
-class _PooledFit(Fit[_PanelFigures]):
-    """A fit whose figures come from the whole panel."""
-
-    @property
-    def residual_variance(self) -> float:
-        return self.choice.residual_variance
-
-    @property
-    def adjusted_r2(self) -> float:
-        return self.choice.adjusted_r2
-
-    @property
-    def n_obs(self) -> int:
-        return self.choice.n_obs
 
 
 class PooledHAR(BaseHAR):
@@ -125,6 +101,7 @@ class PooledHAR(BaseHAR):
 
     _revision = 2
     _not_assets = ("factors",)
+    _in_one_piece = Forecaster._in_one_piece
 
     def __init__(
         self,
@@ -168,7 +145,7 @@ class PooledHAR(BaseHAR):
         builder = DesignBuilder(panel, self.target, self.scale, self.columns)
         assets, in_logs = [builder.column], self.scale == "log"
         if not builder.columns.is_one_asset(builder.column):
-            assets = asset_columns(builder.columns, builder.column, factors=self.factors)
+            assets = builder.columns.assets(builder.column, factors=self.factors)
         key = "stacked", tuple(assets), in_logs
         stacked = panel.shared(key, lambda: StackedPanel(panel, assets, in_logs))
         builder.zeros = [stacked.zeros]
@@ -207,21 +184,25 @@ class PooledHAR(BaseHAR):
         sums += windows.sums(averages, own, runs._replace(high=last + 1), y, weights)
         return _regress(sums, stop - start, intercept=self.scale != "level")
 
-    def _fit_window(
-        self, design: Design[_Pool], window: Window, previous: Fit | None
-    ) -> _PooledFit:
+    def _fit_window(self, design: Design[_Pool], window: Window, previous: Fit | None) -> Fit:
         stacked, own, averages = design.prepared
         bounds = np.array([0]), np.array([window.stop])
         weights = window.weights_of(np.arange(window.stop))
         fits = self._regressions(design, stacked.whole(), bounds, window.y, weights)
         coef, residual_variance, adjusted_r2, count = (figure[0] for figure in fits)
-        # The regression's rows are the panel's, and only their sums are kept.
-        names, none, has_intercept = averages.names, np.arange(0), self.scale != "level"
-        x, response = np.empty((0, len(names))), np.empty(0)
-        sample = Sample(none, none, names, x, response, own.variance, None, has_intercept)
-        solution = Solution(coef[1:], float(coef[0]), len(names) + has_intercept)
-        figures = _PanelFigures(residual_variance, adjusted_r2, int(count))
-        return _PooledFit(sample, solution, response, figures, "pooled")
+        return Fit(
+            method="pooled",
+            names=averages.names,
+            coef=coef[1:],
+            intercept=float(coef[0]),
+            choice=None,
+            rows=np.arange(0),
+            y=own.variance,
+            has_intercept=self.scale != "level",
+            n_obs=int(count),
+            residual_variance=residual_variance,
+            adjusted_r2=adjusted_r2,
+        )
 
     def _forecast(
         self, design: Design[_Pool], fit: Fit, days: np.ndarray, start: int
@@ -243,8 +224,8 @@ class PooledHAR(BaseHAR):
             return scenario_ratios(stacked.future(*timing)[runs.positions()], fitted, self.horizon)
 
         equation = (
-            fit.solution.intercept,
-            *fit.solution.coef,
+            fit.intercept,
+            *fit.coef,
             fit.residual_variance,
             self.bias_correction,
         )
@@ -264,8 +245,9 @@ class PooledHAR(BaseHAR):
         raw = from_scale(
             fitted, self.scale, fits.residual_variance[fold] if self.bias_correction else 0.0
         )
-        forecasts, replaced = _filter(raw, self._rule, design.target, schedule)
-        uses = np.bincount(fold[replaced], minlength=len(schedule))
+        # The filter goes by the range and mean of the daily values.
+        days = FoldRows(np.arange(len(design.target)), schedule.start, schedule.stop)
+        forecasts, uses = filter_folds(raw, self._rule, design, schedule, days, design.target)
         coefficients = NamedArray(fits.coef, ["intercept", *averages.names])
         numbers = {"statistics": statistics(fits.adjusted_r2, uses), "coefficients": coefficients}
         return FoldResults(forecasts, numbers)
@@ -293,22 +275,3 @@ def _regress(sums: np.ndarray, own_days: np.ndarray, intercept: bool) -> _Regres
     return _Regressions(
         coef, residual_variance, 1 - residual_variance / np.where(spread > 0, spread, np.nan), count
     )
-
-
-def _filter(
-    forecasts: np.ndarray, rule: str | None, target: np.ndarray, schedule: RollingWindows
-) -> tuple[np.ndarray, np.ndarray]:
-    """Apply the insanity filter to every fold, with the range and mean of the daily values."""
-    fold, origins, bounds = schedule.fold, schedule.origins, (schedule.start, schedule.stop)
-    level = None
-    if rule == "auto":
-        level, start = recent_level(target, origins, 0), schedule.start[fold]
-        for early in np.flatnonzero(origins - start < RECENT_LAGS[-1]):
-            level[early] = recent_level(target, origins[[early]], start[early])[0]
-        level *= units_of_y(target, schedule.y, schedule.horizon, schedule.aggregate, *bounds)[fold]
-
-    def targets() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        low, high = (window_extremes(side, target, *bounds) for side in (np.minimum, np.maximum))
-        return low[fold], high[fold], window_means(target, *bounds)[fold]
-
-    return filtered(forecasts, rule, level, targets)

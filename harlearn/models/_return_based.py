@@ -7,18 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from .._schema.panel import Panel
-from .._solvers.least_squares import Solution
 from .._utils.checks import check_option, listing, warn
 from ..exceptions import SuspectDataWarning
 from ..features._design import Design, DesignBuilder
-from ..features._sample import Sample
 from ..features._targets import Window, future_values
 from ._base import BaseHAR
-from ._fit import Fit
+from ._fit import Fit, goodness_of_fit
+from ._forecaster import Forecaster
 
 # arch starts a recursion from this weighted mean of the first squared returns.
 _START_WEIGHTS = 0.94 ** np.arange(75)
-_TERMS = ["alpha", "gamma", "beta"]
 
 
 class Recursion(NamedTuple):
@@ -63,6 +61,8 @@ class ReturnBasedModel(BaseHAR):
     rescale: bool
     # The recursion is positive by itself, and owes nothing to the target's recent level.
     insanity_filter = "positive"
+    # It needs only the Forecaster. Programs rely on every model's being a BaseHAR too.
+    _roll, _in_one_piece = Forecaster._roll, Forecaster._in_one_piece
 
     def _recursion(self, design: Design, window: Window, returns: np.ndarray) -> Recursion:
         raise NotImplementedError
@@ -105,21 +105,24 @@ class ReturnBasedModel(BaseHAR):
         first = known[: len(_START_WEIGHTS)]
         start = float(np.average(first**2, weights=_START_WEIGHTS[: len(first)]))
         ratio = self._ratio(window, rows, returns) if self.rescale else 1.0
-        own, variances = rows - window.start, recursion.variances(returns, start)
-        squares = np.nan_to_num(returns[own]) ** 2
-        x = np.column_stack([squares, squares * (returns[own] < 0), variances[own]])
-        coef, y = np.array(recursion[1:]), window.y[rows]
-        used = self._terms_in_use()
-        names = [name for name, is_used in zip(_TERMS, used, strict=True) if is_used]
-        sample = Sample(
-            rows, np.arange(1), names, x[:, used], y, y, weights=window.weights_of(rows)
+        next_day = recursion.variances(returns, start)[rows - window.start + 1]
+        fitted = ratio * recursion.ahead(next_day, self.horizon, self.aggregate)
+        y, weights, names = window.y[rows], window.weights_of(rows), self._term_names()
+        return Fit(
+            method="recursion",
+            names=names,
+            coef=np.array([getattr(recursion, name) for name in names]),
+            intercept=recursion.omega,
+            choice=_Estimate(recursion, start, ratio),
+            rows=rows,
+            y=y,
+            weights=weights,
+            columns=np.arange(1),
+            **goodness_of_fit(y, y - fitted, 1 + len(names), weights),
         )
-        fitted = ratio * recursion.ahead(variances[own + 1], self.horizon, self.aggregate)
-        solution = Solution(coef[used], recursion.omega, 1 + len(names))
-        return Fit(sample, solution, y - fitted, _Estimate(recursion, start, ratio), "recursion")
 
-    def _terms_in_use(self) -> list[bool]:
-        return [True, False, True]
+    def _term_names(self) -> list[str]:
+        return ["alpha", "beta"]
 
     def _ratio(self, window: Window, rows: np.ndarray, returns: np.ndarray) -> float:
         """Divide the sum of the targets by that of the squared returns of the same days."""

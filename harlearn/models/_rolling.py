@@ -68,15 +68,15 @@ class RollingWindows:
         timing = self.horizon, self.aggregate
         return RollingWindows(*bounds, *origins, self.y, *timing, self.folds.part(folds)), theirs
 
-    def samples(self, first: np.ndarray, known: np.ndarray | None = None) -> Samples:
+    def samples(self, first: np.ndarray, known: np.ndarray | None = None) -> FoldRows:
         """Locate each fold's regression rows, from row ``first`` on, among the ``known`` rows."""
         rows = np.flatnonzero(~np.isnan(self.y) if known is None else known & ~np.isnan(self.y))
         low, high = np.searchsorted(rows, [first, self.stop - (self.horizon - 1)])
-        return Samples(rows, low, high)
+        return FoldRows(rows, low, high)
 
 
 @dataclass
-class Samples:
+class FoldRows:
     """Fold i regresses on ``rows[low[i]:high[i]]``."""
 
     rows: np.ndarray
@@ -121,7 +121,7 @@ class RollingFit:
 
 # Gives the fits on some columns of the terms, and the fitted values at the origins.
 RegressFolds = Callable[
-    [Design, RollingWindows, Samples, np.ndarray], tuple[RollingFit, np.ndarray]
+    [Design, RollingWindows, FoldRows, np.ndarray], tuple[RollingFit, np.ndarray]
 ]
 
 
@@ -130,17 +130,20 @@ def filter_folds(
     rule: str | None,
     design: Design,
     schedule: RollingWindows,
-    samples: Samples,
+    samples: FoldRows,
+    y: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Apply the insanity filter to every fold, and count its uses in each."""
-    fold, level = schedule.fold, None
+    fold, origins, level = schedule.fold, schedule.origins, None
     if rule == "auto":
+        level, start = recent_level(design.target, origins, 0), schedule.start[fold]
+        for early in np.flatnonzero(origins - start < RECENT_LAGS[-1]):
+            level[early] = recent_level(design.target, origins[[early]], start[early])[0]
         timing, bounds = (schedule.horizon, schedule.aggregate), (schedule.start, schedule.stop)
-        level = recent_level(design.target, schedule.origins, 0)
         level *= units_of_y(design.target, schedule.y, *timing, *bounds)[fold]
 
     def targets() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        windows = schedule.y[samples.rows], samples.low, samples.high
+        windows = (schedule.y if y is None else y)[samples.rows], samples.low, samples.high
         low, high = (window_extremes(side, *windows)[fold] for side in (np.minimum, np.maximum))
         return low, high, window_means(*windows)[fold]
 
@@ -188,7 +191,7 @@ def roll_regressions(
 
 
 def by_running_sums(
-    design: Design, schedule: RollingWindows, samples: Samples, columns: np.ndarray
+    design: Design, schedule: RollingWindows, samples: FoldRows, columns: np.ndarray
 ) -> tuple[RollingFit, np.ndarray]:
     """Run OLS on terms whose forecasts do not depend on the window."""
     terms = design.terms
@@ -213,11 +216,7 @@ def refit_pending(
     both = FoldResults.join([results, fit_each(part)])
     both.forecasts[: len(origins)][origins] = both.forecasts[len(origins) :]
     rows = np.where(pending, len(schedule) + pending.cumsum() - 1, np.arange(len(schedule)))
-    numbers, selections = (
-        {key: NamedArray(table.values[rows], table.names) for key, table in tables.items()}
-        for tables in (both.numbers, both.selections)
-    )
-    return FoldResults(both.forecasts[: len(origins)], numbers, selections)
+    return both.take(both.forecasts[: len(origins)], rows)
 
 
 def same_terms(terms: Terms, schedule: RollingWindows) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -245,7 +244,7 @@ def _centre_quarticity(terms: Terms, schedule: RollingWindows, coef: np.ndarray)
 
 
 def in_batches(
-    method: str, design: Design, schedule: RollingWindows, samples: Samples, columns: np.ndarray
+    method: str, design: Design, schedule: RollingWindows, samples: FoldRows, columns: np.ndarray
 ) -> tuple[RollingFit, np.ndarray]:
     """Fit "ols", "wls" or "robust" on some columns in every fold, and apply it at the origins."""
     terms, count = design.terms, len(schedule)

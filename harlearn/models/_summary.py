@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._solvers.least_squares import varies
 from .._utils.checks import check_int
-from ._fit import Fit
+from ._fit import Fit, RegressionFit
 
 _NO_ERRORS = {
     "penalised": "Penalised coefficients have no valid standard errors.",
@@ -74,32 +74,32 @@ def summarise(
     from scipy.special import ndtr
 
     lags = max(5, 2 * horizon) if hac_lags is None else check_int("hac_lags", hac_lags, 0)
-    coef = np.append(fit.solution.intercept, fit.solution.coef)
-    if fit.method in _NO_ERRORS:
+    coef = np.append(fit.intercept, fit.coef)
+    if fit.method in _NO_ERRORS or not isinstance(fit, RegressionFit):
         errors, notes = np.full(len(coef), np.nan), [*notes, _NO_ERRORS[fit.method]]
     else:
         errors = _newey_west(fit, lags)
     t = np.divide(coef, errors, out=np.full(len(coef), np.nan), where=errors > 0)
     table = pd.DataFrame(
         {"coef": coef, "std_error": errors, "t": t, "pvalue": 2 * ndtr(-np.abs(t))},
-        ["intercept", *fit.sample.names],
+        ["intercept", *fit.names],
     )
     shown = (coef != 0) | (fit.method not in ("penalised", "shrunk"))
-    shown[0] = fit.sample.has_intercept
+    shown[0] = fit.has_intercept
     return ModelSummary(title, table[shown], fit.n_obs, fit.adjusted_r2, lags, notes)
 
 
-def _newey_west(fit: Fit, lags: int) -> np.ndarray:
+def _newey_west(fit: RegressionFit, lags: int) -> np.ndarray:
     """Return the sandwich errors of the intercept and slopes; NaN where none was estimated."""
     from statsmodels.stats.sandwich_covariance import S_hac_simple
 
     sample = fit.sample
-    free = varies(sample.x) & ((fit.solution.coef != 0) | (fit.method != "nnls"))
+    free = varies(sample.x) & ((fit.coef != 0) | (fit.method != "nnls"))
     free = np.append(sample.has_intercept, free)
     x = np.column_stack([np.ones(len(sample.x)), sample.x])[:, free]
     size = np.linalg.norm(x, axis=0)
     x = x / size
-    weights = np.ones(len(x)) if fit.weights is None else fit.weights
+    weights = np.ones(len(x)) if fit.method_weights is None else fit.method_weights
     # Huber's loss is linear, and so has no curvature, on the rows that it weighs down.
     curvature = (weights == 1).astype(float) if fit.method == "robust" else weights
     if sample.weights is not None:

@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._protocol.rolling import NamedArray
 from .._protocol.tags import ForecastTags, Target
 from .._schema.day_matrix import is_day_matrix
+from .._schema.headers import flat_labels
 from .._schema.panel import Panel, as_frame, as_panel
 from .._utils.checks import check_int, check_option
 from ..features._design import Design, DesignBuilder
@@ -190,7 +191,7 @@ class AssetSelector(DailyTransformer):
         self._columns = np.append(design.column, selected.columns)
         self._assets = self._names_out = [panel.labels[column] for column in self._columns]
         if intraday:
-            self._names_out = [":".join(map(str, pair)) for pair in X.columns[self._places(X)]]
+            self._names_out = flat_labels(X.columns[self._places(X)])
         self._remember(panel.part(np.arange(0)))
         return self
 

@@ -208,5 +208,5 @@ class FactorSelector(SplitTransformer):
         _, chosen, scores = select_in_window(self, design, window)
         self._selections = {"factors": chosen}
         self.selected_factors_, self.scores_ = chosen.chosen(), score_table(scores, chosen.names)
-        self._settle(panel, [panel.labels.index(name) for name in self.selected_factors_])
+        self._settle(panel, self.selected_factors_)
         return self

@@ -73,9 +73,9 @@ class Problem:
         self._columns = np.append(columns, grams.z.shape[1] - 1)
         self._whole = grams.of("window", rows)
         self._mean = self._whole.mean[self._columns]
-        self._error_scale = np.sqrt(self._whole.variance[self._columns])
-        live = self._error_scale > CONSTANT * np.abs(self._mean)
-        self._inverse = np.divide(1, self._error_scale, out=np.zeros(len(live)), where=live)
+        self._deviation = np.sqrt(self._whole.variance[self._columns])
+        live = self._deviation > CONSTANT * np.abs(self._mean)
+        self._inverse = np.divide(1, self._deviation, out=np.zeros(len(live)), where=live)
         self.gram, self.corr = self._whole.scaled(self._columns, self._inverse)
 
     @staticmethod
@@ -169,7 +169,7 @@ class Problem:
 
     def solution(self, coef: np.ndarray) -> Solution:
         """Put standardised coefficients back in the data's units."""
-        slopes = coef * self._inverse[:-1] * self._error_scale[-1]
+        slopes = coef * self._inverse[:-1] * self._deviation[-1]
         intercept = float(self._mean[-1] - self._mean[:-1] @ slopes)
         return Solution(slopes, intercept, 1 + int(np.count_nonzero(slopes)))
 

@@ -11,7 +11,7 @@ import pandas as pd
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
-from .._schema.dates import check_order
+from .._schema.dates import check_order, is_dated
 from .._schema.day_matrix import as_cube, is_day_matrix
 from .._schema.panel import Panel
 from .._utils.checks import listing

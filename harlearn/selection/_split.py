@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._schema.columns import Columns
 from .._schema.panel import Panel
-from ..features._design import asset_columns, cross_section
+from ..features._design import cross_section
 from ..features._transformer import DailyTransformer
 
 
@@ -41,14 +41,15 @@ class SplitTransformer(DailyTransformer):
         ratio = panel.values[:, self._column] / common
         return self._labelled(np.column_stack([ratio, common, panel.values[:, self._factors]]), X)
 
-    def _settle(self, panel: Panel, factors: list[int]) -> None:
+    def _settle(self, panel: Panel, factors: Any) -> None:
         columns = Columns(panel)
-        self._column, self._factors = columns.target(self.target), factors
-        self._universe = columns.several("common", self.common) or asset_columns(
-            columns, self._column, factors=self.factors
+        self._column = columns.target(self.target)
+        self._factors = columns.several("factors", factors)
+        self._universe = columns.several("common", self.common) or columns.assets(
+            self._column, factors=self.factors
         )
         cross_section(panel, self._universe)
-        self._names_out = ["idiosyncratic", "common", *(panel.labels[f] for f in factors)]
+        self._names_out = ["idiosyncratic", "common", *map(columns.label, self._factors)]
         self._remember(panel.part(np.arange(0)))
 
     def __sklearn_tags__(self) -> Tags:
@@ -108,5 +109,5 @@ class CommonVarianceSplit(SplitTransformer):
         self
         """
         panel = self._read_training(X, y)
-        self._settle(panel, Columns(panel).several("factors", self.factors))
+        self._settle(panel, self.factors)
         return self

@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._protocol.tags import ForecastTags, Target
 from .._schema.columns import Columns
+from .._schema.headers import joined
 from .._schema.panel import Panel
 from .._utils.checks import check_int, check_option
 from ..features._transformer import DailyTransformer
@@ -111,7 +112,7 @@ class VolatilityFactors(DailyTransformer):
         self.assets_, self.loadings_ = extractor.assets, None
         if extractor.loadings is not None:
             self.loadings_ = pd.DataFrame(extractor.loadings, extractor.names, extractor.assets)
-        self._names_out = [*(f"{asset}:rv" for asset in self._leading), *extractor.names]
+        self._names_out = [*(joined(asset, "rv") for asset in self._leading), *extractor.names]
         return self
 
     def transform(self, X: Any) -> Any:

@@ -11,7 +11,9 @@ from sklearn.base import clone
 from .._protocol.composite import parameters, parts, paths, steps_of
 from .._protocol.purging import purging_once, without_overlap
 from .._protocol.tags import tags_of
+from .._schema.columns import Columns
 from .._schema.day_matrix import asset_names, is_day_matrix
+from .._schema.headers import asset_of
 from .._utils.bands import RECENT_DAYS, scenario_ratios
 from ..features._targets import future_values
 from ._inputs import ForecasterData
@@ -85,15 +87,12 @@ def _aim(path: list[Any], X: Any, y: pd.Series, days: ForecasterData) -> None:
 
 def _position(labels: list[str], name: str) -> int | None:
     """Find a column by its own name or its asset's, or an asset by its variance column's."""
-    folded = [label.lower() for label in labels]
-    spellings = name.lower(), f"{name.lower()}:rv", name.lower().removesuffix(":rv")
-    if name in labels:
-        return labels.index(name)
-    return next((folded.index(one) for one in spellings if one in folded), None)
+    columns = Columns.of_names(labels)
+    return columns.find(asset_of(name)) if (own := columns.variance_of(name)) is None else own
 
 
 def _names_another(labels: list[str], target: Any, own: int, days: ForecasterData) -> bool:
     column = _position(labels, target) if isinstance(target, str) else target % len(labels)
     # Behind a measure, one of the same asset's other measures may stand in for y.
-    other_measure = days.intraday and (labels[own] == "rv" or ":" in labels[own])
+    other_measure = days.intraday and bool(Columns.of_names(labels).headers[own].name)
     return column != own and not other_measure

@@ -41,8 +41,8 @@ class HARForecaster(BaseForecaster):
         each column of ``X`` as a further regressor.
     calendar : str, optional
         An ``exchange_calendars`` name such as ``"XNYS"``, which dates the forecasts. Without one
-        they follow the index's ``freq``, or else the days of the week on which ``y`` trades, so a
-        label can fall on a holiday. The forecast for a step is the same either way.
+        they follow the index's ``freq``, or else the trading week and the holidays that ``y``
+        shows. The forecast for a step is the same either way.
     aggregate : {"last", "mean"}, default="last"
         Forecast the value on each step's day, or the mean over the days up to it.
     window : int, optional

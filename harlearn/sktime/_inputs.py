@@ -13,10 +13,9 @@ from .._protocol.composite import parts
 from .._protocol.tags import Target, tags_of
 from .._schema.columns import Columns
 from .._schema.day_matrix import is_day_matrix
-from .._schema.panel import Panel, as_frame, as_panel
+from .._schema.panel import as_frame, as_panel
 from .._schema.vocabulary import MEASURES
 from .._utils.checks import day_label, listing
-from ..features._design import asset_names
 from ..features._history import place_days
 
 # Names the columns of such an X, since nothing else reaches the forecaster of each series.
@@ -125,11 +124,9 @@ def _with_target(measures: pd.DataFrame, y: pd.Series) -> pd.DataFrame:
 def _label(y: pd.Series, measures: pd.DataFrame, target: Any) -> str:
     """Name the column that holds y: that of X if X has it too, so that it is not there twice."""
     labels, values = list(measures.columns), measures.to_numpy(float)
-    columns = Columns(Panel(values, names=labels))
-    if y.name is not None:
-        for name in (y.name, f"{y.name}:rv"):
-            if (column := columns.find(name)) is not None:
-                return labels[column]
+    columns = Columns.of_names(labels)
+    if y.name is not None and (column := columns.variance_of(y.name)) is not None:
+        return labels[column]
     for label, series in zip(labels, values.T, strict=True):
         if np.array_equal(series, y, equal_nan=True):
             return label
@@ -149,7 +146,7 @@ def with_other_assets(y: Any, X: Any) -> Any:
     if not isinstance(y, pd.DataFrame) or not (X is None or isinstance(X, pd.DataFrame)):
         return X
     if y.index.nlevels == 1:
-        if y.shape[1] == 1 or len(asset_names(as_panel(y), Target())) < y.shape[1]:
+        if y.shape[1] == 1 or len(Target().assets(as_panel(y))) < y.shape[1]:
             return X
         absent = y.columns if X is None else y.columns.difference(X.columns, sort=False)
         if not len(absent):
@@ -158,7 +155,7 @@ def with_other_assets(y: Any, X: Any) -> Any:
     times, series = y.index.get_level_values(-1), y.index.droplevel(-1)
     assets = pd.Index(["/".join(map(str, key)) if series.nlevels > 1 else key for key in series])
     # sktime may hand back an X that already has them.
-    done = X is not None and {str(assets[0]), f"{assets[0]}:rv"} & set(X.columns)
+    done = X is not None and Columns.of_names(X.columns).variance_of(str(assets[0])) is not None
     if y.shape[1] > 1 or done:
         return X
     long = y.set_axis(["rv"], axis=1)

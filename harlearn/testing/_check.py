@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from .._protocol.purging import refit_folds
+from .._schema.columns import Columns
 from .._schema.day_matrix import is_day_matrix
+from .._schema.headers import flat_labels
 from .._schema.panel import take_rows
 from .._utils.checks import check_int, day_label
 from ..evaluation import backtest
 from ..evaluation._jobs import common_timing
-from ..evaluation._outcomes import Outcomes
-from ..evaluation._routes import BacktestData
+from ..evaluation._outcomes import BacktestData, Outcomes
 from ..exceptions import HarlearnWarning, LookAheadWarning
 from ..features._targets import future_on_own_days
 from ..model_selection import RollingTimeSeriesSplit
@@ -147,8 +148,8 @@ class _Trial:
     def _check_units(self, expected: pd.Series, unit: float) -> None:
         if np.asarray(self.X[:1]).dtype == object:
             return
-        names = getattr(self.X, "columns", [""])
-        powers = [_POWERS.get(str(name).lower().rpartition(":")[2], 1) for name in names]
+        headers = Columns.of_names(flat_labels(getattr(self.X, "columns", pd.Index([""])))).headers
+        powers = [_POWERS.get(header.field, 1) for header in headers]
         scaled = self.X * unit ** (0.5 if is_day_matrix(self.X) else np.array(powers, dtype=float))
         when = f"after multiplying the variances by {unit:g}, and dividing it back"
         forecasts = self._backtest(scaled, self.series * unit) / unit

@@ -105,7 +105,7 @@ class TableSheet(TypedSheet):
 
     may_have_serials = False
 
-    def __init__(self, file: File, options: Options, table: pa.Panel) -> None:
+    def __init__(self, file: File, options: Options, table: pa.Table) -> None:
         super().__init__(file, options)
         self.table = table
         self._describe(table.schema)

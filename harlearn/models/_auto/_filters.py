@@ -20,12 +20,11 @@ def earlier(values: np.ndarray, rows: int = 1) -> np.ndarray:
 
 def carried(values: np.ndarray) -> np.ndarray:
     """Fill holes with the last value, for up to five rows."""
-    filled = values.copy()
-    for back in range(1, LONGEST_CARRY + 1):
-        holes = np.isnan(filled[back:])
-        if not holes.any():
-            break
-        np.copyto(filled[back:], values[:-back], where=holes)
+    filled = values.copy(order="K")
+    rows, *columns = np.nonzero(np.isnan(values))
+    for back in range(LONGEST_CARRY, 0, -1):
+        older = values[np.maximum(rows - back, 0), *columns]
+        filled[rows, *columns] = np.where(np.isnan(older), filled[rows, *columns], older)
     return filled
 
 
@@ -52,18 +51,26 @@ def quotient(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
 
 def median(values: np.ndarray) -> np.ndarray:
     """Return the median of the last five rows, in which a row's own value stands in for holes."""
-    a, b, c, d = (earlier(values, back) for back in range(1, 5))
-    for older in a, b, c, d:
-        np.copyto(older, values, where=np.isnan(older))
+    padded = np.concatenate([*[values[:1]] * 4, values])
+    a, b, c, d = (padded[4 - back : -back] for back in range(1, 5))
+    low, high = _middle_two(a, b, c, d)
+    # NaN spreads through minima and maxima, so only those cells are done again.
+    if len((holes := np.nonzero(np.isnan(low)))[0]):
+        older = (np.where(np.isnan(one[holes]), values[holes], one[holes]) for one in (a, b, c, d))
+        low[holes], high[holes] = _middle_two(*older)
+    return np.minimum(np.maximum(values, np.minimum(low, high)), np.maximum(low, high))
+
+
+def _middle_two(*four: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    a, b, c, d = four
     low = np.maximum(np.minimum(a, b), np.minimum(c, d))
-    high = np.minimum(np.maximum(a, b), np.maximum(c, d))
-    return np.clip(values, np.minimum(low, high), np.maximum(low, high))
+    return low, np.minimum(np.maximum(a, b), np.maximum(c, d))
 
 
 def damped(logs: np.ndarray) -> np.ndarray:
     """Hold log variances near their recent median, so that no single day decides a forecast."""
     usual = median(logs)
-    return np.clip(logs, usual - _FALL, usual + _RISE)
+    return np.minimum(np.maximum(logs, usual - _FALL), usual + _RISE)
 
 
 def log_implied(volatility: np.ndarray) -> np.ndarray:

@@ -12,21 +12,20 @@ from ..._protocol.rolling import FoldResults
 from ..._protocol.tags import ForecastTags
 from ..._schema.columns import Columns
 from ..._schema.panel import Panel
-from ..._solvers.least_squares import Solution
 from ..._utils.checks import check_option, listing, warn
 from ...exceptions import MissingDataWarning, SuspectDataWarning
 from ...features._design import Design, DesignBuilder
-from ...features._sample import Sample
 from ...features._targets import Window
 from .._base import BaseHAR
-from .._fit import Fit, linear_fit
+from .._each_asset import for_each_asset
+from .._fit import Fit
 from .._rolling import RollingWindows
 from ._estimate import MEMBERS, Estimate, estimate, held_out_losses
 from ._filters import median
 from ._forecast import Forecasts, Origins, forecast, roll, sound_quotes, tables_of
 from ._moments import AssetWindows, Horizon
 from ._prior import PRIOR_END
-from ._universe import BASELINE, OWN, Asset, TargetInputs, Universe, read_inputs
+from ._universe import BASELINE, Asset, TargetInputs, Universe, read_inputs
 
 _LEAST_ROWS = 3
 # Damping serves real data up to this multiple of the median. Beyond it there is little evidence.
@@ -39,7 +38,7 @@ class AutoHAR(BaseHAR):
     .. math:: \hat y_t = \exp\big(\hat a + \hat b' x_t + \hat s^2 / 2\big) \;
               \frac{1}{h} \sum_{j=1}^{h} \exp(\hat\theta' d_{t+j}).
 
-    The dummies :math:`d` say what is scheduled for a day: its place in the calendar, and its events.
+    The dummies :math:`d` say what is scheduled for a day: its place in the calendar, and events.
     The terms :math:`x` are mean log variances over 1 to 66 days, with what was scheduled taken
     out, and any surge of the 2-day mean above the 22-day one; the same for a panel's mean; and
     terms in implied volatility and in whichever of ``ret``, ``rq``, ``rs_neg`` and ``bpv`` there
@@ -91,7 +90,6 @@ class AutoHAR(BaseHAR):
 
     scale = "log"
     _not_assets = ("factors", "implied")
-    _in_one_piece = True
     _revision = 2
 
     def __init__(
@@ -138,6 +136,7 @@ class AutoHAR(BaseHAR):
             {"weight": weights, "held_out_loss": held_out_losses(own, self.prior)}, MEMBERS
         )
 
+    @for_each_asset
     def explain(self) -> pd.DataFrame:
         """Split the latest forecast into its causes.
 
@@ -149,13 +148,14 @@ class AutoHAR(BaseHAR):
             multiplies the ``variance`` of the row above by its ``factor``; the last ``variance``
             is the forecast. :func:`harlearn.plotting.plot_causes` draws it.
         """
-        design, day = self._latest("explain")
+        design, day = self._latest()
         logs = pd.DataFrame(self._forecasts(design, self._fit, day).causes).iloc[0]
         table = pd.DataFrame(
             {"factor": np.exp(logs.iloc[1:]), "variance": np.exp(logs.cumsum())}, logs.index
         )
         return table.rename_axis("cause")
 
+    @for_each_asset
     def coming_events(self) -> pd.DataFrame:
         """List the events that bear on the latest forecast.
 
@@ -165,7 +165,7 @@ class AutoHAR(BaseHAR):
             The ``date`` and ``name`` of each known event whose trading day, or the day after it,
             is being forecast.
         """
-        design, day = self._latest("coming_events")
+        design, day = self._latest()
         return design.prepared.asset.agenda.listed(int(day[0]), self.horizon, self._span.days)
 
     def __harlearn_tags__(self) -> ForecastTags:
@@ -187,14 +187,18 @@ class AutoHAR(BaseHAR):
     def _fit_window(
         self, design: Design[TargetInputs], window: Window, previous: Fit | None
     ) -> Fit:
-        (universe, asset, *_), rows = design.prepared, window.rows(0, _LEAST_ROWS)
-        model, y = estimate(self._whole(design, window), self.prior), window.y[rows]
-        x, slopes = universe.terms(asset).x[rows], model.slopes[0]
-        x[:, OWN.stop :] -= model.centres[0, OWN.stop :]
-        sample = Sample(rows, np.arange(0), list(universe.causes), x, np.log(y), y)
-        solution = Solution(slopes, float(model.intercept[0]), 1 + int(np.count_nonzero(slopes)))
-        return linear_fit(
-            sample, solution, model, method="shrunk", numbers=tables_of(universe, model)
+        universe, rows = design.prepared.universe, window.rows(0, _LEAST_ROWS)
+        model = estimate(self._whole(design, window), self.prior)
+        return Fit(
+            method="shrunk",
+            names=list(universe.causes),
+            coef=model.slopes[0],
+            intercept=float(model.intercept[0]),
+            choice=model,
+            rows=rows,
+            y=window.y[rows],
+            n_obs=len(rows),
+            numbers=tables_of(universe, model),
         )
 
     def _forecast(self, design: Design, fit: Fit, days: np.ndarray, start: int) -> np.ndarray:
@@ -257,9 +261,7 @@ class AutoHAR(BaseHAR):
             raise ValueError("events has other kinds of event than in the fit. Call fit again.")
         return forecast(universe, asset, self._span, fit.choice, Origins(days, 0 * days))
 
-    def _latest(self, method: str) -> tuple[Design[TargetInputs], np.ndarray]:
-        if self._each:
-            raise ValueError(f"Each asset has its own model: use estimators_[asset].{method}().")
+    def _latest(self) -> tuple[Design[TargetInputs], np.ndarray]:
         check_is_fitted(self, "_history")
         design = self._design(self._history)
         return design, np.array([len(design.rows) - 1])
@@ -327,8 +329,8 @@ def warn_of_unseen_events(
     names = [kind.name for kind, new in zip(universe.events.dates, unseen[::2], strict=True) if new]
     if names:
         warn(
-            f"The horizon of {universe.names[asset.number]!r} holds {listing(names)}, but the fit has "
-            "no past event of that name to learn from, so the forecast makes no allowance for it. "
-            "Add the past dates, all under one name.",
+            f"The horizon of {universe.names[asset.number]!r} holds {listing(names)}, but the fit "
+            "has no past event of that name to learn from, so the forecast makes no allowance for "
+            "it. Add the past dates, all under one name.",
             MissingDataWarning,
         )

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
+from ..._calendar import Calendar
 from ..._solvers.ridge import centred, window_products, window_sums
 from ._filters import earlier, means, quotient
 from ._universe import BASELINE, SETTLING, WARM_UP, Asset, Universe
@@ -26,6 +27,8 @@ class Horizon:
 
     def ahead(self, values: np.ndarray) -> np.ndarray:
         """Average those of the days being forecast that have a value; NaN at the end."""
+        if self.days == 1:
+            return np.append(values, np.full(self.horizon, np.nan))[self.horizon :]
         # Each mean is summed afresh, since a running sum of variances would remember a spike.
         known, ones = ~np.isnan(values), np.ones(self.days)
         total, count = np.convolve(np.where(known, values, 0), ones), np.convolve(known, ones)
@@ -87,9 +90,8 @@ class AssetWindows:
         """
         calendar = self.asset.agenda.calendar
         columns = *self.asset.agenda.past.T.astype(float), self.asset.logs
-        before = calendar.counts[:-1]
-        kinds = calendar.kinds - (before - earlier(before, BASELINE)) / BASELINE
-        z = np.column_stack([kinds, *(column - _baseline(column) for column in columns)])
+        kinds = _kinds_less_baseline(calendar)
+        z = np.vstack([kinds, *(column - _baseline(column) for column in columns)]).T
         first, end = self._dummy_days
         return np.maximum(end - first, 0), self._products(z, first, end)
 
@@ -102,9 +104,12 @@ class AssetWindows:
 
     def mean(self, values: np.ndarray, first: np.ndarray, end: np.ndarray) -> np.ndarray:
         """Average each column's known values on the days ``first:end``; NaN if there are none."""
-        weights = ~np.isnan(values) * (1.0 if self.weights is None else self.weights[:, None])
-        total = window_sums(np.where(weights > 0, values * weights, 0), first, end)
-        return quotient(total, window_sums(weights, first, end))
+        days = slice(low := max(min(first.min(), end.min()), 0), None)
+        weights = ~np.isnan(values[days]) * (
+            1.0 if self.weights is None else self.weights[days, None]
+        )
+        both = np.stack([np.where(weights > 0, values[days] * weights, 0), weights], axis=1)
+        return quotient(*window_sums(both, first - low, end - low).swapaxes(0, 1))
 
     def _products(self, z: np.ndarray, first: np.ndarray, end: np.ndarray) -> np.ndarray:
         weighted = z if self.weights is None else z * np.sqrt(self.weights)[:, None]
@@ -114,6 +119,12 @@ class AssetWindows:
     def _dummy_days(self) -> tuple[np.ndarray, np.ndarray]:
         # Whether a holiday follows the last day is not yet known.
         return self.low + SETTLING + BASELINE, self.high - 1
+
+
+@lru_cache(maxsize=1)
+def _kinds_less_baseline(calendar: Calendar) -> np.ndarray:
+    before = calendar.counts[:-1]
+    return (calendar.kinds - (before - earlier(before, BASELINE)) / BASELINE).T.copy()
 
 
 def _baseline(values: np.ndarray) -> np.ndarray:

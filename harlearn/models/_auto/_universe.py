@@ -12,8 +12,8 @@ import numpy as np
 
 from ..._calendar import DAY_KINDS, Calendar, calendar_of
 from ..._schema.columns import Columns
-from ..._schema.panel import Panel
-from ...features._design import asset_columns, cross_section
+from ..._schema.panel import Panel, as_slice
+from ...features._design import cross_section
 from ...features._events import EventCalendar, Events, dated_days, parse_events
 from ._filters import across, carried, damped, earlier, log_implied, means, median, quotient
 
@@ -24,6 +24,8 @@ MEMORY = OWN_LAGS[-1]
 # After this many days, damping, carrying and the dummies no longer depend on earlier ones.
 SETTLING = 21
 WARM_UP = SETTLING + MEMORY
+# The earlier rows that a change of the market depends on: five carried, and five in medians.
+_CHANGE_MEMORY = 10
 # A day's surprise is measured from the mean of this many days before it.
 BASELINE = 5
 # A surge is how far the first of these averages stands above the second, if it does.
@@ -90,6 +92,8 @@ class Universe:
     implied: dict[str, np.ndarray] = field(default_factory=dict)
     events: Events = field(default_factory=lambda: Events({}))
     exchange: str | None = None
+    # If these are some rows of a longer panel: the market's daily changes there, and the rows.
+    whole: tuple[np.ndarray, np.ndarray] | None = None
 
     def __post_init__(self) -> None:
         self._assets: dict[int, Asset] = {}
@@ -214,13 +218,19 @@ class Universe:
 
         It is chained from daily changes, so that an asset's coming or going does not move it.
         """
-        logs = np.log(self.variances)
-        if not self.events.shared.all():
-            for asset in map(self.asset, self.traded):
-                own = asset.agenda.past[:, ~self.events.shared].any(axis=1)
-                logs[asset.rows[own], asset.number] = np.nan
-        logs = damped(carried(logs))
-        changes = np.append(across(np.log(self.variances[:1])), across(np.diff(logs, axis=0)))
+        if self.whole and self.events.shared.all():
+            # Each target lacks other days, and only the changes just after those are its own.
+            changes, reach = self.whole[0][self.whole[1]], np.ones(_CHANGE_MEMORY + 1)
+            own = np.convolve(np.diff(self.whole[1], prepend=-1) > 1, reach[1:])[: len(changes)] > 0
+            read = np.convolve(own, reach)[_CHANGE_MEMORY:] > 0
+            changes[own] = _changes(np.log(self.variances[read]))[own[read]]
+        else:
+            logs = np.log(self.variances)
+            for asset in () if self.events.shared.all() else map(self.asset, self.traded):
+                eventful = asset.agenda.past[:, ~self.events.shared].any(axis=1)
+                logs[asset.rows[eventful], asset.number] = np.nan
+            changes = _changes(logs)
+        changes[:1] = across(np.log(self.variances[:1]))
         return np.nancumsum(changes)
 
     @cached_property
@@ -245,6 +255,17 @@ class Universe:
     @cached_property
     def _log_implied(self) -> list[np.ndarray]:
         return [log_implied(series) for series in self.implied.values()]
+
+
+def _changes(logs: np.ndarray) -> np.ndarray:
+    """Average the assets' daily changes in damped log variance."""
+    logs = damped(carried(logs))
+    return across(logs - earlier(logs))
+
+
+def _logs(panel: Panel, assets: list[int]) -> np.ndarray:
+    values = panel.values[:, assets]
+    return np.log(np.where(values > 0, values, np.nan))
 
 
 def _column(values: np.ndarray, number: int) -> np.ndarray:
@@ -279,23 +300,30 @@ def read_inputs(
         )
     assets = [target]
     if not columns.is_one_asset(target):
-        assets = asset_columns(columns, target, factors=factors, implied=implied)
-    variances, _, zeros = cross_section(panel, assets)
+        assets = columns.assets(target, factors=factors, implied=implied)
+    variances, mean, zeros = cross_section(panel, assets)
+
+    def find_columns(_: Any) -> tuple[list[str], dict[str, list[int | None]]]:
+        places = {m: [columns.measure(m, column) for column in assets] for m in MEASURES_READ}
+        return [columns.asset(column) for column in assets], places
 
     def build() -> tuple[Universe, np.ndarray]:
-        rows = np.flatnonzero(~np.isnan(variances).all(axis=1))
+        rows = np.flatnonzero(~np.isnan(mean))
         days = dated_days(panel.index, events=events, calendar=calendar)
-        names = [columns.asset(column) for column in assets]
-        places = {m: [columns.measure(m, column) for column in assets] for m in MEASURES_READ}
+        names, places = columns.cached(("auto", *assets, id(panel.uses)), find_columns)
         universe = Universe(
             names,
-            np.asfortranarray(variances[rows]),
+            variances[as_slice(rows)] if panel.whole else np.asfortranarray(variances[rows]),
             None if days is None else days[rows],
             _series(panel, rows, places),
-            _series(panel, rows, _by_series(panel, quotes, names)),
+            _implied_series(columns, rows, quotes, assets),
             parse_events(events, panel.index, names),
             calendar,
         )
+        if panel.whole and universe.pooled:
+            whole, kept = panel.whole
+            every = whole.shared(("changes", *assets), lambda: _changes(_logs(whole, assets)))
+            universe.whole = every, kept[rows]
         return universe, rows
 
     # Clones hold equal copies of the events, so these go by their content.
@@ -304,23 +332,26 @@ def read_inputs(
     return TargetInputs(universe, universe.asset(assets.index(target)), rows, zeros)
 
 
-def _by_series(panel: Panel, quotes: list[int], assets: list[str]) -> dict[str, list[int | None]]:
+def _implied_series(
+    columns: Columns, rows: np.ndarray, quotes: list[int], assets: list[int]
+) -> dict[str, np.ndarray]:
     """Group columns such as 'AAPL:iv' by asset; any other column is the market's."""
-    places = {name.lower(): number for number, name in enumerate(assets)}
-    series: dict[str, list[int | None]] = {}
+    panel, headers = columns.panel, columns.headers
+    places = {headers[column].asset.lower(): number for number, column in enumerate(assets)}
+    owned: dict[str, list[int | None]] = {}
     for column in quotes:
-        owner, _, name = panel.labels[column].rpartition(":")
-        if owner.lower() in places:
-            series.setdefault(f"own_{name}", [None] * len(assets))[places[owner.lower()]] = column
+        owner, name = headers[column].asset.lower(), headers[column].name
+        if owner and name and owner in places:
+            owned.setdefault(f"own_{name}", [None] * len(assets))[places[owner]] = column
         else:
-            series[panel.labels[column]] = [column]
-    for name, places_of_assets in list(series.items()):
-        own = [column for column in places_of_assets if column is not None]
-        values = panel.values[:, own]
+            owned[panel.labels[column]] = [column]
+    series = _series(panel, rows, owned)
+    for name, values in list(series.items()):
+        own, highest = [i for i in owned[name] if i is not None], np.fmax.reduce(values, 1)
         # A long panel repeats the market's series on every asset's rows.
-        if len(own) > 1 and not (np.fmax.reduce(values, 1) > np.fmin.reduce(values, 1)).any():
+        if len(own) > 1 and not (highest > np.fmin.reduce(values, 1)).any():
             del series[name]
-            series[name.removeprefix("own_")] = [own[np.isnan(values).sum(axis=0).argmin()]]
+            series[headers[own[0]].name] = highest[:, None]
     return series
 
 
@@ -330,7 +361,8 @@ def _series(
     """Read each set of columns that is not wholly absent; an absent column is NaN."""
     series = {}
     for name, wanted in columns.items():
-        if present := {place: column for place, column in enumerate(wanted) if column is not None}:
+        if wanted.count(None) < len(wanted):
+            present = {place: column for place, column in enumerate(wanted) if column is not None}
             series[name] = np.full((len(rows), len(wanted)), np.nan, order="F")
             series[name][:, list(present)] = panel.values[:, [*present.values()]][rows]
     return series
