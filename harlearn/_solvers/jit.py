@@ -36,6 +36,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     index: Any = getattr(cache, "_cache_file", None)
     if not (hasattr(index, "_source_stamp") and hasattr(cache, "load_overload")):
         return numba.njit(**_OPTIONS)(function)
+    index._source_stamp = index._source_stamp, _SOURCES
     cache.load_overload = partial(_load_or_forget, cache, cache.load_overload)
     return compiled
 
