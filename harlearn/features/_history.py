@@ -107,7 +107,7 @@ class HistoryMixin:
             X = X.to_frame().T
         daily = not self.__harlearn_tags__().needs_intraday
         if daily and _is_panel(history) and isinstance(as_indexed(X), pd.DataFrame):
-            return merged(history, laid_out(history, X, finite), keep_known=False)
+            return merged(history, laid_out(history, X, finite), keep_known=True)
         return merged(history, self._read(X), keep_known=False)
 
     def _check_dates(self, dates: pd.Index) -> None:
