@@ -80,7 +80,7 @@ class PurgedRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
             raise ValueError("Nothing says how far ahead y looks. Set horizon, or use make_xy.")
         X, y = (one if hasattr(one, "iloc") else np.asarray(one) for one in (X, y))
         horizon = check_int("horizon", recorded if self.horizon is None else self.horizon)
-        rows = complete_rows(np.ravel(np.asarray(y, dtype=float)), horizon)
+        rows = complete_rows(np.ravel(np.asarray(y, dtype=float)), horizon, y if is_long(y) else X)
         cut = {k: np.asarray(v)[rows] for k, v in params.items() if np.shape(v) == (len(y),)}
         self.estimator_ = clone(self.estimator, safe=False)
         self.estimator_.fit(take_rows(X, rows), take_rows(y, rows), **params | cut)
