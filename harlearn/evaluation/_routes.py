@@ -45,6 +45,9 @@ class Route:
             raise ValueError(
                 f"Model {name!r} must be an estimator such as HARRegressor(); got {estimator!r}."
             )
+        aimable = has_history(estimator) or any("target" in parameters(p) for p in parts(estimator))
+        if several and inputs.each_asset([]) and not aimable:
+            return Route(name, estimator, None, is_pooled=True)
         inputs = inputs.screened(estimator) if several else inputs
         data, steps = inputs.X, steps_of(estimator)
         while len(steps) > 1 and _is_row_wise(steps[0], data, inputs):
