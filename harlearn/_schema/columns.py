@@ -381,5 +381,18 @@ def without_bad_values(
     Also return what is wrong with each such asset. A column that is often negative is left alone
     if it may be ``signed``.
     """
-    bad, faults = np.zeros(panel.values.shape, dtype=bool), {}
+    bad, columns = np.isinf(panel.values), Columns(panel, names)
+    negative = (panel.values < 0) & positive
+    if not (bad.any() or negative.any()):
+        return panel, {}
+    assets, roles = {columns.roles[i].asset for i in columns.assets()}, columns.roles
+    owned = np.array([column.asset in assets for column in roles])
+    variances = [c.role == VARIANCE or c.field in MEASURE_NAMES - {"ret", "return"} for c in roles]
+    bad |= negative & owned & variances & ~(is_signed(panel.values) & signed)
+    faults = {}
+    for column in np.flatnonzero(bad.any(axis=0))[::-1]:
+        fault = faults[roles[column].asset] = bad_value(panel, bad[:, column].argmax(), column)
+        # A series that all the assets read is no one asset's fault.
+        if roles[column].role == IMPLIED and not roles[column].name:
+            raise ValueError(fault)
     return replace(panel, values=np.where(bad, np.nan, panel.values)) if faults else panel, faults
