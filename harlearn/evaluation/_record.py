@@ -30,9 +30,11 @@ class Record:
         settings: dict[str, Any] | None = None,
         failures: pd.DataFrame | None = None,
     ) -> None:
-        recorded = {"horizon": 1, "aggregate": "mean"}
+        recorded = {"horizon": 1, "aggregate": "mean"} | forecasts.attrs | actual.attrs
         horizon = recorded["horizon"] if horizon is None else horizon
         aggregate = recorded["aggregate"] if aggregate is None else aggregate
+        forecasts = by_asset_and_date(forecasts)
+        actual, historical_mean = (_like(one, forecasts) for one in (actual, historical_mean))
         for name, series in (("actual", actual), ("historical_mean", historical_mean)):
             if series is not None and not series.index.equals(forecasts.index):
                 raise ValueError(f"The dates of {name} are not aligned with those of forecasts.")
