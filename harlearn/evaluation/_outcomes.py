@@ -177,6 +177,10 @@ class Outcomes:
 def _source(name: Any, model: Any, path: list[Any], inputs: BacktestData) -> _OutcomeSource:
     place = next((i for i, part in enumerate(path) if tags_of(part).target), len(path) - 1)
     target, before, data = tags_of(path[place]).target or Target(), path[:place], inputs.X
+    rivals = side_by_side(model, path[place])
+    if len({str(getattr(one, "target", None)) for one in rivals}) > 1:
+        # The order of a union says nothing, so the data must.
+        target = replace(target, name=None)
     measure = next(_measures(before, inputs), None)
     if measure is not None:
         data = inputs.transformed(measure, data)
