@@ -51,6 +51,12 @@ def truncated_panel(X: Any, threshold: float, estimator: Any = None) -> Panel:
     if not isinstance(X, pd.DataFrame):
         X = check_array(X, dtype=[float, np.float32], ensure_all_finite=False, estimator=estimator)
     cube = as_cube(X)
+    if cube.assets is None and is_dated(cube.index) and not (cube.values < 0).any():
+        raise ValueError(
+            f"The columns {listing(X.columns, 4)} are never negative, and so are no intraday "
+            "returns. Build the day matrix with harlearn.intraday.intraday_returns, or use "
+            "CrossSectionHAR on daily variances."
+        )
     check_order(cube.index)
     variance, cutoff = truncate(cube.values, threshold)
     returns = Returns(np.asarray(cube.values), cutoff, np.arange(len(variance)))
