@@ -75,6 +75,10 @@ class Sampler:
             times, chunks = first_days(chunks)
             times = None if times is None else self.market.localize(times)
             self.pause = None if times is None else find_pause(times)
+            if not (self.pause or self.overnight or times is None) and never_closes(times):
+                # From its first price to its last, each day would lose the move across midnight.
+                self.market = self.review.market = Market("24h", None, None, self.market.tz)
+                self.stamps.hours_are_stated = True
         return chunks
 
     def _finish(self, located: SessionPrices) -> SessionPrices:
