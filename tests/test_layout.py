@@ -4,8 +4,10 @@ import ast
 import graphlib
 import importlib
 import inspect
+import re
 import subprocess
 import sys
+from collections import Counter
 from functools import cache
 from pathlib import Path
 
@@ -88,6 +90,46 @@ def test_every_warning_has_one_of_our_classes():
             # A warning that is passed on keeps its category.
             kind = ast.unparse(call.args[1])
             assert kind in exceptions.__all__ or kind.endswith("category"), (path, call.lineno)
+
+
+def outside(owners, kind):
+    for path, node in nodes(kind):
+        if path.relative_to(ROOT).parts[0] not in owners:
+            yield f"{path.name}:{node.lineno}", node
+
+
+def test_only_the_schema_takes_a_name_apart_or_joins_one():
+    # What a column's name holds: the colon, or a measure after any separator.
+    of_names = re.compile(r"^:$|[:._](rv|ret|iv|rq|bpv)$|\(rv\|")
+    cutting = re.compile(r"r?partition|r?split|(ends|starts)with|remove(suf|pre)fix|join|sub|strip")
+    found = []
+    for place, call in outside(["_schema"], ast.Call):
+        if cutting.fullmatch(getattr(call.func, "attr", "")):
+            texts = [getattr(one, "value", "") for one in [call.func.value, *call.args]]
+            found += [place for text in texts if isinstance(text, str) and of_names.search(text)]
+    for place, text in outside(["_schema"], ast.JoinedStr):
+        spelt = "".join(one.value if isinstance(one, ast.Constant) else "@" for one in text.values)
+        found += [place] * bool(re.fullmatch(r"@:(@|[a-z]+)", spelt))
+    assert found == []
+    assert of_names.search(":rv")
+
+
+def test_only_the_calendar_knows_trading_days():
+    imports = outside(["_calendar.py"], ast.Import | ast.ImportFrom)
+    assert [p for p, n in imports if re.search("exchange_calendars|holiday", ast.unparse(n))] == []
+    counting = outside(["_calendar.py", "datasets"], ast.Attribute)
+    assert [p for p, n in counting if re.match("busday|bdate|day_?of_?week", n.attr)] == []
+
+
+def test_models_do_not_import_inspection():
+    for layer in "features", "selection", "models", "evaluation":
+        for path in (ROOT / layer).rglob("*.py"):
+            assert "inspection" not in imported_layers(path), path
+
+
+def test_one_name_is_one_class():
+    counts = Counter(node.name for _, node in nodes(ast.ClassDef))
+    assert [name for name, count in counts.items() if count > 1] == []
 
 
 def private_members(classes):

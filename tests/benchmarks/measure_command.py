@@ -35,7 +35,7 @@ def write_ticks(path, days):
     with writer(path, schema) as file:
         for start in range(0, len(days), 10):
             ticks = make_ticks(days[start : start + 10], PER_DAY, rng).round(4)
-            file.write_table(pa.Panel.from_pandas(ticks.reset_index(), schema))
+            file.write_table(pa.Table.from_pandas(ticks.reset_index(), schema))
             variances.append(with_pandas(ticks))
     return pd.concat(variances)
 

@@ -84,7 +84,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         paths = Path(folder, "ticks.csv"), Path(folder, "ticks.parquet")
         rounded = naive.round(4)
-        csv.write_csv(pa.Panel.from_pandas(rounded.reset_index()), paths[0])
+        csv.write_csv(pa.Table.from_pandas(rounded.reset_index()), paths[0])
         rounded.to_parquet(paths[1])
         for path in paths:
             total, share = min(share_of_checks(path) for _ in range(3))

@@ -4,6 +4,7 @@ import time
 import tracemalloc
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from harlearn import AutoHAR, HARRegressor, PooledHAR, forecast_table
@@ -49,3 +50,32 @@ print(f"backtest of PooledHAR on the Dow: {every:.3g} s, {every / one:.3g} times
 panel = simulate_variance_panel(5000, 500, random_state=0).rv
 growth("backtest of HAR", lambda X: backtest({"HAR": HARRegressor()}, X, cv=cv, targets="all"), 300)
 growth("forecast_table", lambda X: forecast_table(AutoHAR(), X, "all", [1, 5, 22]), 500)
+
+
+rng = np.random.default_rng(0)
+returns = np.sqrt(panel) * rng.normal(size=panel.shape)
+
+
+def with_risk(X):
+    both = pd.concat({"rv": X, "ret": returns[X.columns]}, axis=1)[-1000:]
+    forecast_table(AutoHAR(), both, "all", risk=0.01)
+
+
+growth("forecast_table with risk", with_risk, 200)
+panel, monthly = panel[:1200].mask(rng.random((1200, 500)) < 0.01), RollingTimeSeriesSplit(1000, 22)
+auto = partial(backtest, {"auto": AutoHAR()}, cv=monthly, targets="all")
+growth("backtest of AutoHAR with each asset's own missing days", auto, 200)
+
+few, many = (
+    best_time(partial(forecast_table, AutoHAR(), dow["AAPL"], None, range(1, n + 1)), 3)
+    for n in (6, 60)
+)
+print(f"forecast_table with 60 horizons: {many:.3g} s, {many / few:.3g} times that with 6")
+
+long = dow.stack().dropna().to_frame("rv")
+model = AutoHAR().fit(long[:-30])
+update, refit = (
+    best_time(partial(model.update, long[-30:]), 3),
+    best_time(partial(model.fit, long), 3),
+)
+print(f"update of the long Dow: {update:.3g} s, {update / refit:.3g} times a refit")

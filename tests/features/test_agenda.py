@@ -28,7 +28,7 @@ def marked(agenda):
     }
 
 
-@pytest.dummy.parametrize("calendar", [InferredCalendar(DAYS), ExchangeCalendar(DAYS, "xnys")])
+@pytest.mark.parametrize("calendar", [InferredCalendar(DAYS), ExchangeCalendar(DAYS, "xnys")])
 def test_kinds_of_day(calendar):
     assert kinds_on(calendar, "2018-11-21") == {"wednesday", "before_holiday"}
     assert kinds_on(calendar, "2018-11-23") == {"friday", "after_holiday", "half_day"}
@@ -59,7 +59,7 @@ def test_inference_reads_only_the_days_from_the_start_to_the_origin():
             assert_array_equal(got, want)
 
 
-@pytest.dummy.parametrize(
+@pytest.mark.parametrize(
     ("week", "following"), [("1111111", "2021-01-08"), ("1111001", "2021-01-10")]
 )
 def test_the_trading_week_is_inferred(week, following):
@@ -79,7 +79,7 @@ def test_an_event_marks_its_trading_day_and_the_next():
     }
 
 
-@pytest.dummy.parametrize(
+@pytest.mark.parametrize(
     "events",
     [
         ["2015-06-10"],
@@ -96,13 +96,13 @@ def test_events_are_read_in_any_ordinary_form(events):
     assert marked(agenda(events, "7"))["event_day"] == ["2015-06-10"]
 
 
-@pytest.dummy.parametrize("convert", [list, pd.to_datetime])
+@pytest.mark.parametrize("convert", [list, pd.to_datetime])
 def test_a_moment_falls_on_its_date_in_the_time_zone_of_the_data(convert):
     events = parse_events(convert(["2015-06-10T19:00Z"]), NYSE.tz_localize("Asia/Tokyo"), ["A"])
     assert date_of(events.of("A")[0].days[0]) == pd.Timestamp("2015-06-11")
 
 
-@pytest.dummy.parametrize(
+@pytest.mark.parametrize(
     ("events", "message"),
     [
         ("events.csv", "must be a DataFrame"),

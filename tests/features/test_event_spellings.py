@@ -20,7 +20,7 @@ def forecast(events, X=DATA, **parameters):
     return AutoHAR("S0", horizon=5, events=events, **parameters).fit(X).forecast()
 
 
-@pytest.dummy.parametrize("heading", ["known_from", "Known From", "KnownFrom", "announced"])
+@pytest.mark.parametrize("heading", ["known_from", "Known From", "KnownFrom", "announced"])
 def test_an_event_announced_after_the_close_is_not_yet_known(heading):
     def announced(when):
         return EVENTS.assign(**{heading: pd.Series(when, EVENTS.index[EVENTS["date"] > DAYS[599]])})
@@ -34,14 +34,14 @@ def test_a_kind_is_the_same_in_any_letter_case():
     assert_allclose(forecast(EVENTS.assign(name=names)), forecast(EVENTS))
 
 
-@pytest.dummy.parametrize(
+@pytest.mark.parametrize(
     ("change", "message"),
     [
         ({"known_from": DAYS[594]}, "teach nothing"),
         ({"date": EVENTS["date"].dt.tz_localize("UTC") + pd.Timedelta("1h")}, "stamped in UTC"),
     ],
 )
-@pytest.dummy.filterwarnings("ignore:.*no past event of that name")
+@pytest.mark.filterwarnings("ignore:.*no past event of that name")
 def test_doubtful_dates_are_reported(change, message):
     with pytest.warns(SuspectDataWarning, match=message):
         forecast(EVENTS.assign(**change))

@@ -43,7 +43,7 @@ def test_pandas_output_names_an_arrays_terms():
     assert list(pipeline[-1].feature_names_in_) == ["x0_1", "x0_5", "x0_22"]
 
 
-@pytest.dummy.parametrize("cv", [RollingTimeSeriesSplit(200, 22), TimeSeriesSplit(3, test_size=20)])
+@pytest.mark.parametrize("cv", [RollingTimeSeriesSplit(200, 22), TimeSeriesSplit(3, test_size=20)])
 def test_parallel_grid_search_over_a_measure_and_a_model(cv):
     returns = day_matrix()[["T"]]
     X, y = make_xy(returns, target=RealizedVariance().fit_transform(returns)["rv"], horizon=5)

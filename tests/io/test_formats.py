@@ -67,7 +67,7 @@ def test_feather(write, small_blocks, compression):
 
 
 def test_the_first_version_of_feather(write):
-    table = pa.Panel.from_pandas(DAILY.reset_index())
+    table = pa.Table.from_pandas(DAILY.reset_index())
     with warnings.catch_warnings(action="ignore"):
         content = saved(lambda file: pa.feather.write_feather(table, file, version=1))
     check(read_daily(write(content)))
