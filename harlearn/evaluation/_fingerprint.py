@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import inspect
 import re
 import sys
 import sysconfig
@@ -92,8 +93,19 @@ def _parts(value: Any) -> list[Any]:
     if isinstance(value, FunctionType):
         return _function_parts(value)
     if has_tags(value):
-        return [type(value), tags_of(value).revision, sorted(vars(value).items())]
+        return [type(value), tags_of(value).revision, _settings(value)]
     return _pickled_parts(value)
+
+
+def _settings(estimator: Any) -> list[tuple[str, Any]]:
+    """List the attributes, less the parameters added since a release that have their default."""
+    settings = dict(vars(estimator))
+    for kind in type(estimator).__mro__:
+        for name in vars(kind).get("__harlearn_added__", ()):
+            default = inspect.signature(kind).parameters[name].default
+            if type(settings.get(name)) is type(default) and settings.get(name) == default:
+                settings.pop(name, None)
+    return sorted(settings.items())
 
 
 def _function_parts(function: FunctionType) -> list[Any]:

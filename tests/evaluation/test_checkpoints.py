@@ -151,3 +151,20 @@ def test_damage_is_mended_and_a_foreign_folder_refused(tmp_path):
     manifest.unlink()
     with pytest.raises(ValueError, match="empty folder"):
         run(HARRegressor(), tmp_path)
+
+
+def test_an_added_parameter_counts_only_away_from_its_default(tmp_path, monkeypatch, rolled):
+    released, init = run(HARRegressor(), tmp_path), HARRegressor.__init__
+
+    def later(self, target=None, *, floor=0.0, **others):
+        init(self, target, **others)
+        self.floor = floor
+
+    monkeypatch.setattr(HARRegressor, "__init__", later)
+    monkeypatch.setattr(HARRegressor, "__harlearn_added__", ("floor",), raising=False)
+    rolled.clear()
+    assert_frame_equal(run(HARRegressor(), tmp_path), released)
+    assert not rolled
+    with pytest.warns(CheckpointWarning):
+        run(HARRegressor(floor=1.0), tmp_path)
+    assert rolled

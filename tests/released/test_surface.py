@@ -1,6 +1,7 @@
 """A program written against a released version keeps working."""
 
 import json
+import pkgutil
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -53,3 +54,15 @@ def test_released_names_parameters_and_flags_remain(path):
 )
 def test_what_counts_as_a_break(new, count):
     assert len(list(breaks(["X", "y=", "*cv"], new))) == count
+
+
+def test_a_parameter_added_to_a_released_estimator_is_listed():
+    released, unlisted = json.loads(LISTINGS[-1].read_text(encoding="utf-8")), []
+    for key, now in surface().items():
+        if key in released and " " not in key and key.count(".") < 3:
+            kind = pkgutil.resolve_name(key)
+            if hasattr(kind, "__harlearn_tags__"):
+                old, new = ({word.strip("*=") for word in one} for one in (released[key], now))
+                listed = vars(kind).get("__harlearn_added__", ())
+                unlisted += [f"{key}: {name}" for name in (new - old) ^ set(listed)]
+    assert unlisted == [], "__harlearn_added__ must list just the parameters since the release"
