@@ -109,7 +109,9 @@ def screened(estimator: Any, panel: Panel) -> tuple[Panel, dict[str, str]]:
     positive = target is not None and get_tags(first).input_tags.positive_only
     if target is None or not (positive or target.reads_panel):
         return without_bad_values(panel, False)
-    return without_bad_values(panel, True, target.columns, signed=not positive)
+    return without_bad_values(
+        panel, True, target.columns, not positive, target.not_assets.get("exog")
+    )
 
 
 def own_target(models: Iterable[Any]) -> Any:

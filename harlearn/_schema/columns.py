@@ -374,15 +374,20 @@ def returns_of(columns: Sequence[Column]) -> dict[str, int]:
 
 
 def without_bad_values(
-    panel: Panel, positive: bool, names: Mapping[str, Any] | None = None, signed: bool = True
+    panel: Panel,
+    positive: bool,
+    names: Mapping[str, Any] | None = None,
+    signed: bool = True,
+    exog: Any = None,
 ) -> tuple[Panel, dict[str, str]]:
     """Empty the assets' infinite values, and if they must be ``positive`` their negative variances.
 
     Also return what is wrong with each such asset. A column that is often negative is left alone
-    if it may be ``signed``.
+    if it may be ``signed``, as are those that ``exog`` names.
     """
     bad, columns = np.isinf(panel.values), Columns(panel, names)
     negative = (panel.values < 0) & positive
+    negative[:, columns.several("exog", exog, of_each_asset=True)] = False
     if not (bad.any() or negative.any()):
         return panel, {}
     assets, roles = {columns.roles[i].asset for i in columns.assets()}, columns.roles

@@ -101,6 +101,41 @@ def placebos():
     ratios("Dow, random dates as events", dow, events=dates)
 
 
+def at_the_open():
+    """The next morning's gap, and noise, as exog: QLIKE over AutoHAR's without them."""
+    bars = pd.read_parquet(data_file("daily/dow_ohlc.parquet")).pivot(
+        index="date", columns="symbol"
+    )
+    gap = np.log(bars["open"] / bars["close"].shift()).filter(dow.columns)
+    gap.index = pd.to_datetime(gap.index)
+    z = (gap / gap.abs().rolling(66, min_periods=22).mean().shift()).shift(-1).iloc[:-1]
+    size, z = np.log1p(z**2), z.clip(-6, 6)
+    X = dow[z.columns].loc[: z.index[-1]]
+    X = X.join([z.add_suffix(":gap"), size.add_suffix(":gap_size")])
+    X = X.assign(common_gap=z.mean(axis=1), common_size=size.mean(axis=1))
+    steps = pd.DataFrame(np.random.default_rng(0).normal(size=(len(X), 10)), X.index)
+    plain = X[z.columns]
+    for label, data in {
+        "the gap": X,
+        "noise": plain.assign(noise=steps[0]),
+        "ten columns of noise": plain.join(steps.add_prefix("noise")),
+        "a random walk": plain.assign(walk=steps[0].cumsum()),
+    }.items():
+        exog = list(dict.fromkeys(name.split(":")[-1] for name in data.columns[plain.shape[1] :]))
+        cells = []
+        for horizon in HORIZONS:
+            losses = (
+                backtest({"m": model}, given, cv=RollingTimeSeriesSplit(1000, 22), targets="all")
+                for model, given in (
+                    (AutoHAR(horizon=horizon, exog=exog), data),
+                    (AutoHAR(horizon=horizon), plain),
+                )
+            )
+            with_it, without = (one.losses()["m"].unstack(0).loc["2010":].mean() for one in losses)
+            cells.append(f"{(with_it / without).mean():.3f}")
+        print(f"{plain.shape[1]} stocks, {label:22}", *cells, flush=True)
+
+
 def bands():
     reports = events.dropna(subset="asset")
     reports = pd.MultiIndex.from_arrays([reports["asset"], pd.to_datetime(reports["date"])])
@@ -140,5 +175,6 @@ with_vix = with_returns.join(daily("implied_indices.csv.gz")["VIX"])
 files = {"earnings": "dow30_earnings.csv", "FOMC": "fomc.csv"}
 events = pd.concat(pd.read_csv(data_file(f"events/{f}")).assign(name=n) for n, f in files.items())
 parts = {"dow": dow_tables, "others": others, "placebos": placebos, "bands": bands}
+parts["open"] = at_the_open
 for part in sys.argv[1:] or parts:
     parts[part]()

@@ -9,6 +9,8 @@ import numpy as np
 
 from ..._calendar import DAY_KINDS
 from ..._solvers.ridge import ridge, squared_errors, window_sums
+from ._exog import exog_penalties, exog_ranges
+from ._filters import quotient
 from ._moments import AssetWindows, Horizon
 from ._prior import first_effects, first_slopes
 from ._universe import MARKET, MARKET_LAGS, MEMORY, OWN, OWN_LAGS, SETTLING, WARM_UP, Universe
@@ -155,6 +157,8 @@ class Estimate:
     useful: np.ndarray
     # The shares of the ``MEMBERS`` in the slopes on the asset's own averages.
     weights: np.ndarray
+    # The least and the greatest value of each of the user's regressors.
+    ranges: np.ndarray
 
     @property
     def intercept(self) -> np.ndarray:
@@ -167,13 +171,17 @@ def estimate(own: AssetWindows, prior: bool) -> Estimate:
     universe, effects = own.universe, estimate_effects(own, prior)
     rows, sums = own.slope_sums()
     useful = _useful(universe, sums, rows)
-    sums = _without_idle(universe, sums, useful)
+    ranges = exog_ranges(own)
+    sums, scales = _rescaled(universe, sums, useful, ranges)
     strength = np.full(len(rows), _TO_NEUTRAL)
     if prior:
         # Data that are noisier than the prior's call for other slopes than it has.
         strength = _TO_PRIOR * np.minimum(USUAL_VARIANCE / effects.residual_variance, 1) ** 2
     penalty = strength[:, None, None] * _penalty(universe, own.span, prior)
-    slopes = ridge(sums, first_slopes(universe, own.span, prior), penalty)
+    start, exog = first_slopes(universe, own.span, prior), universe.exog_terms
+    if universe.exog:
+        penalty[:, exog, exog] = exog_penalties(own, sums, rows, start, penalty)
+    slopes = ridge(sums, start, penalty)
     residual_variance = shrunk_variance(
         squared_errors(sums, slopes), rows, effects.residual_variance
     )
@@ -183,6 +191,7 @@ def estimate(own: AssetWindows, prior: bool) -> Estimate:
     # Without a recent quote, a series' usual gap is unknown.
     useful &= ~np.isnan(centres[:, universe.implied_terms[:, -1]])
     slopes[:, universe.implied_terms] *= useful[:, :, None]
+    slopes[:, exog] *= scales[:, exog] * ~np.isnan(centres[:, exog])
     first, end = _settled(own), own.high - 1
     counts, days = own.asset.agenda.calendar.counts, np.maximum(end - first, 1)[:, None]
     return Estimate(
@@ -195,6 +204,7 @@ def estimate(own: AssetWindows, prior: bool) -> Estimate:
         residual_variance,
         useful,
         np.column_stack([share, 1 - share]),
+        ranges,
     )
 
 
@@ -205,7 +215,8 @@ def held_out_losses(own: AssetWindows, prior: bool) -> np.ndarray:
     rows, sums = own.slope_sums(np.array([first, cut]), np.array([cut - own.span.horizon, end]))
     if rows.min() < 2:
         return np.full(len(MEMBERS), np.nan)
-    early, late = sums[:1, :-1, :-1], sums[1:, :-1, :-1]
+    useful = np.ones((1, len(own.universe.implied)), dtype=bool)
+    early, late = _rescaled(own.universe, sums, useful, exog_ranges(own))[0][:, None]
     start = first_slopes(own.universe, own.span, prior)
     alone = ridge(early, 0 * start, np.eye(len(start)))
     return squared_errors(late, np.vstack([start, alone])) / (rows[1] - 1)
@@ -231,7 +242,7 @@ def _usual(own: AssetWindows) -> tuple[np.ndarray, np.ndarray]:
         mean = own.mean(days, settled, high)
         # The days that the user gave no weight still serve if there are no others.
         centres[:, averages] = np.where(np.isnan(mean), days[high - 1], mean)
-    others, gaps = slice(universe.averages[-1].stop, None), universe.implied_terms[:, -1]
+    others, gaps = slice(universe.averages[-1].stop, None), universe.uncentred
     warm = np.maximum(own.low + WARM_UP, settled)
     # These terms are near zero on average, and so are taken to be until enough days say otherwise.
     belief = np.clip((high - warm) / MEMORY, 0, 1)[:, None]
@@ -272,14 +283,18 @@ def _useful(universe: Universe, sums: np.ndarray, rows: np.ndarray) -> np.ndarra
     return useful
 
 
-def _without_idle(universe: Universe, sums: np.ndarray, useful: np.ndarray) -> np.ndarray:
-    """Keep the terms and the response, with zeros for the implied series that are of no use."""
+def _rescaled(
+    universe: Universe, sums: np.ndarray, useful: np.ndarray, ranges: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Keep the terms and the response, and return what each was multiplied by: zero if it is of no
+    use, and for a regressor of the user's one over its range."""
     sums = sums[:, :-1, :-1]
-    if useful.all():
-        return sums
-    kept = np.ones(sums.shape[:2])
-    kept[:, universe.implied_terms] = useful[:, :, None]
-    return sums * kept[:, None] * kept[:, :, None]
+    scales = np.ones(sums.shape[:2])
+    if useful.all() and not universe.exog:
+        return sums, scales
+    scales[:, universe.implied_terms] = useful[:, :, None]
+    scales[:, universe.exog_terms] = np.nan_to_num(quotient(np.ones(1), ranges[1] - ranges[0]))
+    return sums * scales[:, None] * scales[:, :, None], scales
 
 
 def _penalty(universe: Universe, span: Horizon, prior: bool) -> np.ndarray:

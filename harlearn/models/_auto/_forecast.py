@@ -43,7 +43,11 @@ def forecast(
     """Forecast ordinary days from ordinary days, then put in what is scheduled."""
     (days, window, start), effects = origins, model.effects
     outlook = asset.agenda.calendar.outlook(days, start, span.horizon)
-    x = universe.terms(asset).x[days] - model.centres[window]
+    (x, quoted), exog = (part[days] for part in universe.terms(asset)), universe.exog_terms
+    # The exponential of a line must not be followed beyond the values that the fit has seen.
+    x[:, exog] = np.clip(x[:, exog], *model.ranges[:, window])
+    x -= model.centres[window]
+    x[:, exog] *= quoted[:, len(universe.implied) :]
     x[:, universe.implied_terms] *= sound_quotes(universe, asset, model, origins)[:, :, None]
     _take_out_calendar(x, universe, asset, model, origins, outlook.kinds[:, 0])
     parts, owners = x * model.slopes[window], np.array(list(universe.causes.values()))
@@ -79,7 +83,7 @@ def sound_quotes(universe: Universe, asset: Asset, model: Estimate, origins: Ori
     """Tell, for each origin and implied series, whether it has a value that can be believed."""
     (x, quoted), gaps = universe.terms(asset), universe.implied_terms[:, -1]
     strayed = x[:, gaps][origins.days] - model.centres[:, gaps][origins.window]
-    return quoted[origins.days] & (np.abs(strayed) < _WIDEST_GAP)
+    return quoted[origins.days, : len(gaps)] & (np.abs(strayed) < _WIDEST_GAP)
 
 
 def fit_and_forecast(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,7 @@ from ._filters import median
 from ._forecast import Forecasts, Origins, forecast, roll, sound_quotes, tables_of
 from ._moments import AssetWindows, Horizon
 from ._prior import PRIOR_END
-from ._universe import BASELINE, Asset, TargetInputs, Universe, read_inputs
+from ._universe import BASELINE, Asset, TargetInputs, Universe, is_all, read_inputs
 
 _LEAST_ROWS = 3
 # Damping serves real data up to this multiple of the median. Beyond it there is little evidence.
@@ -69,6 +70,12 @@ class AutoHAR(BaseHAR):
         An exchange, such as ``"XNYS"``. By default, coming days are inferred from past dates.
     prior : bool, default=True
         Start from the slopes and calendar effects of stocks and indices before 2010.
+    exog : str, list of str or "all", optional
+        Columns that enter :math:`x` as they stand, in any units, and are no assets. A name such as
+        ``"gap"`` that no column has is each asset's own ``"AAPL:gap"``; ``"all"`` is every column
+        but the target's measures, ``implied`` and ``factors``. Slopes are shrunk toward zero, and
+        hard where they could be luck. A value beyond the fit's range counts as the end of it. Holes
+        are bridged for five days; then the forecast does without the column, and warns.
 
     Attributes
     ----------
@@ -89,8 +96,10 @@ class AutoHAR(BaseHAR):
     """
 
     scale = "log"
-    _not_assets = ("factors", "implied")
+    _not_assets = ("factors", "implied", "exog")
     _revision = 2
+    __harlearn_added__ = ("exog",)
+    exog: Sequence[str | int] | str | int | None = None
 
     def __init__(
         self,
@@ -104,6 +113,7 @@ class AutoHAR(BaseHAR):
         events: pd.DataFrame | None = None,
         calendar: str | None = None,
         prior: bool = True,
+        exog: Sequence[str | int] | str | int | None = None,
     ) -> None:
         self.target = target
         self.horizon = horizon
@@ -114,6 +124,7 @@ class AutoHAR(BaseHAR):
         self.events = events
         self.calendar = calendar
         self.prior = prior
+        self.exog = exog
 
     @property
     def effects_(self) -> pd.Series:
@@ -144,9 +155,9 @@ class AutoHAR(BaseHAR):
         -------
         DataFrame
             One row a cause: the usual level, then recent variance, the market, returns, implied
-            volatility, the calendar and each kind of event, as far as the model has them. Each
-            multiplies the ``variance`` of the row above by its ``factor``; the last ``variance``
-            is the forecast. :func:`harlearn.plotting.plot_causes` draws it.
+            volatility, ``exog``, the calendar and each kind of event, as far as the model has them.
+            Each multiplies the ``variance`` of the row above by its ``factor``; the last
+            ``variance`` is the forecast. :func:`harlearn.plotting.plot_causes` draws it.
         """
         design, day = self._latest()
         logs = pd.DataFrame(self._forecasts(design, self._fit, day).causes).iloc[0]
@@ -171,6 +182,8 @@ class AutoHAR(BaseHAR):
     def __harlearn_tags__(self) -> ForecastTags:
         tags = super().__harlearn_tags__()
         tags.prior_end = PRIOR_END if self.prior else None
+        if is_all(self.exog):
+            tags.target = replace(tags.target, not_assets={**tags.target.not_assets, "exog": None})
         return tags
 
     def _check_parameters(self) -> None:
@@ -179,7 +192,7 @@ class AutoHAR(BaseHAR):
 
     def _design(self, panel: Panel) -> Design[TargetInputs]:
         builder = DesignBuilder(panel, self.target, "log", self.columns)
-        known = self.factors, self.implied, self.events, self.calendar
+        known = self.factors, self.implied, self.events, self.calendar, self.exog
         inputs = read_inputs(Columns(panel, self.columns), builder.column, *known)
         builder.zeros = [inputs.zeros]
         return builder.build(inputs)
@@ -222,6 +235,7 @@ class AutoHAR(BaseHAR):
             asset.agenda.warn_if_events_end(len(design.rows) - 1, self.horizon)
         warn_of_damped_crash(universe.names[asset.number], asset, design.days, days)
         warn_of_unseen_events(universe, asset, model, days, self.horizon)
+        warn_of_missing_exog(universe, asset, design.days, days)
         stale = ~sound_quotes(universe, asset, model, Origins(days, 0 * days)) & model.useful
         if stale.any():
             names = listing(
@@ -239,6 +253,7 @@ class AutoHAR(BaseHAR):
         for number in np.flatnonzero(schedule.samples(schedule.start).count < _LEAST_ROWS)[:1]:
             schedule.window(number).rows(schedule.start[number], _LEAST_ROWS)
         asset.agenda.warn_of_faults(int(schedule.origins.max()), self.horizon)
+        warn_of_missing_exog(universe, asset, design.days, schedule.origins)
         start, stop = np.searchsorted(rows, [schedule.folds.start, schedule.folds.stop])
         own = AssetWindows(universe, asset, start, stop, self._span, schedule.y)
         return roll(own, self.prior, schedule.origins, schedule.fold)
@@ -284,6 +299,8 @@ def notes_on(universe: Universe, asset: Asset, model: Estimate, prior: bool) -> 
         elif not model.useful[0, place]:
             verdict = "left out, since its tie to the variance could be luck"
         notes.append(f"Implied volatility {name!r}: {verdict}.")
+    if universe.exog:
+        notes.append(f"Regressors, shrunk toward zero: {listing(universe.exog)}.")
     if universe.days is None:
         return [*notes, "No calendar, since X has no dates."]
     kinds = dict.fromkeys(kind.name for kind in universe.events.dates)
@@ -298,6 +315,19 @@ def notes_on(universe: Universe, asset: Asset, model: Estimate, prior: bool) -> 
         if days or factor != 1
     ]
     return [*notes, "\n".join([f"{'':{width}}   days  factor", *table])]
+
+
+def warn_of_missing_exog(universe: Universe, asset: Asset, panel: Panel, days: np.ndarray) -> None:
+    """Warn if the forecasts on ``days`` do without one of the user's regressors."""
+    lacking = ~universe.terms(asset).quoted[days, len(universe.implied) :]
+    if lacking.any():
+        names = listing(np.array(list(universe.exog))[lacking.any(axis=0)].tolist())
+        warn(
+            f"The exog {names} has had no value for over five days on "
+            f"{panel.day(days[lacking.any(axis=1)][0])}, so the forecast of "
+            f"{universe.names[asset.number]!r} does without it. Fill the hole, or leave it out.",
+            MissingDataWarning,
+        )
 
 
 def warn_of_damped_crash(name: str, asset: Asset, panel: Panel, days: np.ndarray) -> None:

@@ -69,14 +69,14 @@ class AssetWindows:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Count the days ``first:end``, by default all with complete terms and outcomes, and
         return the centred products of the terms, the response and the next day's log variance."""
-        (x, quoted), gaps = self.universe.terms(self.asset), self.universe.implied_terms[:, -1] + 1
+        (x, quoted), gaps = self.universe.terms(self.asset), self.universe.uncentred + 1
         tomorrow = np.append(self.asset.ordinary[1:], 0)
         z = np.vstack([np.ones(len(x)), x.T, self.response, tomorrow, quoted.T]).T
         z[np.isnan(self.response)] = 0
         first = self.low + WARM_UP if first is None else first
         products = self._products(z, first, self.high - self.span.horizon if end is None else end)
         width = z.shape[1] - len(gaps)
-        # A gap has arbitrary units, so a day without a quote takes the window's mean gap.
+        # These terms have arbitrary units, so a day without a value takes the window's mean.
         for gap, present in zip(gaps, range(width, z.shape[1]), strict=True):
             mean = np.nan_to_num(quotient(products[:, :1, gap], products[:, :1, present]))
             products[:, gap] -= mean * products[:, present]

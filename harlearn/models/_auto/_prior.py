@@ -35,7 +35,7 @@ def first_slopes(universe: Universe, span: Horizon, prior: bool) -> np.ndarray:
     # A single day is about as far ahead as the mean of a span whose middle it is.
     horizon = 2 * span.horizon - span.days
     known = _interpolated(case_of(universe), horizon)
-    return np.array([known.get(term, 0.0) for term in universe.causes])
+    return np.array([known.get(t, 0.0) * (cause != "exog") for t, cause in universe.causes.items()])
 
 
 def first_effects(prior: bool) -> np.ndarray:

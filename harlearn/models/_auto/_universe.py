@@ -71,7 +71,7 @@ class Asset:
 
 
 class AssetTerms(NamedTuple):
-    """An asset's terms, and whether each implied series has a value; if not, its terms are zero."""
+    """An asset's terms, and whether each of the ``uncentred`` has a value; if not, it is zero."""
 
     x: np.ndarray
     quoted: np.ndarray
@@ -82,7 +82,7 @@ class Universe:
     """Assets by column, on the rows where any of them trades. NaN is a day without trading.
 
     ``measures`` has an array like ``variances`` for each of ``MEASURES_READ`` that some asset has.
-    An ``implied`` series is such an array too, or one column for the whole market.
+    An ``implied`` or ``exog`` series is such an array too, or one column for the whole market.
     """
 
     names: list[str]
@@ -92,6 +92,7 @@ class Universe:
     implied: dict[str, np.ndarray] = field(default_factory=dict)
     events: Events = field(default_factory=lambda: Events({}))
     exchange: str | None = None
+    exog: dict[str, np.ndarray] = field(default_factory=dict)
     # If these are some rows of a longer panel: the market's daily changes there, and the rows.
     whole: tuple[np.ndarray, np.ndarray] | None = None
 
@@ -113,6 +114,7 @@ class Universe:
             {name: values[rows] for name, values in self.implied.items()},
             self.events,
             self.exchange,
+            {name: values[rows] for name, values in self.exog.items()},
         )
 
     @cached_property
@@ -131,7 +133,8 @@ class Universe:
                 causes |= {f"{name}_{lag}": "recent variance" for lag in lags}
         for name in self.implied:
             causes |= {f"implied_{name}_{term}": "implied" for term in IMPLIED_TERMS}
-        return causes
+        # A column may be named like one of the model's own terms.
+        return causes | {f"exog_{name}" if name in causes else name: "exog" for name in self.exog}
 
     @property
     def effect_names(self) -> list[str]:
@@ -162,8 +165,18 @@ class Universe:
     @cached_property
     def implied_terms(self) -> np.ndarray:
         """The positions of the terms of each implied series, one series to a row."""
-        width, size = len(self.causes), len(IMPLIED_TERMS)
+        width, size = len(self.causes) - len(self.exog), len(IMPLIED_TERMS)
         return np.arange(width - size * len(self.implied), width).reshape(-1, size)
+
+    @cached_property
+    def exog_terms(self) -> np.ndarray:
+        """The positions of the user's regressors, which come last."""
+        return np.arange(len(self.causes) - len(self.exog), len(self.causes))
+
+    @cached_property
+    def uncentred(self) -> np.ndarray:
+        """The terms whose zero is arbitrary: each implied series' gap, then the regressors."""
+        return np.append(self.implied_terms[:, -1], self.exog_terms)
 
     @cached_property
     def traded(self) -> list[int]:
@@ -200,7 +213,7 @@ class Universe:
                 shape = _shape(measure, self.measures[measure][rows, number], variance)
                 *recent, usual = means(shape, (*lags, MEMORY))
                 terms += [mean - usual for mean in recent]
-        quoted = np.empty((len(rows), len(self.implied)), dtype=bool)
+        quoted = np.empty((len(rows), len(self.uncentred)), dtype=bool)
         for place, series in enumerate(self._log_implied):
             implied = _column(series, number)[rows]
             realized = market if series.shape[1] == 1 else ordinary
@@ -208,6 +221,11 @@ class Universe:
             terms += [np.clip(implied - base, -2, 2) for base in bases]
             terms.append(implied - means(realized, (5,))[0])
             quoted[:, place] = ~np.isnan(implied)
+        for place, series in enumerate(self.exog.values(), len(self.implied)):
+            values = carried(_column(series, number)[rows])
+            quoted[:, place] = ~np.isnan(values)
+            # Measured from its first value, a series far from zero loses no digits in the sums.
+            terms.append(values - values[quoted[:, place].argmax()])
         x = np.array(terms).T
         x[np.isnan(x)] = 0
         return AssetTerms(x, quoted)
@@ -290,17 +308,29 @@ class TargetInputs(NamedTuple):
 
 
 def read_inputs(
-    columns: Columns, target: int, factors: Any, implied: Any, events: Any, calendar: str | None
+    columns: Columns,
+    target: int,
+    factors: Any,
+    implied: Any,
+    events: Any,
+    calendar: str | None,
+    exog: Any = None,
 ) -> TargetInputs:
     """Find the assets that go with the column ``target``, and all that is known about them."""
     panel, quotes = columns.panel, columns.several("implied", implied, of_each_asset=True)
-    if target in quotes:
-        raise ValueError(
-            f"{panel.labels[target]!r} is both the target and implied. Set target to a variance."
-        )
     assets = [target]
-    if not columns.is_one_asset(target):
-        assets = columns.assets(target, factors=factors, implied=implied)
+    if is_all(exog):
+        read = {target, *quotes, *columns.several("factors", factors, of_each_asset=True)}
+        read.update(i for m in MEASURES_READ if (i := columns.measure(m, target)) is not None)
+        exog = [label for i, label in enumerate(panel.labels) if i not in read]
+    elif not columns.is_one_asset(target):
+        assets = columns.assets(target, factors=factors, implied=implied, exog=exog)
+    for argument, named in ("implied", quotes), ("exog", columns.several("exog", exog, True)):
+        if target in named:
+            raise ValueError(
+                f"{panel.labels[target]!r} is both the target and {argument}. Set target to a "
+                f"variance that {argument} does not name."
+            )
     variances, mean, zeros = cross_section(panel, assets)
 
     def find_columns(_: Any) -> tuple[list[str], dict[str, list[int | None]]]:
@@ -319,6 +349,7 @@ def read_inputs(
             _implied_series(columns, rows, quotes, assets),
             parse_events(events, panel.index, names),
             calendar,
+            _exog_series(columns, rows, exog, assets),
         )
         if panel.whole and universe.pooled:
             whole, kept = panel.whole
@@ -327,9 +358,29 @@ def read_inputs(
         return universe, rows
 
     # Clones hold equal copies of the events, so these go by their content.
-    key = "auto", tuple(assets), tuple(quotes), str(columns.given), pickle.dumps(events), calendar
-    universe, rows = panel.shared(key, build)
+    key = "auto", tuple(assets), tuple(quotes), str(columns.given), calendar
+    universe, rows = panel.shared((*key, pickle.dumps((events, exog))), build)
     return TargetInputs(universe, universe.asset(assets.index(target)), rows, zeros)
+
+
+def is_all(exog: Any) -> bool:
+    """Tell whether ``exog`` stands for every column that has no other use."""
+    return isinstance(exog, str) and exog == "all"
+
+
+def _exog_series(
+    columns: Columns, rows: np.ndarray, exog: Any, assets: list[int]
+) -> dict[str, np.ndarray]:
+    """Read each named column. For a name such as 'gap' that none has, each asset reads its own."""
+    wanted: dict[str, list[int | None]] = {}
+    for key in [] if exog is None else [exog] if np.ndim(exog) == 0 else exog:
+        own = [columns.own(columns.headers[column].asset, key) for column in assets]
+        if columns.find(key) is None and own.count(None) < len(own):
+            wanted[str(key)] = own
+        else:
+            column = columns.named("exog", key)
+            wanted[columns.panel.labels[column]] = [column]
+    return _series(columns.panel, rows, wanted)
 
 
 def _implied_series(
