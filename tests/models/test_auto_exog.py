@@ -27,7 +27,8 @@ def run(X, targets="all", **options):
 
 def test_it_finds_the_true_slope_and_explains_it():
     model = AutoHAR("S1", exog="news").fit(X)
-    assert model.term_names_[-1] == "news" and model.assets_ == ["S0", "S1", "S2"]
+    assert model.term_names_[-1] == "news"
+    assert model.assets_ == ["S0", "S1", "S2"]
     assert_allclose(model.coef_[-1], 0.4, atol=0.05)
     causes = model.explain()
     assert_allclose(np.log(causes.loc["exog", "factor"]), 0.4 * NEWS["S1"].iloc[-1], atol=0.12)
