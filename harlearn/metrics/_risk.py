@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left, insort
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,51 +13,59 @@ import pandas as pd
 
 from .._schema.dates import day_numbers, is_dated
 from .._utils.checks import check_int, check_share
+from ._inference import check_length
 from ._inputs import NamedSeries, aligned, as_series, check_time_order, horizon_of
+
+RISK = ["value_at_risk", "expected_shortfall"]
+_BASEL_DAYS = 250
 
 
 def value_at_risk(
     returns: Any,
     variances: Any,
-    alpha: float = 0.05,
+    alpha: float | Sequence[float] = 0.05,
     *,
     window: int | None = None,
     min_days: int | None = None,
+    horizon: int | None = None,
 ) -> pd.DataFrame:
-    r"""Turn variance forecasts into the next day's value at risk and expected shortfall.
+    r"""Turn variance forecasts into the value at risk and expected shortfall of the next days.
 
     This is filtered historical simulation (Barone-Adesi, Giannopoulos and Vosper, 1999). With
-    :math:`z_s = r_{s+1} / \sqrt{f_s}` for the origins :math:`s < t`, and :math:`q_t` their
-    :math:`\alpha` quantile,
+    :math:`z_s = (r_{s+1} + \dots + r_{s+h}) / \sqrt{f_s}` for the origins :math:`s \le t - h`,
+    and :math:`q_t` their :math:`\alpha` quantile,
 
     .. math:: VaR_t = -\sqrt{f_t} \, q_t, \qquad
               ES_t = -\sqrt{f_t} \, \operatorname{mean}(z_s \mid z_s \le q_t).
 
-    The k-th smallest of m stands at the level k / (m + 1), which is how often a new draw falls
-    below it. A constant factor in the forecasts cancels, so they may leave out the night, or
-    have other units than the returns.
+    The k-th smallest of m stands at the level (k + (h - 1) / 4) / (m + 1), which is how often a
+    new draw falls below it: overlapping returns crowd the tail with repeats. A constant factor in
+    the forecasts cancels, so they may leave out the night, or have other units than the returns.
 
     Parameters
     ----------
     returns : Series or array-like
-        Daily returns, each under the day on which it was earned. Do not shift them.
+        Daily log returns, each under the day on which it was earned. Do not shift them.
     variances : Series or array-like
-        One-day forecasts, each under the day at whose close it was made. Longer horizons are
-        refused: their returns overlap, and leave too few separate draws in the tail.
-    alpha : float, default=0.05
+        Forecasts of the horizon's variance, each under the day at whose close it was made.
+    alpha : float or list of float, default=0.05
         The probability of a breach: 0.01 for a 99% value at risk.
     window : int, optional
         Use only this many of the latest :math:`z_s`. By default all, with which Kupiec's test
         keeps its size.
     min_days : int, optional
-        The fewest :math:`z_s` for a figure; by default :math:`2.5 / \alpha`, and at least 100.
+        The fewest :math:`z_s` for a figure; by default :math:`2.5 / \alpha`, and at least 100,
+        with :math:`(h - 1) / (4 \alpha)` more for the overlap.
+    horizon : int, optional
+        The days that a return spans. By default the one recorded on ``variances``, or else 1.
 
     Returns
     -------
     DataFrame
         By origin: ``value_at_risk`` and ``expected_shortfall``, as positive losses in the units
         of the returns, and the ``next_return`` that they were about. They are NaN until
-        ``min_days`` are known, and where the forecast is missing.
+        ``min_days`` are known, and where the forecast is missing. With several levels, the names
+        end in the level: ``value_at_risk_0.01``.
 
     Examples
     --------
@@ -66,19 +75,19 @@ def value_at_risk(
     >>> value_at_risk(returns, np.full(5000, 4.0)).iloc[-1, :2].round(1).to_dict()
     {'value_at_risk': 3.3, 'expected_shortfall': 4.1}
     """
-    check_one_day(horizon_of(variances, None))
-    alpha = check_alpha(alpha)
-    least = least_returns(alpha)
-    min_days = fewest_returns(alpha) if min_days is None else check_int("min_days", min_days, least)
+    horizon, levels = horizon_of(variances, horizon), check_levels(alpha)
+    check_whole_horizon(horizon, getattr(variances, "attrs", {}).get("aggregate"))
+    if min_days is not None:
+        check_int("min_days", min_days, least_returns(min(levels), horizon))
+    needed = {level: min_days or fewest_returns(level, horizon) for level in levels}
     if window is not None:
-        check_int("window", window, min_days)
-    earned, forecast = as_series(returns, "returns"), as_series(variances, "variances")
-    forecast.refuse((forecast.values <= 0) | np.isinf(forecast.values), "it must be positive.")
-    following = _next_returns(earned, forecast)
-    scale = np.sqrt(forecast.values)
-    losses = -scale[:, None] * _past_tails(following / scale, alpha, window, min_days)
-    columns = ["value_at_risk", "expected_shortfall", "next_return"]
-    return pd.DataFrame(np.column_stack([losses, following]), forecast.index, columns)
+        check_int("window", window, max(needed.values()))
+    following, complete, scale = coming_returns(returns, variances, horizon)
+    tails = _past_tails(following / scale.values, complete, needed, window, horizon)
+    figures = np.column_stack([-scale.values[:, None] * tails, following])
+    table = pd.DataFrame(figures, scale.index, [*risk_columns(levels), "next_return"])
+    table.attrs["horizon"] = horizon
+    return table
 
 
 def fz0_loss(returns: Any, var: Any, shortfall: Any, alpha: float = 0.05) -> Any:
@@ -133,6 +142,9 @@ class BreachTests:
         Of both nulls at once: Christoffersen's conditional coverage.
     n_days : int
         The number of days judged.
+    traffic_light : {"green", "yellow", "red"}
+        The Basel Committee's (1996) zone, from the last 250 returns that do not overlap, or from
+        as many as there are.
 
     Examples
     --------
@@ -146,27 +158,35 @@ class BreachTests:
     independence_pvalue: float
     christoffersen_pvalue: float
     n_days: int
+    traffic_light: str = ""
 
 
-def breach_tests(returns: Any, var: Any, alpha: float = 0.05) -> BreachTests:
+def breach_tests(
+    returns: Any, var: Any, alpha: float = 0.05, *, horizon: int | None = None
+) -> BreachTests:
     """Test that a value at risk is breached as often as it should be, and not in runs.
 
     These are arch's likelihood-ratio tests. With few breaches, the test of independence rejects
-    less often than its level says.
+    less often than its level says. Returns that overlap breach in runs by construction. For them,
+    independence is that of breaches a whole horizon apart, and each statistic is divided by the
+    factor by which the overlap inflates the variance of a count (Rao and Scott, 1981).
 
     Parameters
     ----------
     returns : array-like of shape (n_days,)
-        The one-day returns that the figures were about, in time order and without NaN.
+        The returns that the figures were about, in time order and without NaN.
     var : array-like of shape (n_days,)
         The value at risk, as a positive loss.
     alpha : float, default=0.05
         The probability of a breach.
+    horizon : int, optional
+        The days that each return spans, with an origin on every day. By default the one
+        recorded on ``returns``, or else 1.
 
     Returns
     -------
     BreachTests
-        The hit rate and three p-values.
+        The hit rate, three p-values and Basel's zone.
 
     Examples
     --------
@@ -177,19 +197,49 @@ def breach_tests(returns: Any, var: Any, alpha: float = 0.05) -> BreachTests:
     True
     """
     from arch.univariate import backtest
+    from scipy.special import chdtrc
 
-    alpha = check_alpha(alpha)
+    alpha, horizon = check_alpha(alpha), horizon_of(returns, horizon)
     earned, limit = aligned(returns=returns, var=var, in_time_order=True)
     if (limit.values < 0).all():
         limit.refuse(limit.values < 0, "give the value at risk as a positive loss.")
     pair = earned.values, limit.values
-    return BreachTests(
-        float(np.mean(backtest.var_exceptions(*pair))),
-        float(backtest.kupiec_pof(*pair, alpha).pval),
-        float(backtest.christoffersen_independence(*pair).pval),
-        float(backtest.christoffersen_conditional_coverage(*pair, alpha).pval),
-        len(earned.values),
-    )
+    hits = np.asarray(backtest.var_exceptions(*pair), dtype=bool)
+    coverage = backtest.kupiec_pof(*pair, alpha).stat
+    if horizon == 1:
+        independence = backtest.christoffersen_independence(*pair).stat
+        both = backtest.christoffersen_conditional_coverage(*pair, alpha).stat
+    else:
+        check_length(len(hits), horizon)
+        inflation = _variance_inflation(hits, alpha, horizon)
+        coverage, independence = coverage / inflation, _dependence(hits, horizon) / inflation
+        both = coverage + independence
+    apart = [one[(len(hits) - 1) % horizon :: horizon][-_BASEL_DAYS:] for one in pair]
+    kupiec, runs, joint = chdtrc([1, 1, 2], np.maximum([coverage, independence, both], 0)).tolist()
+    zone = backtest.traffic_light(apart[0], apart[1], alpha, len(apart[0])).zone
+    return BreachTests(float(hits.mean()), kupiec, runs, joint, len(hits), zone)
+
+
+def _variance_inflation(hits: np.ndarray, alpha: float, horizon: int) -> float:
+    """Give the variance of a count of overlapping breaches, over that of independent ones.
+
+    A few breaches understate it, so it is never less than that of normal returns.
+    """
+    from scipy.special import ndtri, owens_t
+
+    lags = np.arange(1, horizon)
+    apart = 2 * owens_t(ndtri(alpha), np.sqrt(lags / (2 * horizon - lags)))
+    normal, centred = np.sum(1 - apart / (alpha * (1 - alpha))), hits - hits.mean()
+    seen = sum(centred[lag:] @ centred[:-lag] for lag in lags) / (centred @ centred or 1)
+    return float(1 + 2 * max(normal, seen))
+
+
+def _dependence(hits: np.ndarray, lag: int) -> float:
+    """Give Christoffersen's likelihood ratio for breaches that lie ``lag`` days apart."""
+    from scipy.special import rel_entr
+
+    counts = np.bincount(2 * hits[:-lag] + hits[lag:], minlength=4).reshape(2, 2)
+    return 2 * rel_entr(counts, np.outer(counts.sum(1), counts.sum(0)) / counts.sum()).sum()
 
 
 def check_alpha(alpha: Any) -> float:
@@ -202,27 +252,61 @@ def check_alpha(alpha: Any) -> float:
     return float(alpha)
 
 
-def check_one_day(horizon: int) -> None:
-    """Refuse forecasts for more than the next day."""
-    if horizon != 1:
+def check_levels(alpha: Any) -> list[float]:
+    """Return one probability of a breach, or several, as a list."""
+    if not np.size(alpha):
+        raise ValueError("Give at least one probability of a breach, such as 0.01.")
+    return list(dict.fromkeys(map(check_alpha, np.ravel(alpha).tolist())))
+
+
+def risk_columns(levels: list[float]) -> list[str]:
+    """Name the value at risk and the shortfall of each level."""
+    return RISK if len(levels) == 1 else [f"{name}_{one:g}" for one in levels for name in RISK]
+
+
+def check_whole_horizon(horizon: int, aggregate: str | None) -> None:
+    """Refuse forecasts of a horizon's last day alone."""
+    if horizon > 1 and aggregate == "last":
         raise ValueError(
-            f"Value at risk needs horizon=1; got horizon={horizon}. Returns over several days "
-            "overlap, which leaves too few separate draws in the tail, and voids the tests."
+            f"A value at risk is that of the return over all {horizon} days, but these forecasts "
+            "are of the last day alone. Use aggregate='mean'."
         )
 
 
-def least_returns(alpha: float) -> int:
+def check_one_day(horizon: int) -> None:
+    """Refuse forecasts for more than the next day."""
+    if horizon != 1:
+        raise ValueError(f"Value at risk needs horizon=1; got horizon={horizon}.")
+
+
+def least_returns(alpha: float, horizon: int = 1) -> int:
     """With fewer past returns than these, even the worst of them is breached too often."""
-    return math.ceil(1 / alpha) - 1
+    return math.ceil((horizon + 3) / 4 / alpha) - 1
 
 
-def fewest_returns(alpha: float) -> int:
+def fewest_returns(alpha: float, horizon: int = 1) -> int:
     """The past returns that a quantile at this level should have."""
-    return max(100, math.ceil(2.5 / alpha))
+    return max(100, math.ceil(2.5 / alpha)) + least_returns(alpha, horizon) - least_returns(alpha)
 
 
-def _next_returns(earned: NamedSeries, forecast: NamedSeries) -> np.ndarray:
-    """Pair each origin with the first return after it, if that is known by the next origin."""
+def tail(ranked: Any, alpha: float, horizon: int) -> tuple[float, float]:
+    """Give the quantile of sorted standardised returns, and their mean up to it."""
+    rank = alpha * (len(ranked) + 1) - (horizon - 1) / 4
+    # The tolerance keeps a rank that is whole from rounding down.
+    count = int(rank + 1e-9)
+    below, above = ranked[count - 1 : count + 1]
+    return below + (rank - count) * (above - below), sum(ranked[:count]) / count
+
+
+def coming_returns(
+    returns: Any, variances: Any, horizon: int, power: int = 1
+) -> tuple[np.ndarray, np.ndarray, NamedSeries]:
+    """Sum the ``horizon`` returns after each origin; NaN if an origin among them has none.
+
+    Also gives how many of the sums are complete at each origin, and the forecast volatilities.
+    """
+    earned, forecast = as_series(returns, "returns"), as_series(variances, "variances")
+    forecast.refuse((forecast.values <= 0) | np.isinf(forecast.values), "it must be positive.")
     earned.refuse(np.isinf(earned.values), "correct it, or mark it as missing with NaN.")
     known = ~np.isnan(earned.values)
     if known.sum() > 20 and not (earned.values < 0).any():
@@ -231,16 +315,18 @@ def _next_returns(earned: NamedSeries, forecast: NamedSeries) -> np.ndarray:
             "returns, such as the column 'ret' of DailyBarVariance."
         )
     days, origins = _days(earned, forecast)
-    days, values = days[known], earned.values[known]
-    position = days.searchsorted(origins, side="right")
-    in_range = position < len(days)
-    in_range[:-1] &= days.searchsorted(origins[1:], side="right") > position[:-1]
-    if len(origins) > 1 and not in_range[:-1].any():
+    traded = np.union1d(days[known], origins[~np.isnan(forecast.values)])
+    values = np.full(len(traded) + horizon, np.nan)
+    values[traded.searchsorted(days[known])] = earned.values[known] ** power
+    first = traded.searchsorted(origins, side="right")
+    if len(origins) > 1 and np.isnan(values[first[:-1]]).all():
         raise ValueError(
             f"{earned.name} has no value on the days that follow the forecasts, which run from "
             f"{forecast.place(0)} to {forecast.place(len(origins) - 1)}."
         )
-    return np.where(in_range, np.append(values, np.nan)[position], np.nan)
+    sums = np.lib.stride_tricks.sliding_window_view(values, horizon).sum(axis=1)[first]
+    scale = NamedSeries(np.sqrt(forecast.values), forecast.name, forecast.index)
+    return sums, first.searchsorted(first - horizon, side="right"), scale
 
 
 def _days(earned: NamedSeries, forecast: NamedSeries) -> tuple[np.ndarray, np.ndarray]:
@@ -269,21 +355,26 @@ def _days(earned: NamedSeries, forecast: NamedSeries) -> tuple[np.ndarray, np.nd
     return days, origins
 
 
-def _past_tails(draws: np.ndarray, alpha: float, window: int | None, least: int) -> np.ndarray:
-    """Give, for each row, the quantile and the tail mean of the draws in the rows before it."""
-    tails = np.full((len(draws), 2), np.nan)
+def _past_tails(
+    draws: np.ndarray,
+    complete: np.ndarray,
+    needed: dict[float, int],
+    window: int | None,
+    horizon: int,
+) -> np.ndarray:
+    """Give, for each row and level, the :func:`tail` of the draws that are ``complete`` there."""
+    tails, values, seen = np.full((len(draws), len(needed), 2), np.nan), draws.tolist(), 0
     arrived: list[float] = []
     ranked: list[float] = []
-    for row, draw in enumerate(draws.tolist()):
-        if len(ranked) >= least:
-            # The tolerance keeps a rank that is whole from rounding down.
-            rank = alpha * (len(ranked) + 1)
-            count = int(rank + 1e-9)
-            below, above = ranked[count - 1 : count + 1]
-            tails[row] = below + (rank - count) * (above - below), sum(ranked[:count]) / count
-        if not math.isnan(draw):
-            arrived.append(draw)
-            insort(ranked, draw)
-            if window is not None and len(ranked) > window:
-                del ranked[bisect_left(ranked, arrived[-window - 1])]
-    return tails
+    for row, count in enumerate(complete.tolist()):
+        for draw in values[seen:count]:
+            if not math.isnan(draw):
+                arrived.append(draw)
+                insort(ranked, draw)
+                if window is not None and len(ranked) > window:
+                    del ranked[bisect_left(ranked, arrived[-window - 1])]
+        seen = count
+        for place, (alpha, least) in enumerate(needed.items()):
+            if len(ranked) >= least:
+                tails[row, place] = tail(ranked, alpha, horizon)
+    return tails.reshape(len(draws), -1)

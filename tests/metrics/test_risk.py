@@ -76,9 +76,9 @@ def test_the_tests_have_their_size_and_power():
 def test_mistakes_are_refused_by_name(world):
     returns, variances = world
     weekly = variances.copy()
-    weekly.attrs["horizon"] = 5
+    weekly.attrs = {"horizon": 5, "aggregate": "last"}
     refused = {
-        "needs horizon=1; got horizon=5": (returns, weekly),
+        "all 5 days.*last day alone": (returns, weekly),
         "such as 0.01 for a 99%": (returns, variances, 0.99),
         "holds prices or variances": (np.exp(returns), variances),
         "at 2000-01-03.*must be positive": (returns, -variances),
