@@ -169,7 +169,7 @@ def breach_tests(
     These are arch's likelihood-ratio tests. With few breaches, the test of independence rejects
     less often than its level says. Returns that overlap breach in runs by construction. For them,
     independence is that of breaches a whole horizon apart, and each statistic is divided by the
-    factor by which the overlap inflates the variance of a count (Rao and Scott, 1981).
+    factor by which the overlap inflates its counts' variance (Rao and Scott, 1981).
 
     Parameters
     ----------
@@ -211,8 +211,9 @@ def breach_tests(
         both = backtest.christoffersen_conditional_coverage(*pair, alpha).stat
     else:
         check_length(len(hits), horizon)
-        inflation = _variance_inflation(hits, alpha, horizon)
-        coverage, independence = coverage / inflation, _dependence(hits, horizon) / inflation
+        overlap = _autocorrelations(hits, alpha, horizon)
+        coverage /= 1 + 2 * overlap.sum()
+        independence = _dependence(hits, horizon) / (1 + 2 * overlap @ overlap)
         both = coverage + independence
     apart = [one[(len(hits) - 1) % horizon :: horizon][-_BASEL_DAYS:] for one in pair]
     kupiec, runs, joint = chdtrc([1, 1, 2], np.maximum([coverage, independence, both], 0)).tolist()
@@ -220,18 +221,18 @@ def breach_tests(
     return BreachTests(float(hits.mean()), kupiec, runs, joint, len(hits), zone)
 
 
-def _variance_inflation(hits: np.ndarray, alpha: float, horizon: int) -> float:
-    """Give the variance of a count of overlapping breaches, over that of independent ones.
+def _autocorrelations(hits: np.ndarray, alpha: float, horizon: int) -> np.ndarray:
+    """Correlate breaches whose returns overlap, at each lag.
 
-    A few breaches understate it, so it is never less than that of normal returns.
+    A few breaches understate these, so they are never less than those of normal returns.
     """
     from scipy.special import ndtri, owens_t
 
     lags = np.arange(1, horizon)
     apart = 2 * owens_t(ndtri(alpha), np.sqrt(lags / (2 * horizon - lags)))
-    normal, centred = np.sum(1 - apart / (alpha * (1 - alpha))), hits - hits.mean()
-    seen = sum(centred[lag:] @ centred[:-lag] for lag in lags) / (centred @ centred or 1)
-    return float(1 + 2 * max(normal, seen))
+    centred = hits - hits.mean()
+    seen = np.array([centred[lag:] @ centred[:-lag] for lag in lags]) / (centred @ centred or 1)
+    return np.maximum(1 - apart / (alpha * (1 - alpha)), seen)
 
 
 def _dependence(hits: np.ndarray, lag: int) -> float:

@@ -34,6 +34,9 @@ _COLUMNS = {
     "kupiec_rejected": ("Kupiec rejects", _SHARE),
     "independence_rejected": ("independence rejects", _SHARE),
     "christoffersen_rejected": ("Christoffersen rejects", _SHARE),
+    "traffic_light": ("Basel", "{}"),
+    "traffic_light_yellow": ("yellow", _SHARE),
+    "traffic_light_red": ("red", _SHARE),
     "better": ("better", _SHARE),
     "worse": ("worse", _SHARE),
     "significantly_better": ("significantly better", _SHARE),
@@ -60,13 +63,16 @@ def risk_note(alpha: float, is_panel: bool) -> str:
     return (
         f"Breaches should be near {alpha * 100:g}%. A lower FZ0 loss is better, and a small MCS p "
         "says that the model is worse than the best. Kupiec's test is of the number of breaches, "
-        f"the independence test of their bunching, and Christoffersen's of both. {tests}."
+        f"the independence test of their bunching, and Christoffersen's of both. {tests}. "
+        "Basel's traffic light turns yellow, then red, with too many breaches in the last 250."
     )
 
 
 def _spell(value: Any, pattern: str, name: str) -> str:
     if pd.isna(value):
         return "-"
+    if isinstance(value, str):
+        return value
     if name.endswith("_pvalue") and value < 0.001:
         return "<0.001"
     # A forecast near zero can make a loss run to dozens of digits.

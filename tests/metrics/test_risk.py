@@ -94,3 +94,46 @@ def test_mistakes_are_refused_by_name(world):
         fz0_loss(returns, -variances, -variances)
     with pytest.raises(ValueError, match="positive loss"):
         breach_tests(returns, -variances)
+
+
+@pytest.mark.parametrize("horizon", [2, 10])
+def test_several_days_use_only_the_returns_complete_at_the_origin(world, horizon):
+    returns, variances = world
+    found = value_at_risk(returns, variances, [0.05, 0.025], horizon=horizon)
+    ahead = returns.rolling(horizon).sum().shift(-horizon)
+    assert_allclose(found["next_return"], ahead)
+    draws = np.sort((ahead / variances**0.5)[: 601 - horizon])
+    rank = 0.05 * (len(draws) + 1) - (horizon - 1) / 4
+    tail = np.interp(rank - 1, np.arange(len(draws)), draws), draws[: int(rank)].mean()
+    assert_allclose(found.iloc[600, :2], -np.array(tail) * variances.iloc[600] ** 0.5)
+    early = value_at_risk(100 * returns[:601], 7 * variances[:601], 0.025, horizon=horizon)
+    assert_allclose(early["value_at_risk"], 100 * found["value_at_risk_0.025"][:601])
+
+
+def test_a_holiday_is_skipped_and_a_missing_return_voids_its_horizons(world):
+    returns, variances = (one.copy() for one in world)
+    returns.iloc[[300, 400]] = variances.iloc[300] = np.nan
+    ahead = value_at_risk(returns, variances, horizon=3)["next_return"]
+    assert ahead.iloc[298] == pytest.approx(returns.iloc[299:303].sum())
+    assert np.flatnonzero(ahead[:-3].isna()).tolist() == [397, 398, 399]
+
+
+def test_overlapping_returns_keep_the_size_of_the_tests_and_faults_are_found():
+    rng, limit = np.random.default_rng(0), np.full(2000, stats.norm.isf(0.05) * 5**0.5)
+
+    def rejected(n_runs, scale=1.0):
+        days = rng.normal(size=(n_runs, 2004)) * scale
+        tests = [breach_tests(np.convolve(r, [1] * 5, "valid"), limit, horizon=5) for r in days]
+        pvalues = [(t.kupiec_pvalue, t.independence_pvalue, t.christoffersen_pvalue) for t in tests]
+        return np.mean(np.array(pvalues) < 0.05, axis=0)
+
+    assert_allclose(rejected(300), 0.05, atol=0.03)
+    assert rejected(20, 1.25)[0] > 0.8
+    assert rejected(20, np.where(np.arange(2004) % 500 < 100, 2.5, 0.5))[1] > 0.5
+
+
+@pytest.mark.parametrize(("count", "zone"), [(4, "green"), (5, "yellow"), (10, "red")])
+def test_basels_zones_count_the_last_250_separate_returns(count, zone):
+    returns = np.where((np.arange(300) < 50) | (np.arange(300) >= 300 - count), -2.0, 0.0)
+    assert breach_tests(returns, np.ones(300), 0.01).traffic_light == zone
+    assert breach_tests(returns.repeat(3), np.ones(900), 0.01, horizon=3).traffic_light == zone
