@@ -10,10 +10,12 @@ from .models import (
     FactorSwitchHAR,
     GARCHRegressor,
     HARRegressor,
+    HEAVYRegressor,
     LassoHAR,
     MarketHAR,
     MultiplicativeHAR,
     PooledHAR,
+    RealizedGARCHRegressor,
     double_shrinkage_models,
 )
 
@@ -28,10 +30,12 @@ __all__ = [
     "FactorSwitchHAR",
     "GARCHRegressor",
     "HARRegressor",
+    "HEAVYRegressor",
     "LassoHAR",
     "MarketHAR",
     "MultiplicativeHAR",
     "PooledHAR",
+    "RealizedGARCHRegressor",
     "double_shrinkage_models",
     "forecast_table",
 ]

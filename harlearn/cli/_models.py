@@ -58,6 +58,8 @@ MODELS = {
     "garch": Entry("GARCHRegressor", measures=("ret",)),
     "gjr": Entry("GARCHRegressor", {"asymmetric": True}, ("ret",)),
     "ewma": Entry("EWMARegressor", measures=("ret",)),
+    "realized-garch": Entry("RealizedGARCHRegressor", measures=("ret",)),
+    "heavy": Entry("HEAVYRegressor", measures=("ret",)),
     "auto": Entry("AutoHAR", optional=("rq", "rs_neg", "bpv", "ret")),
 }
 

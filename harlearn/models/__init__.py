@@ -10,10 +10,12 @@ from ._factor_switch import FactorSwitchHAR
 from ._forecaster import ForecastInterval
 from ._garch import GARCHRegressor
 from ._har import HARRegressor
+from ._heavy import HEAVYRegressor
 from ._lasso import LassoHAR
 from ._market import MarketHAR
 from ._multiplicative import MultiplicativeHAR
 from ._pooled import PooledHAR
+from ._realized_garch import RealizedGARCHRegressor
 from ._summary import ModelSummary
 
 __all__ = [
@@ -26,10 +28,12 @@ __all__ = [
     "ForecastInterval",
     "GARCHRegressor",
     "HARRegressor",
+    "HEAVYRegressor",
     "LassoHAR",
     "MarketHAR",
     "ModelSummary",
     "MultiplicativeHAR",
     "PooledHAR",
+    "RealizedGARCHRegressor",
     "double_shrinkage_models",
 ]

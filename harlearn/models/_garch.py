@@ -11,9 +11,8 @@ from .._utils.checks import check_option, warn
 from ..exceptions import ConvergenceWarning, ModelWarning
 from ..features._design import Design
 from ..features._targets import Window
-from ._return_based import Recursion, ReturnBasedModel
+from ._return_based import FEWEST_RETURNS, Recursion, ReturnBasedModel
 
-_FEWEST_RETURNS = 100
 # The optimiser magnifies rounding errors, so it must see the same digits in any units.
 _DIGITS = 7
 # For returns of unit mean square.
@@ -105,7 +104,7 @@ class GARCHRegressor(ReturnBasedModel):
         recursion, converged = design.days.shared(
             ("garch", label, window.start, window.stop, form), lambda: _estimate(returns, *form)
         )
-        if len(returns) < _FEWEST_RETURNS:
+        if len(returns) < FEWEST_RETURNS:
             warn(
                 f"GARCH on {len(returns)} returns of {label!r} is mostly noise. Fit on several "
                 "hundred days, or use EWMARegressor.",

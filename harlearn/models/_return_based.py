@@ -15,6 +15,7 @@ from ._base import BaseHAR
 from ._fit import Fit, goodness_of_fit
 from ._forecaster import Forecaster
 
+FEWEST_RETURNS = 100
 # arch starts a recursion from this weighted mean of the first squared returns.
 _START_WEIGHTS = 0.94 ** np.arange(75)
 
@@ -89,22 +90,12 @@ class ReturnBasedModel(BaseHAR):
 
     def _fit_window(self, design: Design, window: Window, previous: Fit | None) -> Fit[_Estimate]:
         rows = window.rows(window.start, self.horizon + 2)
-        returns = _returns(design, window.start, window.stop)
-        known, label = returns[~np.isnan(returns)], design.terms.labels[0]
-        if not known.any():
-            raise ValueError(
-                f"{label!r} is zero or missing on every day from {design.days.day(window.start)} "
-                f"to {design.days.day(window.stop - 1)}, so it has no variance to forecast."
-            )
-        if len(known) > len(_START_WEIGHTS) and known.min() >= 0:
-            warn(
-                f"{label!r} is never negative, but is read as daily returns. Pass log returns.",
-                SuspectDataWarning,
-            )
+        returns = window_returns(design, window)
+        known = returns[~np.isnan(returns)]
         recursion = self._recursion(design, window, known)
         first = known[: len(_START_WEIGHTS)]
         start = float(np.average(first**2, weights=_START_WEIGHTS[: len(first)]))
-        ratio = self._ratio(window, rows, returns) if self.rescale else 1.0
+        ratio = target_ratio(window, rows, returns**2, self.aggregate) if self.rescale else 1.0
         next_day = recursion.variances(returns, start)[rows - window.start + 1]
         fitted = ratio * recursion.ahead(next_day, self.horizon, self.aggregate)
         y, weights, names = window.y[rows], window.weights_of(rows), self._term_names()
@@ -124,18 +115,6 @@ class ReturnBasedModel(BaseHAR):
     def _term_names(self) -> list[str]:
         return ["alpha", "beta"]
 
-    def _ratio(self, window: Window, rows: np.ndarray, returns: np.ndarray) -> float:
-        """Divide the sum of the targets by that of the squared returns of the same days."""
-        squares = future_values(returns**2, self.horizon, self.aggregate)[rows - window.start]
-        rows, squares = rows[~np.isnan(squares)], squares[~np.isnan(squares)]
-        if not squares.any():
-            raise ValueError(
-                "No target of the window comes with its days' returns, so the two cannot be "
-                "compared. Fit on more days, or set rescale=False."
-            )
-        weights = window.weights_of(rows)
-        return np.average(window.y[rows], weights=weights) / np.average(squares, weights=weights)
-
     def _forecast(
         self, design: Design, fit: Fit[_Estimate], days: np.ndarray, start: int
     ) -> np.ndarray:
@@ -149,6 +128,36 @@ class ReturnBasedModel(BaseHAR):
             f"Persistence: {self.persistence_:.4f}. Forecasts are {self.ratio_:.4g} times the "
             f"variance of {design.terms.labels[0]!r}."
         ]
+
+
+def window_returns(design: Design, window: Window) -> np.ndarray:
+    """Give a window's returns, NaN where missing, if they can be returns."""
+    returns = _returns(design, window.start, window.stop)
+    known, label = returns[~np.isnan(returns)], design.terms.labels[0]
+    if not known.any():
+        raise ValueError(
+            f"{label!r} is zero or missing on every day from {design.days.day(window.start)} "
+            f"to {design.days.day(window.stop - 1)}, so it has no variance to forecast."
+        )
+    if len(known) > len(_START_WEIGHTS) and known.min() >= 0:
+        warn(
+            f"{label!r} is never negative, but is read as daily returns. Pass log returns.",
+            SuspectDataWarning,
+        )
+    return returns
+
+
+def target_ratio(window: Window, rows: np.ndarray, daily: np.ndarray, aggregate: str) -> float:
+    """Divide the sum of the targets by that of the same days' squared returns, or measures."""
+    squares = future_values(daily, window.horizon, aggregate)[rows - window.start]
+    rows, squares = rows[~np.isnan(squares)], squares[~np.isnan(squares)]
+    if not squares.any():
+        raise ValueError(
+            "No target of the window comes with its days' returns, so the two cannot be "
+            "compared. Fit on more days, or set rescale=False."
+        )
+    weights = window.weights_of(rows)
+    return np.average(window.y[rows], weights=weights) / np.average(squares, weights=weights)
 
 
 def _returns(design: Design, start: int, stop: int) -> np.ndarray:

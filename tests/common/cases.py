@@ -24,7 +24,8 @@ def estimators(*modules):
 MODELS = estimators(harlearn)
 TRANSFORMERS = estimators(features, selection)
 ON_DAY_MATRIX = ("DoubleShrinkageHAR", "VolatilityFactors", "AssetSelector")
-ONE_ASSET = ("HARRegressor", "ClusterHAR", "GARCHRegressor", "EWMARegressor")
+RECURSIVE = ("GARCHRegressor", "EWMARegressor", "RealizedGARCHRegressor", "HEAVYRegressor")
+ONE_ASSET = ("HARRegressor", "ClusterHAR", *RECURSIVE)
 FACTORS = ["F0", "F1", "F2"]
 
 # What keeps a default estimator quick on a short window.

@@ -4,7 +4,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from harlearn.features import HARFeatures
 from harlearn.models import HARRegressor
 
-from .cases import MODELS, TRANSFORMERS
+from .cases import MODELS, RECURSIVE, TRANSFORMERS
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -15,6 +15,7 @@ ROW_ORDER = dict.fromkeys(
 )
 # Only least squares in levels on one lag cannot tell a weight from a repeated day.
 REPEATS = {"check_sample_weight_equivalence_on_dense_data": "a repeated row is another day"}
+SIGNS = {"check_positive_only_tag_during_fit": "returns may be negative, and the measure may not"}
 SHORT = {"lags": (1,), "max_lag": 1, "n_alphas": 5, "daily_lags": 1, "cv": 2}
 
 
@@ -26,12 +27,13 @@ def short(kind):
 def has_memory(model):
     name = type(model).__name__
     longest = max(getattr(model, "lags", None) or [getattr(model, "max_lag", 1)])
-    return longest > 1 or name in ("AutoHAR", "PooledHAR", "GARCHRegressor", "EWMARegressor")
+    return longest > 1 or name in ("AutoHAR", "PooledHAR", *RECURSIVE)
 
 
 def expected_failures(model):
     one_lag = type(model).__name__ in ("HARRegressor", "MarketHAR") and not has_memory(model)
-    return (ROW_ORDER if has_memory(model) else {}) | ({} if one_lag else REPEATS)
+    signs = SIGNS if type(model).__name__ in ("RealizedGARCHRegressor", "HEAVYRegressor") else {}
+    return (ROW_ORDER if has_memory(model) else {}) | ({} if one_lag else REPEATS) | signs
 
 
 @parametrize_with_checks(

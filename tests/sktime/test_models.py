@@ -34,6 +34,8 @@ MODELS = {
     "EWMARegressor": (harlearn.EWMARegressor(), "measures"),
     "GARCHRegressor": (harlearn.GARCHRegressor(), "measures"),
     "FactorSwitchHAR": (harlearn.FactorSwitchHAR(factors=FACTORS, selection_window=60), "panel"),
+    "HEAVYRegressor": (harlearn.HEAVYRegressor(), "measures"),
+    "RealizedGARCHRegressor": (harlearn.RealizedGARCHRegressor(), "measures"),
     "LassoHAR": (harlearn.LassoHAR(n_alphas=5), "measures"),
     "MarketHAR": (harlearn.MarketHAR(), "panel"),
     "MultiplicativeHAR": (harlearn.MultiplicativeHAR(), "panel"),

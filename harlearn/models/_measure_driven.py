@@ -1,0 +1,183 @@
+"""What Realized GARCH and HEAVY share: a variance that a realized measure drives."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from sklearn.utils import Tags
+
+from .._utils.checks import warn
+from ..exceptions import ConvergenceWarning, ModelWarning
+from ..features._design import Design, refuse_negative
+from ..features._targets import Window
+from ._fit import Fit, goodness_of_fit
+from ._return_based import FEWEST_RETURNS, ReturnBasedModel, target_ratio, window_returns
+
+_OPTIONS = {"ftol": 1e-11, "maxiter": 300}
+
+
+class JointEstimate(Protocol):
+    """A model's estimate on one window."""
+
+    # By name, in the data's units; the first is omega.
+    parameters: dict[str, float]
+    persistence: float
+    loglikelihood: dict[str, float]
+    converged: bool
+
+    def expected(self, measure: np.ndarray, days: np.ndarray, horizon: int) -> np.ndarray:
+        """Forecast the measure and the returns' variance, in the shape (2, horizon, days)."""
+
+
+class MeasureDrivenModel(ReturnBasedModel):
+    """A subclass estimates its equations from a window's measure and returns."""
+
+    def _estimate(
+        self, measure: np.ndarray, returns: np.ndarray, weights: np.ndarray
+    ) -> JointEstimate:
+        """Maximise the likelihood, in which each day has a weight. Returns may be missing."""
+        raise NotImplementedError
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.positive_only = tags.target_tags.positive_only = True
+        return tags
+
+    def _design(self, panel: Any) -> Design[None]:
+        design = super()._design(panel)
+        label = design.days.labels[design.column]
+        refuse_negative(design.days, label, design.target, type(self).__name__)
+        return design
+
+    def _fit_window(self, design: Design, window: Window, previous: Fit | None) -> Fit:
+        rows = window.rows(window.start, self.horizon + 2)
+        estimate = self._checked_estimate(design, window)
+        measure = design.target[window.start : window.stop]
+        ratio = target_ratio(window, rows, measure, self.aggregate) if self.rescale else 1.0
+        fitted = ratio * self._ahead(estimate, measure, rows - window.start)
+        y, weights = window.y[rows], window.weights_of(rows)
+        omega, *coef = estimate.parameters.values()
+        return Fit(
+            method="recursion",
+            names=list(estimate.parameters)[1:],
+            coef=np.array(coef),
+            intercept=omega,
+            choice=(estimate, ratio),
+            rows=rows,
+            y=y,
+            weights=weights,
+            **goodness_of_fit(y, y - fitted, len(estimate.parameters), weights),
+        )
+
+    def _checked_estimate(self, design: Design, window: Window) -> JointEstimate:
+        measure, returns = design.target[window.start : window.stop], window_returns(design, window)
+        name, label = type(self).__name__, design.days.labels[design.column]
+        # A row's weight goes to the day that follows it.
+        origins = np.maximum(np.arange(window.start - 1, window.stop - 1), window.start)
+        weights = np.ones(len(origins)) if window.weights is None else window.weights[origins]
+        if not (weights @ measure > 0 and weights @ np.nan_to_num(returns**2) > 0):
+            raise ValueError(
+                f"{label!r} or its return is zero on every day that counts from "
+                f"{design.days.day(window.start)} to {design.days.day(window.stop - 1)}, so "
+                f"{name} has nothing to fit. Choose other days."
+            )
+        with np.errstate(all="ignore"):
+            estimate = self._estimate(measure, returns, rounded(weights / weights.mean()))
+        if (count := np.count_nonzero(~np.isnan(returns))) < FEWEST_RETURNS:
+            warn(
+                f"{name} on {count} days of {label!r} is mostly noise. Fit on several hundred.",
+                ModelWarning,
+            )
+        elif not estimate.converged:
+            warn(
+                f"{name} on {label!r} did not converge, so the likelier of its last estimate and "
+                "a typical one is used. Look for bad prices, or fit on more days.",
+                ConvergenceWarning,
+            )
+        elif estimate.persistence > 2 ** (1 / self.horizon):
+            warn(
+                f"{name} on {label!r} has a persistence of {estimate.persistence:.3f}, so its "
+                "forecasts explode within the horizon. Look for a break, or fit on more days.",
+                ModelWarning,
+            )
+        return estimate
+
+    def _ahead(self, estimate: JointEstimate, measure: np.ndarray, days: np.ndarray) -> np.ndarray:
+        with np.errstate(over="ignore"):
+            path = estimate.expected(measure, days, self.horizon)[0 if self.rescale else 1]
+        return path.mean(axis=0) if self.aggregate == "mean" else path[-1]
+
+    def _forecast(self, design: Design, fit: Fit, days: np.ndarray, start: int) -> np.ndarray:
+        estimate, ratio = fit.choice
+        return ratio * self._ahead(estimate, design.target[start : days.max() + 1], days - start)
+
+    def _describe(self, design: Design, fit: Fit) -> list[str]:
+        estimate, self.ratio_ = fit.choice
+        self.persistence_, self.loglikelihoods_ = estimate.persistence, dict(estimate.loglikelihood)
+        self.loglikelihood_ = sum(self.loglikelihoods_.values())
+        return [
+            f"Persistence: {self.persistence_:.4f}. Log-likelihood: {self.loglikelihood_:.2f}, "
+            f"of which the returns have {self.loglikelihoods_['returns']:.2f}."
+        ]
+
+
+class Equation(NamedTuple):
+    """The next state is omega + slopes @ (today's driver, yesterday's, ...) + beta * this state."""
+
+    # omega, the slopes and beta.
+    coef: np.ndarray
+    start: float
+
+    def states(self, terms: np.ndarray) -> np.ndarray:
+        """Give the state of each day and of the next, from ``lagged`` terms."""
+        from scipy.signal import lfilter
+
+        fresh = np.concatenate([[self.start], self.coef[:-1] @ terms])
+        return lfilter([1.0], [1.0, -self.coef[-1]], fresh)
+
+    def fitted(
+        self,
+        terms: np.ndarray,
+        loss: Callable[[np.ndarray], tuple[float, np.ndarray]],
+        bounds: Sequence[tuple[float | None, float | None]],
+        constraints: Any = (),
+    ) -> tuple[Equation, bool]:
+        """Minimise a loss of the states, which gives its gradient too; tell if that worked.
+
+        The start is estimated too if ``bounds`` has one more entry than the coefficients.
+        """
+        from scipy.optimize import minimize
+        from scipy.signal import lfilter
+
+        # Few days depend on the start, so in these units its curvature is like the others'.
+        count, unit = len(self.coef), np.sqrt(terms.shape[1])
+
+        def equation(point: np.ndarray) -> Equation:
+            return Equation(point[:count], self.start + unit * point[count:].sum())
+
+        def objective(point: np.ndarray) -> tuple[float, np.ndarray]:
+            states = equation(point).states(terms)[:-1]
+            value, slopes = loss(states)
+            # The recursion, run backwards, gives each day's effect on all the later ones.
+            effects = lfilter([1.0], [1.0, -point[count - 1]], slopes[::-1])[::-1]
+            last = states[:-1] @ effects[1:], unit * effects[0]
+            return value, np.append(terms[:, :-1] @ effects[1:], last)[: len(point)]
+
+        guess = np.append(self.coef, 0.0)[: len(bounds)]
+        limits = {"bounds": bounds, "constraints": constraints, "options": _OPTIONS}
+        result = minimize(objective, guess, jac=True, method="SLSQP", **limits)
+        improved = result.fun <= objective(guess)[0]
+        return equation(result.x) if improved else self, bool(result.success and improved)
+
+
+def lagged(driver: np.ndarray, lags: int) -> np.ndarray:
+    """Stack ones, a series and its lags as rows. The first day stands in for earlier ones."""
+    days = np.maximum(np.arange(len(driver)) - np.arange(lags)[:, None], 0)
+    return np.vstack([np.ones(len(driver)), driver[days]])
+
+
+def rounded(values: np.ndarray) -> np.ndarray:
+    """Keep seven digits: an optimiser magnifies rounding errors, which differ with the units."""
+    return values.astype(np.float32).astype(float)
