@@ -231,6 +231,12 @@ def _published(name: str, first_year: int, last_year: int) -> tuple[np.ndarray, 
     return sessions, kinds
 
 
+def missed_sessions(days: np.ndarray, until: int, exchange: str) -> np.ndarray:
+    """Return an exchange's sessions, from the first of ``days`` to ``until``, that they lack."""
+    sessions = _published(exchange_name(exchange), date_of(days[0]).year, date_of(until).year)[0]
+    return np.setdiff1d(sessions[(days[0] <= sessions) & (sessions <= until)], days)
+
+
 def weekday(days: Any) -> Any:
     """Number days from Monday, which is 0."""
     return (days + 3) % 7

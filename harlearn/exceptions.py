@@ -6,6 +6,7 @@ __all__ = [
     "CheckpointWarning",
     "ConvergenceWarning",
     "EvaluationWarning",
+    "FeedWarning",
     "FileWarning",
     "HarlearnWarning",
     "LookAheadWarning",
@@ -61,6 +62,18 @@ class SuspectDataWarning(HarlearnWarning):
     >>> from harlearn.exceptions import SuspectDataWarning
     >>> with warnings.catch_warnings():
     ...     warnings.simplefilter("error", SuspectDataWarning)
+    """
+
+
+class FeedWarning(SuspectDataWarning):
+    """The data change their units, or their last day is repeated or incomplete.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from harlearn.exceptions import FeedWarning
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", FeedWarning)
     """
 
 

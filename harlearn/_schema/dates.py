@@ -135,3 +135,11 @@ def day_numbers(index: pd.Index) -> np.ndarray:
 def date_of(day: int) -> pd.Timestamp:
     """Turn a day back into a date."""
     return pd.Timestamp(np.datetime64(int(day), "D"))
+
+
+def day_of(name: str, date: Any) -> int:
+    """Read an argument that is one date."""
+    dates = parse_dates(pd.Index([date]))
+    if dates is None or dates.hasnans:
+        raise ValueError(f"{name} must be a date, such as '2024-01-31'; got {date!r}.")
+    return int(day_numbers(dates)[0])

@@ -12,7 +12,7 @@ import pandas as pd
 from sklearn.utils import check_array
 
 from .._utils.checks import day_label, listing
-from .dates import check_order, dated_index, is_dated, parse_dates, with_dates
+from .dates import check_order, dated_index, day_numbers, day_of, is_dated, parse_dates, with_dates
 from .day_matrix import TICKS
 from .headers import flat_labels, joined, read_headers, splits, usual_labels
 from .vocabulary import ASSET, DATE, key, meaning_of, named
@@ -190,6 +190,25 @@ def as_slice(rows: np.ndarray) -> slice | np.ndarray:
 def take_rows(X: Any, rows: np.ndarray) -> Any:
     """Select ascending rows of a pandas object or an array."""
     return X.iloc[as_slice(rows)] if hasattr(X, "iloc") else X[as_slice(rows)]
+
+
+def known_on(X: Any, as_of: Any, keep_empty: bool = False) -> Any:
+    """Return the data as they stood on an evening, without the columns that start later."""
+    if X is None or as_of is None:
+        return X
+    frame = as_indexed(X)
+    dates = getattr(frame, "index", None)
+    if is_long(frame):
+        dates = frame.index.get_level_values(date_level(frame.index) or 0)
+    if dates is None or not is_dated(dates):
+        raise ValueError(
+            "The data have no dates, so they cannot be cut at one. Index them by date."
+        )
+    if not (known := day_numbers(dates) <= day_of("as_of", as_of)).any():
+        raise ValueError(f"The data start on {day_label(dates.min())}, which is after {as_of}.")
+    if isinstance(X, pd.Series):
+        return X[known]
+    return frame[known] if keep_empty else frame[known].dropna(axis=1, how="all")
 
 
 def as_frame(X: Any, qualified: bool = False) -> Any:

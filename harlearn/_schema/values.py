@@ -14,6 +14,8 @@ from .vocabulary import BAR
 FEWEST = 10
 # Between decimals and percent a variance changes ten-thousandfold; in a crash, a hundredfold.
 _JUMP = 2000
+# A series that typically moves by more is a squared return, which can be any size at all.
+_NOISY = 1.1
 Label = TypeVar("Label")
 
 # More columns than this are a panel of assets.
@@ -222,3 +224,34 @@ def level_jumps(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     enough = own[FEWEST] & own[2 * FEWEST + 2]
     found = enough & ((factors > _JUMP) | (factors < 1 / _JUMP))
     return rows[first[found]], columns[first[found]], factors[found]
+
+
+def latest_faults(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Mark the variances whose last row or two are in other units, and those that repeat a row.
+
+    ``level_jumps`` finds a change of units that is older.
+    """
+    values = values[-250:]
+    positive = values > 0
+    # Each column's own days, at the bottom.
+    own = np.take_along_axis(values, np.argsort(positive, axis=0, kind="stable"), axis=0)
+    own = np.pad(np.where(own > 0, own, np.nan), ((3, 0), (0, 0)), constant_values=np.nan)
+    count, move = positive.sum(axis=0), moves(own)
+    judged = positive[-1] & (count > FEWEST)
+    noisy = ~(move < _NOISY * np.where(count > 6 * FEWEST, 1, 0.6))
+    ratios = own[-3:] / medians(own[-3 - 2 * FEWEST : -3])
+    limit = np.where(move < _NOISY / 2.5, _JUMP / 2, _JUMP)
+    far = np.where(noisy, ratios > 10 * _JUMP, (ratios > limit) | (ratios < 1 / limit))
+    if judged.sum() >= FEWEST // 2:
+        # The median asset is never that far out, so a smaller move then belongs with the rest.
+        common = np.log(medians(ratios[:, judged].T))[:, None]
+        far |= (abs(common) > np.log(_JUMP / 2)) & (np.log(ratios) * np.sign(common) > np.log(50))
+    ties = own[1:] == own[:-1]
+    # Rounded values tie by chance: those that are smooth, or that have tied before.
+    before = ties & ~np.logical_and.accumulate(ties[::-1], axis=0)[::-1]
+    repeated = judged & ties[-1] & ~noisy & (move > 0.12) & ~before.any(axis=0)
+    # Closing prices that are sent again give no move at all.
+    same, present = (ties[-1] & judged) | (values[-1] == 0), ~np.isnan(values[-1])
+    if present.sum() > 2 and same[present].all():
+        repeated = present
+    return judged & far[1:].any(axis=0) & ~far.all(axis=0), repeated

@@ -17,6 +17,8 @@ from sklearn.base import clone
 
 from .._protocol.composite import (
     own_target,
+    parameters,
+    parts,
     paths,
     screened,
     side_by_side,
@@ -27,7 +29,7 @@ from .._schema.dates import check_order
 from .._schema.day_matrix import is_day_matrix
 from .._schema.panel import Cells, Panel, as_frame, as_indexed, as_panel
 from .._utils.checks import listing
-from ..features._plausibility import warn_of_level_jumps, warn_of_odd_values
+from ..features._plausibility import warn_of_last_night, warn_of_level_jumps, warn_of_odd_values
 from ._fingerprint import UnidentifiableError, fingerprint
 
 _ASK = "Pass y, built with make_xy"
@@ -172,6 +174,20 @@ class Outcomes:
         panel, names = self.sources[0].panel, self.sources[0].target.columns
         alone = only is not None and not any(one.target.reads_panel for one in self.sources)
         warn_of_level_jumps(panel, [only or 0] if alone else Columns(panel, names).assets())
+
+    def check_last_night(self, model: Any, targets: Iterable[Any], as_of: int | None) -> bool:
+        """Warn of faults in the latest values that a model reads; tell if the data end early."""
+        source = self.sources[0]
+        known = {
+            k: v for part in parts(model) for k, v in parameters(part).items() if v is not None
+        }
+        columns, implied = Columns(source.panel, source.target.columns), []
+        with suppress(ValueError):  # A step may make the column; if not, the model will say so.
+            implied = columns.several("implied", known.get("implied"), of_each_asset=True)
+        read = {source.column(target) for target in targets}
+        if any(one.target.reads_panel for one in self.sources):
+            read |= set(columns.assets()) - set(implied)
+        return warn_of_last_night(source.panel, sorted(read), implied, known.get("calendar"), as_of)
 
 
 def _source(name: Any, model: Any, path: list[Any], inputs: BacktestData) -> _OutcomeSource:

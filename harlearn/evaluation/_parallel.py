@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import os
 import re
 import sys
+import threading
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from functools import cache
 from itertools import groupby
@@ -89,9 +91,24 @@ def _outcomes(
             route = routes[model]
             some = work[first : first + size]
             jobs.append(delayed(_run_job)(replace(route, data=None), route.data, some))
-    parallel = Parallel(n_jobs, return_as="generator_unordered", batch_size=1)
+    watch = {"initializer": _end_with, "initargs": (os.getpid(),)}
+    parallel = Parallel(n_jobs, return_as="generator_unordered", batch_size=1, **watch)
     for outcomes in parallel(jobs):
         yield from outcomes
+
+
+def _end_with(owner: int) -> None:
+    """Make a local worker exit once the run has, which after kill -9 nothing else would tell it."""
+
+    def watch(parent: int) -> None:
+        with suppress(OSError):
+            while os.getppid() == parent:
+                os.kill(owner, 0)  # Signal 0 only asks whether the process exists.
+                time.sleep(0.25)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, args=(os.getppid(),), daemon=True).start()
 
 
 def _run_job(route: Route, data: Any, work: list[tuple[Task, Piece]]) -> list[Outcome]:

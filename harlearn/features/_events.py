@@ -105,10 +105,7 @@ def parse_events(events: Any, index: pd.Index | None, assets: Iterable[str]) -> 
         )
     days, known_from = day_numbers(dates), np.full(len(dates), _ALWAYS)
     if "known_from" in table:
-        # A missing date becomes the smallest whole number.
-        announced = _dates(table["known_from"], "known_from", zone)
-        # News of the afternoon may have come after the close.
-        known_from = day_numbers(announced) + (announced.hour >= _NOON)
+        known_from = _known_from(table, zone)
     owners, names = (_text(table.get(heading), len(days)) for heading in ("asset", "name"))
     shared = owners == ""
     names = np.where(names != "", names, np.where(shared & ~shared.all(), "market event", "event"))
@@ -140,6 +137,22 @@ def parse_events(events: Any, index: pd.Index | None, assets: Iterable[str]) -> 
             "day than the market's. Convert them to the market's zone."
         )
     return Events(by_kind, " ".join(doubts))
+
+
+def known_events(events: Any, day: int, zone: Any) -> Any:
+    """Keep the events that had been announced by the close of a day."""
+    if events is None or "known_from" not in (table := _columns(events, [])):
+        return events
+    known = _known_from(table, zone) <= day
+    kept = pd.DataFrame({heading: one.array[known] for heading, one in table.items()})
+    return events if known.all() else kept if known.any() else None
+
+
+def _known_from(table: dict[str, pd.Series], zone: Any) -> np.ndarray:
+    # A missing date becomes the smallest whole number.
+    announced = _dates(table["known_from"], "known_from", zone)
+    # News of the afternoon may have come after the close.
+    return day_numbers(announced) + (announced.hour >= _NOON)
 
 
 def _columns(events: Any, assets: list[str]) -> dict[str, pd.Series]:
