@@ -29,11 +29,8 @@ _FROM_PRICES = (
     "turn them into variances with harlearn.measures.DailyBarVariance, or if they are intraday, "
     "with harlearn.intraday.intraday_returns and harlearn.measures.RealizedVariance."
 )
+STALE_CURE = "Give it the later days, or drop it."
 _WEEK = 5
-
-
-class StaleTargetWarning(MissingDataWarning):
-    """One model's target has stopped. A table of forecasts names all such targets at once."""
 
 
 def warn_of_odd_values(panel: Panel, column: int) -> None:
@@ -108,8 +105,8 @@ def warn_of_stale_target(design: Design, panel: Panel, row: int) -> None:
         warn(
             f"The target {panel.labels[design.column]!r} has no value in the {row - known[-1]} "
             f"rows up to {panel.day(row)}, so the forecast is that of {panel.day(known[-1])}, its "
-            "last day. Give it the later days, or drop it.",
-            StaleTargetWarning,
+            f"last day. {STALE_CURE}",
+            MissingDataWarning,
         )
 
 
