@@ -6,7 +6,7 @@ import csv
 import io
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
@@ -15,28 +15,20 @@ import pandas as pd
 
 from .._utils.checks import check_int, check_option, day_label
 from .._utils.files import atomic_path
+from ._latex import coefficient_rows, group_heading, latex_rows, tabular
+from ._record import check_known
 
 _SUFFIXES = {".csv": "csv", ".md": "markdown", ".tex": "latex"}
-_LATEX = str.maketrans(
-    {character: "\\" + character for character in "&%$#_{}"}
-    | {character: "{" + character + "}" for character in "[]*"}
-    | {
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-    }
-)
 
 
 def export_table(
-    table: pd.DataFrame | pd.Series,
+    table: Any,
     path: str | os.PathLike[str] | None = None,
     *,
     format: str | None = None,
-    digits: int = 4,
+    digits: int | None = None,
+    columns: Iterable[Any] | None = None,
+    marks: bool = True,
 ) -> str:
     r"""Write a table as CSV, Markdown or LaTeX.
 
@@ -45,14 +37,19 @@ def export_table(
 
     Parameters
     ----------
-    table : DataFrame or Series
-        Any table, such as a summary or a matrix of p-values.
+    table : DataFrame, Series or ModelSummary
+        Any table, such as a result's or a model's summary, or a matrix of p-values.
     path : str or path-like, optional
         A file to write, atomically and in UTF-8.
     format : {"csv", "markdown", "latex"}, optional
         By default taken from the ending of ``path``: .csv, .md or .tex.
-    digits : int, default=4
-        Significant digits in Markdown and LaTeX. CSV keeps them all.
+    digits : int, optional
+        Significant digits: in Markdown 4 by default, in LaTeX those of a column's typical value.
+        CSV keeps them all.
+    columns : list or dict, optional
+        The columns to write, or ``{column: heading}``. Of two levels, either may be named.
+    marks : bool, default=True
+        In LaTeX, set the best in bold, and add stars and the confidence set's daggers.
 
     Returns
     -------
@@ -68,12 +65,35 @@ def export_table(
     """
     if format is None and path is not None:
         format = _SUFFIXES.get(Path(path).suffix.lower())
-    writers = {"csv": _csv, "markdown": _markdown, "latex": _latex}
-    check_option("format", format, writers)
-    text = writers[str(format)](pd.DataFrame(table), check_int("digits", digits))
+    check_option("format", format, _SUFFIXES.values())
+    notes = []
+    if not isinstance(table, pd.DataFrame | pd.Series) and hasattr(table, "table"):
+        table, notes = table.table.dropna(axis=1, how="all"), [f"{'; '.join(table.facts)}."]
+    table = table.to_frame() if isinstance(table, pd.Series) else table
+    table = table if isinstance(table, pd.DataFrame) else pd.DataFrame(table)
+    shown, digits = _chosen(table, columns), None if digits is None else check_int("digits", digits)
+    if format == "latex":
+        text = _latex(table, shown, digits, marks, [*notes, table.attrs.get("note", "")])
+    else:
+        if columns is not None:
+            table = table[list(shown)].set_axis([new or old for old, new in shown.items()], axis=1)
+        text = _csv(table) if format == "csv" else _markdown(table, digits or 4)
     if path is not None:
         write_text(path, text)
     return text
+
+
+def _chosen(table: pd.DataFrame, columns: Any) -> dict[Any, Any]:
+    """Map the columns to write to the user's headings; groups of columns stay together."""
+    if columns is None:
+        return dict.fromkeys(table.columns)
+    chosen, nested = {}, table.columns.nlevels > 1
+    for name in [columns] if isinstance(columns, str) else columns:
+        found = [one for one in table.columns if one == name or (nested and name in one)]
+        check_known("column", name, [name] if found else table.columns.unique(-1))
+        chosen |= dict.fromkeys(found, columns[name] if isinstance(columns, Mapping) else None)
+    groups = list(table.columns.unique(0))
+    return dict(sorted(chosen.items(), key=lambda one: groups.index(one[0][0]) if nested else 0))
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:
@@ -122,7 +142,7 @@ def _one_line(text: str) -> str:
     return " ".join(text.splitlines())
 
 
-def _csv(table: pd.DataFrame, digits: int) -> str:
+def _csv(table: pd.DataFrame) -> str:
     def escape(text: str) -> str:
         return "'" + text if re.match(r"\s*[=+\-@]|[\t\r]", text) else text
 
@@ -145,10 +165,15 @@ def _markdown(table: pd.DataFrame, digits: int) -> str:
     return "".join(f"| {' | '.join(row)} |\n" for row in padded([head, rule, *body], n_labels))
 
 
-def _latex(table: pd.DataFrame, digits: int) -> str:
-    n_labels = table.index.nlevels
-    rows = padded(cells(table, lambda text: _one_line(text).translate(_LATEX), digits), n_labels)
-    head, *body = (" & ".join(row) + r" \\" for row in rows)
-    begin = rf"\begin{{tabular}}{{{'l' * n_labels}{'r' * table.shape[1]}}}"
-    lines = [begin, r"\toprule", head, r"\midrule", *body, r"\bottomrule", r"\end{tabular}"]
-    return "\n".join(lines) + "\n"
+def _latex(
+    table: pd.DataFrame, shown: dict[Any, Any], digits: int | None, marks: bool, notes: list[str]
+) -> str:
+    n_labels, groups = table.index.nlevels, []
+    if table.columns.names == ["model", None] and table.index.name == "term":
+        models = list(dict.fromkeys(model for model, _ in shown))
+        rows, legend = coefficient_rows(table[models], digits, marks)
+    else:
+        rows, legend = latex_rows(table, shown, digits, marks)
+        groups = [label[:-1] for label in shown] * (table.columns.nlevels > 1)
+    above = [group_heading(group, table.columns.names[0]) for group in groups]
+    return tabular(padded(rows, n_labels), n_labels, above, [*legend, *notes])

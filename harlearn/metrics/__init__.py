@@ -2,6 +2,7 @@
 
 from ._annual import annualised_volatility
 from ._breaks import MeanBreaks, bai_perron
+from ._fluctuation import FluctuationTest, fluctuation_test
 from ._giacomini_white import GiacominiWhiteTest, giacomini_white
 from ._inference import AccuracyTest
 from ._losses import (
@@ -14,6 +15,7 @@ from ._losses import (
     realized_utility,
 )
 from ._mincer_zarnowitz import MincerZarnowitzTest, mincer_zarnowitz
+from ._multi_horizon import multi_horizon_test
 from ._multiple import (
     ConfidenceSet,
     model_confidence_set,
@@ -35,6 +37,7 @@ __all__ = [
     "AccuracyTest",
     "BreachTests",
     "ConfidenceSet",
+    "FluctuationTest",
     "GiacominiWhiteTest",
     "MeanBreaks",
     "MincerZarnowitzTest",
@@ -45,6 +48,7 @@ __all__ = [
     "comparison_scorer",
     "daily_losses",
     "diebold_mariano",
+    "fluctuation_test",
     "fz0_loss",
     "giacomini_white",
     "loss_scorer",
@@ -54,6 +58,7 @@ __all__ = [
     "model_confidence_set",
     "mse",
     "mse_scorer",
+    "multi_horizon_test",
     "out_of_sample_r2",
     "pinball_loss",
     "qlike",

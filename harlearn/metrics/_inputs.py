@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._schema.dates import is_dated, with_dates
+from .._schema.panel import Cells
 from .._utils.checks import check_int, day_label
 
 
@@ -60,8 +61,10 @@ def as_series(data: Any, role: str) -> NamedSeries:
     return NamedSeries(values, name, data.index if labelled else None)
 
 
-def aligned(*, in_time_order: bool = False, **inputs: Any) -> list[NamedSeries]:
-    """Check that the inputs are finite and cover the same days, and return them in order."""
+def aligned(
+    *, in_time_order: bool = False, panel: bool = False, **inputs: Any
+) -> list[NamedSeries]:
+    """Check that the inputs are finite and cover the same days, or cells of a ``panel``."""
     series = [as_series(data, role) for role, data in inputs.items()]
     reference = next((one for one in series if one.index is not None), series[0])
     for one in series:
@@ -69,9 +72,32 @@ def aligned(*, in_time_order: bool = False, **inputs: Any) -> list[NamedSeries]:
     series = [NamedSeries(one.values, one.name, reference.index) for one in series]
     for one in series:
         one.refuse(~np.isfinite(one.values), "drop that day from every series first.")
-    if in_time_order:
+    if in_time_order and not (panel and isinstance(reference.index, pd.MultiIndex)):
         check_time_order(reference)
     return series
+
+
+def asset_units(values: np.ndarray, index: pd.Index | None) -> Any:
+    """Give each row of a panel the size of its asset's mean; 1 for a single series."""
+    if not isinstance(index, pd.MultiIndex):
+        return 1.0
+    asset = Cells(pd.Series(values, index)).asset
+    means = np.abs(np.bincount(asset, values) / np.bincount(asset))
+    return np.where(means > 0, means, 1.0)[asset]
+
+
+def by_date(values: np.ndarray, like: NamedSeries, losses: np.ndarray | None = None) -> NamedSeries:
+    """Average a panel over its assets, each in units of its mean ``losses``.
+
+    Assets move together, so a date is one observation.
+    """
+    if not isinstance(like.index, pd.MultiIndex):
+        return NamedSeries(values, like.name, like.index)
+    cells = Cells(pd.Series(values, like.index))
+    values = values if losses is None else values / asset_units(losses, like.index)
+    return NamedSeries(
+        np.bincount(cells.day, values) / np.bincount(cells.day), like.name, cells.dates
+    )
 
 
 def check_time_order(series: NamedSeries) -> None:
@@ -79,7 +105,7 @@ def check_time_order(series: NamedSeries) -> None:
     index = series.index
     if isinstance(index, pd.MultiIndex):
         raise ValueError(
-            f"A test takes one asset, but {series.name} holds a panel: select one with "
+            f"This test takes one asset, but {series.name} holds a panel: select one with "
             ".loc[asset], or use BacktestResult.improvement()."
         )
     if index is not None and is_dated(index):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from ._inference import (
     moment_test,
     negligible,
 )
-from ._inputs import aligned, horizon_of
+from ._inputs import aligned, asset_units, by_date, horizon_of
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,8 @@ def mincer_zarnowitz(
     Parameters
     ----------
     y, forecast : array-like of shape (n_days,)
-        Outcomes and forecasts on the same days, in time order and without NaN.
+        Outcomes and forecasts on the same days, in time order and without NaN. A panel is pooled,
+        each asset in units of its mean forecast, and a date counts as one observation.
     weighted : bool, default=True
         Divide the regression by the forecast, which must be positive (Patton and Sheppard
         2009). Errors grow with the variance, so that without this a few days decide the test.
@@ -82,23 +83,26 @@ def mincer_zarnowitz(
     >>> round(test.slope, 1), test.pvalue < 0.01
     (0.5, True)
     """
-    outcome, predicted = aligned(y=y, forecast=forecast, in_time_order=True)
-    n_days, horizon = len(outcome.values), horizon_of(y, horizon)
+    outcome, predicted = aligned(y=y, forecast=forecast, in_time_order=True, panel=True)
+    n_days, horizon = len(by_date(outcome.values, outcome).values), horizon_of(y, horizon)
     check_length(n_days, horizon)
     lags = hac_lags(0 if lags is None and horizon == 1 else lags, n_days, horizon)
     if weighted:
         predicted.refuse(predicted.values <= 0, "pass positive variances, or weighted=False.")
+    units = asset_units(predicted.values, predicted.index)
+    outcome, predicted = (replace(one, values=one.values / units) for one in (outcome, predicted))
     if negligible(predicted.values - predicted.values[0], predicted.values):
         raise ValueError(f"{predicted.name} is constant, so the regression has no slope.")
     if negligible(outcome.values - predicted.values, outcome.values):
         return MincerZarnowitzTest(0.0, 1.0, n_days, lags, 0.0, 1.0, 1.0)
 
-    weights = 1 / predicted.values if weighted else np.ones(n_days)
+    weights = 1 / predicted.values if weighted else np.ones(len(predicted.values))
     design = np.column_stack([weights, predicted.values * weights])
     errors = (outcome.values - predicted.values) * weights
     intercept, excess_slope = least_squares(design, errors)
     # The variance is that under the null: fitted residuals understate it when targets overlap.
-    wald, _, pvalue = moment_test(design * errors[:, None], lags)
+    moments = [by_date(column * errors, outcome).values for column in design.T]
+    wald, _, pvalue = moment_test(np.column_stack(moments), lags)
     return MincerZarnowitzTest(
         statistic=wald,
         pvalue=pvalue,

@@ -17,7 +17,7 @@ from ._inference import (
     mean_test,
     negligible,
 )
-from ._inputs import NamedSeries, aligned, horizon_of
+from ._inputs import NamedSeries, aligned, by_date, horizon_of
 from ._losses import Loss, loss_values
 
 _ARCH_METHODS: dict[str, Any] = {"range": "R", "max": "max"}
@@ -168,7 +168,7 @@ def superior_predictive_ability(
     Parameters
     ----------
     y, benchmark : array-like of shape (n_days,)
-        Outcomes and the benchmark's forecasts, in time order and without NaN.
+        Outcomes and the benchmark's forecasts, or a panel of them, as in :func:`diebold_mariano`.
     forecasts : DataFrame or array-like of shape (n_days, n_models)
         The rivals, on the same days. Copies of the benchmark are ignored.
     loss : {"qlike", "mse", "mae", "utility"} or callable, default="qlike"
@@ -264,11 +264,16 @@ def _bootstrap(n_days: int, horizon: int, block_size: int | None, n_draws: int) 
 
 def _relative_gains(y: Any, benchmark: Any, forecasts: Any, loss: Loss) -> np.ndarray:
     series: list[NamedSeries] = aligned(
-        y=y, benchmark=benchmark, **_columns(forecasts, "forecast")[1], in_time_order=True
+        y=y,
+        benchmark=benchmark,
+        **_columns(forecasts, "forecast")[1],
+        in_time_order=True,
+        panel=True,
     )
     reference, *losses = (loss_values(series[0], one, loss) for one in series[1:])
-    gains = np.column_stack([gain(reference, one) for one in losses])
-    return gains / (np.abs(reference).mean() or 1.0)
+    gains = [by_date(gain(reference, one), series[0], reference).values for one in losses]
+    size = np.abs(by_date(reference, series[0], reference).values).mean()
+    return np.column_stack(gains) / (size or 1.0)
 
 
 def _best_gain_pvalue(gains: np.ndarray, *, studentize: bool, **options: Any) -> float:

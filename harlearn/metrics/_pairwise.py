@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ._inference import AccuracyTest, gain, mean_test, negligible
-from ._inputs import NamedSeries, aligned, horizon_of
+from ._inputs import NamedSeries, aligned, by_date, horizon_of
 from ._losses import Loss, loss_values, resolve_loss
 
 _STEP = 1e-4
@@ -35,7 +35,8 @@ def diebold_mariano(
     Parameters
     ----------
     y, benchmark, forecast : array-like of shape (n_days,)
-        Outcomes and two forecasts on the same days, in time order and without NaN.
+        Outcomes and two forecasts on the same days, in time order and without NaN. Of a panel,
+        the test takes each day's mean over assets, each in units of the benchmark's mean loss.
     loss : {"qlike", "mse", "mae", "utility"} or callable, default="qlike"
         As in :func:`daily_losses`.
     horizon : int, optional
@@ -111,7 +112,7 @@ def clark_west(
     >>> clark_west(signal / 4 + noise, np.zeros(500), signal / 2).pvalue < 0.01
     True
     """
-    outcome, small, large = aligned(y=y, benchmark=benchmark, forecast=forecast, in_time_order=True)
+    outcome, small, large = _checked(y, benchmark, forecast)
     benchmark_loss = loss_values(outcome, small, loss)
     gains = benchmark_loss - loss_values(outcome, large, loss)
     if negligible(gains, benchmark_loss):
@@ -121,11 +122,16 @@ def clark_west(
     else:
         nudged = NamedSeries(small.values + _STEP * (large.values - small.values), large.name)
         gains = benchmark_loss - loss_values(outcome, nudged, loss)
+    gains = by_date(gains, outcome, benchmark_loss).values
     return mean_test(gains, horizon_of(y, horizon), lags, alternative, small_sample=False)
 
 
 def daily_gains(y: Any, benchmark: Any, forecast: Any, loss: Loss) -> NamedSeries:
     """Check the inputs of a test, and subtract the forecast's losses from the benchmark's."""
-    outcome, *rivals = aligned(y=y, benchmark=benchmark, forecast=forecast, in_time_order=True)
-    gains = gain(*(loss_values(outcome, rival, loss) for rival in rivals))
-    return NamedSeries(gains, outcome.name, outcome.index)
+    outcome, *rivals = _checked(y, benchmark, forecast)
+    losses = [loss_values(outcome, rival, loss) for rival in rivals]
+    return by_date(gain(*losses), outcome, losses[0])
+
+
+def _checked(y: Any, benchmark: Any, forecast: Any) -> list[NamedSeries]:
+    return aligned(y=y, benchmark=benchmark, forecast=forecast, in_time_order=True, panel=True)

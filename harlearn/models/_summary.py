@@ -54,17 +54,22 @@ class ModelSummary:
     hac_lags: int
     notes: list[str] = field(default_factory=list)
 
-    def __repr__(self) -> str:
-        table = self.table.dropna(axis=1, how="all")
+    @property
+    def facts(self) -> list[str]:
+        """The figures that go with the table, as text."""
         facts = [f"Observations: {self.n_obs}"]
         if not np.isnan(self.adjusted_r2):
             facts.append(f"Adjusted R²: {self.adjusted_r2:.4f}")
-        if "std_error" in table:
+        if self.table["std_error"].notna().any():
             facts.append(f"Newey-West lags: {self.hac_lags}")
+        return facts
+
+    def __repr__(self) -> str:
+        table = self.table.dropna(axis=1, how="all")
         formats = {"coef": "{:.5g}", "std_error": "{:.4g}", "t": "{:.2f}", "pvalue": "{:.4f}"}
         formatters = {name: spec.format for name, spec in formats.items()}
         body = [] if table.empty else [table.to_string(formatters=formatters, na_rep="")]
-        return "\n".join([self.title, "   ".join(facts), *body, *self.notes])
+        return "\n".join([self.title, "   ".join(self.facts), *body, *self.notes])
 
 
 def summarise(

@@ -1,4 +1,4 @@
-"""Headings and number formats for tables that people read."""
+"""A result's tables as text that people read."""
 
 from __future__ import annotations
 
@@ -6,51 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-_GENERAL, _RATIO, _SHARE, _COUNT = "{:#.4g}", "{:.3f}", "{:.1%}", "{:,.0f}"
-_COLUMNS = {
-    "qlike": ("QLIKE", "{:.4f}"),
-    "mse": ("MSE", _GENERAL),
-    "mae": ("MAE", _GENERAL),
-    "qlike_ratio": ("QLIKE ratio", _RATIO),
-    "mse_ratio": ("MSE ratio", _RATIO),
-    "mae_ratio": ("MAE ratio", _RATIO),
-    "utility": ("utility", _RATIO),
-    "oos_r2": ("out-of-sample R2", _RATIO),
-    "adjusted_r2": ("adjusted R2", _RATIO),
-    "dm_pvalue": ("DM p", _RATIO),
-    "mcs_pvalue": ("MCS p", _RATIO),
-    "n_filtered": ("filtered", _COUNT),
-    "n_assets": ("assets", _COUNT),
-    "n_failed": ("failed", _COUNT),
-    "n_days": ("days", _COUNT),
-    "coverage": ("in band", _SHARE),
-    "below": ("below", _SHARE),
-    "above": ("above", _SHARE),
-    "hit_rate": ("breaches", "{:.2%}"),
-    "fz0": ("FZ0", "{:.4f}"),
-    "kupiec_pvalue": ("Kupiec p", _RATIO),
-    "independence_pvalue": ("independence p", _RATIO),
-    "christoffersen_pvalue": ("Christoffersen p", _RATIO),
-    "kupiec_rejected": ("Kupiec rejects", _SHARE),
-    "independence_rejected": ("independence rejects", _SHARE),
-    "christoffersen_rejected": ("Christoffersen rejects", _SHARE),
-    "traffic_light": ("Basel", "{}"),
-    "traffic_light_yellow": ("yellow", _SHARE),
-    "traffic_light_red": ("red", _SHARE),
-    "better": ("better", _SHARE),
-    "worse": ("worse", _SHARE),
-    "significantly_better": ("significantly better", _SHARE),
-    "significantly_worse": ("significantly worse", _SHARE),
-    "better_by_1bp": ("better by 1 bp", _SHARE),
-    "worse_by_1bp": ("worse by 1 bp", _SHARE),
-}
+from ..evaluation._headings import COLUMNS, COUNT, GENERAL
 
 
 def readable(table: pd.DataFrame) -> pd.DataFrame:
     """Spell a result's table as text, under plain headings."""
     columns = {}
     for name, column in table.items():
-        heading, pattern = _COLUMNS.get(str(name), (name, _GENERAL))
+        heading, pattern = COLUMNS.get(str(name), (name, GENERAL))
         columns[heading] = [_spell(value, pattern, str(name)) for value in column]
     return pd.DataFrame(columns, table.index)
 
@@ -76,5 +39,5 @@ def _spell(value: Any, pattern: str, name: str) -> str:
     if name.endswith("_pvalue") and value < 0.001:
         return "<0.001"
     # A forecast near zero can make a loss run to dozens of digits.
-    huge = abs(value) >= 1e5 and pattern != _COUNT
-    return (_GENERAL if huge else pattern).format(value).removesuffix(".")
+    huge = abs(value) >= 1e5 and pattern != COUNT
+    return (GENERAL if huge else pattern).format(value).removesuffix(".")

@@ -50,7 +50,7 @@ def test_results_write_their_summary(tmp_path):
     read = pd.read_csv(tmp_path / "table.csv", index_col=0)
     pd.testing.assert_frame_equal(read, result.summary("bad", n_draws=50))
     assert "| good " in result.to_markdown(n_draws=50)
-    assert r"qlike\_ratio" in result.to_latex(n_draws=50)
+    assert "QLIKE ratio" in result.to_latex(n_draws=50)
 
 
 def test_the_format_follows_the_files_ending(table, tmp_path):
