@@ -6,10 +6,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ._measure_driven import Equation, MeasureDrivenModel, lagged, rounded
+from ._measure_driven import Equation, MeasureDrivenModel, fit_equation, lagged, rounded
 
 # omega, alpha and beta, for series of mean one.
-_TYPICAL = np.array([0.05, 0.35, 0.6])
+_TYPICAL = np.array([[0.05, 0.35, 0.6], [0.002, 0.048, 0.95]])
 _BOUNDS = [(1e-8, None), (0.0, None), (0.0, 1.0)]
 _STATIONARY = {"type": "ineq", "fun": lambda c: 1 - c[1] - c[2], "jac": lambda c: [0, -1.0, -1.0]}
 
@@ -114,7 +114,7 @@ def _equation(
         return shares @ (np.log(mean) + ratio), shares * (1 - ratio) / mean
 
     start = y[known][: int(np.sqrt(known.sum()))].mean() or 1.0
-    fit, converged = Equation(_TYPICAL, start).fitted(terms, loss, _BOUNDS, constraints)
+    fit, converged = fit_equation(_TYPICAL, start, terms, loss, _BOUNDS, constraints)
     loglikelihood = (
         -weights.sum() / 2 * (loss(fit.states(terms)[:-1])[0] + np.log(2 * np.pi * size))
     )

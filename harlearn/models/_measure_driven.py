@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from operator import itemgetter
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -92,8 +93,8 @@ class MeasureDrivenModel(ReturnBasedModel):
             )
         elif not estimate.converged:
             warn(
-                f"{name} on {label!r} did not converge, so the likelier of its last estimate and "
-                "a typical one is used. Look for bad prices, or fit on more days.",
+                f"{name} on {label!r} did not converge, so typical parameters are used. Look for "
+                "bad prices, or fit on more days.",
                 ConvergenceWarning,
             )
         elif estimate.persistence > 2 ** (1 / self.horizon):
@@ -105,7 +106,7 @@ class MeasureDrivenModel(ReturnBasedModel):
         return estimate
 
     def _ahead(self, estimate: JointEstimate, measure: np.ndarray, days: np.ndarray) -> np.ndarray:
-        with np.errstate(over="ignore"):
+        with np.errstate(over="ignore", invalid="ignore"):
             path = estimate.expected(measure, days, self.horizon)[0 if self.rescale else 1]
         return path.mean(axis=0) if self.aggregate == "mean" else path[-1]
 
@@ -137,39 +138,47 @@ class Equation(NamedTuple):
         fresh = np.concatenate([[self.start], self.coef[:-1] @ terms])
         return lfilter([1.0], [1.0, -self.coef[-1]], fresh)
 
-    def fitted(
-        self,
-        terms: np.ndarray,
-        loss: Callable[[np.ndarray], tuple[float, np.ndarray]],
-        bounds: Sequence[tuple[float | None, float | None]],
-        constraints: Any = (),
-    ) -> tuple[Equation, bool]:
-        """Minimise a loss of the states, which gives its gradient too; tell if that worked.
 
-        The start is estimated too if ``bounds`` has one more entry than the coefficients.
-        """
-        from scipy.optimize import minimize
-        from scipy.signal import lfilter
+def fit_equation(
+    guesses: np.ndarray,
+    start: float,
+    terms: np.ndarray,
+    loss: Callable[[np.ndarray], tuple[float, np.ndarray]],
+    bounds: Sequence[tuple[float | None, float | None]],
+    constraints: Any = (),
+) -> tuple[Equation, bool]:
+    """Minimise a loss of the states, which gives its gradient too; tell if that worked.
 
-        # Few days depend on the start, so in these units its curvature is like the others'.
-        count, unit = len(self.coef), np.sqrt(terms.shape[1])
+    The likelihood can have two peaks, so each guess is tried. The start is estimated too if
+    ``bounds`` has one more entry than a guess.
+    """
+    from scipy.optimize import minimize
+    from scipy.signal import lfilter
 
-        def equation(point: np.ndarray) -> Equation:
-            return Equation(point[:count], self.start + unit * point[count:].sum())
+    # Few days depend on the start, so in these units its curvature is like the others'.
+    count, unit = guesses.shape[1], np.sqrt(terms.shape[1])
 
-        def objective(point: np.ndarray) -> tuple[float, np.ndarray]:
-            states = equation(point).states(terms)[:-1]
-            value, slopes = loss(states)
-            # The recursion, run backwards, gives each day's effect on all the later ones.
-            effects = lfilter([1.0], [1.0, -point[count - 1]], slopes[::-1])[::-1]
-            last = states[:-1] @ effects[1:], unit * effects[0]
-            return value, np.append(terms[:, :-1] @ effects[1:], last)[: len(point)]
+    def equation(point: np.ndarray) -> Equation:
+        return Equation(point[:count], start + unit * point[count:].sum())
 
-        guess = np.append(self.coef, 0.0)[: len(bounds)]
-        limits = {"bounds": bounds, "constraints": constraints, "options": _OPTIONS}
-        result = minimize(objective, guess, jac=True, method="SLSQP", **limits)
-        improved = result.fun <= objective(guess)[0]
-        return equation(result.x) if improved else self, bool(result.success and improved)
+    def objective(point: np.ndarray) -> tuple[float, np.ndarray]:
+        states = equation(point).states(terms)[:-1]
+        value, slopes = loss(states)
+        # The recursion, run backwards, gives each day's effect on all the later ones.
+        effects = lfilter([1.0], [1.0, -point[count - 1]], slopes[::-1])[::-1]
+        last = states[:-1] @ effects[1:], unit * effects[0]
+        gradient = np.append(terms[:, :-1] @ effects[1:], last)[: len(point)]
+        return value if np.isfinite(value) else np.inf, gradient
+
+    points = np.pad(guesses, ((0, 0), (0, len(bounds) - count)))
+    limits = {"bounds": bounds, "constraints": constraints, "options": _OPTIONS}
+    results = [minimize(objective, x, jac=True, method="SLSQP", **limits) for x in points]
+    # A search that failed may have left the constraints.
+    found = [(result.fun, True, result.x) for result in results if result.success]
+    _, converged, best = min(
+        [*found, (objective(points[0])[0], False, points[0])], key=itemgetter(0)
+    )
+    return equation(best), converged
 
 
 def lagged(driver: np.ndarray, lags: int) -> np.ndarray:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from .._utils.checks import check_int
-from ._measure_driven import Equation, MeasureDrivenModel, lagged, rounded
+from ._measure_driven import Equation, MeasureDrivenModel, fit_equation, lagged, rounded
 
 # Keeps the likelihood finite where the measure is constant, or a function of the return.
 _LEAST_VARIANCE = 1e-12
@@ -120,12 +120,13 @@ class _RealizedGARCH:
         def loss(log_h: np.ndarray) -> tuple[float, np.ndarray]:
             z, (_, phi, tau_1, tau_2), u, variance = measurement(log_h)
             slopes = 1 - z * z - 2 / variance * u * (phi - z * (tau_1 / 2 + tau_2 * z))
-            value = shares @ (log_h + z * z) + np.log(variance)
-            return value if np.isfinite(value) else np.inf, shares * slopes
+            return shares @ (log_h + z * z) + np.log(variance), shares * slopes
 
-        typical = Equation(np.array([-0.1, 0.35, *[0.0] * (lags - 1), 0.6]), 0.0)
+        typical = np.array(
+            [[-0.1 * g, g, *[0] * (lags - 1), b] for g, b in ((0.35, 0.6), (0.08, 0.9))]
+        )
         bounds = [*[(None, None)] * (1 + lags), (0.0, 1.0), (None, None)]
-        fit, self.converged = typical.fitted(terms, loss, bounds)
+        fit, self.converged = fit_equation(typical, 0.0, terms, loss, bounds)
         log_h = fit.states(terms)[:-1]
         z, (xi, phi, tau_1, tau_2), _, variance = measurement(log_h)
         self.shocks = x - xi - phi * log_h
