@@ -7,6 +7,7 @@ from ._return_factors import select_return_factors
 from ._search import BacktestSearchCV
 from ._selections import Selections
 from ._summary import PairwiseTests
+from ._tables import coefficient_table, horizon_table
 
 __all__ = [
     "BacktestResult",
@@ -14,6 +15,8 @@ __all__ = [
     "PairwiseTests",
     "Selections",
     "backtest",
+    "coefficient_table",
     "forecast_table",
+    "horizon_table",
     "select_return_factors",
 ]

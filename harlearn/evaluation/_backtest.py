@@ -240,6 +240,7 @@ def assemble(
 
     actual = np.concatenate([tasks[n].y[rows] for n, rows in origins.items()])
     history = np.concatenate([_historical_mean(tasks[n])[rows] for n, rows in origins.items()])
+    ends = np.concatenate([_target_rows(tasks[n], len(dates))[rows] for n, rows in origins.items()])
     # A user's y may have holes, and a forecast without an outcome cannot be judged.
     known = ~np.isnan(actual) if np.isnan(actual).any() else slice(None)
     index = every[known]
@@ -251,6 +252,7 @@ def assemble(
         refits=refits,
         settings=settings,
         failures=pd.DataFrame(failures, columns=["asset", "model", "error"]) if failures else None,
+        target_dates=pd.Series(dates.array.take(ends[known], allow_fill=True), index),
     )
 
 
@@ -263,6 +265,14 @@ def _index(tasks: list[Task], rows: dict[int, np.ndarray], dates: pd.Index) -> p
     codes = np.repeat(np.arange(len(assets)), [len(some) for some in rows.values()])
     index = pd.MultiIndex([assets, dates], [codes, days], names=["asset", "date"])
     return index.remove_unused_levels()
+
+
+def _target_rows(task: Task, n_rows: int) -> np.ndarray:
+    """Give the row of X on which each origin's horizon ends; -1 where X does not show it."""
+    horizon, days = task.timing["horizon"], task.rows[~np.isnan(task.y)]
+    later = np.arange(days[-1] + 1, n_rows)
+    days = np.append(days, later if len(later) == horizon else [-1] * horizon)
+    return days[np.searchsorted(days[:-horizon], task.rows) + horizon]
 
 
 def _historical_mean(task: Task) -> np.ndarray:

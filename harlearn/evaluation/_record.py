@@ -29,6 +29,7 @@ class Record:
         refits: Mapping[Any, Mapping[str, pd.DataFrame]] | None = None,
         settings: dict[str, Any] | None = None,
         failures: pd.DataFrame | None = None,
+        target_dates: pd.Series | None = None,
     ) -> None:
         recorded = {"horizon": 1, "aggregate": "mean"} | forecasts.attrs | actual.attrs
         horizon = recorded["horizon"] if horizon is None else horizon
@@ -46,6 +47,7 @@ class Record:
         self.horizon: int = horizon
         self.aggregate: str = aggregate
         self.historical_mean = historical_mean
+        self.target_dates = _like(target_dates, forecasts)
         self.refits = {} if refits is None else refits
         self.settings = {} if settings is None else settings
         self._failures = failures
@@ -83,8 +85,20 @@ class Record:
 
     def _replace(self, **changes: Any) -> Self:
         names = ("forecasts", "actual", "horizon", "aggregate", "historical_mean", "refits")
-        fields = {name: getattr(self, name) for name in (*names, "settings", "failures")}
+        fields = {
+            name: getattr(self, name) for name in (*names, "settings", "failures", "target_dates")
+        }
         return type(self)(**fields | changes)
+
+    def _with_models(self, forecasts: pd.DataFrame, settings: dict[str, Any]) -> Self:
+        """Append forecasts on the same rows, and record how they were made."""
+        if taken := [name for name in forecasts if name in self.models]:
+            raise ValueError(f"The result already has {listing(taken)}. Give another name.")
+        models = self.settings.get("models", {}) | {str(name): settings for name in forecasts}
+        return self._replace(
+            forecasts=pd.concat([self.forecasts, forecasts], axis=1),
+            settings={**self.settings, "models": models},
+        )
 
     def _take(self, rows: np.ndarray) -> Self:
         """Keep the marked rows, and the refits that made their forecasts."""
@@ -98,6 +112,7 @@ class Record:
             forecasts=forecasts,
             actual=self.actual[rows],
             historical_mean=None if self.historical_mean is None else self.historical_mean[rows],
+            target_dates=None if self.target_dates is None else self.target_dates[rows],
             refits={model: with_rows(tables, used) for model, tables in self.refits.items()},
         )
 

@@ -11,10 +11,12 @@ import pandas as pd
 from .._schema.dates import local_times
 from .._schema.headers import asset_of
 from .._utils.checks import check_option, listing
-from ..metrics._losses import Loss
+from ..metrics._losses import Loss, loss_name
 from . import _intervals, _risk, _storage, _summary
+from ._combinations import with_combination
 from ._export import export_table
 from ._intervals import MIN_DAYS, WINDOW
+from ._outside import with_forecasts
 from ._record import Record, by_asset, check_known, dates_between, refit_in_force
 from ._refits import with_rows
 from ._selections import Selections, selection_kinds
@@ -52,6 +54,8 @@ class BacktestResult(Record):
         How the run was made, in types that JSON has.
     failures : DataFrame, optional
         The asset, model and error of each run that failed.
+    target_dates : Series, optional
+        The last day of each row's horizon; missing where the data did not show it.
 
     Examples
     --------
@@ -99,10 +103,9 @@ class BacktestResult(Record):
         """Run the ``"dm"``, ``"cw"`` or ``"gw"`` test, with its ``options``, on every pair.
 
         The result has two tables, ``statistic`` and ``pvalue``. A positive statistic favours
-        the row's model over the column's. The default loss is the test's own.
+        the row's model over the column's. The default loss is the test's own. A panel is tested
+        as in :meth:`summary`.
         """
-        if self.is_panel:
-            raise ValueError("pairwise() takes one asset: use .asset(name), or .improvement().")
         return _summary.pairwise_tests(self, test, loss, options)
 
     def subperiods(
@@ -111,11 +114,13 @@ class BacktestResult(Record):
         benchmark: Any = None,
         *,
         loss: Loss = "qlike",
+        pvalues: bool = False,
     ) -> pd.DataFrame:
         """Give each model's mean loss over the benchmark's, by period.
 
         ``periods`` is ``"year"``, ``"quarter"``, ``"month"``, or ``{name: (start, end)}``. For a
-        period's full table, use ``between(start, end).summary()``.
+        period's full table, use ``between(start, end).summary()``. With ``pvalues``, each model
+        has two columns, its ratio and its ``dm_pvalue``, which is NaN in too short a period.
         """
         benchmark = self._benchmark(benchmark)
         losses = _summary.on_common_assets(self).losses(loss)
@@ -131,7 +136,67 @@ class BacktestResult(Record):
                 name: losses[dates_between(losses.index, *span)] for name, span in periods.items()
             }
         ratios = {name: _summary.mean_ratios(part, benchmark) for name, part in parts.items()}
-        return pd.DataFrame(ratios).T.rename_axis("period")
+        if pvalues:
+            for name, part in parts.items():
+                tests = _summary.period_tests(part, benchmark, self.horizon)
+                both = {f"{loss_name(loss)}_ratio": ratios[name], "dm_pvalue": tests}
+                ratios[name] = pd.concat(both).swaplevel()[self.models]
+        table = pd.DataFrame(ratios).T.rename_axis("period")
+        table.attrs = {"loss": loss_name(loss), "benchmark": benchmark}
+        return table
+
+    def add(self, forecasts: Any, dated: str = "origin", *, name: Any = None) -> BacktestResult:
+        """Return a result that also has forecasts made elsewhere, on the days that all share.
+
+        Warnings, which the summary repeats, tell what was left out, and where a forecast looks
+        shifted, in other units, or too good to be out of sample.
+
+        Parameters
+        ----------
+        forecasts : Series, DataFrame or dict of these by name
+            Forecasts of ``actual``, in any order, with one column a model. For a panel, rows are
+            labelled by date and asset, or columns are assets, as ``AAPL`` or ``AAPL:model``.
+        dated : {"origin", "target"}, default="origin"
+            A forecast carries the day on which it was made, or the last day of its horizon.
+        name : str, optional
+            For a single model; by default its column's name, or else "outside".
+        """
+        return with_forecasts(self, forecasts, dated, name)
+
+    def combine(
+        self,
+        method: str = "mean",
+        models: Sequence[Any] | None = None,
+        *,
+        name: Any = None,
+        loss: Loss = "qlike",
+        window: int | None = None,
+        min_days: int = 22,
+    ) -> BacktestResult:
+        """Return a result that also has a combination, under ``name`` or else its method's.
+
+        Each asset has its own weights, on the models that did not fail on it. They use only
+        outcomes that were complete at the origin, and :meth:`coefficients` gives them.
+
+        Parameters
+        ----------
+        method : {"mean", "median", "inverse_loss", "nnls"}, default="mean"
+            ``"inverse_loss"`` weighs by the inverse of the past mean ``loss``. ``"nnls"`` regresses
+            past outcomes on the forecasts, with no intercept and no negative weight.
+        models : list, optional
+            By default all that are not combinations themselves.
+        window : int, optional
+            The number of past outcomes to use; by default all.
+        min_days : int, default=22
+            The weights are equal until this many are known.
+        """
+        if models is None:
+            made = self.settings.get("models", {})
+            models = [m for m in self.models if "combination" not in made.get(str(m), ())]
+        name = method if name is None else name
+        return with_combination(
+            self, method, self.select(models).models, name, loss, window, min_days
+        )
 
     def between(self, start: Any = None, end: Any = None) -> BacktestResult:
         """Keep the origins from ``start`` to ``end``, both included; "2008" is a whole year."""
@@ -160,6 +225,7 @@ class BacktestResult(Record):
             forecasts=forecasts,
             actual=own(self.actual),
             historical_mean=own(self.historical_mean),
+            target_dates=own(self.target_dates),
             refits={
                 model: with_rows(tables, own)
                 for model, tables in self.refits.items()
@@ -320,8 +386,12 @@ class BacktestResult(Record):
         return export_table(self.summary(**options), path, format="markdown")
 
     def to_latex(self, path: PathLike | None = None, **options: Any) -> str:
-        """Return ``summary(**options)`` as LaTeX, and write it to ``path`` if given."""
-        return export_table(self.summary(**options), path, format="latex")
+        """Return ``summary(**options)`` as LaTeX, and write it to ``path`` if given.
+
+        ``columns``, ``digits`` and ``marks`` are as in :func:`~harlearn.report.export_table`.
+        """
+        style = {key: options.pop(key) for key in ("columns", "digits", "marks") if key in options}
+        return export_table(self.summary(**options), path, format="latex", **style)
 
     def save(self, path: PathLike) -> None:
         """Write the whole result to one Parquet file, atomically and without pickle."""

@@ -49,6 +49,8 @@ def save_result(result: Record, path: str | os.PathLike[str]) -> None:
             for model, tables in refits.items()
         ],
     }
+    if result.target_dates is not None:
+        description["target_dates"] = _put_column(arrays, "target_dates", None, result.target_dates)
     length = max(map(len, arrays.values()))
     columns = {
         name: pa.concat_arrays([array, pa.nulls(length - len(array), array.type)])
@@ -91,11 +93,13 @@ def load_arguments(path: str | os.PathLike[str]) -> dict[str, Any]:
 def _arguments(table: Any, description: dict[str, Any]) -> dict[str, Any]:
     forecasts = _get_frame(table, description["forecasts"])
     index = forecasts.index
+    # They stand apart from the outcomes, so that earlier releases pass over them.
+    dates = {key: description[key] for key in description.keys() & {"target_dates"}}
     return {
         "forecasts": forecasts,
         **{
             key: _get_column(table, entry, len(index)).set_axis(index)
-            for key, entry in description["outcomes"].items()
+            for key, entry in (description["outcomes"] | dates).items()
         },
         **{key: description[key] for key in ("horizon", "aggregate", "settings")},
         "failures": _get_frame(table, description["failures"]).reset_index(drop=True),

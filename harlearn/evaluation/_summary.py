@@ -172,6 +172,7 @@ def summary_table(whole: Record, benchmark: Any, loss: Loss, **bootstrap: Any) -
         table["n_assets"] = (~failed_assets(result)).sum()
         unrun = whole.failures[~whole.failures["asset"].isin(whole.assets)]["model"]
         table["n_failed"] = failed_assets(whole).sum() + [(unrun == m).sum() for m in whole.models]
+    table.attrs |= {"loss": loss_name(loss), "benchmark": benchmark}
     return with_note_on_priors(table, result)
 
 
@@ -204,14 +205,7 @@ def _pvalues(
         )
     elif not losses.empty:
         table["mcs_pvalue"] = model_confidence_set(losses, horizon=horizon, **bootstrap).pvalues
-        if benchmark in losses:
-            reference = losses[benchmark].to_numpy()
-            table["dm_pvalue"] = [
-                np.nan
-                if model == benchmark
-                else mean_test(gain(reference, column.to_numpy()), horizon).pvalue
-                for model, column in losses.items()
-            ]
+        table["dm_pvalue"] = period_tests(losses, benchmark, horizon)
     return table
 
 
@@ -222,17 +216,33 @@ def pairwise_tests(
     check_option("test", test, _PAIRWISE)
     if loss is None:
         loss = "mse" if test == "cw" else "qlike"
+    result = on_common_assets(result)
+    made = result.forecasts.notna().any()
     keep = scorable_days(result.actual.to_numpy(float), loss)
     actual, forecasts = result.actual[keep], result.forecasts[keep]
     run = partial(_PAIRWISE[test], loss=loss, **{"horizon": result.horizon, **options})
     values = np.full((2, len(result.models), len(result.models)), np.nan)
     for row, model in enumerate(result.models):
         for column, benchmark in enumerate(result.models):
-            if row != column:
+            if row != column and made[model] and made[benchmark]:
                 outcome = run(actual, forecasts[benchmark], forecasts[model])
                 values[:, row, column] = outcome.statistic, outcome.pvalue
     rows, columns = (forecasts.columns.rename(name) for name in ("model", "benchmark"))
-    return PairwiseTests(*(pd.DataFrame(one, rows, columns) for one in values))
+    tests = PairwiseTests(*(pd.DataFrame(one, rows, columns) for one in values))
+    tests.statistic.attrs["holds"], tests.pvalue.attrs["holds"] = "t", "pvalue"
+    return tests
+
+
+def period_tests(losses: pd.DataFrame, benchmark: Any, horizon: int) -> pd.Series:
+    """Give each model's Diebold-Mariano p-value on some days; NaN if they are too few."""
+    daily = daily_average(losses, benchmark).dropna(axis=1, how="all")
+    testable = benchmark in daily and len(daily) >= fewest_days(horizon)
+    pvalues = {
+        model: mean_test(gain(daily[benchmark].to_numpy(), own.to_numpy()), horizon).pvalue
+        for model, own in daily.items()
+        if testable and model != benchmark
+    }
+    return pd.Series(pvalues, losses.columns, float)
 
 
 def improvement_table(
@@ -296,16 +306,20 @@ def prior_ends(models: Mapping[Any, Any]) -> dict[str, str]:
 
 
 def with_note_on_priors(summary: pd.DataFrame, result: Record) -> pd.DataFrame:
-    """Add a note if some origins lie among the days that a model's prior has seen."""
+    """Add the notes on outside forecasts, and one if a model's prior has seen some origins."""
+    recorded = result.settings.get("notes", {})
+    notes = [note for model in result.models for note in recorded.get(str(model), ())]
     priors, dates = result.settings.get("priors", {}), result.forecasts.index.get_level_values(-1)
     ends = {
         str(name): pd.Timestamp(priors[str(name)]) for name in result.models if str(name) in priors
     }
-    if not ends or not is_dated(dates) or date_of(day_numbers(dates).min()) >= max(ends.values()):
+    if ends and is_dated(dates) and date_of(day_numbers(dates).min()) < max(ends.values()):
+        notes.append(
+            f"The prior of {listing(ends)} has seen stocks and indices before "
+            f"{max(ends.values()).year}, so only later origins are wholly out of sample."
+        )
+    if not notes:
         return summary
     noted = NotedTable(summary)
-    noted.attrs = summary.attrs | {
-        "note": f"The prior of {listing(ends)} has seen stocks and indices before "
-        f"{max(ends.values()).year}, so only later origins are wholly out of sample."
-    }
+    noted.attrs = summary.attrs | {"note": " ".join(notes)}
     return noted

@@ -1,0 +1,126 @@
+"""Forecasts made elsewhere, lined up with a result's origins."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._calendar import following_days
+from .._schema.dates import day_numbers, is_dated
+from .._schema.headers import asset_of, splits
+from .._schema.panel import Cells, as_indexed, is_long, numbers
+from .._utils.checks import check_option, day_label, listing, warn
+from ..exceptions import MissingDataWarning
+from ..metrics._inputs import NamedSeries
+from ._record import Record, asset_rows
+from ._screening import screen
+from ._summary import AnyRecord
+
+
+def with_forecasts(result: AnyRecord, given: Any, dated: str, name: Any) -> AnyRecord:
+    """Build :meth:`BacktestResult.add`."""
+    check_option("dated", dated, ("origin", "target"))
+    index, columns = result.forecasts.index, dict[Any, np.ndarray]()
+    blocks, origins = asset_rows(index), index.get_level_values(-1)
+    if result.target_dates is None:
+        # Once days are left out, the origins no longer show the trading days.
+        ahead = [pd.Series(origins[rows]).shift(-result.horizon) for rows in blocks.values()]
+        result = result._replace(target_dates=pd.concat(ahead).set_axis(index))
+    for model, asset, series in _series(result, given, name):
+        values = columns.setdefault(model, np.full(len(index), np.nan))
+        if asset in blocks and len(series := _by_day(series, model, origins)):
+            rows = blocks[asset]
+            days = _target_days(result, rows, series.index) if dated == "target" else None
+            values[rows] = series.reindex(day_numbers(origins[rows]) if days is None else days)
+    added = pd.DataFrame(columns, index)
+    common = added.notna().all(axis=1).to_numpy()
+    if added.empty or not common.any():
+        assets = f", for the assets {listing(result.assets, 4)}" * result.is_panel
+        raise ValueError(
+            f"The forecasts have no day in common with each other and the result, whose origins "
+            f"run from {day_label(origins.min())} to {day_label(origins.max())}{assets}."
+        )
+    whole = result._with_models(added, {"dated": dated})
+    notes = {str(model): screen(result, added[model]) for model in added}
+    for model, lacks in added.isna().loc[:, added.isna().any()].items():
+        first = NamedSeries(common, "", index).place(int(lacks.argmax()))
+        gone = [asset for asset, rows in blocks.items() if lacks.iloc[rows].all()]
+        note = (
+            f"{model!r} lacks {lacks.sum():,} of the {len(index):,} forecasts, the first at {first}"
+            f"{f', and all of {listing(gone, 4)}' * bool(gone)}. Every model is compared on the "
+            f"{common.sum():,} that all have."
+        )
+        warn(note, MissingDataWarning)
+        notes[str(model)].append(note)
+    whole.settings["notes"] = result.settings.get("notes", {}) | notes
+    lost = set(index.unique(0)) - set(index[common].unique(0))
+    return whole._take(common)._replace(
+        failures=whole.failures[~whole.failures["asset"].isin(lost)]
+    )
+
+
+def _series(result: Record, given: Any, name: Any) -> Iterator[tuple[Any, Any, pd.Series]]:
+    """Yield the model, the result's asset and the dated forecasts, from input of any shape."""
+    if isinstance(given, Mapping):
+        for key, one in given.items():
+            yield from _series(result, one, key)
+        return
+    unnamed = "outside" if name is None else name
+    if isinstance(given, pd.Series) and given.name is None:
+        given = given.rename(unnamed)
+    if not isinstance(frame := as_indexed(given), pd.DataFrame):
+        raise ValueError(f"forecasts must be a dated Series or frame; got {type(given).__name__}.")
+    own = result.assets or [result.settings.get("target")]
+    known = {asset_of(one).lower(): one if result.is_panel else None for one in own}
+    found = []
+    if is_long(frame):
+        cells = Cells(frame)
+        dated = frame.set_axis(cells.dates[cells.day])
+        for code, part in dated.groupby(cells.asset):
+            alone = len(cells.assets) == 1 and not result.is_panel
+            found += [(m, own[0] if alone else cells.assets[code], part[m]) for m in part]
+    for label, column in () if is_long(frame) else frame.items():
+        pairs = [label, label[::-1]] if isinstance(label, tuple) else splits(str(label))
+        # A column is an asset, an asset and a model, or for a single target a model.
+        pairs = [(label, unnamed), *pairs] if result.is_panel else [(own[0], label)]
+        found += [(m, a, column) for a, m in pairs if asset_of(a).lower() in known][:1]
+    if name is not None and len(models := dict.fromkeys(one[0] for one in found)) > 1:
+        raise ValueError(f"{name!r} can name one model, but the forecasts hold {listing(models)}.")
+    for model, asset, series in found:
+        if (spelt := asset_of(asset).lower()) in known:
+            yield model if name is None else name, known[spelt], series
+
+
+def _by_day(series: pd.Series, model: Any, origins: pd.Index) -> pd.Series:
+    """Check one asset's forecasts, and sort them by the numbers of their days."""
+    if is_dated(series.index) != is_dated(origins):
+        raise ValueError(f"Only one of {model!r} and the result has dates. Index both alike.")
+    given = NamedSeries(numbers(series.to_frame(model))[:, 0], f"{model!r}", series.index)
+    given.refuse(np.isinf(given.values), "correct it, or set it to NaN.")
+    given = given.take(~np.isnan(given.values))
+    days = pd.Index(day_numbers(given.index))
+    given.refuse(days.duplicated(), "it has another forecast for that day. Keep one.")
+    return pd.Series(given.values, days).sort_index()
+
+
+def _target_days(result: Record, rows: np.ndarray, given: pd.Index) -> np.ndarray:
+    """Give the last day of each horizon of one asset; NaN where it cannot be told."""
+    assert result.target_dates is not None
+    targets = pd.Index(result.target_dates.iloc[rows])
+    origins, known = result.forecasts.index[rows].get_level_values(-1), targets.notna()
+    days = np.where(known, day_numbers(targets), np.nan)
+    if known.all():
+        return days
+    # The days after the last that the result knows are the forecasts' own, if there are as many
+    # as are needed. Otherwise they count only as far as the calendar bears them out.
+    seen = origins.union(targets[known].astype(origins.dtype))
+    steps = result.horizon - (len(seen) - seen.get_indexer(origins[~known]))
+    later = given[given > day_numbers(seen)[-1]].to_numpy()
+    if len(later) != (needed := steps.max() + 1):
+        expected = day_numbers(following_days(seen, needed, None))[: len(later)]
+        later = expected[np.logical_and.accumulate(later[:needed] == expected)]
+    days[~known] = pd.Series(later, dtype=float).reindex(steps)
+    return days
