@@ -15,11 +15,12 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._calendar import rows_per_year
-from .._protocol.composite import aimed_at, is_estimator, parameters, parts, steps_of
+from .._protocol.composite import aimed_at, is_estimator, own_target, parameters, parts, steps_of
 from .._protocol.tags import tags_of
 from .._schema.columns import Columns
+from .._schema.dates import day_of
 from .._schema.headers import short_name
-from .._schema.panel import Cells, Panel, take_rows
+from .._schema.panel import Cells, Panel, known_on, take_rows
 from .._utils.checks import (
     check_int,
     check_option,
@@ -30,6 +31,8 @@ from .._utils.checks import (
     warn,
 )
 from ..exceptions import EvaluationWarning, MissingDataWarning
+from ..features._events import with_known_events
+from ..features._plausibility import STALE_CURE
 from ..features._targets import future_on_own_days
 from ..metrics import annualised_volatility
 from ..metrics._annual import check_days_per_year
@@ -51,6 +54,7 @@ def forecast_table(
     *,
     risk: float | None = None,
     returns: Any = None,
+    as_of: Any = None,
     window: int | None = None,
     days_per_year: float | None = None,
     errors: str = "warn",
@@ -60,7 +64,8 @@ def forecast_table(
 
     Each row is the ``forecast(coverage)`` of a copy of the model that has that target and
     horizon, and is fitted on ``X``. Work on the whole panel is done once. Forecasts are in the
-    target's units, even where a step of a Pipeline scales it.
+    target's units, even where a step of a Pipeline scales it. Faults in the last day's data are
+    named in one :class:`~harlearn.exceptions.FeedWarning`.
 
     Parameters
     ----------
@@ -80,6 +85,9 @@ def forecast_table(
         they rest on past returns, here standardised by the fitted model.
     returns : Series or DataFrame, optional
         The daily returns for ``risk``, if the data have no ``ret``.
+    as_of : date, optional
+        Forecast as on that evening. Later rows, columns that start later, and events whose
+        ``known_from`` is later play no part.
     window : int, optional
         Fit on only this many of each target's latest days.
     days_per_year : float, optional
@@ -126,7 +134,12 @@ def forecast_table(
     if risk is not None:
         check_alpha(risk)
         check_one_day(min(days_ahead))
+    night = None if as_of is None else day_of("as_of", as_of)
+    named = targets if targets is not None else own_target([model])
+    # A target that is named, or given by position, stays, and fails if it has not started.
+    X = known_on(X, as_of, keep_empty=named is not None and not np.array_equal(named, "all"))
     model, inputs = _after_measure(model, X)
+    model = model if night is None else with_known_events(model, night, inputs.index)
     several = targets is not None or bool(inputs.each_asset([model]))
     inputs = inputs.screened() if several else inputs
     route, outcomes = Route.of("model", model, inputs, several), Outcomes({"model": model}, inputs)
@@ -135,6 +148,7 @@ def forecast_table(
         route = Route("model", model, inputs.X)
     chosen, source = _targets(inputs, targets, outcomes), outcomes.sources[0]
     outcomes.warn_of_jumps(source.column(*chosen.values()) if len(chosen) == 1 else None)
+    late = outcomes.check_last_night(model, chosen.values(), night)
     has_steps, names = len(steps_of(model)) > 1, Columns(source.panel, source.target.columns)
     job = _Job(route, has_steps, inputs.index, days_ahead, coverage, window, days_per_year, risk)
     tasks, daily = [], None if risk is None or returns is None else DailyReturns(returns)
@@ -149,15 +163,19 @@ def forecast_table(
     with collected_warnings():
         done = Parallel(n_jobs, prefer="threads")(tasks)
     for message, category in dict.fromkeys(said for _, caught in done for said in caught):
-        warn(message, category)
+        if not message.endswith(STALE_CURE):  # One warning below names them all.
+            warn(message, category)
     rows = [row for own, _ in done for row in own]
     columns = ["target", "horizon", "origin", *VARIANCES, *VOLATILITIES, *(RISK if risk else ())]
     table = pd.DataFrame(rows, columns=[*columns, "error"])
-    last = inputs.index[~np.isnan(source.panel.values).all(axis=1)].max()
+    last = inputs.index[-1]
     table.insert(len(columns), "stale", table["origin"].notna() & (table["origin"] != last))
     if errors == "warn":
         _report_failures(table)
     _warn_of_stale(table, last)
+    table["stale"] |= late
+    # A ForecastLog records these.
+    table.attrs = {"coverage": coverage, "risk": [risk] if risk else [], "window": window}
     return table.set_index(["target", "horizon"])
 
 
@@ -297,7 +315,7 @@ def _warn_of_stale(table: pd.DataFrame, last: Any) -> None:
     if len(stale):
         ends = [f"{row.target} ({day_label(row.origin)})" for row in stale.itertuples()]
         warn(
-            f"The data run to {day_label(last)}, but stop earlier for {listing(ends)}. Those "
-            "forecasts are made on that earlier day, and are marked stale.",
+            f"The data run to {day_label(last)}, but stop earlier for {listing(ends, len(ends))}. "
+            "Those forecasts are made on that earlier day, and are marked stale.",
             MissingDataWarning,
         )

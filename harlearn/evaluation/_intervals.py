@@ -9,12 +9,15 @@ import pandas as pd
 
 from .._protocol.rolling import ERROR_SCALE
 from .._utils.bands import RECENT_DAYS, around, band_levels, widened
-from .._utils.checks import check_int, check_share
+from .._utils.checks import check_int, check_share, warn
+from ..exceptions import EvaluationWarning
 from ..metrics._losses import pinball_values
 from ._record import Record, asset_rows, by_asset
 
 WINDOW = RECENT_DAYS
 MIN_DAYS = 100
+# The table of a model whose bands and risk were logged with its forecasts.
+LOGGED = "logged"
 
 
 def quantile_forecasts(
@@ -48,7 +51,14 @@ def _error_scale(result: Record, model: Any) -> np.ndarray:
 
 def bands(result: Record, model: Any, coverage: float, window: int, min_days: int) -> pd.DataFrame:
     """Build :meth:`BacktestResult.intervals`."""
-    ends = quantile_forecasts(result, model, band_levels(coverage), window, min_days)
+    if (logged := result.refits.get(model, {}).get(LOGGED)) is None:
+        ends = quantile_forecasts(result, model, band_levels(coverage), window, min_days)
+    else:
+        logged, levels = logged.reindex(result.forecasts.index), logged["coverage"].dropna()
+        if len(levels) and not (levels == coverage).any():
+            coverage = levels.iloc[-1]
+            warn(f"The logged bands of {model!r} are for coverage={coverage:g}.", EvaluationWarning)
+        ends = logged[["lower", "upper"]].where(logged["coverage"] == coverage, axis=0)
     forecast = result.forecasts[model].to_numpy(float)
     values = np.column_stack([forecast, around(forecast, ends.to_numpy())])
     return pd.DataFrame(values, ends.index, ["forecast", "lower", "upper"])

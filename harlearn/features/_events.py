@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 
 from .._calendar import Calendar, ComingDays, ExchangeCalendar, date_label
+from .._protocol.composite import parameters, parts
 from .._schema.dates import date_of, day_numbers, is_dated, parse_dates, with_dates
 from .._schema.headers import asset_of
 from .._schema.vocabulary import EVENT_HEADINGS, key
@@ -139,13 +141,16 @@ def parse_events(events: Any, index: pd.Index | None, assets: Iterable[str]) -> 
     return Events(by_kind, " ".join(doubts))
 
 
-def known_events(events: Any, day: int, zone: Any) -> Any:
-    """Keep the events that had been announced by the close of a day."""
-    if events is None or "known_from" not in (table := _columns(events, [])):
-        return events
-    known = _known_from(table, zone) <= day
-    kept = pd.DataFrame({heading: one.array[known] for heading, one in table.items()})
-    return events if known.all() else kept if known.any() else None
+def with_known_events(model: Any, day: int, index: pd.Index) -> Any:
+    """Copy a model, with only the events that had been announced by the close of a day."""
+    for part in parts(model := clone(model)):
+        events = parameters(part).get("events")
+        if events is not None and "known_from" in (table := _columns(events, [])):
+            known = _known_from(table, getattr(index, "tz", None)) <= day
+            if not known.all():
+                kept = pd.DataFrame({heading: one.array[known] for heading, one in table.items()})
+                part.set_params(events=kept if known.any() else None)
+    return model
 
 
 def _known_from(table: dict[str, pd.Series], zone: Any) -> np.ndarray:
