@@ -80,20 +80,46 @@ def test_it_says_what_it_used():
 @pytest.mark.parametrize("factor", [1e-10, 1e6])
 @pytest.mark.parametrize("column", [0, 1])
 @pytest.mark.parametrize("horizon", [1, 22])
-def test_no_single_day_makes_it_blow_up(factor, column, horizon):
+def test_no_single_day_does_more_than_raise_the_floor(factor, column, horizon):
     data, cv = panel(700, 4), RollingTimeSeriesSplit(400)
     spoilt = data.copy()
     spoilt.iloc[450, column] *= factor
     models = {"auto": AutoHAR("S0", horizon)}
-    ratio = backtest(models, spoilt, cv=cv).forecasts / backtest(models, data, cv=cv).forecasts
-    assert ratio["auto"].between(1 / 5, 5).all()
+    found, usual = (backtest(models, X, cv=cv).forecasts["auto"] for X in (spoilt, data))
+    floor = 0.3 * horizon**-0.15 * spoilt["S0"].ewm(alpha=0.2).mean()[found.index]
+    binds = floor > 5 * usual
+    assert binds.any() == (factor > 1 and column == 0)
+    assert (found / usual)[~binds].between(1 / 5, 5.5).all()
+    # The calendar's effects come on top of the floor.
+    assert_allclose(found[binds], floor[binds], rtol=0.2)
 
 
-def test_a_damped_crash_is_named_for_a_week_unless_it_is_an_event():
+@pytest.mark.filterwarnings("ignore:.*takes it for a crash")
+@pytest.mark.parametrize("horizon", [1, 10])
+def test_a_crash_is_answered_at_once_and_does_not_relapse(horizon):
+    volatility = np.repeat([0.1, 2.2, 0.6], [400, 1, 7])
+    noise = np.random.default_rng(0).gamma(20, 1 / 20, len(volatility))
+    rv = pd.Series(volatility**2 / 252 * noise, pd.bdate_range("2020", periods=408), name="rv")
+    model = AutoHAR(horizon=horizon).fit(rv[:400])
+    forecasts = model.predict(rv[400:])
+    assert np.sqrt(252 * forecasts.min()) > 0.3
+    assert (forecasts[1:] > 0.7 * forecasts[:-1]).all()
+    assert_allclose(model.update(rv[400:]).explain()["variance"].iloc[-1], forecasts[-1])
+
+    X, y = make_xy(rv[:400], horizon=horizon)
+    in_percent = AutoHAR(horizon=horizon).fit(X, 1e4 * y).predict(rv[len(X) :])[-8:]
+    assert_allclose(in_percent, 1e4 * forecasts, rtol=0.05)
+
+    reports = pd.DataFrame({"date": [rv.index[400], "2100-01-04"]})
+    announced = AutoHAR(horizon=horizon, events=reports).fit(rv[:402])
+    assert np.sqrt(252 * announced.forecast()) < 0.2
+
+
+def test_a_crash_is_named_for_a_week_unless_it_is_an_event():
     data = panel(400, 4)
     day = data.index[390]
     data.loc[day, "S1"] *= 1e4
-    with pytest.warns(SuspectDataWarning, match=rf"'S1' on {day.date()} is .* only 20 times"):
+    with pytest.warns(SuspectDataWarning, match=rf"'S1' on {day.date()} is .* for a crash"):
         AutoHAR("S1").fit(data[:395]).forecast()
     later, other = AutoHAR("S1").fit(data[:396]), AutoHAR("S0").fit(data[:395])
     reports = pd.DataFrame({"date": [day, "2100-01-04"], "asset": "S1"})

@@ -40,6 +40,8 @@ _UNKNOWN_TERM, _RETURN_TERM = 0.05, 4.0
 _MOVES_ALONG, _FORETELLS = 3.0, 20.0
 # The usual level is the mean of this many days at most.
 _LEVEL_DAYS = 1000
+# A forecast is at least this share of the undamped average, over this power of the horizon.
+_FLOOR, _FLOOR_POWER = 0.3, 0.15
 _HELD_OUT_SHARE = 0.2
 MEMBERS = ["starting slopes", "own data"]
 
@@ -159,6 +161,8 @@ class Estimate:
     weights: np.ndarray
     # The least and the greatest value of each of the user's regressors.
     ranges: np.ndarray
+    # The least forecast for ordinary days, less the asset's undamped average.
+    floor: np.ndarray
 
     @property
     def intercept(self) -> np.ndarray:
@@ -205,6 +209,7 @@ def estimate(own: AssetWindows, prior: bool) -> Estimate:
         useful,
         np.column_stack([share, 1 - share]),
         ranges,
+        np.log(_FLOOR / own.span.reach**_FLOOR_POWER) + _log_units(own),
     )
 
 
@@ -226,6 +231,14 @@ def _settled(own: AssetWindows) -> np.ndarray:
     """Return the first day that counts towards the usual level."""
     first = np.clip(own.high - SETTLING, own.low, own.low + SETTLING)
     return np.maximum(first, own.high - _LEVEL_DAYS)
+
+
+def _log_units(own: AssetWindows) -> np.ndarray:
+    """Return the mean log ratio of a given y to the asset's own outcomes."""
+    if own.y is None:
+        return np.zeros(len(own.low))
+    ratios = np.log(own.y / own.span.ahead(own.asset.variance))
+    return np.nan_to_num(own.mean(ratios[:, None], own.low, own.high - own.span.horizon)[:, 0])
 
 
 def _usual(own: AssetWindows) -> tuple[np.ndarray, np.ndarray]:

@@ -73,6 +73,13 @@ def damped(logs: np.ndarray) -> np.ndarray:
     return np.minimum(np.maximum(logs, usual - _FALL), usual + _RISE)
 
 
+def fading_mean(values: np.ndarray, weight: float, memory: int) -> np.ndarray:
+    """Average exponentially over ``memory`` rows, with about ``weight`` on the last."""
+    weights = (1 - weight) ** np.arange(memory)
+    total = np.convolve(values, weights)[: len(values)]
+    return total / weights.cumsum().take(np.arange(len(values)), mode="clip")
+
+
 def log_implied(volatility: np.ndarray) -> np.ndarray:
     """Return the log of implied variance, carried over short holes and bad prints.
 

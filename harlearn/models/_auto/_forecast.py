@@ -56,6 +56,9 @@ def forecast(
     causes = {USUAL_LEVEL: model.level[window]}
     for cause in dict.fromkeys(universe.causes.values()):
         causes[cause] = parts[:, owners == cause].sum(axis=1)
+    # Means of logarithms barely notice one enormous day.
+    short = asset.undamped[days] + model.floor[window] - sum(causes.values())
+    causes["recent variance"] += np.maximum(short, 0)
 
     sizes = np.exp(_summed(outlook.kinds[:, -span.days :], effects.calendar[window]))
     so_far = np.log(sizes.mean(axis=1))

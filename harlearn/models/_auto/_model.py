@@ -29,7 +29,7 @@ from ._prior import PRIOR_END
 from ._universe import BASELINE, Asset, TargetInputs, Universe, is_all, read_inputs
 
 _LEAST_ROWS = 3
-# Damping serves real data up to this multiple of the median. Beyond it there is little evidence.
+# A day of over this many times its median is a crash or a fault, and only the user can tell which.
 _UNHEARD_OF = 150
 
 
@@ -44,8 +44,10 @@ class AutoHAR(BaseHAR):
     out, and any surge of the 2-day mean above the 22-day one; the same for a panel's mean; and
     terms in implied volatility and in whichever of ``ret``, ``rq``, ``rs_neg`` and ``bpv`` there
     are. The slopes :math:`b` and the calendar's effects are shrunk toward a prior, and an asset's
-    events toward the panel's. A day far from its five-day median is damped. ``summary()`` says what
-    was used.
+    events toward the panel's. A day far from its five-day median is damped, but so that a crash is
+    answered at once, the first factor is at least :math:`0.3 h^{-0.15}` times an exponential mean
+    of the variances themselves, with weight 0.2 on the last day and without event days.
+    ``summary()`` says what was used. The penalties are set by hand, and the manual lists them.
 
     Parameters
     ----------
@@ -97,7 +99,7 @@ class AutoHAR(BaseHAR):
 
     scale = "log"
     _not_assets = ("factors", "implied", "exog")
-    _revision = 2
+    _revision = 3
     __harlearn_added__ = ("exog",)
     exog: Sequence[str | int] | str | int | None = None
 
@@ -233,7 +235,7 @@ class AutoHAR(BaseHAR):
         (universe, asset, *_), model = design.prepared, self._fit.choice
         if len(design.rows) > len(self._window.y):
             asset.agenda.warn_if_events_end(len(design.rows) - 1, self.horizon)
-        warn_of_damped_crash(universe.names[asset.number], asset, design.days, days)
+        warn_of_enormous_day(universe.names[asset.number], asset, design.days, days)
         warn_of_unseen_events(universe, asset, model, days, self.horizon)
         warn_of_missing_exog(universe, asset, design.days, days)
         stale = ~sound_quotes(universe, asset, model, Origins(days, 0 * days)) & model.useful
@@ -330,8 +332,8 @@ def warn_of_missing_exog(universe: Universe, asset: Asset, panel: Panel, days: n
         )
 
 
-def warn_of_damped_crash(name: str, asset: Asset, panel: Panel, days: np.ndarray) -> None:
-    """Warn if the forecasts on ``days`` make light of an enormous variance in their last week."""
+def warn_of_enormous_day(name: str, asset: Asset, panel: Panel, days: np.ndarray) -> None:
+    """Warn if the forecasts on ``days`` rest on an enormous variance in their last week."""
     recent = np.unique(np.maximum(days[:, None] - np.arange(BASELINE), 0))
     usual = median(asset.variance)[recent]
     multiples = np.where(asset.eventful[recent], 0, asset.variance[recent] / usual)
@@ -339,10 +341,8 @@ def warn_of_damped_crash(name: str, asset: Asset, panel: Panel, days: np.ndarray
         worst = multiples.argmax()
         warn(
             f"The variance of {name!r} on {panel.day(recent[worst])} is {multiples[worst]:,.0f} "
-            "times its five-day median, and AutoHAR counts it as only "
-            f"{np.exp(asset.logs[recent[worst]]) / usual[worst]:.0f} times. If it is a fault, make "
-            "it NaN. If it is real, the next days' forecasts and bands may be far too low: compare "
-            "them with those of log HAR.",
+            "times its five-day median. AutoHAR takes it for a crash, which raises the next weeks' "
+            "forecasts. If it is a fault, make it NaN; if it was scheduled, add it to events.",
             SuspectDataWarning,
         )
 

@@ -25,6 +25,11 @@ class Horizon:
         """The number of days that count."""
         return self.horizon if self.aggregate == "mean" else 1
 
+    @property
+    def reach(self) -> int:
+        """The span whose mean is about as far ahead: a single day is the middle of one."""
+        return 2 * self.horizon - self.days
+
     def ahead(self, values: np.ndarray) -> np.ndarray:
         """Average those of the days being forecast that have a value; NaN at the end."""
         if self.days == 1:

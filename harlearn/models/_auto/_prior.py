@@ -32,9 +32,7 @@ def first_slopes(universe: Universe, span: Horizon, prior: bool) -> np.ndarray:
     if not prior:
         slopes[: len(OWN_LAGS)] = _NEUTRAL_PERSISTENCE / len(OWN_LAGS)
         return slopes
-    # A single day is about as far ahead as the mean of a span whose middle it is.
-    horizon = 2 * span.horizon - span.days
-    known = _interpolated(case_of(universe), horizon)
+    known = _interpolated(case_of(universe), span.reach)
     return np.array([known.get(t, 0.0) * (cause != "exog") for t, cause in universe.causes.items()])
 
 

@@ -15,7 +15,17 @@ from ..._schema.columns import Columns
 from ..._schema.panel import Panel, as_slice
 from ...features._design import cross_section
 from ...features._events import EventCalendar, Events, dated_days, parse_events
-from ._filters import across, carried, damped, earlier, log_implied, means, median, quotient
+from ._filters import (
+    across,
+    carried,
+    damped,
+    earlier,
+    fading_mean,
+    log_implied,
+    means,
+    median,
+    quotient,
+)
 
 OWN_LAGS, MARKET_LAGS = (1, 2, 5, 10, 22, 66), (1, 2, 5, 22, 66)
 OWN = slice(0, len(OWN_LAGS))
@@ -32,6 +42,8 @@ BASELINE = 5
 _SURGE_LAGS = 2, 22
 _RETURN_LAGS, _SIZE_LAGS = (1, 5, 22), (1, 5)
 _LARGEST_SHOCK = 6.0
+# The last day's weight in the average that sets the floor.
+_FLOOR_WEIGHT = 0.2
 # The measures that describe a day's variance: each term's name, and its lags.
 _SHAPES = {
     "rq": ("quarticity", (1,)),
@@ -68,6 +80,12 @@ class Asset:
         if not self.eventful.any():
             return self.logs
         return np.where(self.eventful, earlier(median(self.logs)), self.logs)
+
+    @cached_property
+    def undamped(self) -> np.ndarray:
+        """The log of an exponential average of the variances themselves, without event days."""
+        variance = np.where(self.eventful, np.exp(self.ordinary), self.variance)
+        return np.log(fading_mean(variance, _FLOOR_WEIGHT, MEMORY))
 
 
 class AssetTerms(NamedTuple):
