@@ -19,6 +19,7 @@ from .._protocol.rolling import FoldResults, Folds
 from .._protocol.tags import ForecastTags, tags_of
 from .._schema.headers import asset_of
 from .._schema.panel import Panel, take_rows
+from ..features._targets import COMPLETE_FROM
 from ._jobs import Piece, Task
 from ._outcomes import BacktestData
 
@@ -54,7 +55,8 @@ class Route:
             data, steps = inputs.transformed(steps[0], data), steps[1:]
         estimator = steps[0] if len(steps) == 1 else make_pipeline(*steps)
         tags, dates = tags_of(estimator), None if hasattr(data, "iloc") else inputs.index
-        if tags.roll is None or tags.target is None:
+        # Only a fit reads the record of which days lack history.
+        if tags.roll is None or tags.target is None or COMPLETE_FROM in getattr(data, "attrs", ()):
             return Route(name, estimator, data, dates, inputs.faults)
         tags.check()
         panel = inputs.panel(tags.target, data)

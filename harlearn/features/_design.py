@@ -263,12 +263,9 @@ class HARParameters(Protocol):
 def har_design(estimator: HARParameters, panel: Panel) -> Design[None]:
     """Build the terms that an estimator's parameters describe."""
     builder = DesignBuilder(panel, estimator.target, estimator.scale, estimator.columns)
-    builder.add_variant(
-        estimator.variant,
-        estimator.lags,
-        estimator.horizon,
-        quarticity_lags=estimator.quarticity_lags,
-    )
+    lags, variant = estimator.lags, estimator.variant
+    if np.shape(lags) != (0,) or estimator.exog is None or variant != "har":
+        builder.add_variant(variant, lags, estimator.horizon, None, estimator.quarticity_lags)
     builder.add_exog(estimator.exog, estimator.exog_lags, estimator.exog_scale)
     return builder.build()
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,8 @@ from ._plausibility import warn_of_odd_values
 AGGREGATES = ("mean", "last")
 # Where a step notes, in X.attrs, that its columns describe the days of one horizon.
 TERMS_HORIZON = "horizon of the terms"
+# The first day on which its columns have their full history; and that none of them is the target.
+COMPLETE_FROM, WITHOUT_TARGET = "terms complete from", "terms without their target"
 
 
 @dataclass(frozen=True)
@@ -199,6 +201,14 @@ def training_window(
     return Window(0, len(design.rows), np.where(weights > 0, values, np.nan), horizon, weights)
 
 
+def after_warm_up(X: Any, design: Design, window: Window) -> Window:
+    """Leave out the days on which, by an earlier step's record, the terms lack history."""
+    first, days = getattr(X, "attrs", {}).get(COMPLETE_FROM), design.days.index
+    if first is None or days is None or isinstance(first, str) == (days.dtype.kind in "iuf"):
+        return window
+    return replace(window, y=np.where(days < first, np.nan, window.y))
+
+
 def check_weights(sample_weight: Any, n_rows: int, all_zero: bool = False) -> np.ndarray:
     """Return one weight a row, none negative; ``all_zero`` lets none be positive."""
     weights = np.asarray(sample_weight, dtype=float)
@@ -233,6 +243,12 @@ def check_recorded(X: Any, y: Any, target: np.ndarray, window: Window, aggregate
         raise ValueError(
             f"ScheduleFeatures made its terms for horizon={scheduled}, but the model has "
             f"horizon={window.horizon}. Give both the same horizon."
+        )
+    if y is None and (dropped := getattr(X, "attrs", {}).get(WITHOUT_TARGET)):
+        warn(
+            f"X holds the idiosyncratic and common parts of {dropped!r}, so without y a part is "
+            "forecast, not its variance. Pass y, or use FactorSwitchHAR(...).to_pipeline().",
+            ModelWarning,
         )
     if y is not None and not hasattr(y, "attrs") and getattr(X, "attrs", None):
         made = X.attrs.get("horizon", window.horizon), X.attrs.get("aggregate", aggregate)

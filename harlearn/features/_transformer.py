@@ -17,6 +17,7 @@ from .._protocol.tags import ForecastTags
 from .._schema.panel import Panel, as_frame
 from ._design import Design
 from ._history import HistoryMixin
+from ._targets import COMPLETE_FROM, Window, selector_horizon, training_window
 
 
 class DailyTransformer(HistoryMixin, TransformerMixin, BaseEstimator):
@@ -24,6 +25,8 @@ class DailyTransformer(HistoryMixin, TransformerMixin, BaseEstimator):
 
     _names_out: list[str]
     _selections: Mapping[str, NamedArray] = MappingProxyType({})
+    # What later steps find in the output's attrs.
+    _record: Mapping[str, Any] = MappingProxyType({})
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the names of the output columns.
@@ -51,9 +54,18 @@ class DailyTransformer(HistoryMixin, TransformerMixin, BaseEstimator):
 
     def _labelled(self, values: np.ndarray, X: Any) -> Any:
         frame = as_frame(X)
-        if not isinstance(frame, pd.DataFrame):
-            return values
-        return pd.DataFrame(values, frame.index, self._names_out)
+        return self._frame(values, frame.index) if isinstance(frame, pd.DataFrame) else values
+
+    def _frame(self, values: np.ndarray, index: Any) -> pd.DataFrame:
+        output = pd.DataFrame(values, index, self._names_out)
+        output.attrs = dict(self._record)
+        return output
+
+    def _record_warm_up(self, design: Design, day: int) -> None:
+        """Tell a later model on which of the target's trading days its regression begins."""
+        index, row = design.days.index, int(design.rows[day])
+        first = row if index is None else index[day : day + 1].tolist()[0]
+        self._record = {COMPLETE_FROM: first if isinstance(first, int | float) else str(first)}
 
     def __harlearn_tags__(self) -> ForecastTags:
         tags = super().__harlearn_tags__()
@@ -68,7 +80,9 @@ class DailyTransformer(HistoryMixin, TransformerMixin, BaseEstimator):
 
 
 class TermTransformer(DailyTransformer):
-    """A transformer whose output is some of a design's terms."""
+    """A transformer whose output is some of a design's terms, after the target if it is kept."""
+
+    keep_target = False
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Settle which terms to give, and remember the days of ``X``.
@@ -87,13 +101,12 @@ class TermTransformer(DailyTransformer):
         self._prepare(X, y)
         panel = self._read_training(X, y)
         design = self._design(panel)
-        terms, days = design.terms, len(design.rows)
-        self._output = self._choose(design, panel, y)
-        self._centres = terms.centres(0, days)
-        self._means = np.nanmean(
-            terms.at(np.arange(days), 0, self._centres)[:, self._output], axis=0
-        )
-        self._names_out = [terms.names[column] for column in self._output]
+        self._centres, self._record = design.terms.centres(0, len(design.rows)), {}
+        self._names_out, days = self._choose(design, panel, y)
+        if self.keep_target:
+            self._names_out = [panel.labels[design.column], *self._names_out]
+            self._record_warm_up(design, days[0])
+        self._means = np.nanmean(self._terms(design, days), axis=0)
         self._remember(panel)
         return self
 
@@ -113,10 +126,21 @@ class TermTransformer(DailyTransformer):
         panel, rows = self._after_history(X)
         design = self._design(panel)
         design.warn_of_zeros(len(self._history))
+        values = self._filled(design, rows)
+        if not self.keep_target:
+            return self._labelled(values, X)
+        values = np.column_stack([panel.values[rows, design.column], values])
+        index = rows if panel.index is None else panel.index[rows]
+        # Even an array becomes a frame, to carry the record. Its rows count on from the fit's.
+        return self._frame(values, index)
+
+    def _filled(self, design: Design, rows: np.ndarray) -> np.ndarray:
         days = design.positions(rows)
-        values = design.terms.at(np.maximum(days, 0), 0, self._centres)[:, self._output]
-        unknown = np.isnan(values) | (days < 0)[:, None]
-        return self._labelled(np.where(unknown, self._means, values), X)
+        values = self._terms(design, np.maximum(days, 0))
+        return np.where(np.isnan(values) | (days < 0)[:, None], self._means, values)
+
+    def _terms(self, design: Design, days: np.ndarray) -> np.ndarray:
+        return design.terms.at(days, 0, self._centres)[:, self._output]
 
     def _prepare(self, X: Any, y: Any) -> None:
         """Settle what the design depends on, besides the data."""
@@ -124,7 +148,30 @@ class TermTransformer(DailyTransformer):
     def _design(self, panel: Panel) -> Design:
         raise NotImplementedError
 
-    def _choose(self, design: Design, panel: Panel, y: Any) -> np.ndarray:
-        """Pick the terms to give: by default all that have no long hole."""
+    def _choose(self, design: Design, panel: Panel, y: Any) -> tuple[list[str], np.ndarray]:
+        """Name the terms to give, and list their training days. By default none is left out."""
         design.warn_of_zeros()
-        return np.flatnonzero(design.terms.usable(0, len(design.rows)))
+        self._output = np.flatnonzero(design.terms.usable(0, len(design.rows)))
+        return [design.terms.names[term] for term in self._output], np.arange(len(design.rows))
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = [] if self.keep_target else ["float64"]
+        return tags
+
+
+class TermSelector(TermTransformer):
+    """A transformer that chooses its terms by how well they forecast."""
+
+    horizon: int | None
+    aggregate: str | None
+    keep_target = True
+
+    def _prepare(self, X: Any, y: Any) -> None:
+        self._timing = selector_horizon(self.horizon, self.aggregate, y, X)
+
+    def _choose(self, design: Design, panel: Panel, y: Any) -> tuple[list[str], np.ndarray]:
+        return self._select(design, training_window(design, panel, y, *self._timing))
+
+    def _select(self, design: Design, window: Window) -> tuple[list[str], np.ndarray]:
+        raise NotImplementedError

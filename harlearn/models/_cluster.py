@@ -4,36 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from .._schema.panel import Panel
-from .._utils.checks import check_int, check_option
-from ..features._design import Design, DesignBuilder
-from ..features._sample import take_sample
+from ..features._design import Design
 from ..features._targets import Window
-from ..features._terms import from_scale, to_scale
-from ..features._variants import VARIANTS, har_lags
-from ..selection._cluster_group_lasso import select_clusters
-from ..selection._problem import LEAST_ROWS, Problem
-from ..selection._term_lasso import selection
+from ..selection._cascade import Cascade, ClusterFeatures, cascade_design
 from ._base import BaseHAR
 from ._fit import Fit, linear_fit
 from ._forecaster import Forecaster
+from ._pipelines import part, pipeline
 from ._summary import ModelSummary, summarise
-
-
-class _Cascade(NamedTuple):
-    """Lags count from 0 here, like the design's columns."""
-
-    labels: np.ndarray
-    selected: np.ndarray
-    components: list[np.ndarray]
-    alpha: float
-    # No cluster was kept, and the components are HAR's averages.
-    is_har: bool = False
 
 
 class ClusterHAR(BaseHAR):
@@ -184,77 +169,32 @@ class ClusterHAR(BaseHAR):
             second, self._title, self.horizon, hac_lags, notes + _spelt_out(second.choice)
         )
 
+    def to_pipeline(self) -> Pipeline:
+        """Return the unfitted ``ClusterFeatures`` and ``HARRegressor`` that equal the model."""
+        return pipeline(self, part(ClusterFeatures, self))
+
     def _design(self, panel: Panel) -> Design:
-        check_option("variant", self.variant, ("har", "har-tcj", "har-j", "char"))
-        check_option("fallback", self.fallback, ("har", None))
-        check_int("daily_lags", self.daily_lags, 0)
-        builder = DesignBuilder(panel, self.target, self.scale, self.columns)
-        main, *jumps = VARIANTS[self.variant]
-        lags = range(1, check_int("max_lag", self.max_lag) + 1)
-        builder.add_measure(main.measure, lags, "lagged", builder.column)
-        for group in jumps:
-            builder.add_measure(group.measure, [1], group.kind, builder.column)
-        return builder.build()
+        return cascade_design(self, panel)
 
     def _fit_window(
-        self, design: Design, window: Window, previous: Fit[_Cascade] | None
-    ) -> Fit[_Cascade]:
-        cascade = self._select(design, window) if previous is None else previous.choice
-        daily, jumps = self._single_terms(design, cascade)
-        used = np.unique(np.concatenate([daily, *cascade.components, jumps]))
-        names = design.terms.names
-        components = [f"cluster_{k}" for k in range(1, len(cascade.components) + 1)]
-        if cascade.is_har:
-            components = [f"{design.terms.labels[0]}_{len(lags)}" for lags in cascade.components]
-        names = [*(names[j] for j in daily), *components, *(names[j] for j in jumps)]
-        sample = take_sample(design, window, used, least=len(names) + 2)
-        sample.x, sample.names = self._combine(design, cascade, sample.rows), names
-        lags = selection([str(lag + 1) for lag in range(self.max_lag)], cascade.selected)
-        return linear_fit(sample, selections={"lags": lags}, choice=cascade)
-
-    def _select(self, design: Design, window: Window) -> _Cascade:
-        sample = take_sample(design, window, np.arange(self.max_lag), LEAST_ROWS)
-        problem = Problem.of_window(design, window, sample)
-        clusters = select_clusters(self, problem, self.horizon + self.max_lag)
-        if self.fallback and not len(clusters.selected):
-            averages = [np.arange(lag) for lag in har_lags(self.max_lag)]
-            return _Cascade(clusters.labels, np.arange(0), averages, clusters.tuned.alpha, True)
-        unions = [
-            np.flatnonzero(np.isin(clusters.labels, clusters.selected[:count]))
-            for count in range(len(clusters.selected) + 1)
-        ]
-        # A union adds something only if its newest cluster reaches beyond the daily lags.
-        beyond = np.diff([np.count_nonzero(union >= self.daily_lags) for union in unions])
-        components = [union for union, new in zip(unions[1:], beyond, strict=True) if new]
-        return _Cascade(clusters.labels, unions[-1], components, clusters.tuned.alpha)
-
-    def _single_terms(self, design: Design, cascade: _Cascade) -> tuple[np.ndarray, np.ndarray]:
-        daily = np.arange(0 if cascade.is_har else min(self.daily_lags, self.max_lag))
-        return daily, np.arange(self.max_lag, len(design.terms.names))
-
-    def _combine(self, design: Design, cascade: _Cascade, days: np.ndarray) -> np.ndarray:
-        values, (daily, jumps) = design.terms.values[days], self._single_terms(design, cascade)
-        means = [
-            from_scale(values[:, lags], self.scale).mean(axis=1) for lags in cascade.components
-        ]
-        components = (to_scale(mean, self.scale) for mean in means)
-        return np.column_stack([values[:, daily], *components, values[:, jumps]])
+        self, design: Design, window: Window, previous: Fit[Cascade] | None
+    ) -> Fit[Cascade]:
+        cascade = Cascade.select(self, design, window) if previous is None else previous.choice
+        sample = cascade.sample(design, window)
+        return linear_fit(sample, selections=cascade.record(), choice=cascade)
 
     def _forecast(
-        self, design: Design, fit: Fit[_Cascade], days: np.ndarray, start: int
+        self, design: Design, fit: Fit[Cascade], days: np.ndarray, start: int
     ) -> np.ndarray:
-        return self._variances(fit, fit.predict(self._combine(design, fit.choice, days)))
+        return self._variances(fit, fit.predict(fit.choice.regressors(design, days)))
 
-    def _describe(self, design: Design, fit: Fit[_Cascade]) -> list[str]:
-        labels, selected, components, self.alpha_, is_har = fit.choice
-        self.clusters_ = [(np.flatnonzero(labels == k) + 1).tolist() for k in np.unique(labels)]
-        self.selected_lags_ = (selected + 1).tolist()
-        self.components_ = [(lags + 1).tolist() for lags in components if not is_har]
+    def _describe(self, design: Design, fit: Fit[Cascade]) -> list[str]:
+        fit.choice.describe(self)
         caution = "These errors ignore the selection; split_sample_summary() allows for it."
         return [*_spelt_out(fit.choice), caution]
 
 
-def _spelt_out(cascade: _Cascade) -> list[str]:
+def _spelt_out(cascade: Cascade) -> list[str]:
     if cascade.is_har:
         return ["No cluster was kept, so the model is plain HAR."]
     lines = []

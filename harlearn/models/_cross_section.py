@@ -5,15 +5,19 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from sklearn.pipeline import Pipeline
+
 from .._schema.panel import Panel
-from .._utils.checks import warn
+from .._utils.checks import check_option, warn
 from ..exceptions import ModelWarning
 from ..features._design import Design
 from ..features._targets import Window
-from ..selection._cross_section import cross_section_design
-from ..selection._term_lasso import Shrunk, chosen_assets
+from ..features._variants import VARIANTS, check_lags, lags_of
+from ..selection._cross_section import CrossSectionSelector, cross_section_design
+from ..selection._term_lasso import BlockLassoCV, Shrunk, chosen_assets
 from ._fit import Fit
 from ._lasso import PenalisedHAR
+from ._pipelines import part, pipeline
 
 
 class CrossSectionHAR(PenalisedHAR):
@@ -119,6 +123,20 @@ class CrossSectionHAR(PenalisedHAR):
         self.bias_correction = bias_correction
         self.insanity_filter = insanity_filter
         self.columns = columns
+
+    def to_pipeline(self) -> Pipeline:
+        """Return all the assets' terms and a ``HARRegressor`` around ``BlockLassoCV``, unfitted."""
+        check_option("variant", self.variant, VARIANTS)
+        if self.variant == "hexp":
+            raise ValueError(
+                "A Pipeline cannot express variant='hexp', whose forecast adds back the long-run "
+                "level. Use the model itself, or another variant."
+            )
+        lags = check_lags("lags", self.lags)
+        own = sum(len(lags_of(group, lags, self.horizon)) for group in VARIANTS[self.variant])
+        lasso = part(BlockLassoCV, self, gap=self.horizon + lags[-1], n_first=own)
+        terms = part(CrossSectionSelector, self, penalty=None, keep_target=True)
+        return pipeline(self, terms, estimator=lasso)
 
     def _design(self, panel: Panel) -> Design:
         return cross_section_design(self, panel, self.horizon)

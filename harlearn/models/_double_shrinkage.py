@@ -5,32 +5,37 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from sklearn.pipeline import Pipeline
 
 from .._protocol.rolling import FoldResults
 from .._protocol.tags import ForecastTags, Target
 from .._schema.panel import Panel
-from .._solvers.least_squares import varies
 from .._utils.checks import check_int, check_option
-from ..features._design import Design, DesignBuilder
-from ..features._sample import Sample, take_sample
+from ..features._design import Design
+from ..features._sample import take_sample
 from ..features._targets import Window, training_window
-from ..selection._assets import SELECTORS, Selected, asset_design, select_assets
-from ..selection._components import Decomposition, Extractor, FactorMemory, other_assets
-from ..selection._problem import LEAST_ROWS, inner_split
+from ..measures import TruncatedVariance
+from ..selection._assets import SELECTORS, AssetSelector, Selected, asset_design, select_assets
+from ..selection._components import Decomposition, Extractor, FactorMemory, factor_names
+from ..selection._problem import LEAST_ROWS
 from ..selection._returns import locate, read_returns, truncated_panel
 from ..selection._subsets import (
     MOST_SHARE_FACTORS,
-    MOST_SUBSET_FACTORS,
-    best_subset,
-    leading_shares,
+    RULES,
+    Factors,
+    FactorSubsetSelector,
+    check_subsets,
+    subset_design,
 )
 from ..selection._term_lasso import selection
+from ..selection._volatility_factors import VolatilityFactors
 from ._base import BaseHAR
 from ._fit import Fit
 from ._methods import METHODS
+from ._pipelines import part, pipeline
 from ._rolling import RollingWindows
 
 _PAPERS_FACTORS = 6
@@ -55,13 +60,6 @@ class _FactorSource:
             factors = self.extractor.variances(panel, columns[1:])
         values = np.hstack([panel.values[:, columns[:1]], factors])
         return Panel(values, panel.index, [self.labels[0], *self.extractor.names])
-
-
-class _Factors(NamedTuple):
-    """The factors in use, by number from 0, as mixtures of the extra series."""
-
-    numbers: np.ndarray
-    mixing: np.ndarray
 
 
 class DoubleShrinkageHAR(BaseHAR):
@@ -190,19 +188,30 @@ class DoubleShrinkageHAR(BaseHAR):
         self.bias_correction = bias_correction
         self.insanity_filter = insanity_filter
 
+    def to_pipeline(self) -> Pipeline:
+        """Return the unfitted steps that give these forecasts: assets, factors, subset and HAR."""
+        of_returns, most = self.source == "returns", {"max_factors": self._most_factors}
+        # A position means another asset once step one has chosen.
+        target = self.target if isinstance(self.target, str) else None
+        daily = TruncatedVariance(threshold=self.threshold)
+        if of_returns:
+            daily = part(VolatilityFactors, self, target=target, **most)
+        rules = {"factor_selection": self._factor_rule, **most}
+        mixing = None if of_returns else self.decomposition
+        subset = part(FactorSubsetSelector, self, target=0, decomposition=mixing, **rules)
+        assets = part(AssetSelector, self, penalty=self.selector)
+        return pipeline(self, assets, daily, subset, lags=self.lags)
+
     def _check_parameters(self) -> None:
         super()._check_parameters()
         check_option("selector", self.selector, (*SELECTORS, None))
         check_option("source", self.source, _DECOMPOSITIONS)
         check_option("decomposition", self.decomposition, _DECOMPOSITIONS[self.source])
-        check_option("factor_selection", self.factor_selection, ("subset", "share", "all"))
+        check_option("factor_selection", self.factor_selection, RULES)
         check_option("method", self.method, METHODS)
         count = Decomposition.of(self, self._most_factors).count
-        if self.factor_selection == "subset" and count > MOST_SUBSET_FACTORS:
-            raise ValueError(
-                f"factor_selection='subset' tries every subset, so max_factors must be at most "
-                f"{MOST_SUBSET_FACTORS}; got {self.max_factors}."
-            )
+        if self.factor_selection == "subset":
+            check_subsets(count)
 
     @property
     def _most_factors(self) -> int:
@@ -226,10 +235,7 @@ class DoubleShrinkageHAR(BaseHAR):
     def _design(self, panel: Panel) -> Design:
         if panel.intraday is not None:
             return asset_design(self, panel)
-        builder = DesignBuilder(panel, panel.labels[0], self.scale)
-        builder.add_variant("har", self.lags, self.horizon)
-        builder.add_exog("all", None, None)
-        return builder.build()
+        return subset_design(self, panel, panel.labels[0])
 
     def _training_data(self, X: Any, y: Any, sample_weight: Any) -> tuple[Panel, Design, Window]:
         truncated = read_returns(self, X, reset=True)
@@ -248,12 +254,9 @@ class DoubleShrinkageHAR(BaseHAR):
         self, design: Design, window: Window, previous: _FactorSource | None
     ) -> _FactorSource:
         training = design.days.part(np.arange(window.start, window.stop))
-        if previous is not None:
-            selected = previous.selected
-        elif self.selector is None:
-            selected = Selected(other_assets(training, design.column))
-        else:
-            selected = select_assets(self, self.selector, design, window)
+        selected = (
+            previous.selected if previous else select_assets(self, self.selector, design, window)
+        )
         assets = selected.columns
         labels = [design.days.labels[column] for column in (design.column, *assets)]
         extractor = None
@@ -267,54 +270,29 @@ class DoubleShrinkageHAR(BaseHAR):
 
     def _fit_window(
         self, design: Design[_FactorSource], window: Window, previous: Fit | None
-    ) -> Fit[_Factors]:
+    ) -> Fit[Factors]:
         sample, own = take_sample(design, window, least=LEAST_ROWS), len(self.lags)
-        numbers, mixing, shares = self._candidates(design, window, sample)
-        if self.factor_selection == "all" or self.decomposition is None or not len(numbers):
-            chosen = np.arange(len(numbers))
-        elif self.factor_selection == "share":
-            chosen = leading_shares(shares)
+        if self.source == "returns" or self.decomposition is None:
+            training = replace(design, days=design.days.part(np.arange(window.start, window.stop)))
+            factors = Factors.given(training, sample, own, design.prepared.total)
         else:
-            cv = inner_split(self.cv, self.horizon + max(self.lags), len(sample.rows))
-            chosen = best_subset(sample.x[:, :own], sample.x[:, own:] @ mixing, sample.response, cv)
-        factors = _Factors(numbers[chosen], mixing[:, chosen])
-        window.rows(sample.rows[0], own + len(chosen) + 2)
+            factors = Factors.extracted(self, sample, self._most_factors)
+        factors = factors.chosen(self, self._factor_rule, sample, window.horizon)
+        window.rows(sample.rows[0], own + len(factors.numbers) + 2)
         sample.x, selections = self._mixed(sample.x, factors), {}
         if self.decomposition is not None:
-            names = [f"factor_{number + 1}" for number in range(self._most_factors)]
-            selections["factors"] = selection(names, factors.numbers)
+            selections["factors"] = selection(factor_names(self._most_factors), factors.numbers)
             sample.names = sample.names[:own] + selections["factors"].chosen()
         fit = METHODS[self.method](sample, self.scale)
         fit.selections, fit.choice = selections, factors
         return fit
 
-    def _candidates(
-        self, design: Design[_FactorSource], window: Window, sample: Sample
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the candidate factors' numbers, their mixing, and their shares of variance."""
-        own = len(self.lags)
-        extra, numbers = sample.x[:, own:], sample.columns[own:] - own
-        if self.source == "returns" or self.decomposition is None or not len(numbers):
-            days = design.days.values[window.start : window.stop, numbers + 1]
-            return numbers, np.eye(len(numbers)), np.nanmean(days, axis=0) / design.prepared.total
-        spread = np.where(varies(extra), extra.std(axis=0), np.inf)
-        standard = (extra - extra.mean(axis=0)) / spread
-        correlation = standard.T @ standard / len(standard)
-        decomposition = Decomposition.of(self, self._most_factors, len(numbers), len(standard) - 1)
-        if self.decomposition == "pls":
-            from sklearn.cross_decomposition import PLSRegression
+    @property
+    def _factor_rule(self) -> str:
+        return "all" if self.decomposition is None else self.factor_selection
 
-            pls = PLSRegression(decomposition.count).fit(standard, sample.response)
-            loadings = pls.x_rotations_
-        else:
-            loadings = decomposition.loadings(correlation[None])[0].T
-        shares = ((correlation @ loadings) * loadings).sum(axis=0) / np.trace(correlation)
-        # Beyond the rank of the data, a component is rounding noise.
-        real = np.flatnonzero(shares > 1e-12)
-        return real, (loadings / spread[:, None])[:, real], shares[real]
-
-    def _mixed(self, x: np.ndarray, factors: _Factors) -> np.ndarray:
-        return np.hstack([x[:, : len(self.lags)], x[:, len(self.lags) :] @ factors.mixing])
+    def _mixed(self, x: np.ndarray, factors: Factors) -> np.ndarray:
+        return np.hstack([x[:, : len(self.lags)], factors.of(x[:, len(self.lags) :])])
 
     def _forecast(self, design: Design, fit: Any, days: np.ndarray, start: int) -> np.ndarray:
         x = self._mixed(fit.sample.terms_at(design, days, start), fit.choice)

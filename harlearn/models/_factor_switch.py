@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
+from sklearn.pipeline import Pipeline
 
 from .._protocol.rolling import FoldResults, NamedArray, statistics
 from .._schema.panel import Panel
@@ -16,6 +17,7 @@ from ..features._sample import Sample
 from ..features._targets import Window
 from ..features._terms import Terms, from_scale
 from ..selection._factors import (
+    FactorSelector,
     factor_design,
     first_rows,
     least_rows,
@@ -26,6 +28,7 @@ from ..selection._factors import (
 from ..selection._forward import term_columns
 from ._base import BaseHAR
 from ._fit import Fit, linear_fit
+from ._pipelines import part, pipeline
 from ._rolling import RollingWindows, filter_folds, refit_pending
 
 
@@ -116,6 +119,11 @@ class FactorSwitchHAR(BaseHAR):
         self.lags = lags
         self.bias_correction = bias_correction
         self.insanity_filter = insanity_filter
+
+    def to_pipeline(self) -> Pipeline:
+        """Return the unfitted ``FactorSelector`` and ``HARRegressor`` that give these forecasts."""
+        selector = part(FactorSelector, self, keep_target=True)
+        return pipeline(self, selector, exog_lags=self.lags, exog_scale=None)
 
     def _check_parameters(self) -> None:
         super()._check_parameters()

@@ -11,7 +11,7 @@ from .._schema.panel import Panel
 from .._utils.checks import check_option
 from ..features._design import Design, har_design
 from ..features._sample import take_sample
-from ..features._targets import Window
+from ..features._targets import Window, after_warm_up
 from ._base import BaseHAR
 from ._fit import Fit
 from ._methods import METHODS, EstimatorFit, fit_estimator
@@ -33,7 +33,7 @@ class HARRegressor(BaseHAR):
         The column, or asset, to forecast. By default the only column, ``rv``, or an array's first
         column. Days on which it is NaN are not trading days.
     lags : sequence of int, default=(1, 5, 22)
-        The lengths of the averages, ascending.
+        The lengths of the averages, ascending. With ``()``, ``exog`` holds all the terms.
     horizon : int, default=1
         The number of days ahead, :math:`h`.
     aggregate : {"mean", "last"}, default="mean"
@@ -153,6 +153,10 @@ class HARRegressor(BaseHAR):
 
     def _design(self, panel: Panel) -> Design:
         return har_design(self, panel)
+
+    def _training_data(self, X: Any, y: Any, sample_weight: Any) -> tuple[Panel, Design, Window]:
+        panel, design, window = super()._training_data(X, y, sample_weight)
+        return panel, design, after_warm_up(X, design, window)
 
     def _fit_window(self, design: Design, window: Window, previous: Fit | None) -> Fit:
         if self.estimator is not None:

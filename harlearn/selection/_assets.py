@@ -19,6 +19,7 @@ from ..features._design import Design, DesignBuilder
 from ..features._sample import take_sample
 from ..features._targets import Window, selector_horizon, training_window
 from ..features._transformer import DailyTransformer
+from ._components import other_assets
 from ._penalties import ElasticNet
 from ._problem import LEAST_ROWS, Problem, inner_split
 from ._returns import locate, read_returns, truncated_panel
@@ -65,9 +66,12 @@ def asset_design(settings: AssetParameters, panel: Panel) -> Design[np.ndarray]:
 
 
 def select_assets(
-    settings: AssetParameters, penalty: str, design: Design[np.ndarray], window: Window
+    settings: AssetParameters, penalty: str | None, design: Design[np.ndarray], window: Window
 ) -> Selected:
-    """Run the penalised regression."""
+    """Run the penalised regression; without a penalty, keep every asset that has no long hole."""
+    if penalty is None:
+        training = design.days.part(np.arange(window.start, window.stop))
+        return Selected(other_assets(training, design.column))
     sample, own = take_sample(design, window, least=LEAST_ROWS), len(settings.lags)
     count = check_int("n_alphas", settings.n_alphas)
     weights, grid = (sample.columns >= own).astype(float), np.linspace(1, 1 / count, count)
@@ -96,8 +100,8 @@ class AssetSelector(DailyTransformer):
     ----------
     target : str or int, optional
         The asset to forecast.
-    penalty : {"lasso", "elasticnet"}, default="lasso"
-        The lasso has :math:`\theta = 1`.
+    penalty : {"lasso", "elasticnet", None}, default="lasso"
+        The lasso has :math:`\theta = 1`. None keeps every asset.
     horizon : int, optional
         The number of days ahead. By default ``y.attrs`` gives it, or it is 1.
     aggregate : {"mean", "last"}, optional
@@ -139,7 +143,7 @@ class AssetSelector(DailyTransformer):
     def __init__(
         self,
         target: str | int | None = None,
-        penalty: str = "lasso",
+        penalty: str | None = "lasso",
         *,
         horizon: int | None = None,
         aggregate: str | None = None,
@@ -177,7 +181,7 @@ class AssetSelector(DailyTransformer):
         -------
         self
         """
-        check_option("penalty", self.penalty, SELECTORS)
+        check_option("penalty", self.penalty, (*SELECTORS, None))
         intraday = is_day_matrix(X)
         panel = read_returns(self, X, reset=True) if intraday else self._read_training(X, y)
         design = asset_design(self, panel)
@@ -215,7 +219,7 @@ class AssetSelector(DailyTransformer):
             if not isinstance(as_frame(X), pd.DataFrame):
                 return values
             output = self._labelled(values, X)
-        output.attrs = {**getattr(X, "attrs", {}), "target": self._assets[0]}
+        output.attrs = {**getattr(X, "attrs", {}), "target": self._assets[0], "scale": self.scale}
         return output
 
     def _places(self, X: pd.DataFrame) -> np.ndarray:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -20,7 +20,6 @@ _REMEMBERED_SELECTIONS = 64
 class ComponentParameters(Protocol):
     """The parameters that ``VolatilityFactors`` and ``DoubleShrinkageHAR`` share."""
 
-    loadings: str
     l1_bound: float
 
     @property
@@ -83,9 +82,7 @@ class Extractor:
     loadings: np.ndarray | None = None
 
     @staticmethod
-    def fit(
-        settings: ComponentParameters, most: int, training: Panel, assets: np.ndarray
-    ) -> Extractor:
+    def fit(settings: Any, most: int, training: Panel, assets: np.ndarray) -> Extractor:
         """Set up the extraction of ``most`` factors from some columns of a training window."""
         check_option("loadings", settings.loadings, ("daily", "fixed"))
         returns = training.intraday
@@ -99,7 +96,7 @@ class Extractor:
     @property
     def names(self) -> list[str]:
         """The names of the factors."""
-        return [f"factor_{number}" for number in range(1, self.decomposition.count + 1)]
+        return factor_names(self.decomposition.count)
 
     def daily_loadings(self, panel: Panel, assets: np.ndarray) -> np.ndarray:
         """Return the loadings of a table's days: (days, components, assets)."""
@@ -143,6 +140,11 @@ class FactorMemory:
         new = rows[~done[rows]]
         values[new], done[new] = extractor.variances(self.panel.part(new), assets), True
         return values[rows]
+
+
+def factor_names(count: int) -> list[str]:
+    """Name the first factors."""
+    return [f"factor_{number + 1}" for number in range(count)]
 
 
 def gram_matrices(block: np.ndarray) -> np.ndarray:

@@ -9,8 +9,10 @@ import numpy as np
 
 from .._schema.panel import Panel
 from ..features._design import Design, DesignBuilder
-from ..features._targets import selector_horizon, training_window
-from ..features._transformer import TermTransformer
+from ..features._sample import take_sample
+from ..features._targets import Window
+from ..features._transformer import TermSelector
+from ._problem import LEAST_ROWS
 from ._term_lasso import chosen_assets, own_terms, selection, shrink_terms
 
 
@@ -35,7 +37,7 @@ def cross_section_design(settings: CrossSectionParameters, panel: Panel, horizon
     return builder.build()
 
 
-class CrossSectionSelector(TermTransformer):
+class CrossSectionSelector(TermSelector):
     r"""Keep the HAR terms of a panel that a penalised regression uses.
 
     This is the selection step of :class:`harlearn.CrossSectionHAR`:
@@ -49,8 +51,9 @@ class CrossSectionSelector(TermTransformer):
     ----------
     target : str or int, optional
         The asset to forecast.
-    penalty : {"lasso", "adaptive", "elasticnet", "priority"}, default="lasso"
-        As in :class:`harlearn.CrossSectionHAR`, like the parameters from ``variant`` on.
+    penalty : {"lasso", "adaptive", "elasticnet", "priority", None}, default="lasso"
+        As in :class:`harlearn.CrossSectionHAR`, like the parameters from ``variant`` on. None
+        keeps every term.
     horizon : int, optional
         The number of days ahead. By default ``y.attrs`` gives it, or it is 1.
     aggregate : {"mean", "last"}, optional
@@ -71,6 +74,8 @@ class CrossSectionSelector(TermTransformer):
         The penalties tried.
     columns : dict, optional
         Other names for the measures.
+    keep_target : bool, default=False
+        Lead the output with the target itself, for a harlearn model to follow.
 
     Attributes
     ----------
@@ -91,11 +96,12 @@ class CrossSectionSelector(TermTransformer):
     """
 
     _not_assets = ()
+    __harlearn_added__ = ("keep_target",)
 
     def __init__(
         self,
         target: str | int | None = None,
-        penalty: str = "lasso",
+        penalty: str | None = "lasso",
         *,
         horizon: int | None = None,
         aggregate: str | None = None,
@@ -107,6 +113,7 @@ class CrossSectionSelector(TermTransformer):
         rule: str = "min",
         n_alphas: int = 100,
         columns: Mapping[str, str | int] | None = None,
+        keep_target: bool = False,
     ) -> None:
         self.target = target
         self.penalty = penalty
@@ -120,20 +127,21 @@ class CrossSectionSelector(TermTransformer):
         self.rule = rule
         self.n_alphas = n_alphas
         self.columns = columns
-
-    def _prepare(self, X: Any, y: Any) -> None:
-        self._timing = selector_horizon(self.horizon, self.aggregate, y, X)
+        self.keep_target = keep_target
 
     def _design(self, panel: Panel) -> Design:
         return cross_section_design(self, panel, self._timing[0])
 
-    def _choose(self, design: Design, panel: Panel, y: Any) -> np.ndarray:
-        shrunk = shrink_terms(self, design, training_window(design, panel, y, *self._timing))
-        terms, assets = (
-            selection(design.terms.names, shrunk.chosen),
-            chosen_assets(design, shrunk.chosen),
-        )
+    def _select(self, design: Design, window: Window) -> tuple[list[str], np.ndarray]:
+        if self.penalty is None:
+            sample = take_sample(design, window, least=LEAST_ROWS)
+            chosen, self.alpha_ = sample.columns, 0.0
+        else:
+            shrunk = shrink_terms(self, design, window)
+            sample, chosen, self.alpha_ = shrunk.sample, shrunk.chosen, shrunk.alpha
+        terms, assets = selection(design.terms.names, chosen), chosen_assets(design, chosen)
         self._selections = {"terms": terms, "assets": assets}
         self.selected_terms_, self.selected_assets_ = terms.chosen(), assets.chosen()
-        self.alpha_ = shrunk.alpha
-        return np.union1d(np.flatnonzero(own_terms(design)), shrunk.chosen)
+        self._output = np.union1d(np.flatnonzero(own_terms(design)), chosen)
+        days = sample.rows if self.keep_target else np.arange(len(design.rows))
+        return [design.terms.names[term] for term in self._output], days

@@ -146,6 +146,8 @@ class FactorSelector(SplitTransformer):
         Likewise, or "mean".
     lags : sequence of int, default=(1, 5, 22)
         The lengths of the averages.
+    keep_target : bool, default=False
+        Lead the output with the stock's own variance, so that a later model needs no ``y``.
 
     Attributes
     ----------
@@ -163,6 +165,8 @@ class FactorSelector(SplitTransformer):
     (400, 4)
     """
 
+    __harlearn_added__ = ("keep_target",)
+
     def __init__(
         self,
         target: str | int | None = None,
@@ -175,6 +179,7 @@ class FactorSelector(SplitTransformer):
         horizon: int | None = None,
         aggregate: str | None = None,
         lags: Sequence[int] = (1, 5, 22),
+        keep_target: bool = False,
     ) -> None:
         self.target = target
         self.factors = factors
@@ -185,6 +190,7 @@ class FactorSelector(SplitTransformer):
         self.horizon = horizon
         self.aggregate = aggregate
         self.lags = lags
+        self.keep_target = keep_target
 
     def fit(self, X: Any, y: Any = None) -> FactorSelector:
         """Choose the factors.
@@ -205,8 +211,10 @@ class FactorSelector(SplitTransformer):
         window = training_window(
             design, panel, y, *selector_horizon(self.horizon, self.aggregate, y, X)
         )
-        _, chosen, scores = select_in_window(self, design, window)
+        rows, chosen, scores = select_in_window(self, design, window)
         self._selections = {"factors": chosen}
         self.selected_factors_, self.scores_ = chosen.chosen(), score_table(scores, chosen.names)
         self._settle(panel, self.selected_factors_)
+        if self.keep_target:
+            self._record_warm_up(design, rows[0])
         return self

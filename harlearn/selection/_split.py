@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._schema.columns import Columns
 from .._schema.panel import Panel
 from ..features._design import cross_section
+from ..features._targets import WITHOUT_TARGET
 from ..features._transformer import DailyTransformer
 
 
@@ -20,6 +21,7 @@ class SplitTransformer(DailyTransformer):
 
     factors: Any
     common: Any
+    keep_target = False
     _not_assets = ("factors", "common")
 
     def transform(self, X: Any) -> Any:
@@ -39,7 +41,8 @@ class SplitTransformer(DailyTransformer):
         panel = self._read(X)
         common = cross_section(panel, self._universe).mean
         ratio = panel.values[:, self._column] / common
-        return self._labelled(np.column_stack([ratio, common, panel.values[:, self._factors]]), X)
+        values = [panel.values[:, self._column], ratio, common, panel.values[:, self._factors]]
+        return self._labelled(np.column_stack(values[not self.keep_target :]), X)
 
     def _settle(self, panel: Panel, factors: Any) -> None:
         columns = Columns(panel)
@@ -50,6 +53,9 @@ class SplitTransformer(DailyTransformer):
         )
         cross_section(panel, self._universe)
         self._names_out = ["idiosyncratic", "common", *map(columns.label, self._factors)]
+        target = panel.labels[self._column]
+        self._names_out = [target] * self.keep_target + self._names_out
+        self._record = {} if self.keep_target else {WITHOUT_TARGET: target}
         self._remember(panel.part(np.arange(0)))
 
     def __sklearn_tags__(self) -> Tags:

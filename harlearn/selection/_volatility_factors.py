@@ -17,6 +17,7 @@ from .._utils.checks import check_int, check_option
 from ..features._transformer import DailyTransformer
 from ._components import Extractor, other_assets
 from ._returns import locate, read_returns, truncated_panel
+from ._subsets import TOTAL_VARIANCE
 
 # Loadings have unit length, and the sparse solver is no more exact than this.
 _ZERO = 1e-6
@@ -106,13 +107,17 @@ class VolatilityFactors(DailyTransformer):
         if target is not None:
             column = Columns(panel).target(target)
             self._leading = [panel.labels[column]]
-            panel = panel.take(np.flatnonzero(~np.isnan(panel.values[:, column])))
+            # The trading days are those of an earlier selector, which in logs skips zeros.
+            own, in_logs = panel.values[:, column], getattr(X, "attrs", {}).get("scale") == "log"
+            panel = panel.take(np.flatnonzero(own > 0 if in_logs else ~np.isnan(own)))
         most = check_int("max_factors", self.max_factors)
         self._extractor = extractor = Extractor.fit(self, most, panel, other_assets(panel, column))
         self.assets_, self.loadings_ = extractor.assets, None
         if extractor.loadings is not None:
             self.loadings_ = pd.DataFrame(extractor.loadings, extractor.names, extractor.assets)
         self._names_out = [*(joined(asset, "rv") for asset in self._leading), *extractor.names]
+        total = np.nansum(panel.values[:, locate(panel, self.assets_)]) / max(len(panel), 1)
+        self._record = {TOTAL_VARIANCE: float(total)}
         return self
 
     def transform(self, X: Any) -> Any:

@@ -1,0 +1,32 @@
+"""Writing a model out as a Pipeline of public parts."""
+
+from __future__ import annotations
+
+from inspect import signature
+from typing import Any
+
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline, make_pipeline
+
+from ._har import HARRegressor
+
+
+def part(kind: type, model: Any, **settings: Any) -> Any:
+    """Build an estimator with the model's parameters of the same names, and some of its own."""
+    own = clone(model).get_params(deep=False)
+    return kind(
+        **{name: own[name] for name in signature(kind).parameters if name in own} | settings
+    )
+
+
+def pipeline(model: Any, *steps: Any, **settings: Any) -> Pipeline:
+    """End some steps with the regression of their first column's future on their other columns."""
+    model._check_parameters()
+    if model.reselect_every != 1:
+        raise ValueError(
+            f"A Pipeline selects at every fit, so it cannot express reselect_every="
+            f"{model.reselect_every}. Set it to 1, and refit less often with the split's test_size."
+        )
+    plain = {"target": 0, "variant": "har", "columns": None, "scale": model.scale}
+    regressors = {"lags": (), "exog": "all", "exog_scale": "level"}
+    return make_pipeline(*steps, part(HARRegressor, model, **plain | regressors | settings))
