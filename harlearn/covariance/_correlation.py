@@ -1,0 +1,183 @@
+"""Correlation forecasts from one window of days, on plain arrays in which NaN is a hole."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg import eigh
+
+SLOW, FAST = 250, 5
+_REALIZED_HALF_LIVES = 5, 60
+_REALIZED_SHARE = 0.02
+_SHARES = np.linspace(0, 0.95, 96)
+# The weight of the fast average, and what is left of it with each day ahead.
+_RECENT, _PERSISTENCE = 0.5, 0.98
+# Twin assets leave an eigenvalue of this size.
+_FLOOR = 1e-6
+
+
+def decay(n_days: int, half_life: float) -> np.ndarray:
+    """Give exponential weights that sum to one, the largest last."""
+    weights = 0.5 ** (np.arange(n_days)[::-1] / half_life)
+    return weights / weights.sum()
+
+
+def running_mean(values: np.ndarray, half_life: float) -> np.ndarray:
+    """Average each column exponentially up to each row, over the values that it has."""
+    from scipy.signal import lfilter
+
+    known, poles = ~np.isnan(values), [1, -(0.5 ** (1 / half_life))]
+    seen = known[:, :1] if known.all() else known
+    total, count = (lfilter([1.0], poles, x, axis=0) for x in (np.where(known, values, 0), seen))
+    return quotient(total, count, np.nan)
+
+
+def last_mean(values: np.ndarray, half_life: float) -> np.ndarray:
+    """Give the last row of :func:`running_mean`."""
+    weights, known = decay(len(values), half_life), ~np.isnan(values)
+    return quotient(weights @ np.where(known, values, 0), weights @ known, np.nan)
+
+
+def quotient(top: np.ndarray, bottom: np.ndarray, otherwise: float = 0.0) -> np.ndarray:
+    """Divide where the divisor is positive."""
+    out = np.full(np.broadcast_shapes(top.shape, bottom.shape), otherwise)
+    return np.divide(top, bottom, out=out, where=bottom > 0)
+
+
+def outer(vectors: np.ndarray) -> np.ndarray:
+    """Multiply each vector on the last axis by itself."""
+    return vectors[..., :, None] * vectors[..., None, :]
+
+
+def normalised(matrices: np.ndarray) -> np.ndarray:
+    """Turn covariances into correlations."""
+    return quotient(matrices, outer(np.sqrt(np.einsum("...ii->...i", matrices))))
+
+
+def positive_definite(correlation: np.ndarray) -> np.ndarray:
+    """Mend a correlation matrix that is singular or indefinite, and leave any other alone."""
+    correlation = (correlation + correlation.T) / 2
+    np.fill_diagonal(correlation, 1)
+    try:
+        np.linalg.cholesky(correlation - _FLOOR * np.eye(len(correlation)))
+    except np.linalg.LinAlgError:
+        # A negative eigenvalue shows how large the errors are. Zero would promise a free hedge.
+        values, vectors = np.linalg.eigh(correlation)
+        mended = (vectors * np.maximum(np.abs(values), _FLOOR)) @ vectors.T
+        return normalised(mended + mended.T)
+    return correlation
+
+
+def one_factor(correlation: np.ndarray) -> np.ndarray:
+    """Keep the part of the correlations that one common factor explains."""
+    if (n := len(correlation)) == 1:
+        return correlation
+    value, vector = _leading(correlation - np.eye(n))
+    loadings = np.clip(np.sqrt(max(value, 0) * n / (n - 1)) * vector, -0.99, 0.99)
+    return outer(loadings) + np.diag(1 - loadings**2)
+
+
+def pairwise(z: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Correlate each pair on the days that both have."""
+    known, root = ~np.isnan(z), np.sqrt(weights)[:, None]
+    x = np.where(known, z, 0) * root
+    return _on_shared_days(x.T @ x, x * x, known, weights)
+
+
+def _on_shared_days(
+    products: np.ndarray, squares: np.ndarray, known: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    """Normalise summed products. The fewer days a pair shares, the more it leans on one factor."""
+    whole, seen = known.all(), known.astype(float)
+    own = squares.sum(axis=0)[:, None] if whole else squares.T @ seen
+    correlation = quotient(products, np.sqrt(own * own.T))
+    np.fill_diagonal(correlation, 1)
+    if whole:
+        return correlation
+    overlap, target = normalised((seen.T * weights) @ seen), one_factor(correlation)
+    return target + overlap * (correlation - target)
+
+
+def from_returns(
+    z: np.ndarray, horizon: int, smoothing: float, realized: np.ndarray | None = None
+) -> np.ndarray:
+    """Shrink a slow average of standardised returns, and let its first component move fast."""
+    weights = decay(len(z), SLOW)
+    slow = positive_definite(pairwise(z, weights))
+    # Intraday correlations are precise but too low, so they lend their pattern and not their level.
+    target = one_factor(slow) if realized is None else _with_strength_of(realized, slow, 1.0)
+    share = _best_share(z, weights, slow, target)
+    recent = z[-10 * FAST :]
+    fast = pairwise(recent, decay(len(recent), FAST))
+    return _with_strength_of(slow + share * (target - slow), fast, _pull(horizon, smoothing))
+
+
+def _pull(horizon: int, smoothing: float) -> float:
+    return (1 - smoothing) * _RECENT * float(np.mean(_PERSISTENCE ** np.arange(horizon)))
+
+
+def _leading(matrix: np.ndarray) -> tuple[float, np.ndarray]:
+    values, vectors = eigh(matrix, subset_by_index=[len(matrix) - 1] * 2, check_finite=False)
+    if not len(values):  # LAPACK may find none among equal eigenvalues.
+        values, vectors = np.linalg.eigh(matrix)
+    return values[-1], vectors[:, -1]
+
+
+def _with_strength_of(correlation: np.ndarray, other: np.ndarray, pull: float) -> np.ndarray:
+    """Move the first principal component's share of the variance toward its share in ``other``."""
+    n, (value, vector) = len(correlation), _leading(correlation)
+    if n == 1:
+        return correlation
+    wanted = value + pull * (np.clip(vector @ other @ vector, 0, n * (1 - _FLOOR)) - value)
+    rest = (correlation - value * outer(vector)) * (n - wanted) / (n - value)
+    return positive_definite(normalised(rest + max(wanted, 0.5) * outer(vector)))
+
+
+def _best_share(z: np.ndarray, weights: np.ndarray, slow: np.ndarray, target: np.ndarray) -> float:
+    """Find the target's share with the best Gaussian likelihood on days left out in turn.
+
+    In the basis that makes both matrices diagonal, leaving a day out is a rank-one update.
+    """
+    values, vectors = eigh(slow, target, check_finite=False)
+    x = np.nan_to_num(quotient(z, np.sqrt(last_mean(z * z, SLOW))))
+    mixed = np.outer(np.maximum(values, 1e-12), 1 - _SHARES) + _SHARES
+    distances = (x @ vectors) ** 2 @ (1 / mixed)
+    left = np.maximum(1 - np.outer(weights, 1 - _SHARES) * distances, 1e-3)
+    losses = np.log(mixed).sum(axis=0) + weights @ (np.log(left) + distances / left)
+    return _SHARES[losses.argmin()]
+
+
+def from_realized(
+    matrices: np.ndarray, variances: np.ndarray, horizon: int, smoothing: float
+) -> np.ndarray:
+    """Average realized covariances, each over the volatilities that were expected for its day."""
+    short, long = (decay(len(matrices), half_life) for half_life in _REALIZED_HALF_LIVES)
+    weights = long + _pull(horizon, smoothing) * (short - long)
+    own = np.einsum("tii->ti", matrices)
+    known = (own > 0) & (variances > 0)
+    # No day counts for more than 25 times what was expected of it.
+    scale = np.where(known, quotient(np.ones(1), np.sqrt(np.fmax(variances, own / 25))), 0)
+    scale *= np.sqrt(weights)[:, None]
+    products = np.einsum("tij,ti,tj->ij", np.nan_to_num(matrices), scale, scale)
+    correlation = _on_shared_days(products, np.nan_to_num(own) * scale**2, known, weights)
+    return positive_definite(correlation + _REALIZED_SHARE * (one_factor(correlation) - correlation))
+
+
+def har_forecasts(matrices: np.ndarray, n_fitted: int, horizon: int) -> np.ndarray:
+    """Give Oh and Patton's HAR forecasts of realized correlations, from row ``n_fitted - 1`` on.
+
+    All pairs share three slopes, and each returns to its own mean.
+    """
+    pairs = np.triu_indices(matrices.shape[1], 1)
+    own = np.einsum("tii->ti", matrices)
+    daily = np.where(outer(own > 0), normalised(matrices), np.nan)[:, *pairs]
+    mean = last_mean(daily[:n_fitted], np.inf)
+    gaps = np.nan_to_num(daily - mean)
+    totals, rows = np.cumsum(np.vstack([0 * gaps[:1], gaps]), axis=0), np.arange(1, len(gaps) + 1)
+    terms = np.stack([(totals[1:] - totals[np.maximum(rows - k, 0)]) / k for k in (1, 5, 22)], -1)
+    used = rows[21 : max(n_fitted - horizon, 0)]
+    x, y = terms[used - 1].reshape(-1, 3), (totals[used + horizon] - totals[used]).ravel() / horizon
+    forecasts = np.ones((len(gaps) - n_fitted + 1, *matrices.shape[1:]))
+    forecasts[:, *pairs] = forecasts[:, *pairs[::-1]] = np.nan_to_num(mean) + terms[
+        n_fitted - 1 :
+    ] @ np.linalg.lstsq(x.T @ x, x.T @ y)[0]
+    return forecasts

@@ -1,0 +1,93 @@
+"""Each asset's variance forecasts, from any of harlearn's models, for many folds at once."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._protocol.composite import parameters, parts
+from .._protocol.rolling import Folds
+from .._schema.headers import joined
+from .._utils.checks import listing, warn
+from ..evaluation._jobs import Task
+from ..evaluation._outcomes import BacktestData
+from ..evaluation._routes import Route
+from ..exceptions import ModelWarning
+from ..features._targets import future_on_own_days
+from ._data import MONTH, AssetData
+
+# The weight of the last month in the stand-in for a measure, which keeps its logarithm tame.
+_MONTHLY = 1 / 3
+
+
+def daily_variances(data: AssetData) -> tuple[np.ndarray, np.ndarray]:
+    """Give each day's variance, and mark those that come from the returns alone."""
+    if not data.has_returns:
+        return data.variances, np.zeros(data.variances.shape, dtype=bool)
+    squares, absent = data.returns**2, np.isnan(data.variances)
+    unmeasured = pd.DataFrame(absent).rolling(MONTH, min_periods=1).min().to_numpy() > 0
+    from_closes = (unmeasured | data.is_squared_return) & ~np.isnan(squares)
+    monthly = pd.DataFrame(squares).rolling(MONTH, min_periods=1).mean().to_numpy()
+    stand_in = np.where(monthly > 0, squares + _MONTHLY * (monthly - squares), np.nan)
+    return np.where(from_closes, stand_in, data.variances), from_closes
+
+
+def warm_up(data: AssetData, folds: Folds) -> np.ndarray:
+    """Count the first rows of each fold whose variances may depend on the days before it."""
+    reads_back = (np.isnan(data.variances) | data.is_squared_return) & ~np.isnan(data.returns)
+    counts = np.append(0, reads_back.any(axis=1).cumsum())
+    return (MONTH - 1) * (counts[np.minimum(folds.start + MONTH - 1, folds.stop + 1)] > counts[folds.start])
+
+
+def at_horizon(model: Any, horizon: int) -> Any:
+    """Make every part of a model forecast the mean over ``horizon`` days, in place."""
+    for part in parts(model):
+        wanted = {"horizon": horizon, "aggregate": "mean"}
+        if changes := {name: wanted[name] for name in wanted if name in parameters(part)}:
+            part.set_params(**changes)
+    return model
+
+
+def forecast_variances(
+    model: Any, data: AssetData, variances: np.ndarray, folds: Folds, horizon: int
+) -> np.ndarray:
+    """Forecast by origin and asset, as ``backtest`` would; NaN where an asset has too few days."""
+    panel = data.panel_with({"rv": variances} | ({"ret": data.returns} if data.has_returns else {}))
+    inputs = BacktestData(panel.frame())
+    route, timing = Route.of("variance_model", model, inputs, True), {"horizon": horizon, "aggregate": "mean"}
+    (origins, fold), errors = folds.origins(), {}
+    forecasts = np.full((len(origins), len(data.assets)), np.nan)
+    for column, (asset, own) in enumerate(zip(data.assets, variances.T, strict=True)):
+        # On the asset's own days. Its last one in a fit is the outcome of the one before.
+        rows = np.flatnonzero(~np.isnan(own))
+        start, (stop, latest) = rows.searchsorted(folds.start), (
+            rows.searchsorted(some, "right") - 1 for some in (folds.stop, origins)
+        )
+        first, last = (rows.searchsorted(row, "right") - 1 for row in (folds.first, folds.end - 1))
+        every, y = Folds(start, stop, first, last + 1), future_on_own_days(own, **timing)[rows]
+        task = Task(joined(str(asset), "rv"), rows, y, timing, every)
+        left = [np.flatnonzero(stop - start >= 2 * MONTH + horizon)]
+        while left:
+            if not len(some := left.pop()):
+                continue
+            try:
+                made = route.roll(task, every.part(some)).forecasts
+            except ValueError as error:
+                # One fold's failure must not change the others.
+                errors[asset] = error
+                left += np.array_split(some, 2) if len(some) > 1 else []
+                continue
+            offset = np.zeros(len(start), dtype=int)
+            offset[some] = np.cumsum((last + 1 - first)[some]) - (last + 1)[some]
+            theirs = np.isin(fold, some)
+            forecasts[theirs, column] = made[(offset[fold] + latest)[theirs]]
+    for asset, error in list(errors.items())[:1]:
+        if np.isnan(forecasts).all():
+            raise ValueError(f"The variance model fails on {asset!r}: {error}") from error
+        warn(
+            f"The variance model fails on {listing(errors)}, so a recent average stands in. {error}",
+            ModelWarning,
+        )
+    return np.where(forecasts > 0, forecasts, np.nan)
