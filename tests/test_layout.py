@@ -30,8 +30,8 @@ LAYERS = [
         "measures",
         "inspection",
     ),
-    *("features", "model_selection", "metrics", "selection", "models", "evaluation", "datasets"),
-    *("base", "testing"),
+    *("features", "model_selection", "metrics", "selection", "models", "evaluation", "covariance"),
+    *("datasets", "base", "testing"),
     *("plotting", "report", "sktime", "cli"),
 ]
 PUBLIC = [layer for layer in LAYERS if not layer.startswith("_") and layer != "cli"]

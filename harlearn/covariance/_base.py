@@ -111,7 +111,9 @@ class CovarianceForecaster(BaseEstimator):
         check_is_fitted(self, "covariance_")
         new, known = self._read(X, realized), len(self._read(*self._given))
         if len(new) < self.horizon:
-            raise ValueError(f"A score at horizon={self.horizon} needs as many days; got {len(new)}.")
+            raise ValueError(
+                f"A score at horizon={self.horizon} needs as many days; got {len(new)}."
+            )
         if len(data := self._read(*self._joined(X, realized))) < known + len(new):
             return constant_score(self.forecast(), new)
         origins = range(known - 1, len(data) - self.horizon)
@@ -142,9 +144,13 @@ class CovarianceForecaster(BaseEstimator):
         last, (few, still) = len(data) - 1, data.shortfalls(0, len(data) - 1)
         reasons = {
             f"too little history; {MONTH} days are needed": data.assets[few],
-            f"no move in the {MONTH} days to {day_label(data.index[last])}": data.assets[still & ~few],
+            f"no move in the {MONTH} days to {day_label(data.index[last])}": data.assets[
+                still & ~few
+            ],
         }
-        said = "; ".join(f"{listing(names)} ({why})" for why, names in reasons.items() if len(names))
+        said = "; ".join(
+            f"{listing(names)} ({why})" for why, names in reasons.items() if len(names)
+        )
         if (few | still).all():
             raise ValueError(f"No asset can be forecast: {said}. Give more days.")
         (forecast,) = self._walk(data, one_fold(n_fitted, last, last + 1))
@@ -264,7 +270,9 @@ def walk(estimator: Any, data: AssetData, folds: Folds) -> Iterator[Forecast]:
         return
     if not data.has_returns:
         raise ValueError("It is fitted on returns, so it cannot forecast realized covariances.")
-    filled = data.returns if get_tags(estimator).input_tags.allow_nan else np.nan_to_num(data.returns)
+    filled = (
+        data.returns if get_tags(estimator).input_tags.allow_nan else np.nan_to_num(data.returns)
+    )
     for start, stop, first, end in zip(*folds, strict=True):
         assets = data.spanning(start, stop)
         days = pd.DataFrame(filled[start:end, assets], data.index[start:end])

@@ -32,7 +32,7 @@ class EWMACovariance(CovarianceForecaster):
 
     References
     ----------
-    J.P. Morgan and Reuters (1996).
+    RiskMetrics (1996).
 
     Examples
     --------
@@ -80,7 +80,7 @@ class DCCCovariance(CovarianceForecaster):
 
     References
     ----------
-    Engle (2002); Engle, Ledoit and Wolf (2019).
+    Engle (2002).
 
     Examples
     --------
@@ -127,7 +127,7 @@ class DCCCovariance(CovarianceForecaster):
 
 
 def _surprises(z: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """Give z z' less its mean. Assets with a hole get their own block of the mean, to stay definite."""
+    """Give z z' less its mean. Assets with a hole keep their block of the mean."""
     absent = np.isnan(z)
     return outer(np.nan_to_num(z)) - target * ~outer(absent)
 

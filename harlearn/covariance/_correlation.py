@@ -159,7 +159,9 @@ def from_realized(
     scale *= np.sqrt(weights)[:, None]
     products = np.einsum("tij,ti,tj->ij", np.nan_to_num(matrices), scale, scale)
     correlation = _on_shared_days(products, np.nan_to_num(own) * scale**2, known, weights)
-    return positive_definite(correlation + _REALIZED_SHARE * (one_factor(correlation) - correlation))
+    return positive_definite(
+        correlation + _REALIZED_SHARE * (one_factor(correlation) - correlation)
+    )
 
 
 def har_forecasts(matrices: np.ndarray, n_fitted: int, horizon: int) -> np.ndarray:
@@ -177,7 +179,7 @@ def har_forecasts(matrices: np.ndarray, n_fitted: int, horizon: int) -> np.ndarr
     used = rows[21 : max(n_fitted - horizon, 0)]
     x, y = terms[used - 1].reshape(-1, 3), (totals[used + horizon] - totals[used]).ravel() / horizon
     forecasts = np.ones((len(gaps) - n_fitted + 1, *matrices.shape[1:]))
-    forecasts[:, *pairs] = forecasts[:, *pairs[::-1]] = np.nan_to_num(mean) + terms[
-        n_fitted - 1 :
-    ] @ np.linalg.lstsq(x.T @ x, x.T @ y)[0]
+    forecasts[:, *pairs] = forecasts[:, *pairs[::-1]] = (
+        np.nan_to_num(mean) + terms[n_fitted - 1 :] @ np.linalg.lstsq(x.T @ x, x.T @ y)[0]
+    )
     return forecasts

@@ -186,7 +186,9 @@ def _read_daily(X: Any, models: tuple[Any, ...]) -> AssetData:
     _refuse_prices(returns, assets, is_labelled=panel.names is not None)
     rest = sorted(set(range(len(headers))) - {*places[0], *places[1]})
     others = Panel(panel.values[:, rest], panel.index, [panel.labels[i] for i in rest])
-    return AssetData(pd.Index(assets), others, returns, variances, None, True, np.array(places[1]) >= 0)
+    return AssetData(
+        pd.Index(assets), others, returns, variances, None, True, np.array(places[1]) >= 0
+    )
 
 
 def _refuse_prices(returns: np.ndarray, assets: list[Any], is_labelled: bool) -> None:

@@ -147,7 +147,9 @@ class HARCovariance(CovarianceForecaster):
                 returns, scale = data.returns[days][:, assets], np.ones(len(assets))
                 if data.has_returns:
                     scale = _to_returns(returns, past, expected)
-                noise = last_mean(np.where(np.isnan(past), np.nan, from_closes[days][:, assets]), MONTH)
+                noise = last_mean(
+                    np.where(np.isnan(past), np.nan, from_closes[days][:, assets]), MONTH
+                )
                 level = self._smoothed(level, past, noise) * scale
                 if self.correlation == "har":
                     matrix = positive_definite(by_har[origin - stop][np.ix_(assets, assets)])
@@ -186,7 +188,9 @@ class HARCovariance(CovarianceForecaster):
 def _to_returns(returns: np.ndarray, variances: np.ndarray, expected: np.ndarray) -> np.ndarray:
     """Give the ratio of squared returns to measured variances, with no day deciding it."""
     both = ~np.isnan(returns + variances)
-    squares, measured = (np.where(both, quotient(x, expected, np.nan), np.nan) for x in (returns**2, variances))
+    squares, measured = (
+        np.where(both, quotient(x, expected, np.nan), np.nan) for x in (returns**2, variances)
+    )
     top, bottom = (
         last_mean(np.minimum(x, 100 * last_mean(np.sqrt(x), np.inf) ** 2), 2 * SLOW)
         for x in (squares, measured)

@@ -38,7 +38,9 @@ def warm_up(data: AssetData, folds: Folds) -> np.ndarray:
     """Count the first rows of each fold whose variances may depend on the days before it."""
     reads_back = (np.isnan(data.variances) | data.is_squared_return) & ~np.isnan(data.returns)
     counts = np.append(0, reads_back.any(axis=1).cumsum())
-    return (MONTH - 1) * (counts[np.minimum(folds.start + MONTH - 1, folds.stop + 1)] > counts[folds.start])
+    return (MONTH - 1) * (
+        counts[np.minimum(folds.start + MONTH - 1, folds.stop + 1)] > counts[folds.start]
+    )
 
 
 def at_horizon(model: Any, horizon: int) -> Any:
@@ -56,14 +58,18 @@ def forecast_variances(
     """Forecast by origin and asset, as ``backtest`` would; NaN where an asset has too few days."""
     panel = data.panel_with({"rv": variances} | ({"ret": data.returns} if data.has_returns else {}))
     inputs = BacktestData(panel.frame())
-    route, timing = Route.of("variance_model", model, inputs, True), {"horizon": horizon, "aggregate": "mean"}
+    route, timing = (
+        Route.of("variance_model", model, inputs, True),
+        {"horizon": horizon, "aggregate": "mean"},
+    )
     (origins, fold), errors = folds.origins(), {}
     forecasts = np.full((len(origins), len(data.assets)), np.nan)
     for column, (asset, own) in enumerate(zip(data.assets, variances.T, strict=True)):
         # On the asset's own days. Its last one in a fit is the outcome of the one before.
         rows = np.flatnonzero(~np.isnan(own))
-        start, (stop, latest) = rows.searchsorted(folds.start), (
-            rows.searchsorted(some, "right") - 1 for some in (folds.stop, origins)
+        start, (stop, latest) = (
+            rows.searchsorted(folds.start),
+            (rows.searchsorted(some, "right") - 1 for some in (folds.stop, origins)),
         )
         first, last = (rows.searchsorted(row, "right") - 1 for row in (folds.first, folds.end - 1))
         every, y = Folds(start, stop, first, last + 1), future_on_own_days(own, **timing)[rows]
@@ -87,7 +93,8 @@ def forecast_variances(
         if np.isnan(forecasts).all():
             raise ValueError(f"The variance model fails on {asset!r}: {error}") from error
         warn(
-            f"The variance model fails on {listing(errors)}, so a recent average stands in. {error}",
+            f"The variance model fails on {listing(errors)}, so a recent average stands in. "
+            f"{error}",
             ModelWarning,
         )
     return np.where(forecasts > 0, forecasts, np.nan)
