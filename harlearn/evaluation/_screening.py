@@ -12,7 +12,7 @@ from .._utils.checks import listing, warn
 from ..exceptions import LookAheadWarning, SuspectDataWarning
 from ._record import Record, asset_rows
 
-_FEWEST_DAYS = 60
+_FEWEST_DAYS = 40
 _UNIT_FACTOR = 3.0
 # Of the variance of log outcomes that the result's models and past outcomes leave unexplained.
 _MOST_EXPLAINED = 0.3
@@ -62,15 +62,15 @@ def _signs(table: pd.DataFrame, horizon: int) -> Iterator[tuple[str, float]]:
     missed, news = (sample[:, :2] - fitted).T
     if news.std() > 1e-6 * sample[:, 1].std() and missed.any():
         explained = np.corrcoef(missed, news)[0, 1] ** 2
-        if explained > _MOST_EXPLAINED + 5 * horizon / n_days:
+        if explained > _MOST_EXPLAINED + (3 + 2 * horizon) / n_days:
             yield "good", explained
     slope = sample[:, 0] @ sample[:, 1] / (sample[:, 1] @ sample[:, 1])
-    if variances and slope > 1.6 + 5 * horizon / n_days:
+    if variances and slope > 1.5 and 0.5 < (both[0] ** 2).mean() / both[1].mean() < 2:
         yield "root", slope
     # Forecasts made at one close react to the same news, so their changes go together.
     changes, others = own.diff(), table.diff().loc[:, table.diff().std() > 0]
     lags = sorted({0, 1, -1, horizon - 1, 1 - horizon, horizon, -horizon}, key=abs)
     with np.errstate(invalid="ignore", divide="ignore"):
         match = pd.Series({k: others.corrwith(changes.shift(-k)).max() for k in lags}).fillna(0)
-    if match[lag := match.idxmax()] > max(match[0], 0) + 0.25 + 3 / np.sqrt(n_days):
+    if match[lag := match.idxmax()] > max(match[0], 0) + 0.15 + 3 / np.sqrt(n_days):
         yield "late" if lag > 0 else "early", abs(lag)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple, Self, overload
+from typing import Any, NamedTuple, Self, cast, overload
 
 import numpy as np
 import pandas as pd
@@ -36,6 +36,7 @@ from ..features._plausibility import (
     warn_of_stale_series,
     warn_of_stale_target,
 )
+from ..features._sample import Sample
 from ..features._targets import (
     Window,
     aligned_y,
@@ -46,7 +47,7 @@ from ..features._targets import (
 )
 from ._each_asset import EachAsset, for_each_asset
 from ._filter import FILTERS, filtered, recent_level, units_of_y
-from ._fit import Fit
+from ._fit import Fit, RegressionFit
 from ._rolling import RollingWindows
 from ._summary import ModelSummary, summarise
 
@@ -280,6 +281,41 @@ class Forecaster(HistoryMixin, RegressorMixin, BaseEstimator):
         ]
         index = pd.Index(first._training.labels, name="column")
         return pd.DataFrame(rows, index, ["asset", "role", "use"])
+
+    @property
+    def regressors_(self) -> pd.DataFrame:
+        """The regression's terms by origin, in the model's scale, with any ``intercept`` first."""
+        sample, origins = self._regression()
+        terms = pd.DataFrame(sample.x, origins, sample.names, copy=True)
+        if sample.has_intercept:
+            terms.insert(0, "intercept", 1.0)
+        return terms
+
+    @property
+    def response_(self) -> pd.Series:
+        """What was regressed on :attr:`regressors_`: the target in the model's scale."""
+        sample, origins = self._regression()
+        return pd.Series(sample.response, origins, name=self._target_label, copy=True)
+
+    @property
+    def residuals_(self) -> pd.Series:
+        """:attr:`response_` less its fitted values, without weights or the insanity filter."""
+        origins = self._regression()[1]
+        return pd.Series(
+            cast(RegressionFit, self._fit).residuals, origins, name="residual", copy=True
+        )
+
+    def _regression(self) -> tuple[Sample, pd.Index]:
+        if self._each:
+            raise AttributeError("Each asset has its own regression: ask estimators_[asset].")
+        check_is_fitted(self, "_history")
+        if not isinstance(self._fit, RegressionFit):
+            raise AttributeError(
+                f"{type(self).__name__} is no regression on one sample. Use y - predict(X)."
+            )
+        with collected_warnings():
+            rows = self._design(self._training).rows[self._fit.sample.rows]
+        return self._fit.sample, self._training.frame().index[rows]
 
     @for_each_asset
     def summary(self, hac_lags: int | None = None) -> ModelSummary:

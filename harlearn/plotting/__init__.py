@@ -6,6 +6,7 @@ from ._forecasts import (
     plot_coefficients,
     plot_confidence_set,
     plot_cumulative_loss,
+    plot_fluctuation,
     plot_forecasts,
 )
 from ._risk import plot_breaches, plot_term_structure
@@ -23,6 +24,7 @@ __all__ = [
     "plot_coefficients",
     "plot_confidence_set",
     "plot_cumulative_loss",
+    "plot_fluctuation",
     "plot_forecasts",
     "plot_selection_counts",
     "plot_selection_frequencies",

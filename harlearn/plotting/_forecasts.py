@@ -10,8 +10,8 @@ import pandas as pd
 from .._utils.checks import check_int, check_share
 from ..evaluation import BacktestResult
 from ..evaluation._summary import daily_average, on_common_assets
-from ..metrics import ConfidenceSet, model_confidence_set
-from ..metrics._losses import Loss
+from ..metrics import ConfidenceSet, fluctuation_test, model_confidence_set
+from ..metrics._losses import Loss, scorable_days
 from ._axes import (
     GREY,
     axes,
@@ -127,6 +127,46 @@ def plot_cumulative_loss(
     ax.axhline(0, color=GREY, linewidth=0.8)
     kind = "relative " if result.is_panel else ""
     ax.set_ylabel(text(f"cumulative {kind}{loss_label(loss)} gain\nover {benchmark}"))
+    return ax
+
+
+def plot_fluctuation(
+    result: BacktestResult,
+    benchmark: Any = None,
+    *,
+    loss: Loss = "qlike",
+    ax: Axes | None = None,
+    **options: Any,
+) -> Axes:
+    """Plot each model's path in :func:`~harlearn.metrics.fluctuation_test`, given its ``options``.
+
+    Above the upper dashed line, a model beat the benchmark in the window that ends there. The
+    other arguments are as in :func:`plot_cumulative_loss`.
+
+    Examples
+    --------
+    >>> forecasts = pd.DataFrame({"HAR": 3.0, "rival": [2.0, 1.0] * 50})
+    >>> len(plot_fluctuation(BacktestResult(forecasts, forecasts["rival"] + 1)).lines)
+    3
+    """
+    benchmark, result = result._benchmark(benchmark), on_common_assets(result)
+    keep = scorable_days(result.actual.to_numpy(float), loss)
+    y, forecasts = result.actual[keep], result.forecasts[keep]
+    tests = {
+        model: fluctuation_test(y, forecasts[benchmark], own, loss=loss, **options)
+        for model, own in forecasts.drop(columns=benchmark).dropna(axis=1, how="all").items()
+    }
+    if not tests:
+        raise ValueError(f"The result has no model to set against {benchmark!r}.")
+    paths, ax = pd.DataFrame({model: test.path for model, test in tests.items()}), axes(ax)
+    lines, critical = (
+        draw_lines(ax, paths, linewidth=1.2),
+        next(iter(tests.values())).critical_value,
+    )
+    for sign in {"greater": [1], "less": [-1]}.get(options.get("alternative", ""), [1, -1]):
+        bound = ax.axhline(sign * critical, color=GREY, linestyle="--", linewidth=0.8)
+    legend(ax, [*lines, bound], [*paths, "critical value"])
+    ax.set_ylabel(text(f"standardised {loss_label(loss)} gain\nover {benchmark}"))
     return ax
 
 

@@ -130,7 +130,7 @@ def test_an_asset_without_forecasts_is_named():
         (lambda f: f * 1e4, SuspectDataWarning, "other units"),
         (lambda f: f * 5, SuspectDataWarning, "other units"),
         (np.log, SuspectDataWarning, "other units"),
-        (lambda f: np.sqrt(f * f.mean()), SuspectDataWarning, "like a volatility"),
+        (np.sqrt, SuspectDataWarning, "like a volatility"),
         (lambda f: np.sqrt(f * run().actual), LookAheadWarning, "too good"),
     ],
 )
