@@ -57,6 +57,7 @@ def show(study: Study, results: Mapping[int, BacktestResult], returns: Any) -> N
         try:
             units = study.units()
             latest = latest_forecasts(study, None if args.expanding else args.window, units)
+            latest = latest.dropna(subset="variance").drop(columns="error")
         except ValueError as error:  # The finished comparison must not be lost with it.
             warn(f"No forecast from the last day is shown. {error}", EvaluationWarning)
     if latest is not None and not study.is_panel:

@@ -11,10 +11,11 @@ import pandas as pd
 
 from .._schema.dates import is_dated
 from .._schema.headers import asset_of
+from .._schema.panel import known_on
 from .._utils.checks import day_label, listing, warn
 from ..exceptions import MissingDataWarning
 from ..io import is_intraday, read_daily, read_prices
-from ._reading import _READING, _SAMPLING, _given, flags_in_errors, read_measures
+from ._reading import _READING, _SAMPLING, _given, flags_in_errors, read_measures, ticks_known
 
 # The flags that describe how a file is spelt, and so hold for the other files too.
 _SPELLING = ("dayfirst", "time_format", "decimal", "delimiter", "encoding", "na_values")
@@ -46,9 +47,9 @@ def read_data(args: argparse.Namespace, measures: list[str], needs_returns: bool
     if args.dataset:
         from .. import datasets
 
-        daily = getattr(datasets, f"load_{args.dataset}")()
+        daily = known_on(getattr(datasets, f"load_{args.dataset}")(), args.as_of)
         return Data(daily, daily, measured=True)
-    daily = read_measures(args, args.files, measures)
+    daily = known_on(read_measures(args, args.files, measures), args.as_of)
     with warnings.catch_warnings(action="ignore"):
         measured = is_intraday(args.files, **_given(args, _READING, "reading_"))
     return Data(daily, daily, measured=measured)
@@ -62,12 +63,12 @@ def _day_matrix(args: argparse.Namespace) -> Data:
     with flags_in_errors():
         if args.dataset or not is_intraday(args.files, **reading):
             raise ValueError("double-shrinkage needs a panel of intraday prices, not daily data.")
-        prices = read_prices(args.files, **reading)
+        prices = ticks_known(args, read_prices(args.files, **reading))
         sampling = _given(args, _SAMPLING, "sampling_")
         if args.clean:
             session = {"hours", "calendar", "tz", "day_start"} & set(sampling)
             prices = clean_prices(prices, **{name: sampling[name] for name in session})
-        returns = intraday_returns(prices, **sampling)
+        returns = known_on(intraday_returns(prices, **sampling), args.as_of)
     daily = TruncatedVariance().fit_transform(returns)
     return Data(daily, returns, TruncatedVariance(), measured=True)
 
@@ -82,7 +83,7 @@ def with_factors(args: argparse.Namespace, daily: pd.DataFrame) -> Data:
     from sklearn.preprocessing import FunctionTransformer
 
     with flags_in_errors():
-        factors = read_daily(args.factors, **spelling(args))
+        factors = known_on(read_daily(args.factors, **spelling(args)), args.as_of)
     taken = {asset_of(name).lower() for name in daily}
     if clashes := [name for name in factors if asset_of(name).lower() in taken]:
         raise ValueError(f"{args.factors} and the data both have {listing(clashes)}. Rename one.")

@@ -15,7 +15,7 @@ from .._calendar import calendar_of
 from .._schema.columns import Columns
 from .._schema.dates import day_numbers, is_dated
 from .._schema.headers import joined, main_columns
-from .._schema.panel import as_panel
+from .._schema.panel import as_panel, known_on
 from .._schema.vocabulary import EVENT_HEADINGS, IMPLIED, PRICE, key
 from .._utils.checks import day_label, listing
 from ..features._events import EventCalendar, parse_events
@@ -79,7 +79,12 @@ def name_events(
     if given is None:
         return table
     events, cells = parse_events(given, variances.index, variances.columns), []
-    for (target, model), horizon in table["horizon"].items():
+    for ((target, model), horizon), failed in zip(
+        table["horizon"].items(), table["variance"].isna(), strict=True
+    ):
+        if failed:
+            cells.append("")
+            continue
         rows = np.flatnonzero(variances[target] > 0)[-(window or 0) :]
         calendar = calendar_of(day_numbers(variances.index), rows, args.sampling_calendar)
         days = horizon if args.aggregate == "mean" else 1
@@ -111,7 +116,7 @@ def _implied(args: argparse.Namespace) -> list[str]:
 def _quotes(args: argparse.Namespace, file: str, daily: pd.DataFrame) -> pd.DataFrame:
     """Read a file of implied volatilities, under names that no model takes for a variance."""
     with flags_in_errors():
-        quotes = read_daily(file, **spelling(args))
+        quotes = known_on(read_daily(file, **spelling(args)), args.as_of)
     headers = Columns(as_panel(quotes)).headers
     for role in IMPLIED, PRICE:
         # Of an index's daily bars, or of a file of many measures, one column a series counts.

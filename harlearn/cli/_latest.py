@@ -13,17 +13,20 @@ from ..evaluation._risk import RISK
 from ..exceptions import EvaluationWarning
 from ..report._verdict import target_phrase
 from ._known import event_blocks, name_events
+from ._messages import for_the_command
 from ._output import paragraph, text_table
 from ._study import Study
 from ._targets import Units
 
 
-def latest_forecasts(study: Study, window: int | None, units: Units) -> pd.DataFrame:
+def latest_forecasts(
+    study: Study, window: int | None, units: Units, made: dict[str, pd.DataFrame] | None = None
+) -> pd.DataFrame:
     """Gather every model's forecasts, by target and model, with volatilities in percent.
 
-    Among several targets or horizons, one that fails is a warning.
+    Among several targets or horizons, one that fails is a warning, and keeps its row.
     """
-    tables = {name: study.forecasts(name, window) for name in study.names}
+    tables = made or {name: study.forecasts(name, window) for name in study.names}
     table = pd.concat(tables, names=["model"]).reset_index()
     failed = table[table["error"] != ""]
     for row in failed.itertuples():
@@ -31,12 +34,13 @@ def latest_forecasts(study: Study, window: int | None, units: Units) -> pd.DataF
         if len(failed) == len(table) or (not study.is_panel and len(study.args.horizons) == 1):
             raise ValueError(message)
         warn(message, EvaluationWarning)
-    table = table.dropna(subset="variance")
     table = table.iloc[study.variances.columns.get_indexer(table["target"]).argsort(kind="stable")]
     table[VOLATILITIES] *= units.to_percent
     table.insert(3, "horizon", table.pop("horizon"))
-    table = table.drop(columns="error").set_index(["target", "model"])
-    return name_events(study.args, study.options.get("events"), study.variances, table, window)
+    table = table.set_index(["target", "model"])
+    table = name_events(study.args, study.options.get("events"), study.variances, table, window)
+    table["error"] = table.pop("error").map(for_the_command)
+    return table
 
 
 def forecast_blocks(study: Study, table: pd.DataFrame, units: Units) -> list[str]:

@@ -11,12 +11,14 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
-from . import _compare, _forecast, _inspect, _measure
+from ..exceptions import FeedWarning
+from . import _compare, _forecast, _inspect, _measure, _score
 from ._messages import tell
 
 _COMMANDS: dict[str, tuple[Any, str]] = {
     "forecast": (_forecast, "forecast variance and volatility from the last day of the data"),
     "compare": (_compare, "backtest several models and say which did best"),
+    "score": (_score, "score a log of forecasts against what then happened"),
     "measure": (_measure, "turn intraday prices into daily realized measures"),
     "inspect": (_inspect, "say what a file holds, and what in it is suspect"),
 }
@@ -39,7 +41,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     Returns
     -------
     int
-        The exit status: 0 on success, 1 for bad input, 2 for bad arguments.
+        The exit status: 0 on success, 1 for bad input, 2 for bad arguments, and with
+        ``--strict`` 3 for a forecast that failed, is stale or rests on suspect data.
 
     Examples
     --------
@@ -57,8 +60,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except SystemExit as stop:
         return int(stop.code or 0)
     told: set[str] = set()
+    args.faulty = False
 
-    def show_once(message: Any, *details: Any, **more: Any) -> None:
+    def show_once(message: Any, category: type[Warning], *details: Any, **more: Any) -> None:
+        args.faulty |= issubclass(category, FeedWarning)
         if str(message) not in told:
             told.add(str(message))
             tell("warning", message)
@@ -66,6 +71,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = show_once
+            if getattr(args, "strict", False):
+                warnings.simplefilter("always", FeedWarning)
             _COMMANDS[args.command][0].run(args)
         sys.stdout.flush()
     except BrokenPipeError:
@@ -80,7 +87,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         unexpected = f"{type(error).__name__}: {error}. Rerun with --traceback for the details."
         tell("error", error if isinstance(error, ValueError | OSError) else unexpected)
         return 1
-    return 0
+    return 3 if args.faulty and getattr(args, "strict", False) else 0
 
 
 def _parser() -> argparse.ArgumentParser:

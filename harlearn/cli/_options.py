@@ -7,6 +7,7 @@ import os
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +43,12 @@ def _tail(text: str) -> float:
     )
 
 
+def _date(text: str) -> str:
+    with suppress(ValueError):
+        return date.fromisoformat(text).isoformat()
+    raise argparse.ArgumentTypeError(f"must be a date, such as 2024-01-31; got {text!r}")
+
+
 def _image(text: str) -> str:
     if Path(text).suffix.lower() not in (".png", ".svg", ".pdf"):
         raise argparse.ArgumentTypeError(f"must end in .png, .svg or .pdf; got {text!r}")
@@ -61,6 +68,7 @@ def add_shared_arguments(parser: argparse.ArgumentParser, *, models: str, window
     )
     add = parser.add_argument_group("what to forecast").add_argument
     add("--dataset", choices=["sp500", "nasdaq"], help="a built-in sample, in place of FILE")
+    add("--as-of", type=_date, metavar="DATE", help="use only what was known on that evening")
     add("--target", metavar="NAME", help="a column or asset, several with commas, or 'all'")
     add(
         "--horizon",
@@ -173,6 +181,8 @@ def check_destinations(args: argparse.Namespace, *options: str, each: Sequence[s
         # The reader reports a missing file in its turn.
         with suppress(FileNotFoundError):
             taken |= {os.path.realpath(file.name) for file in find_files(name)}
+    if "log" not in options and getattr(args, "log", None):
+        taken.add(os.path.realpath(args.log))
     files = [(option, getattr(args, option)) for option in options]
     for option in each:
         is_file = (name := getattr(args, option)) and not name.endswith(("/", os.sep, "."))

@@ -53,6 +53,6 @@ def emit(args: argparse.Namespace, blocks: list[str], table: pd.DataFrame, docum
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, float) and not math.isfinite(value):
+    if value is pd.NaT or (isinstance(value, float) and not math.isfinite(value)):
         return None
     return day_label(value) if isinstance(value, pd.Timestamp) else value

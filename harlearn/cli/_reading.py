@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from .._schema.dates import day_numbers, day_of
 from ..intraday._cleaner import by_rule
 from ..io import is_intraday, iter_prices, read_daily
 from ..measures import daily_measures
@@ -122,7 +123,8 @@ def measure_files(
     """Stream intraday files into measures; ``settings`` are those of `RealizedMeasures`."""
     sampling = _given(args, _SAMPLING, "sampling_")
     sampling["market_tz"] = sampling.pop("tz", None)
-    chunks = _with_progress(files, _given(args, _READING, "reading_"))
+    read = _with_progress(files, _given(args, _READING, "reading_"))
+    chunks = filter(len, (ticks_known(args, chunk) for chunk in read))
     try:
         with flags_in_errors():
             daily, removed = daily_measures(
@@ -137,6 +139,15 @@ def measure_files(
         counts = f"{removed.sum():,} of {removed.attrs['total']:,}"
         tell("note", f"--clean removed {counts} ticks ({by_rule(removed)}).")
     return daily
+
+
+def ticks_known(args: argparse.Namespace, prices: pd.DataFrame) -> pd.DataFrame:
+    """Drop the prices after the day of ``--as-of``, before they can bear on hours or cleaning."""
+    if getattr(args, "as_of", None) is None:
+        return prices
+    times: Any = prices.index
+    times = times.tz_convert(args.sampling_tz) if times.tz and args.sampling_tz else times
+    return prices[day_numbers(times) <= day_of("--as-of", args.as_of)]
 
 
 def _with_progress(files: Sequence[str], reading: dict[str, Any]) -> Iterator[pd.DataFrame]:

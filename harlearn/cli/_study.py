@@ -127,6 +127,7 @@ class Study:
             args.horizons,
             args.coverage,
             risk=args.risk,
+            as_of=args.as_of,
             window=window,
             days_per_year=args.days_per_year,
             errors="ignore",

@@ -2,6 +2,7 @@
 
 from ._backtest import backtest
 from ._forecast_table import forecast_table
+from ._log import ForecastLog
 from ._result import BacktestResult
 from ._return_factors import select_return_factors
 from ._search import BacktestSearchCV
@@ -12,6 +13,7 @@ from ._tables import coefficient_table, horizon_table
 __all__ = [
     "BacktestResult",
     "BacktestSearchCV",
+    "ForecastLog",
     "PairwiseTests",
     "Selections",
     "backtest",

@@ -1,0 +1,201 @@
+"""A log's forecasts as a result: with their outcomes, and a benchmark for the same origins."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from .._protocol.composite import parameters, parts
+from .._protocol.rolling import Folds
+from .._schema.columns import Columns
+from .._schema.dates import date_of, day_numbers, day_of, is_dated
+from .._utils.checks import check_option, day_label, listing, warn
+from ..exceptions import EvaluationWarning
+from ..features._targets import future_on_own_days
+from ..metrics._inference import TooFewDaysError
+from ..metrics._risk import RISK
+from ..models import HARRegressor
+from ._backtest import run_tasks
+from ._fingerprint import describe
+from ._intervals import LOGGED
+from ._jobs import Task
+from ._outcomes import BacktestData, Outcomes
+from ._record import by_asset, check_known
+from ._result import BacktestResult
+from ._risk import own_returns
+from ._routes import Route
+
+BENCHMARK = "benchmark"
+# A gain of a tenth over HAR takes about this many nights to show.
+_NIGHTS_TO_TELL = 100
+# An asset's origins among its first days are fitted apart, as each may have too few.
+_YOUNG = 60
+
+
+def horizons_of(rows: pd.DataFrame) -> list[Any]:
+    """List a log's horizons: numbers of days, and then dates."""
+    days = rows["horizon"][rows["expiry"].isna()].dropna()
+    return [
+        *sorted(map(int, days.unique())),
+        *map(day_label, sorted(rows["expiry"].dropna().unique())),
+    ]
+
+
+def score_log(
+    rows: pd.DataFrame,
+    X: Any,
+    horizon: Any,
+    benchmark: Any,
+    models: Sequence[str] | None,
+    keep: str,
+) -> BacktestResult:
+    """Build :meth:`ForecastLog.score` from the rows of :meth:`ForecastLog.read`."""
+    rows = _chosen(rows, horizon, models, keep)
+    benchmark = HARRegressor() if benchmark is None else benchmark
+    inputs = BacktestData(X).screened()
+    if not is_dated(inputs.index):
+        raise ValueError("X needs dates, to find the outcomes of the log's origins.")
+    scored = pd.concat(_outcomes(part, inputs, benchmark) for _, part in rows.groupby("horizon"))
+    if scored.empty:
+        raise TooFewDaysError(
+            "The record is too short to tell anything: no logged forecast has a complete outcome "
+            f"in the data, which end on {day_label(inputs.index[-1])}."
+        )
+    rows = rows.set_index(["target", "origin"]).rename_axis(scored.index.names)
+    own = {name: part.reindex(scored.index) for name, part in rows.groupby("model", sort=False)}
+    forecasts = scored[[BENCHMARK]].assign(**{name: own[name]["variance"] for name in own})
+    # The models are compared on the same nights, unless one has none for an asset.
+    shared = (forecasts.notna() | (by_asset(forecasts).transform("count") == 0)).all(axis=1)
+    if not shared.all():
+        lacking = listing(forecasts.columns[forecasts[~shared].isna().any()])
+        left_out = f"{(~shared).sum():,} of {len(shared):,} outcomes lack a forecast of {lacking}"
+        if not shared.any():
+            raise ValueError(f"{left_out}. Score one model at a time, with models=[...].")
+        warn(f"{left_out}, and are left out for all the models.", EvaluationWarning)
+    if not 1e-2 < (size := scored["actual"].div(forecasts.iloc[:, 1]).mean()) < 1e2 and size > 0:
+        warn(
+            f"The outcomes average {size:.2g} times the logged forecasts. Put the data in the "
+            "units that they had on those nights.",
+            EvaluationWarning,
+        )
+    days, targets = int(rows["horizon"].max()), rows.index.unique(0)
+    settings: dict[str, Any] = {
+        "models": {BENCHMARK: describe(benchmark)},
+        "scored": f"each {keep} version",
+    }
+    settings["models"] |= dict(zip(rows["model"], rows["call"], strict=True))
+    settings |= {"target": targets[0]} if len(targets) == 1 else {}
+    nights, needed = scored.index[shared].unique(1).size, max(_NIGHTS_TO_TELL, 20 * days)
+    if nights < needed:
+        note = (
+            f"The record is too short to tell: {nights} night(s) have outcomes, and at this "
+            f"horizon it takes about {needed} to rank models or judge bands."
+        )
+        settings["notes"] = {BENCHMARK: [note]}
+        warn(note, EvaluationWarning)
+
+    def kept(table: Any) -> Any:
+        table = table[shared].set_axis(scored.index[shared].remove_unused_levels())
+        return table if len(targets) > 1 else table.droplevel(0)
+
+    figures = [
+        "lower",
+        "upper",
+        "coverage",
+        *(name for name in rows if name.startswith(tuple(RISK))),
+    ]
+    return BacktestResult(
+        kept(forecasts),
+        kept(scored["actual"]),
+        horizon=days,
+        aggregate=rows["aggregate"].iloc[0],
+        historical_mean=kept(scored["historical_mean"]),
+        refits={name: {LOGGED: kept(part[figures])} for name, part in own.items()},
+        settings=settings,
+    )
+
+
+def _chosen(rows: pd.DataFrame, horizon: Any, models: Any, keep: str) -> pd.DataFrame:
+    """Keep one version of each forecast of some models at one horizon."""
+    check_option("keep", keep, ("first", "last"))
+    # A stale forecast was made after its origin, and may have seen the other assets' later days.
+    rows = rows[rows["variance"].notna() & ~rows["stale"]]
+    if rows.empty:
+        raise TooFewDaysError("The log has no forecast to score: each one failed, or was stale.")
+    shared_name = rows.groupby("model")["call"].transform("nunique") > 1
+    plain = ~shared_name & (rows["model"] != BENCHMARK)
+    in_full = (rows["model"] + ": " + rows["call"]).str.replace(r"^(\w+): (?=\1\()", "", regex=True)
+    rows = rows.assign(model=rows["model"].where(plain, in_full))
+    if models is not None:
+        models = [models] if isinstance(models, str) else list(models)
+        for name in models or [None]:
+            check_known("logged model", name, rows["model"].unique())
+        rows = rows[rows["model"].isin(models)]
+    known = horizons_of(rows)
+    horizon = known[0] if horizon is None else horizon
+    if isinstance(horizon, Integral):
+        rows = rows[rows["expiry"].isna() & (rows["horizon"] == horizon)]
+    else:
+        horizon = day_label(date_of(day_of("A horizon that is no whole number", horizon)))
+        rows = rows[rows["expiry"] == horizon]
+    check_known("logged horizon", horizon, known)
+    if len(rows.drop_duplicates(["aggregate", "cover"])) > 1:
+        raise ValueError(
+            f"{listing(rows['model'].unique())} differ in aggregate or cover, and so forecast "
+            "different things. Score them apart, with models=[...]."
+        )
+    return rows.drop_duplicates(["model", "target", "origin"], keep=keep)
+
+
+def _outcomes(rows: pd.DataFrame, inputs: BacktestData, benchmark: Any) -> pd.DataFrame:
+    """Give the complete outcomes of rows of one horizon, and the benchmark's forecasts of them."""
+    first, days = rows.iloc[0], day_numbers(inputs.index)
+    timing = {"horizon": int(first["horizon"]), "aggregate": first["aggregate"]}
+    models = {BENCHMARK: clone(benchmark)}
+    for part in parts(models[BENCHMARK]):
+        part.set_params(**{key: one for key, one in timing.items() if key in parameters(part)})
+    source, tasks, tables, absent = Outcomes(models, inputs).sources[0], [], [], []
+    for target, origins in rows.groupby("target", sort=False)["origin"]:
+        try:
+            values = source.panel.values[:, column := source.column(target)]
+        except ValueError:
+            absent.append(target)
+            continue
+        future = future_on_own_days(values, **timing)
+        own, scale = np.flatnonzero(~np.isnan(future)), np.ones(len(days))
+        actual = future
+        if first["cover"] == "returns":
+            squares = own_returns(Columns(source.panel, source.target.columns), column) ** 2
+            actual = future_on_own_days(squares + 0 * values, **timing)
+            # The benchmark is scaled to the returns' hours by the ratio of their sums so far.
+            sums = np.nancumsum([squares + 0 * values, values + 0 * squares], axis=1)
+            scale = sums[0] / np.where(sums[1] > 0, sums[1], np.nan)
+        history = pd.Series(actual[own]).expanding().mean().shift(timing["horizon"]).to_numpy()
+        wanted = np.isin(days[own], day_numbers(pd.Index(origins))) & ~np.isnan(actual[own])
+        places = np.flatnonzero(wanted)
+        cuts = np.flatnonzero(places < _YOUNG + timing["horizon"]) + 1
+        for at in filter(len, np.split(places, cuts)):
+            tasks.append(
+                Task(target, own, future[own], timing, Folds(0 * at, at, at, at + 1), True)
+            )
+            table = {"asset": target, "date": inputs.index[own[at]], "actual": actual[own[at]]}
+            tables.append(table | {"historical_mean": history[at], BENCHMARK: scale[own[at]]})
+    if absent:
+        lacking = f"The data have no {listing(absent)}, which the log forecasts"
+        if len(absent) == rows["target"].nunique():
+            raise ValueError(f"{lacking}. They have {listing(source.panel.labels)}.")
+        warn(f"{lacking}, so that is not scored.", EvaluationWarning)
+    route = Route.of(BENCHMARK, models[BENCHMARK], inputs, True)
+    done = run_tasks(models, [route], inputs, tasks, None, None, None)
+    for piece, results in done.items():
+        made = np.nan if isinstance(results, str) else results.forecasts
+        tables[piece.task][BENCHMARK][piece.start : piece.stop] *= made
+    if done and all(isinstance(one, str) for one in done.values()):
+        warn(f"The benchmark failed. {next(iter(done.values()))}", EvaluationWarning)
+    frames = [pd.DataFrame(table) for table in tables] or [pd.DataFrame(columns=["asset", "date"])]
+    return pd.concat(frames).set_index(["asset", "date"])
