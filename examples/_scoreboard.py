@@ -65,11 +65,13 @@ class DataSet:
         models = {"HAR": hl.HARRegressor()}
         models |= {v: hl.HARRegressor(variant=v) for v in VARIANTS if VARIANTS[v] <= measures}
         others = [hl.ClusterHAR(), hl.LassoHAR()]
+        if "ret" in measures:
+            others += [hl.RealizedGARCHRegressor(), hl.HEAVYRegressor()]
         if self.name in PANELS:
             others += [hl.CrossSectionHAR(), hl.MarketHAR(), hl.MultiplicativeHAR(), hl.PooledHAR()]
             # No data set has factors.
             others.append(hl.FactorSwitchHAR(n_factors=0))
-        return models | {type(model).__name__: model for model in others}
+        return models | {type(model).__name__: model for model in [*others, hl.AutoHAR()]}
 
     def run(self, models, horizon):
         """Backtest one model at a time, so that scripts with other lists share checkpoints."""

@@ -54,6 +54,9 @@ def contenders(data):
         models[name] = model
         if name in ("harq", "shar", "lhar", "har-tcj", "MarketHAR"):
             models[f"{name}, log"] = clone(model).set_params(scale="log")
+    if "lhar" in models:
+        models["GARCHRegressor, gjr"] = hl.GARCHRegressor(asymmetric=True)
+        models["EWMARegressor"] = hl.EWMARegressor()
     return models | OTHER_FORMS.get(data.name, {})
 
 
@@ -92,23 +95,43 @@ def coverage():
                 [covered(model.set_params(target=s), panel, folds[s]) for s in stocks]
             )
     show("Coverage of the models' own 90% bands", pd.DataFrame(table).T)
-    return pd.DataFrame(table).T
+
+
+def picture(tables):
+    """Draw each model's QLIKE over log HAR's: a panel for each horizon, a dot for each data set."""
+    ratios = pd.concat({name: table / table.loc["log HAR"] for name, table in tables.items()})
+    rare = [name for forms in OTHER_FORMS.values() for name in forms]
+    ratios = ratios.drop([*rare, "log HAR"], level=1, errors="ignore")
+    order = np.log(ratios).mean(axis=1).groupby(level=1).mean().sort_values().index
+    figure, axes = panels(1, len(HORIZONS), width=10, height=1.6 + 0.21 * len(order))
+    for ax, horizon in zip(np.atleast_1d(axes), ratios, strict=True):
+        ax.axvspan(0.5, 1, color="0.94")
+        ax.axvline(1, color="0.3", linewidth=1)
+        for name, marker in zip(tables, "os^vDPX*", strict=False):
+            values = ratios.loc[name, horizon].reindex(order)
+            ax.plot(values, range(len(order)), marker, markersize=5, alpha=0.85, label=name)
+        low, high = ratios.min(axis=None) / 1.04, ratios.max(axis=None) * 1.04
+        ticks = [0.7, 0.8, 0.9, 1, 1.2, 1.4, 1.6, 2]
+        ax.set_xscale("log")
+        ax.set_xticks(ticks, map(str, ticks))
+        ax.set_yticks(range(len(order)), order)
+        ax.set(title=horizon, xlim=(low, high), ylim=(len(order) - 0.4, -0.6))
+        ax.minorticks_off()
+        ax.grid(axis="y", color="0.88", linewidth=0.5)
+        ax.label_outer()
+    figure.supxlabel("QLIKE over log HAR's; a model beats it in the shaded part", size="medium")
+    figure.legend(
+        *ax.get_legend_handles_labels(), loc="outside upper right", ncols=8, frameon=False
+    )
+    return figure
 
 
 if not args.file:
     print("No folder was given: simulated data stands in for all but the two shipped series.")
 tables = {name: scoreboard(load(name, args)) for name in args.data}
 if args.coverage:
-    tables["coverage"] = coverage()
-if not tables:
+    coverage()
+if tables:
+    finish(picture(tables), args)
+elif not args.coverage:
     parser.error("give --data a name, or add --coverage")
-figure, axes = panels(len(tables), height=5 * len(tables))
-for ax, (name, table) in zip(np.atleast_1d(axes), tables.items(), strict=True):
-    label, par = ("coverage", 0.9) if name == "coverage" else ("QLIKE / HAR", 1)
-    for column, values in table.items():
-        ax.plot(values, table.index, "o", label=column)
-    ax.axvline(par, color="0.6", linewidth=1)
-    ax.set(title=name, xlabel=label)
-    ax.invert_yaxis()
-    ax.legend()
-finish(figure, args)

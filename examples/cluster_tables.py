@@ -24,6 +24,7 @@ parser.add_argument("--rule", choices=["1se", "min"], default="1se", help="for t
 parser.add_argument("--test-size", type=int, default=1, help="days between refits")
 parser.add_argument("--reselect-every", type=int, default=22, help="refits between selections")
 add_filter(parser, "none")
+parser.add_argument("--break-lags", type=int, help="bai_perron's lags; 0 ignores persistence")
 args = parser.parse_args()
 HORIZONS, MAX_LAGS, WINDOW, DRAWS = (
     ([5], [20, 30], 300, 100) if args.small else ([1, 5, 22], [50, 100, 150], 1000, 5000)
@@ -154,7 +155,7 @@ figure, axes = panels(len(assets), height=2.4 * len(assets))
 for ax, (asset, daily) in zip(np.atleast_1d(axes), assets.items(), strict=True):
     # The paper tests the variance itself, in which a few spikes hide most breaks.
     rv = daily["rv"][daily["rv"] > 0]
-    breaks = bai_perron(np.log(rv), n_draws=99 if args.small else 499)
+    breaks = bai_perron(np.log(rv), lags=args.break_lags, n_draws=99 if args.small else 499)
     show(f"Figure 3: periods of {asset}", {"mean log variance": breaks.means})
     ax.semilogy(rv, color="0.6", linewidth=0.5)
     ax.hlines(np.exp(breaks.means), *zip(*breaks.periods.values(), strict=True), linewidth=2)

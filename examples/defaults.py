@@ -4,9 +4,7 @@ import sys
 
 import pandas as pd
 from _common import finish, panels, show
-from _scoreboard import INTRADAY, load, parser
-
-from harlearn import AutoHAR
+from _scoreboard import load, parser
 
 parser = parser(__doc__)
 parser.add_argument("--models", nargs="+", metavar="NAME", help="check only these")
@@ -25,7 +23,7 @@ if not args.file:
 rows = []
 for name in args.data:
     data = load(name, args)
-    models = data.default_models() | ({} if name in INTRADAY else {"AutoHAR": AutoHAR()})
+    models = data.default_models()
     models = {
         key: model for key, model in models.items() if key in ["HAR", *(args.models or models)]
     }

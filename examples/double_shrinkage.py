@@ -54,18 +54,36 @@ def report(title, result):
     with warnings.catch_warnings():
         # Logarithms and unfiltered forecasts can be negative, and QLIKE is not shown here.
         warnings.filterwarnings("ignore", ".*no QLIKE", EvaluationWarning)
-        show(title, result.summary(loss=loss, n_draws=DRAWS)[columns])
+        table = result.summary(loss=loss, n_draws=DRAWS)[columns]
+    counts = {name: result.selections(name, "assets").counts().mean() for name in proposed}
+    show(title, table.assign(mean_assets=[counts.get(name, "-") for name in table.index]))
 
 
-models = double_shrinkage_models(target, **study)
-result = backtest(models, returns, cv=cv)
-report(f"Table 2: {len(result.actual)} forecasts of {target}", result)
+def show_assets(title, table):
+    if table.empty:
+        print(f"\n{title}: no refit selected an asset, so the model is HAR.")
+    else:
+        show(title, table.assign(sector=table.index.map(sectors)))
 
+
+def study_models(**more):
+    models = double_shrinkage_models(target, **study, **more)
+    if args.version == 2019:
+        # The two-step models differ from BM-I in their estimator too, and that alone can gain.
+        control = double_shrinkage_models(target, method="nnls", **study, **more)["BM-I"]
+        models = {"BM-I": models["BM-I"], "BM-I, non-negative": control} | models
+    return models
+
+
+models = study_models()
 proposed = [
     name
     for name, model in models.items()
     if getattr(model, "selector", None) and (model.source, model.loadings) == ("returns", "daily")
 ]
+result = backtest(models, returns, cv=cv)
+report(f"Table 2: {len(result.actual)} forecasts of {target}", result)
+
 statistic, pvalue = (table[proposed] for table in result.pairwise(test, loss=loss))
 cells = statistic.map("{:.2f}".format) + pvalue.map(" ({:.3f})".format)
 show(f"Table 3: {test_name}; negative favours the column", cells.where(pvalue.notna(), "-"))
@@ -74,19 +92,19 @@ show(f"Table 3: {test_name}; negative favours the column", cells.where(pvalue.no
 assets = {name: result.selections(name, "assets") for name in proposed[:2]}
 often = pd.DataFrame({name: chosen.frequencies() for name, chosen in assets.items()}).fillna(0.0)
 often = often.nlargest(10, proposed[0])
-show("Table 4: how often each asset is selected", often.assign(sector=often.index.map(sectors)))
+show_assets("Table 4: how often each asset is selected", often)
 
 if args.version == 2019:
-    for name in ["LASSO-PCA", "LASSO-SPCA"]:
+    for name in proposed:
         extractor = VolatilityFactors(target, models[name].decomposition).fit(returns)
         weights = extractor.average_loadings(returns, result.selections(name, "assets").table)
-        weights["sector"] = weights.index.map(sectors)
-        show(f"Tables 20, 22 and 24: the largest mean loadings, {name}", weights.head(15))
-    often_zero = weights.sort_values("zero_rate", ascending=False).head(15)
-    show(f"Tables 21, 23 and 25: the loadings most often zero, {name}", often_zero)
+        show_assets(f"Tables 20, 22 and 24: the largest mean loadings, {name}", weights.head(15))
+        if models[name].decomposition == "spca":
+            often_zero = weights.sort_values("zero_rate", ascending=False).head(15)
+            show_assets(f"Tables 21, 23 and 25: the loadings most often zero, {name}", often_zero)
 
 # The paper scores its log models on the logarithms themselves.
-log_models = double_shrinkage_models(target, scale="log", bias_correction=False, **study)
+log_models = study_models(scale="log", bias_correction=False)
 logs = backtest(log_models, returns, cv=cv)
 history = np.log(TruncatedVariance().transform(returns)[target]).expanding().mean()
 logs = BacktestResult(

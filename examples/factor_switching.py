@@ -66,7 +66,9 @@ cv = RollingTimeSeriesSplit(args.window, args.test_size)
 variants = {}
 for name, needs in {"SHAR": ["rs_pos", "rs_neg"], "HARQ": ["rq"]}.items():
     if all(column in assets[stock] for stock in stocks for column in needs):
-        variants[name] = name.lower()
+        # At every horizon HARQ adjusts the daily term; harlearn's default is HARQ-h.
+        lags = {"quarticity_lags": (1,)} if name == "HARQ" else {}
+        variants[name] = {"variant": name.lower(), **lags}
     else:
         print(f"{name} is left out: it needs columns such as {stocks[0]}:{needs[0]}.")
 
@@ -76,7 +78,7 @@ for horizon in [1] if args.small else [1, 5, 22]:
     logs = {"bias_correction": args.bias_correction, **shared}
     models = {
         "HAR": HARRegressor(**shared),
-        **{name: HARRegressor(variant=variant, **shared) for name, variant in variants.items()},
+        **{name: HARRegressor(**variant, **shared) for name, variant in variants.items()},
         "log HAR": HARRegressor(scale="log", **logs),
         "HAR-MKT": MarketHAR(factors=factors, **shared),
         "MVF-CRV": MultiplicativeHAR(factors=factors, **logs),

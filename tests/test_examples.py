@@ -131,6 +131,13 @@ def check_factor_switching(output):
     assert rows(output, "mean")[0][0] > 0.5
 
 
+def check_harq_tables(output):
+    assert "nothing will match the paper" in output
+    assert rows(output, "HARQ")[0][4] != 0
+    assert 0.5 < rows(output, "QLIKE, expanding")[0][1] < 1.5
+    assert rows(output, "purged") != rows(output, "with unfinished targets")
+
+
 def check_overlapping_targets(output):
     assert rows(output, "h = 1, purged") == rows(output, "h = 1, leaking")
     assert rows(output, "h = 22, leaking")[0][1] < 0.9 < 1 < rows(output, "h = 22, purged")[0][1]
@@ -139,7 +146,7 @@ def check_overlapping_targets(output):
 def check_accuracy(output):
     assert "simulated data stands in" in output
     assert [row[0] for row in rows(output, "HAR")] == [1] * 3
-    for name in ["lhar", "ClusterHAR, har-tcj", "PooledHAR", "DoubleShrinkageHAR"]:
+    for name in ["lhar", "HEAVYRegressor", "AutoHAR", "PooledHAR", "DoubleShrinkageHAR"]:
         assert 0.2 < rows(output, name)[0][0] < 5
     assert all(0.7 < share < 1 for share in rows(output, "log HAR, h = 5")[0])
 
@@ -162,6 +169,28 @@ def test_gallery_names_every_script():
     gallery = (ROOT / "docs" / "examples.md").read_text(encoding="utf-8")
     assert SCRIPTS
     assert [name for name in SCRIPTS if f"{name}.py" not in gallery] == []
+
+
+def test_the_harq_papers_tables_are_reproduced(run, data_dir):
+    path = data_dir / "daily/SP500RM.csv"
+    output = run("harq_tables", str(path))
+
+    def gaps(label):
+        return np.subtract(rows(output, label)[0], rows(output, f"{label}, in the paper")[0])
+
+    for label in "AR", "HAR", "HAR's White errors", "HAR, h = 5", "HARQ, h = 5", "HAR, h = 22":
+        assert not gaps(label).any()
+    # The paper's daily slope is that of a regression whose quarticity is not centred.
+    assert np.flatnonzero(gaps("HARQ")).tolist() == [1]
+    daily = pd.read_csv(path)
+    day, _, _, quarticity = HARRegressor(variant="harq").fit(daily[["RV", "RQ"]]).coef_
+    assert day - quarticity * np.sqrt(daily["RQ"]).mean() == pytest.approx(0.6021, abs=1e-4)
+    assert abs(gaps("MSE, rolling")[:4]).max() < 0.00011
+    assert abs(gaps("MSE, expanding")).max() < 0.0005
+    assert abs(gaps("QLIKE, expanding")).max() < 0.002
+    assert rows(output, "QLIKE, rolling") == [[1.0115, 1.0201, 0.9398, 1.0169, 1.2922]]
+    assert rows(output, "with unfinished targets") == rows(output, "in the paper")
+    assert rows(output, "purged") == [[0.8604, 1.1756]]
 
 
 def test_the_check_of_defaults_can_fail_and_resume(run, capsys, tmp_path):
@@ -223,5 +252,6 @@ def test_a_users_intraday_file_and_the_2019_study(run, tmp_path):
     output = run("double_shrinkage", "prices.parquet", *options.split())
     assert len(rows(output, "BM-III")) == len(rows(output, "EN2-SPCA")) == 3
     assert len(rows(output, "BM-II-SPCA")) == 3
-    assert len(re.findall(r"^Tables 2[01], ", output, re.MULTILINE)) == 3
+    assert len(rows(output, "BM-I, non-negative")) == 3
+    assert len(re.findall(r"^Tables 2[01], ", output, re.MULTILINE)) == 9
     assert re.search(r"\| S1 .* energy \|", output)
