@@ -31,12 +31,16 @@ def scenario_ratios(
     ``error_scale`` is how many times as large as usual each log error was expected to be.
     """
     both = (outcomes > 0) & (forecasts > 0)
-    ratios = np.sort(
-        (outcomes[both] / forecasts[both]) ** (1 if error_scale is None else 1 / error_scale[both])
-    )
-    levels = np.linspace(0, 1, len(ratios))
+    power = 1 if error_scale is None else 1 / error_scale[both]
+    return scenarios((outcomes[both] / forecasts[both]) ** power, horizon)
+
+
+def scenarios(errors: np.ndarray, horizon: int) -> np.ndarray:
+    """Sort and widen past errors: ratios for a variance, differences for a signed target."""
+    errors = np.sort(errors[~np.isnan(errors)])
+    levels = np.linspace(0, 1, len(errors))
     return (
-        np.interp(widened(levels, len(ratios), horizon), levels, ratios) if both.any() else ratios
+        np.interp(widened(levels, len(errors), horizon), levels, errors) if len(errors) else errors
     )
 
 

@@ -26,19 +26,27 @@ def quantile_forecasts(
     """Build :meth:`BacktestResult.quantiles`."""
     levels = [check_share("quantiles", level) for level in np.atleast_1d(quantiles).tolist()]
     check_int("window", window, check_int("min_days", min_days, 2))
-    forecast = result.forecasts[model].to_numpy(float)
-    forecast = np.where(forecast > 0, forecast, np.nan)
-    ratios = result.actual.to_numpy(float) / forecast
+    raw, actual = result.forecasts[model].to_numpy(float), result.actual.to_numpy(float)
+    forecast = np.where(raw > 0, raw, np.nan)
+    ratios = actual / forecast
     ratios[ratios <= 0] = np.nan
     error_scale = _error_scale(result, model)
     ratios **= 1 / error_scale
     values = np.empty((len(forecast), len(levels)))
-    for rows in asset_rows(result.forecasts.index).values():
+    outer = widened(levels, window, result.horizon)
+
+    def past_quantiles(errors: np.ndarray) -> np.ndarray:
         # The newest target that is complete at an origin is that of `horizon` days before.
-        past = pd.Series(ratios[rows]).shift(result.horizon).rolling(window, min_periods=min_days)
-        for column, level in enumerate(widened(levels, window, result.horizon)):
-            values[rows, column] = past.quantile(level).to_numpy()
-    values = values ** error_scale[:, None] * forecast[:, None]
+        past = pd.Series(errors).shift(result.horizon).rolling(window, min_periods=min_days)
+        return np.column_stack([past.quantile(level) for level in outer])
+
+    for rows in asset_rows(result.forecasts.index).values():
+        own = past_quantiles(ratios[rows]) ** error_scale[rows, None] * forecast[rows, None]
+        # Once an outcome has been negative, the target is no variance, and errors add.
+        signed = pd.Series(actual[rows]).cummin().shift(result.horizon).ffill().to_numpy() < 0
+        if signed.any():
+            own[signed] = (past_quantiles(actual[rows] - raw[rows]) + raw[rows, None])[signed]
+        values[rows] = own
     return pd.DataFrame(values, result.forecasts.index, levels)
 
 
