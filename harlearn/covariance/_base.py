@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._protocol.composite import steps_of
 from .._protocol.rolling import Folds
+from .._protocol.tags import ForecastTags
 from .._schema.dates import day_numbers, is_dated
 from .._schema.panel import Cells, as_frame, as_indexed
 from .._utils.checks import check_int, check_option, day_label, listing, warn
@@ -125,6 +126,9 @@ class CovarianceForecaster(BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
+
+    def __harlearn_tags__(self) -> ForecastTags:
+        return ForecastTags(horizon=self.horizon, check=self._check_parameters)
 
     def _check_parameters(self) -> None:
         check_int("horizon", self.horizon)
@@ -265,7 +269,6 @@ def walk(estimator: Any, data: AssetData, folds: Folds) -> Iterator[Forecast]:
     Between refits it takes in each day if it has ``partial_fit``, and otherwise stays as it is.
     """
     if isinstance(estimator, CovarianceForecaster):
-        estimator._check_parameters()
         yield from estimator._walk(data, folds)
         return
     if not data.has_returns:

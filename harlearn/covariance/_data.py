@@ -159,7 +159,8 @@ def read_assets(X: Any, realized: Any = None, *models: Any) -> AssetData:
 
 def _read_daily(X: Any, models: tuple[Any, ...]) -> AssetData:
     cells, panel = Cells.of(X), as_panel(X if Cells.of(X) is None else as_frame(X, qualified=True))
-    targets = [tags.target for model in models for tags in all_tags(model) if tags.target]
+    inner = [getattr(model, "variance_model", None) for model in models]
+    targets = [tags.target for model in inner for tags in all_tags(model) if tags.target]
     columns = Columns(panel, next((one.columns for one in targets if one.columns), None))
     headers, uses = columns.headers, [use for one in targets for use in one.not_assets.items()]
     aside = {column for use in uses for column in columns.several(*use, True)}

@@ -10,6 +10,7 @@ from sklearn.base import clone
 
 from .._protocol.composite import all_tags, has_history, is_estimator
 from .._protocol.rolling import Folds
+from .._protocol.tags import ForecastTags
 from .._utils.checks import check_option, check_share
 from ..models import AutoHAR
 from ._base import CovarianceForecaster, Forecast
@@ -104,6 +105,14 @@ class HARCovariance(CovarianceForecaster):
         self.correlation = correlation
         self.smoothing = smoothing
 
+    def __harlearn_tags__(self) -> ForecastTags:
+        tags = super().__harlearn_tags__()
+        tags.prior_end = all_tags(self._variance_model())[-1].prior_end
+        return tags
+
+    def _variance_model(self) -> Any:
+        return AutoHAR() if self.variance_model is None else self.variance_model
+
     def _check_parameters(self) -> None:
         super()._check_parameters()
         check_option("correlation", self.correlation, ("auto", "har"))
@@ -127,7 +136,7 @@ class HARCovariance(CovarianceForecaster):
             return
         # Without its first rows, a fold is the same whether or not there are days before it.
         starts = folds.start + np.where(folds.stop - folds.start < _SHORT, 0, skipped)
-        model = AutoHAR() if self.variance_model is None else clone(self.variance_model)
+        model = clone(self._variance_model())
         variances, from_closes = daily_variances(data)
         fitted, model = folds._replace(start=starts), at_horizon(model, self.horizon)
         forecasts = iter(forecast_variances(model, data, variances, fitted, self.horizon))
