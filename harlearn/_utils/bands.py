@@ -8,6 +8,7 @@ import numpy as np
 
 from ..exceptions import ModelWarning
 from .checks import check_share, warn
+from .flat_days import flat_outcomes
 
 # The ratios' distribution drifts, so only about two years of them count.
 RECENT_DAYS = 500
@@ -30,7 +31,7 @@ def scenario_ratios(
 
     ``error_scale`` is how many times as large as usual each log error was expected to be.
     """
-    both = (outcomes > 0) & (forecasts > 0)
+    both = ((outcomes > 0) | flat_outcomes(outcomes)) & (forecasts > 0)
     power = 1 if error_scale is None else 1 / error_scale[both]
     return scenarios((outcomes[both] / forecasts[both]) ** power, horizon)
 

@@ -10,6 +10,7 @@ import pandas as pd
 from .._protocol.rolling import ERROR_SCALE
 from .._utils.bands import RECENT_DAYS, around, band_levels, widened
 from .._utils.checks import check_int, check_share, warn
+from .._utils.flat_days import halted
 from ..exceptions import EvaluationWarning
 from ..metrics._losses import pinball_values
 from ._record import Record, asset_rows, by_asset
@@ -29,7 +30,7 @@ def quantile_forecasts(
     raw, actual = result.forecasts[model].to_numpy(float), result.actual.to_numpy(float)
     forecast = np.where(raw > 0, raw, np.nan)
     ratios = actual / forecast
-    ratios[ratios <= 0] = np.nan
+    ratios[ratios < 0] = np.nan
     error_scale = _error_scale(result, model)
     ratios **= 1 / error_scale
     values = np.empty((len(forecast), len(levels)))
@@ -41,6 +42,7 @@ def quantile_forecasts(
         return np.column_stack([past.quantile(level) for level in outer])
 
     for rows in asset_rows(result.forecasts.index).values():
+        ratios[rows[halted(ratios[rows])]] = np.nan
         own = past_quantiles(ratios[rows]) ** error_scale[rows, None] * forecast[rows, None]
         # Once an outcome has been negative, the target is no variance, and errors add.
         signed = pd.Series(actual[rows]).cummin().shift(result.horizon).ffill().to_numpy() < 0

@@ -23,9 +23,11 @@ from ..metrics._losses import (
     RATIO_LOSSES,
     Loss,
     loss_name,
+    loss_ratio,
     loss_values,
     resolve_loss,
     scorable_days,
+    trading_costs,
 )
 from ._record import Record, asset_rows, by_asset
 
@@ -54,8 +56,13 @@ class PairwiseTests(NamedTuple):
     pvalue: pd.DataFrame
 
 
-def daily_loss_table(result: Record, loss: Loss, unusable: Any = ()) -> pd.DataFrame:
-    """Compute every model's daily losses, and NaN for the ``unusable`` models."""
+def daily_loss_table(
+    result: Record, loss: Loss, unusable: Any = (), cost: float = 0.0
+) -> pd.DataFrame:
+    """Compute every model's daily losses, and NaN for the ``unusable`` models.
+
+    Lost utility includes the ``cost`` of trading.
+    """
     outcomes = result.actual.to_numpy(float)
     keep = scorable_days(outcomes, loss)
     if not keep.any():
@@ -66,8 +73,10 @@ def daily_loss_table(result: Record, loss: Loss, unusable: Any = ()) -> pd.DataF
     values = np.full((len(index), len(result.models)), np.nan, order="F")
     for column, model in enumerate(result.models):
         if model not in unusable:
-            forecast = result.forecasts[model].to_numpy(float)[rows]
-            values[:, column] = loss_values(outcome, _named(forecast, model, index), loss)
+            forecast = _named(result.forecasts[model].to_numpy(float)[rows], model, index)
+            values[:, column] = loss_values(outcome, forecast, loss)
+            if cost and resolve_loss(loss) == "utility":
+                values[:, column] += trading_costs(forecast, cost)
     table = pd.DataFrame(values, index, result.forecasts.columns, copy=False)
     table.attrs = dict(result.actual.attrs)
     return table
@@ -125,17 +134,19 @@ def _non_positive_models(result: Record) -> list[Any]:
 def mean_ratios(losses: pd.DataFrame, benchmark: Any) -> pd.Series:
     """Divide each model's mean loss by the benchmark's; in a panel, average over assets."""
     means = by_asset(losses).mean()
-    return means.div(means[benchmark], axis=0).mean()
+    return means.apply(loss_ratio, benchmark=means[benchmark]).mean()
 
 
 def _mean_losses(
-    result: Record, benchmark: Any, losses: list[Loss]
+    result: Record, benchmark: Any, losses: list[Loss], cost: float
 ) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
     """Return each loss's means and ratios to the benchmark, and the daily losses by name."""
     needs_positive = any(loss in RATIO_LOSSES for loss in losses)
     unusable = _non_positive_models(result) if needs_positive else []
     daily = {
-        loss_name(loss): daily_loss_table(result, loss, unusable if loss in RATIO_LOSSES else ())
+        loss_name(loss): daily_loss_table(
+            result, loss, unusable if loss in RATIO_LOSSES else (), cost
+        )
         for loss in losses
     }
     columns = {name: by_asset(table).mean().mean() for name, table in daily.items()}
@@ -143,7 +154,9 @@ def _mean_losses(
     return pd.DataFrame(columns).rename_axis("model"), daily
 
 
-def summary_table(whole: Record, benchmark: Any, loss: Loss, **bootstrap: Any) -> pd.DataFrame:
+def summary_table(
+    whole: Record, benchmark: Any, loss: Loss, cost: float = 0.0, **bootstrap: Any
+) -> pd.DataFrame:
     """Build :meth:`BacktestResult.summary`."""
     result, loss = on_common_assets(whole), resolve_loss(loss)
     losses: list[Loss] = ["qlike", "mse", "mae", "utility"]
@@ -154,7 +167,7 @@ def summary_table(whole: Record, benchmark: Any, loss: Loss, **bootstrap: Any) -
         losses = ["mse", "mae"]
     if loss not in losses:
         losses.append(loss)
-    table, daily = _mean_losses(result, benchmark, losses)
+    table, daily = _mean_losses(result, benchmark, losses, cost)
     if "utility" in table:
         table["utility"] = PERFECT_UTILITY - table.pop("utility")
         del table["utility_ratio"]

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._schema.panel import date_level
 from .._utils.checks import check_option, check_share, warn
 from ..exceptions import MissingDataWarning
 from ._inputs import NamedSeries, aligned
@@ -33,6 +35,10 @@ FORMULAS: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {
 }
 RATIO_LOSSES = ("qlike", "utility")
 PERFECT_UTILITY = 4.0
+# Under QLIKE's logarithm, a zero counts as this share of the last positive outcome.
+_FLAT_SHARE = 0.05
+# The yearly volatility that the investor of realized utility aims at.
+_TARGET_VOLATILITY = 0.2
 
 
 def resolve_loss(loss: Loss) -> Loss:
@@ -62,8 +68,10 @@ def loss_values(y: NamedSeries, forecast: NamedSeries, loss: Loss) -> np.ndarray
             f"the {loss} loss needs positive variances. Pass variances rather than their "
             "logarithms, or use the mse loss."
         )
-        y.refuse(y.values <= 0 if loss == "qlike" else y.values < 0, rule)
+        y.refuse(y.values < 0, rule)
         forecast.refuse(forecast.values <= 0, rule)
+        if loss == "qlike" and not y.values.all():
+            return _qlike_with_zeros(y, forecast.values)
     formula = FORMULAS[loss] if isinstance(loss, str) else loss
     values = np.asarray(formula(y.values, forecast.values), float)
     if values.shape != y.values.shape:
@@ -77,18 +85,35 @@ def loss_values(y: NamedSeries, forecast: NamedSeries, loss: Loss) -> np.ndarray
     return values
 
 
+def _qlike_with_zeros(y: NamedSeries, forecast: np.ndarray) -> np.ndarray:
+    """Keep y/f + ln f, which ranks forecasts. The rest is the same for all, and may be anything."""
+    positive, assets = pd.Series(y.values).where(y.values > 0), _assets(y)
+    near = positive.groupby(assets).ffill().groupby(assets).bfill().fillna(1.0).to_numpy()
+    return y.values / forecast - 1 - np.log(near * np.where(y.values, 1, _FLAT_SHARE) / forecast)
+
+
+def _assets(series: NamedSeries) -> np.ndarray:
+    """Number each row's asset."""
+    if not isinstance(index := series.index, pd.MultiIndex):
+        return np.zeros(len(series.values))
+    return index.codes[int(index.nlevels == 2 and date_level(index) == 0)]
+
+
+def loss_ratio(loss: Any, benchmark: Any) -> Any:
+    """Divide mean losses so that below 1 is better, even if flat days have made them negative."""
+    return loss / abs(benchmark) + 2 * (benchmark < 0)
+
+
 def scorable_days(y: np.ndarray, loss: Loss) -> np.ndarray:
-    """Mark the days with an outcome that ``loss`` can score, and warn of the zeros left out."""
-    keep = ~np.isnan(y)
+    """Mark the days with an outcome, and warn of the zeros that make QLIKE's level arbitrary."""
     if resolve_loss(loss) == "qlike" and (zeros := int((y == 0).sum())):
-        days = (
-            "1 day with a zero outcome is"
-            if zeros == 1
-            else f"{zeros} days with a zero outcome are"
+        warn(
+            f"QLIKE keeps {zeros} day{'s' * (zeros > 1)} with a zero outcome, so its rankings and "
+            "tests hold, but its level and ratios rest on a convention. If the market was closed "
+            "or halted, make such days NaN.",
+            MissingDataWarning,
         )
-        warn(f"{days} left out of QLIKE, which is undefined there.", MissingDataWarning)
-        keep &= y != 0
-    return keep
+    return ~np.isnan(y)
 
 
 def daily_losses(y: Any, forecast: Any, loss: Loss = "qlike") -> Any:
@@ -100,7 +125,9 @@ def daily_losses(y: Any, forecast: Any, loss: Loss = "qlike") -> Any:
         Outcomes and forecasts, on the same days.
     loss : {"qlike", "mse", "mae", "utility"} or callable, default="qlike"
         ``"utility"`` is the utility lost against a perfect forecast; see
-        :func:`realized_utility`. A callable maps the two arrays to one loss a day.
+        :func:`realized_utility`. A callable maps the two arrays to one loss a day. Under QLIKE's
+        logarithm, a zero outcome counts as a twentieth of the last positive one, which changes no
+        difference between forecasts.
 
     Returns
     -------
@@ -140,7 +167,13 @@ def qlike(y: Any, forecast: Any) -> float:
     >>> round(qlike([1.0, 2.0], [1.0, 1.0]), 4)
     0.1534
     """
-    return float(daily_losses(y, forecast, "qlike").mean())
+    outcome, predicted = aligned(y=y, forecast=forecast)
+    outcome.refuse(
+        outcome.values == 0,
+        "the qlike loss needs positive variances. To rank forecasts over days without a move, "
+        "use daily_losses, qlike_scorer or a test, which keep them.",
+    )
+    return float(loss_values(outcome, predicted, "qlike").mean())
 
 
 def mse(y: Any, forecast: Any) -> float:
@@ -187,15 +220,25 @@ def mae(y: Any, forecast: Any) -> float:
     return float(daily_losses(y, forecast, "mae").mean())
 
 
-def realized_utility(y: Any, forecast: Any) -> float:
+def realized_utility(
+    y: Any, forecast: Any, *, cost: float = 0.0, days_per_year: float = 252
+) -> float:
     r"""Mean utility of an investor who targets volatility, :math:`8 \sqrt{y / f} - 4 y / f`.
 
-    This is the measure of Bollerslev, Hood, Huss and Pedersen (2018). Higher is better.
+    This is the measure of Bollerslev, Hood, Huss and Pedersen (2018). Higher is better. The
+    investor aims at 20% a year, so holds :math:`x_t = 0.2 / \sqrt{n f_t}` of wealth in the asset,
+    and trading it takes :math:`100 \, n \, c \, |x_t - x_{t-1}|` off each day's utility.
 
     Parameters
     ----------
     y, forecast : array-like of shape (n_days,)
-        Variances on the same days; the forecasts must be positive.
+        Variances on the same days; the forecasts must be positive. With a ``cost``, they are daily
+        variances in time order, and a panel's assets are traded apart.
+    cost : float, default=0.0
+        :math:`c`, the cost of a trade, in the units of the returns: 2 basis points are 0.0002 for
+        variances of decimal returns, and 0.02 for those of percentages.
+    days_per_year : float, default=252
+        :math:`n`.
 
     Returns
     -------
@@ -206,8 +249,28 @@ def realized_utility(y: Any, forecast: Any) -> float:
     --------
     >>> realized_utility([1.0, 4.0], [1.0, 1.0])
     2.0
+    >>> round(realized_utility([1e-4, 1.1e-4], [1e-4, 1.1e-4], cost=0.0002), 2)
+    3.85
     """
-    return PERFECT_UTILITY - float(daily_losses(y, forecast, "utility").mean())
+    outcome, predicted = aligned(y=y, forecast=forecast, in_time_order=bool(cost), panel=True)
+    losses = loss_values(outcome, predicted, "utility")
+    return PERFECT_UTILITY - float((losses + trading_costs(predicted, cost, days_per_year)).mean())
+
+
+def trading_costs(forecast: NamedSeries, cost: float, days_per_year: float = 252) -> np.ndarray:
+    """Give what each day's trade takes off realized utility. The first position is free."""
+    if not (isinstance(cost, Real) and 0 <= cost < np.inf and days_per_year > 0):
+        raise ValueError(
+            "cost must be zero or more, such as 0.0002, and days_per_year positive; got "
+            f"{cost!r} and {days_per_year!r}."
+        )
+    if not cost:
+        return np.zeros(len(forecast.values))
+    held = pd.Series(_TARGET_VOLATILITY / np.sqrt(days_per_year * forecast.values))
+    if isinstance(index := forecast.index, pd.MultiIndex):
+        held = held.iloc[np.argsort(index.get_level_values(int(date_level(index) != 0)))]
+    traded = held.groupby(_assets(forecast)[held.index]).diff().abs().fillna(0).sort_index()
+    return 100 * days_per_year * cost * traded.to_numpy()
 
 
 def out_of_sample_r2(y: Any, forecast: Any, historical_mean: Any) -> float:
@@ -246,7 +309,7 @@ def relative_loss(
     reference = loss_values(y, benchmark, loss).mean()
     if reference == 0:
         raise ValueError(f"{benchmark.name} equals the outcome, so no loss relative to it exists.")
-    return float(loss_values(y, forecast, loss).mean() / reference)
+    return float(loss_ratio(loss_values(y, forecast, loss).mean(), reference))
 
 
 def pinball_loss(y: Any, forecast: Any, quantile: float) -> float:

@@ -114,7 +114,12 @@ class LossScorer(_WeightedScorer):
         """Score all the folds at once, given the fold of each forecast."""
         keep = scorable_days(y, self.loss)
         days = as_series(y[keep], "y"), as_series(forecasts[keep], "The forecast")
-        totals = np.bincount(fold[keep], loss_values(*days, self.loss), n_folds)
+        losses = loss_values(*days, self.loss)
+        # The loss of a flat day reads its neighbours, and a fold knows only its own.
+        for number in np.unique(fold[y == 0]) if self.loss == "qlike" else ():
+            own = fold[keep] == number
+            losses[own] = loss_values(days[0].take(own), days[1].take(own), self.loss)
+        totals = np.bincount(fold[keep], losses, n_folds)
         means = totals / np.maximum(np.bincount(fold[keep], minlength=n_folds), 1)
         return (PERFECT_UTILITY if self.loss == "utility" else 0.0) - means
 
@@ -122,8 +127,8 @@ class LossScorer(_WeightedScorer):
 def loss_scorer(loss: Loss) -> LossScorer:
     """Make a scorer of minus the mean loss.
 
-    Days with a missing outcome are left out, and under QLIKE, with a warning, days with a
-    zero outcome. A fold with no day left gives every candidate a loss of zero.
+    Days with a missing outcome are left out. A fold with no day left gives every candidate a
+    loss of zero.
 
     Parameters
     ----------

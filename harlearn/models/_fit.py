@@ -41,6 +41,8 @@ class Fit(Generic[Choice]):
     numbers: dict[str, NamedArray] = field(default_factory=dict)
     # The units of y in those of the target, if the filter needs them.
     unit: float = np.nan
+    # A model in logs forecasts the outcomes that are not zero, and so is multiplied by their share.
+    moving_share: float = 1.0
 
     @property
     def targets(self) -> tuple[float, float, float]:

@@ -27,6 +27,7 @@ from .._utils.bands import (
     scenario_ratios,
 )
 from .._utils.checks import check_int, check_option, collected_warnings, listing
+from .._utils.flat_days import moving_shares
 from ..features._design import Design
 from ..features._history import HistoryMixin
 from ..features._plausibility import (
@@ -43,6 +44,8 @@ from ..features._targets import (
     by_target,
     check_horizon,
     check_recorded,
+    future_on_own_days,
+    read_y,
     training_window,
 )
 from ._each_asset import EachAsset, for_each_asset
@@ -140,6 +143,8 @@ class Forecaster(HistoryMixin, RegressorMixin, BaseEstimator):
             )
             self._ratios = scenario_ratios(outcomes, forecasts, self.horizon, error_scale)
         self._notes = self._describe(design, fit)
+        if self.scale == "log" and len(design.zeros):
+            self._allow_for_flat_days(panel, design, y)
         if replaced.any():
             self._notes.append(
                 f"The insanity filter replaced {replaced.sum()} of the last {len(rows)} fits."
@@ -346,6 +351,8 @@ class Forecaster(HistoryMixin, RegressorMixin, BaseEstimator):
         tags = super().__harlearn_tags__()
         tags.is_model, tags.check, tags.report = True, self._check_parameters, self._report
         tags.ratios = self._ratios
+        # Every model in logs was corrected at once, for flat days.
+        tags.revision += self.scale == "log"
         tags.error_scale = lambda X: self._forecast_rows(*self._after_history(X), False)[2]
         if not self._is_customised:
             tags.roll = self._roll_folds
@@ -442,6 +449,9 @@ class Forecaster(HistoryMixin, RegressorMixin, BaseEstimator):
             candidates = design.terms.holes.usable(schedule.start, schedule.stop)
             warn_of_stale_series(design, design.terms, schedule.origins, candidates[schedule.fold])
         results = self._roll(design, schedule)
+        if self.scale == "log" and self.bias_correction and len(design.zeros):
+            shares = self._moving_shares(panel, design, y, folds.start, folds.stop)
+            results.forecasts[:] *= shares[schedule.fold]
         warn_of_perfect_fit(results.numbers["statistics"].values[:, 0])
         return results
 
@@ -470,6 +480,43 @@ class Forecaster(HistoryMixin, RegressorMixin, BaseEstimator):
         # A forecast made in logs cannot come near zero by accident.
         in_logs = self.insanity_filter == "auto" and self.scale == "log"
         return "positive" if in_logs else self.insanity_filter
+
+    def _moving_shares(
+        self, panel: Panel, design: Design, y: np.ndarray | None, start: Any, stop: Any
+    ) -> np.ndarray:
+        """Give the share of outcomes that are not flat, in windows of the table's rows.
+
+        A given y keeps flat days inside its means, while one built in logs skips them.
+        """
+        series = panel.values[:, design.column]
+        days = np.flatnonzero(~np.isnan(series))
+        start, stop = np.searchsorted(days, [start, stop])
+        if y is None:
+            return moving_shares(series[days], start, stop)
+        return moving_shares(y[days], start, stop - (self.horizon - 1))
+
+    def _allow_for_flat_days(self, panel: Panel, design: Design, y: Any) -> None:
+        """Scale a fit in logs to all days, and make its bands from all days' outcomes."""
+        timing, fit, series = (
+            (self.horizon, self.aggregate),
+            self._fit,
+            panel.values[:, design.column],
+        )
+        y = None if y is None else read_y(y, panel, *timing)
+        if (share := self._moving_shares(panel, design, y, [0], [len(panel)])[0]) == 1:
+            return
+        if self.bias_correction:
+            fit.moving_share = share
+            self._notes.append(f"Forecasts allow for {1 - share:.0%} of outcomes being zero.")
+        outcomes = future_on_own_days(series, *timing) if y is None else y
+        rows = np.flatnonzero(~np.isnan(series))
+        rows = rows[: len(rows) - (self.horizon - 1)]
+        first = design.rows[fit.rows[0] if len(fit.rows) else 0]
+        rows = rows[(rows >= first) & ~np.isnan(outcomes[rows])][-RECENT_DAYS:]
+        if len(days := design.positions(rows)):
+            forecasts = self._forecast_days(design, fit, days, 0)[0]
+            error_scale = self._error_scale(design, fit, days)
+            self._ratios = scenario_ratios(outcomes[rows], forecasts, self.horizon, error_scale)
 
     def _fit_for_filter(self, design: Design, window: Window, previous: Fit | None) -> Fit:
         fit = self._fit_window(design, window, previous)
@@ -514,4 +561,5 @@ class Forecaster(HistoryMixin, RegressorMixin, BaseEstimator):
     ) -> tuple[np.ndarray, np.ndarray]:
         level = None if np.isnan(fit.unit) else fit.unit * recent_level(design.target, days, start)
         forecasts = self._forecast(design, fit, days, start)
-        return filtered(forecasts, self._rule, level, lambda: fit.targets)
+        forecasts, replaced = filtered(forecasts, self._rule, level, lambda: fit.targets)
+        return fit.moving_share * forecasts, replaced

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._schema.panel import Panel
 from .._utils.checks import check_option, listing, warn
+from .._utils.flat_days import halted
 from ..exceptions import SuspectDataWarning
 from ..features._design import Design, DesignBuilder
 from ..features._targets import Window, future_values
@@ -60,6 +61,7 @@ class ReturnBasedModel(BaseHAR):
     """A subclass supplies the recursion for a window's returns."""
 
     rescale: bool
+    _revision = 2
     # The recursion is positive by itself, and owes nothing to the target's recent level.
     insanity_filter = "positive"
     # It needs only the Forecaster. Programs rely on every model's being a BaseHAR too.
@@ -162,4 +164,6 @@ def target_ratio(window: Window, rows: np.ndarray, daily: np.ndarray, aggregate:
 
 def _returns(design: Design, start: int, stop: int) -> np.ndarray:
     holes = design.terms.holes
-    return np.where(holes.missing[start:stop, 0], np.nan, holes.carried[start:stop, 0])
+    returns = np.where(holes.missing[start:stop, 0], np.nan, holes.carried[start:stop, 0])
+    # The zeros of a halt would take the variance to nothing before trading resumes.
+    return np.where(halted(returns), np.nan, returns)

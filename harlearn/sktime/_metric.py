@@ -14,7 +14,7 @@ from ..metrics._losses import daily_losses, scorable_days
 class QLIKE(BaseForecastingErrorMetric):
     r"""The loss :math:`y / f - \ln(y / f) - 1` of :func:`~harlearn.metrics.qlike`, for sktime.
 
-    As in a backtest, days whose outcome is missing or zero are left out, the zeros with a warning.
+    As in a backtest, days whose outcome is missing are left out, and zeros count, with a warning.
     Negative outcomes, and forecasts that are not positive, are errors.
 
     Parameters

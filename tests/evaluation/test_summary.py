@@ -60,14 +60,15 @@ def test_a_users_loss_gets_its_own_columns():
     assert result.summary(loss=cubed, **QUICK)["cubed"].tolist() == pytest.approx(expected.tolist())
 
 
-def test_zero_outcomes_leave_qlike_with_one_warning():
+def test_zero_outcomes_stay_in_qlike_with_one_warning():
     result = single()
     result.actual.iloc[[3, 9]] = 0
     with pytest.warns(UserWarning, match="2 days with a zero outcome") as caught:
         summary = result.summary(**QUICK)
     assert len(caught) == 1
     y, forecast = result.actual, result.forecasts["HAR"]
-    assert summary.loc["HAR", "qlike"] == pytest.approx(metrics.qlike(y[y > 0], forecast[y > 0]))
+    expected = y / forecast - np.log(y.where(y > 0, y.shift() / 20) / forecast) - 1
+    assert summary.loc["HAR", "qlike"] == pytest.approx(expected.mean())
     assert summary.loc["HAR", "mse"] == pytest.approx(metrics.mse(y, forecast))
 
 

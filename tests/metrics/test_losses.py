@@ -77,3 +77,22 @@ def test_bad_input_is_refused(y, forecast, message):
 
 def test_a_column_is_not_broadcast_against_a_row():
     assert mse([1.0, 3.0], [[1.0], [3.0]]) == 0
+
+
+def test_trading_costs_come_off_realized_utility():
+    rng = np.random.default_rng(0)
+    days = pd.bdate_range("2020", periods=50, name="date")
+    y, forecast = (pd.DataFrame(rng.lognormal(-9, 0.5, (50, 2)), days, ["A", "B"]) for _ in "yf")
+    # A Sharpe ratio of 0.4 and a risk aversion of 2, in shares of wealth a year.
+    held = 0.2 / np.sqrt(252 * forecast)
+    gross = 0.4 * held * np.sqrt(252 * y) - held**2 * 252 * y
+    net = 100 * (gross - 252 * 0.0002 * held.diff().abs().fillna(0)).mean()
+    utility = realized_utility
+    assert utility(y["A"], forecast["A"], cost=0.0002) == pytest.approx(net["A"])
+    assert utility(1e4 * y["A"], 1e4 * forecast["A"], cost=0.02) == pytest.approx(net["A"])
+    for arrange in (pd.DataFrame.stack, lambda wide: wide.unstack()[::-1]):
+        assert utility(arrange(y), arrange(forecast), cost=0.0002) == pytest.approx(net.mean())
+    with pytest.raises(ValueError, match="cost must be"):
+        utility(y["A"], forecast["A"], cost=-1)
+    with pytest.raises(ValueError, match="must ascend"):
+        utility(y["A"][::-1], forecast["A"][::-1], cost=0.0002)

@@ -77,11 +77,11 @@ def test_one_day_folds_are_scored_unless_a_test_is_asked_for(problem):
             cross_validate(model, X, y, cv=cv, scoring=scorer, error_score="raise")
 
 
-def test_missing_and_zero_outcomes_are_left_out():
+def test_missing_outcomes_are_left_out_and_zeros_kept():
     model, X = DummyRegressor().fit([[0]], [2.0]), np.zeros((4, 1))
     y = np.array([1.0, np.nan, 0.0, 0.0])
     with pytest.warns(UserWarning, match="2 days with a zero outcome") as caught:
-        assert qlike_scorer(model, X, y) == -metrics.qlike([1.0], [2.0])
+        assert qlike_scorer(model, X, y) == pytest.approx(-(0.5 + np.log(2 * 40 * 40) - 3) / 3)
     assert len(caught) == 1
     assert metrics.mae_scorer(model, X, y) == pytest.approx(-5 / 3)
     assert qlike_scorer(model, X[:1], y[1:2]) == 0

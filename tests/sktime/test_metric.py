@@ -33,11 +33,13 @@ def test_hierarchies(pair):
     assert_allclose(QLIKE(multilevel="uniform_average_time")(*pair), losses.mean(axis=None))
 
 
-def test_missing_and_zero_outcomes_are_left_out(pair):
+def test_missing_outcomes_are_left_out_and_zeros_kept(pair):
     y, forecast = (frame[0].copy() for frame in pair)
     y.iloc[:2] = np.nan, 0
     with pytest.warns(UserWarning, match="1 day with a zero outcome"):
-        assert_allclose(QLIKE()(y, forecast), formula(y[2:], forecast[2:]).mean())
+        found = QLIKE()(y, forecast)
+    flat = np.log(20 * forecast.iloc[1] / y.iloc[2]) - 1
+    assert_allclose(found, np.mean([flat, *formula(y[2:], forecast[2:])]))
 
 
 @pytest.mark.parametrize("bad", [0, -1, np.nan])

@@ -157,12 +157,14 @@ class AutoHAR(BaseHAR):
         -------
         DataFrame
             One row a cause: the usual level, then recent variance, the market, returns, implied
-            volatility, ``exog``, the calendar and each kind of event, as far as the model has them.
-            Each multiplies the ``variance`` of the row above by its ``factor``; the last
-            ``variance`` is the forecast. :func:`harlearn.plotting.plot_causes` draws it.
+            volatility, ``exog``, the calendar and each kind of event, and flat days, as far as the
+            model has them. Each multiplies the ``variance`` of the row above by its ``factor``; the
+            last ``variance`` is the forecast. :func:`harlearn.plotting.plot_causes` draws it.
         """
         design, day = self._latest()
         logs = pd.DataFrame(self._forecasts(design, self._fit, day).causes).iloc[0]
+        if self._fit.moving_share < 1:
+            logs["flat days"] = np.log(self._fit.moving_share)
         table = pd.DataFrame(
             {"factor": np.exp(logs.iloc[1:]), "variance": np.exp(logs.cumsum())}, logs.index
         )
