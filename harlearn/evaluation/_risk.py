@@ -14,63 +14,95 @@ from .._schema.panel import as_frame, column_names
 from .._utils.checks import listing, warn
 from ..exceptions import ModelWarning
 from ..metrics import breach_tests, fz0_loss, model_confidence_set, value_at_risk
-from ..metrics._inference import TooFewDaysError
-from ..metrics._risk import check_alpha, check_one_day, fewest_returns, least_returns
+from ..metrics._inference import TooFewDaysError, fewest_days
+from ..metrics._risk import (
+    check_levels,
+    check_whole_horizon,
+    coming_returns,
+    fewest_returns,
+    least_returns,
+    risk_columns,
+    tail,
+)
+from ._cover import Conversion, Schedule
 from ._record import Record, asset_rows, by_asset
 from ._summary import on_common_assets, with_note_on_priors
 
 _SIGNIFICANCE = 0.05
-_FEWEST_DAYS = 5
 # A fit's first forecasts lack their lags.
 _WARM_UP = 22
-RISK = ["value_at_risk", "expected_shortfall"]
 
 
-def latest_risk(returns: Any, variances: pd.Series, alpha: float, name: Any) -> dict[Any, float]:
+def latest_risk(
+    returns: Any, variances: pd.Series, levels: list[float], horizon: int, name: Any
+) -> dict[Any, float]:
     """Give the value at risk of the last of a fit's forecasts."""
-    least, variances = least_returns(alpha), variances.iloc[min(_WARM_UP, len(variances) - 1) :]
-    risk = value_at_risk(returns, variances, alpha, min_days=least)
-    known = risk["next_return"].iloc[:-1].count()
-    if known < least:
+    variances = variances.iloc[min(_WARM_UP, len(variances) - 1) :]
+    following, complete, scale = coming_returns(returns, variances, horizon)
+    draws = (following / scale.values)[: complete[-1]]
+    ranked, alpha = np.sort(draws[~np.isnan(draws)]), min(levels)
+    if len(ranked) < (least := least_returns(alpha, horizon)):
         raise ValueError(
             f"A value at risk at alpha={alpha:g} needs {least} past returns after the first "
-            f"{_WARM_UP} days, and there are {known}. Give more days, or a larger alpha."
+            f"{_WARM_UP} days, and there are {len(ranked)}. Give more days, or a larger alpha."
         )
-    if known < fewest_returns(alpha):
+    if len(ranked) < (enough := fewest_returns(alpha, horizon)):
         warn(
-            f"The value at risk of {name!r} rests on the worst few of only {known} returns, and is "
-            f"rough. Give it {fewest_returns(alpha) + _WARM_UP + 1} days or more.",
+            f"The value at risk of {name!r} rests on the worst few of only {len(ranked)} returns, "
+            f"and is rough. Give it {enough + len(variances) - len(ranked) + _WARM_UP} days or more.",
             ModelWarning,
         )
-    return risk[RISK].iloc[-1].to_dict()
+    losses = -scale.values[-1] * np.ravel([tail(ranked, level, horizon) for level in levels])
+    return dict(zip(risk_columns(levels), losses, strict=True))
 
 
 def risk_forecasts(
-    result: Record, returns: Any, model: Any, alpha: float, **options: Any
+    result: Record, returns: Any, model: Any, alpha: Any, **options: Any
 ) -> pd.DataFrame:
     """Build :meth:`BacktestResult.value_at_risk`."""
-    check_one_day(result.horizon)
+    check_whole_horizon(horizon := result.horizon, result.aggregate)
     forecasts, parts, order, daily = result.forecasts[model], [], [], DailyReturns(returns)
-    alone = len(result.assets) < 2
+    alone, record = len(result.assets) < 2, result.settings.get("events", {}).get(str(model))
+    schedule = record and Schedule.from_record(record)
     for asset, rows in asset_rows(forecasts.index).items():
         own = forecasts.iloc[rows].droplevel(0) if result.is_panel else forecasts
         name = asset if result.is_panel else result.settings.get("target")
-        parts.append(value_at_risk(daily.of(name, alone), own, alpha, **options))
+        earned = daily.of(name, alone)
+        if schedule:
+            # A result keeps no daily measure, so the day before's forecast stands in for it.
+            agenda = schedule.agenda(record["asset"] or name, own.index)
+            gaps = Conversion(earned, own.shift(), agenda).gaps(np.arange(len(own)), horizon)
+            own = own + gaps.mean(axis=1)
+        parts.append(value_at_risk(earned, own, alpha, horizon=horizon, **options))
         order.append(rows)
     return pd.concat(parts).iloc[np.argsort(np.concatenate(order))].set_axis(forecasts.index)
 
 
 def risk_table(
-    whole: Record, returns: Any, alpha: float, options: dict[str, Any], **bootstrap: Any
+    whole: Record, returns: Any, alpha: Any, options: dict[str, Any], **bootstrap: Any
 ) -> pd.DataFrame:
     """Build :meth:`BacktestResult.risk_summary`."""
-    result = on_common_assets(whole)
+    result, levels, tables = on_common_assets(whole), check_levels(alpha), {}
     working = [model for model in result.models if result.forecasts[model].notna().any()]
-    risks = {model: risk_forecasts(result, returns, model, alpha, **options) for model in working}
+    risks = {model: risk_forecasts(result, returns, model, levels, **options) for model in working}
+    for place, level in enumerate(levels):
+        own = {model: risk.iloc[:, [2 * place, 2 * place + 1, -1]] for model, risk in risks.items()}
+        judged = _judged(own, level, result.horizon, options["min_days"], bootstrap)
+        tables[level] = judged.reindex(result.models).rename_axis("model")
+    if len(levels) == 1:
+        return with_note_on_priors(tables[levels[0]], result)
+    table = pd.concat(tables, names=["alpha"]).swaplevel().loc[result.models]
+    return with_note_on_priors(table, result)
+
+
+def _judged(
+    risks: dict[Any, pd.DataFrame], alpha: float, horizon: int, min_days: Any, bootstrap: Any
+) -> pd.DataFrame:
+    """Score and test the models at one level, on the days that they share."""
     shared = pd.concat(risks, axis=1).notna().all(axis=1)
-    shared &= by_asset(shared).transform("sum") >= _FEWEST_DAYS
+    shared &= by_asset(shared).transform("sum") >= fewest_days(horizon)
     if not shared.any():
-        needed = options["min_days"] or fewest_returns(check_alpha(alpha))
+        needed = min_days or fewest_returns(alpha, horizon)
         raise TooFewDaysError(
             f"A value at risk at alpha={alpha:g} is learnt from {needed} earlier forecasts, and "
             f"judged on later ones; there are {by_asset(shared).size().max()} in all. Backtest on "
@@ -81,21 +113,21 @@ def risk_table(
         var, shortfall, earned = (column for _, column in risk[shared].items())
         losses[model] = fz0_loss(earned, var, shortfall, alpha)
         fz0 = by_asset(losses[model]).mean().mean()
-        rows[model] = {"fz0": fz0, **_breaches(earned, var, alpha)}
+        rows[model] = {"fz0": fz0, **_breaches(earned, var, alpha, horizon)}
     table = pd.DataFrame.from_dict(rows, orient="index")
     table.insert(0, "hit_rate", table.pop("hit_rate"))
     # Assets move together, so a panel's evidence is each day's mean.
     daily = pd.DataFrame(losses).groupby(level=-1).mean()
-    table.insert(2, "mcs_pvalue", model_confidence_set(daily, horizon=1, **bootstrap).pvalues)
-    return with_note_on_priors(table.reindex(result.models).rename_axis("model"), result)
+    table.insert(2, "mcs_pvalue", model_confidence_set(daily, horizon=horizon, **bootstrap).pvalues)
+    return table
 
 
-def _breaches(earned: pd.Series, var: pd.Series, alpha: float) -> dict[str, Any]:
+def _breaches(earned: pd.Series, var: pd.Series, alpha: float, horizon: int) -> dict[str, Any]:
     """Test one asset's breaches; for a panel, count the assets on which each test rejects."""
     if earned.index.nlevels == 1:
-        return asdict(breach_tests(earned, var, alpha))
+        return asdict(breach_tests(earned, var, alpha, horizon=horizon))
     tests = pd.DataFrame(
-        asdict(breach_tests(earned.to_numpy()[rows], var.to_numpy()[rows], alpha))
+        asdict(breach_tests(earned.to_numpy()[rows], var.to_numpy()[rows], alpha, horizon=horizon))
         for rows in asset_rows(earned.index).values()
     )
     rejected = (tests.filter(like="_pvalue") < _SIGNIFICANCE).mean()
@@ -104,6 +136,7 @@ def _breaches(earned: pd.Series, var: pd.Series, alpha: float) -> dict[str, Any]
         **rejected.rename(lambda name: name.replace("_pvalue", "_rejected")),
         "n_days": tests["n_days"].sum(),
         "n_assets": len(tests),
+        **{f"traffic_light_{z}": (tests["traffic_light"] == z).mean() for z in ("yellow", "red")},
     }
 
 
@@ -142,7 +175,7 @@ def own_returns(columns: Columns, column: int) -> np.ndarray:
     if (found := columns.measure("ret", column)) is None:
         labels = columns.panel.labels
         raise ValueError(
-            f"A value at risk needs the daily returns of {labels[column]!r}, and there is no "
-            f"column 'ret' for it among {listing(labels)}. Add one, or pass returns."
+            f"A value at risk, or cover='returns', needs the daily returns of {labels[column]!r}, "
+            f"and there is no column 'ret' for it among {listing(labels)}. Add one, or pass returns."
         )
     return columns.panel.values[:, found]

@@ -300,7 +300,7 @@ def tail(ranked: Any, alpha: float, horizon: int) -> tuple[float, float]:
 
 
 def coming_returns(
-    returns: Any, variances: Any, horizon: int, power: int = 1
+    returns: Any, variances: Any, horizon: int
 ) -> tuple[np.ndarray, np.ndarray, NamedSeries]:
     """Sum the ``horizon`` returns after each origin; NaN if an origin among them has none.
 
@@ -318,7 +318,7 @@ def coming_returns(
     days, origins = _days(earned, forecast)
     traded = np.union1d(days[known], origins[~np.isnan(forecast.values)])
     values = np.full(len(traded) + horizon, np.nan)
-    values[traded.searchsorted(days[known])] = earned.values[known] ** power
+    values[traded.searchsorted(days[known])] = earned.values[known]
     first = traded.searchsorted(origins, side="right")
     if len(origins) > 1 and np.isnan(values[first[:-1]]).all():
         raise ValueError(

@@ -1,0 +1,134 @@
+"""From the variance of a measure's hours to that of the returns, with the gaps of events."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._calendar import Calendar, calendar_of
+from .._protocol.composite import own_target, parameters, parts
+from .._schema.dates import day_numbers
+from ..features._events import Dates, EventCalendar, Events, Kind, parse_events
+from ..metrics._risk import coming_returns
+
+# Half-lives in days, of the recent level and of the returns' ratio to the measure.
+_FAST, _SLOW = 22, 500
+_FEWEST_DAYS = 20
+# No day counts for more than this many usual ones, so that a bad price spoils no later year.
+_MOST = 200
+# Kinds that always fall on the same day share their gap.
+_RIDGE = 0.01
+
+
+class Conversion:
+    """What the returns had shown, by each day, of the hours that a variance leaves out.
+
+    ``measure`` is each trading day's variance, or the forecast that was made for it.
+    """
+
+    def __init__(self, returns: Any, measure: pd.Series, agenda: EventCalendar | None) -> None:
+        following = coming_returns(returns, pd.Series(1.0, measure.index), 1)[0]
+        self._squares = pd.Series(following**2).shift()
+        self._measure, self._agenda = measure.reset_index(drop=True), agenda
+        self._ordinary = np.ones(len(measure), bool) if agenda is None else ~agenda.past.any(axis=1)
+        self._level = self._recent(self._measure)
+
+    @cached_property
+    def ratio(self) -> np.ndarray:
+        """Squared returns over the measure on ordinary days, each weighted by its recent level."""
+        counted, means = self._ordinary & self._squares.notna() & self._measure.notna(), []
+        for series in self._squares, self._measure:
+            capped = series.clip(upper=_MOST * self._recent(series).shift())
+            scaled = (capped / self._level).where(counted)
+            means.append(scaled.ewm(halflife=_SLOW, min_periods=_FEWEST_DAYS).mean())
+        return (means[0] / means[1]).where((means[0] > 0) & (means[1] > 0)).to_numpy()
+
+    def latest_ratio(self) -> float:
+        """Give the last day's :attr:`ratio`."""
+        if np.isnan(self.ratio[-1]):
+            raise ValueError(
+                f"cover='returns' needs {_FEWEST_DAYS} days without an event that have both a "
+                "variance and a return, not all zero. Give more days, or check the returns."
+            )
+        return float(self.ratio[-1])
+
+    def gaps(self, origins: np.ndarray, horizon: int) -> np.ndarray:
+        """Give what events add to each of the days after each origin, in the measure's units."""
+        if self._agenda is None:
+            return np.zeros((len(origins), horizon))
+        coming = self._agenda.coming(origins, self._agenda.calendar.outlook(origins, 0, horizon))
+        level, dummies = self._level.to_numpy(), self._agenda.past
+        excess = (self._squares / self.ratio - self._measure) / self._level.shift()
+        days = np.flatnonzero(~self._ordinary & excess.notna())
+        # Least squares on the events so far tells apart the kinds that sometimes share a day.
+        x = np.vstack([np.zeros(dummies.shape[1]), dummies[days]])[:, :, None]
+        y = np.append(0, np.minimum(excess.to_numpy()[days], _MOST))[:, None, None]
+        gram = np.cumsum(x * x.transpose(0, 2, 1), axis=0) + _RIDGE * np.eye(x.shape[1])
+        sizes = np.linalg.solve(gram, np.cumsum(x * y, axis=0))[:, :, 0].clip(0)
+        known = sizes[days.searchsorted(origins, side="right")] * level[origins, None]
+        return np.einsum("thk,tk->th", coming, np.nan_to_num(known))
+
+    def _recent(self, series: pd.Series) -> pd.Series:
+        moved = series.where(self._ordinary & (series > 0))
+        return moved.ewm(halflife=_FAST, ignore_na=True).mean()
+
+
+class Schedule:
+    """A model's events and exchange. Assets that trade on the same days share a calendar."""
+
+    def __init__(self, events: Events, exchange: str | None) -> None:
+        self.events, self.exchange = events, exchange
+        self._calendars: dict[bytes, Calendar] = {}
+
+    @staticmethod
+    def of(model: Any, index: pd.Index, assets: list[Any]) -> Schedule:
+        """Find them in any part of a model."""
+        given = [parameters(part) for part in parts(model)]
+        events, exchange = (
+            next((one[name] for one in given if one.get(name) is not None), None)
+            for name in ("events", "calendar")
+        )
+        return Schedule(parse_events(events, index, assets), exchange)
+
+    @staticmethod
+    def from_record(record: Mapping[str, Any]) -> Schedule:
+        """Read an entry of :func:`recorded_events`."""
+        dates = {
+            Kind(name, shared): {asset: Dates(*np.array(one)) for asset, one in by_asset.items()}
+            for name, shared, by_asset in record["kinds"]
+        }
+        return Schedule(Events(dates), record["calendar"])
+
+    def agenda(self, asset: Any, index: pd.Index) -> EventCalendar | None:
+        """Mark an asset's events on its trading days; None if the model has none."""
+        if not self.events.dates:
+            return None
+        days = day_numbers(index)
+        calendar = calendar_of(days, np.arange(len(days)), self.exchange)
+        return EventCalendar(
+            self._calendars.setdefault(days.tobytes(), calendar), self.events, str(asset)
+        )
+
+
+def recorded_events(
+    models: Mapping[Any, Any], index: pd.Index, assets: list[Any], label: Any
+) -> dict[str, Any]:
+    """Give the entry of a result's settings that holds its models' events, if they have any."""
+    records = {}
+    for name, model in models.items():
+        own = own_target([model])
+        alone = (own if isinstance(own, str) else label) if assets == [None] else None
+        # A model whose events cannot be read has failed, and said why.
+        with suppress(ValueError):
+            schedule = Schedule.of(model, index, [alone or asset for asset in assets])
+            if kinds := [
+                [*kind, {asset: np.array(dates).tolist() for asset, dates in by_asset.items()}]
+                for kind, by_asset in schedule.events.dates.items()
+            ]:
+                records[str(name)] = {"kinds": kinds, "calendar": schedule.exchange, "asset": alone}
+    return {"events": records} if records else {}
