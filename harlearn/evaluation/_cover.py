@@ -86,14 +86,14 @@ class Schedule:
         self._calendars: dict[bytes, Calendar] = {}
 
     @staticmethod
-    def of(model: Any, index: pd.Index, assets: list[Any]) -> Schedule:
-        """Find them in any part of a model."""
+    def of(model: Any, index: pd.Index, assets: list[Any] | None) -> Schedule:
+        """Find them in any part of a model; without ``assets``, only the exchange."""
         given = [parameters(part) for part in parts(model)]
         events, exchange = (
             next((one[name] for one in given if one.get(name) is not None), None)
             for name in ("events", "calendar")
         )
-        return Schedule(parse_events(events, index, assets), exchange)
+        return Schedule(parse_events(events, index, assets) if assets else Events({}), exchange)
 
     @staticmethod
     def from_record(record: Mapping[str, Any]) -> Schedule:

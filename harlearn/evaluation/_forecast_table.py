@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from numbers import Integral
 from typing import Any
 
@@ -15,7 +15,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._calendar import rows_per_year
-from .._protocol.composite import aimed_at, is_estimator, own_target, parameters, parts, steps_of
+from .._protocol.composite import aimed_at, all_tags, is_estimator, own_target, parameters, parts, paths, steps_of
 from .._protocol.tags import tags_of
 from .._schema.columns import Columns
 from .._schema.dates import day_of
@@ -36,10 +36,14 @@ from ..features._plausibility import STALE_CURE
 from ..features._targets import future_on_own_days
 from ..metrics import annualised_volatility
 from ..metrics._annual import check_days_per_year
-from ..metrics._risk import check_alpha, check_one_day
+from ..metrics._risk import check_levels, check_whole_horizon, risk_columns
+from ._any_regressor import latest_band, own_forecasts, pooled_forecasts
+from ._cover import Conversion, Schedule
+from ._jobs import common_timing
 from ._outcomes import BacktestData, Outcomes
-from ._risk import RISK, DailyReturns, latest_risk, own_returns
+from ._risk import DailyReturns, latest_risk, own_returns
 from ._routes import Route
+from ._term_structure import TERM, Horizons, total_and_forward
 
 VARIANCES = ["variance", "lower", "upper"]
 VOLATILITIES = ["volatility", "volatility_lower", "volatility_upper"]
@@ -49,11 +53,13 @@ def forecast_table(
     model: Any,
     X: Any,
     targets: Any = None,
-    horizons: int | Sequence[int] | None = None,
+    horizons: Any = None,
     coverage: float = 0.9,
     *,
-    risk: float | None = None,
+    risk: float | Sequence[float] | None = None,
+    cover: str = "target",
     returns: Any = None,
+    calendar: str | None = None,
     as_of: Any = None,
     window: int | None = None,
     days_per_year: float | None = None,
@@ -70,21 +76,31 @@ def forecast_table(
     Parameters
     ----------
     model : estimator
-        One of harlearn's models, or a Pipeline that ends in one. It is not changed.
+        Whatever :func:`backtest` takes; it is not changed. One without bands of its own gets them
+        from its past errors, which are held-out ones unless it is made of harlearn's models.
     X : DataFrame, Series or array
         What the model is fitted on.
     targets : list or "all", optional
         Columns or assets. By default the model's own; in a long panel, every asset.
-    horizons : int or list of int, optional
-        Days ahead. By default the model's own.
+    horizons : int, date or list, optional
+        Days ahead; by default the model's own. A date, such as an option's expiry, counts the
+        trading days up to its close.
     coverage : float, default=0.9
         That of the band.
-    risk : float, optional
-        Add the next day's value at risk and expected shortfall to the rows of horizon 1, with
-        this probability of a breach, such as 0.01. As in :func:`~harlearn.metrics.value_at_risk`,
-        they rest on past returns, here standardised by the fitted model.
+    risk : float or list of float, optional
+        Add the value at risk and expected shortfall of each horizon's whole return, with this
+        probability of a breach, such as 0.01. As in :func:`~harlearn.metrics.value_at_risk`,
+        they rest on past returns, here standardised by the fitted model. Whatever ``cover`` is,
+        they cover the hours of the returns, with the overnight gaps of the model's events.
+    cover : {"target", "returns"}, default="target"
+        With "returns", variances are those of the daily returns, in their hours and units: the
+        forecast times a slow ratio of squared returns to the target, plus the overnight gap that
+        each kind of coming event has had. The band is scaled with the forecast.
     returns : Series or DataFrame, optional
-        The daily returns for ``risk``, if the data have no ``ret``.
+        The daily returns for ``risk`` and ``cover``, if the data have no ``ret``.
+    calendar : str, optional
+        The exchange whose trading days lead up to a date in ``horizons``, such as "XNYS". By
+        default the model's; without one, holidays are inferred from the past.
     as_of : date, optional
         Forecast as on that evening. Later rows, columns that start later, and events whose
         ``known_from`` is later play no part.
@@ -100,14 +116,18 @@ def forecast_table(
     Returns
     -------
     DataFrame
-        Indexed by target and horizon, with these columns:
+        Indexed by target and horizon in days, with these columns:
 
         - ``origin``: the target's last day, at whose close the forecast is made.
+        - ``expiry``: the horizon's last trading day, if any horizon is a date.
         - ``variance``, ``lower``, ``upper``: the daily variance and its band.
         - ``volatility``, ``volatility_lower``, ``volatility_upper``: their annualised square
           roots; 0.2 is 20% a year if the variance is that of decimal returns.
         - ``value_at_risk``, ``expected_shortfall``: with ``risk``, positive losses in the units of
-          the returns.
+          the returns. With several levels, the names end in the level: ``value_at_risk_0.01``.
+        - ``total_variance``: the variance of all the horizon's days together.
+        - ``forward_variance``: the daily variance between the table's next shorter horizon and
+          this one. A negative one is a warning. With ``aggregate="last"``, both are NaN.
         - ``stale``: whether the data go on after the origin, which is also a warning.
         - ``error``: why a row is NaN, or else empty.
 
@@ -119,21 +139,17 @@ def forecast_table(
     >>> table.index.tolist()
     [('rv', 1), ('rv', 5), ('rv', 22)]
     """
-    if not is_estimator(model) or not hasattr(steps_of(model)[-1], "forecast"):
-        raise ValueError(
-            "model must be one of harlearn's models, such as AutoHAR(), or a Pipeline that ends "
-            f"in one; got {model!r}. Of a search, pass its best_estimator_."
-        )
+    if not is_estimator(model):
+        raise ValueError(f"model must be an estimator, such as AutoHAR(); got {model!r}.")
+    check_option("cover", cover, ("target", "returns"))
     check_share("coverage", coverage)
     check_option("errors", errors, ("warn", "ignore"))
     if window is not None:
         check_int("window", window)
     if days_per_year is not None:
         check_days_per_year(days_per_year)
-    days_ahead = _horizons(model, horizons)
-    if risk is not None:
-        check_alpha(risk)
-        check_one_day(min(days_ahead))
+    timing = common_timing({"model": model}, None, None, None)
+    levels = [] if risk is None else check_levels(risk)
     night = None if as_of is None else day_of("as_of", as_of)
     named = targets if targets is not None else own_target([model])
     # A target that is named, or given by position, stays, and fails if it has not started.
@@ -149,16 +165,24 @@ def forecast_table(
     chosen, source = _targets(inputs, targets, outcomes), outcomes.sources[0]
     outcomes.warn_of_jumps(source.column(*chosen.values()) if len(chosen) == 1 else None)
     late = outcomes.check_last_night(model, chosen.values(), night)
-    has_steps, names = len(steps_of(model)) > 1, Columns(source.panel, source.target.columns)
-    job = _Job(route, has_steps, inputs.index, days_ahead, coverage, window, days_per_year, risk)
-    tasks, daily = [], None if risk is None or returns is None else DailyReturns(returns)
-    for name, target in chosen.items():
+    names, uses_returns = Columns(source.panel, source.target.columns), levels or cover == "returns"
+    assets = [names.asset(source.column(target)) for target in chosen.values()]
+    schedule = Schedule.of(model, inputs.index, assets if uses_returns else None)
+    ahead = Horizons(
+        timing["horizon"] if horizons is None else horizons,
+        inputs.index,
+        calendar or schedule.exchange,
+    )
+    settings = ahead, timing["aggregate"], coverage, window, days_per_year, levels, cover
+    job = _Job(route, len(steps_of(model)) > 1, inputs, source, schedule, *settings)
+    tasks, daily = [], DailyReturns(returns) if uses_returns and returns is not None else None
+    for (name, target), asset in zip(chosen.items(), assets, strict=True):
         column, earned = source.column(target), None
         if daily is not None:
             earned = daily.of(name, alone=len(chosen) == 1)
-        elif risk is not None:
+        elif uses_returns:
             earned = pd.Series(own_returns(names, column), inputs.index)
-        tasks.append(delayed(job.rows)(name, target, source.panel.values[:, column], earned))
+        tasks.append(delayed(job.rows)(name, target, asset, source.panel.values[:, column], earned))
     # Threads share the panel, and the work done on it.
     with collected_warnings():
         done = Parallel(n_jobs, prefer="threads")(tasks)
@@ -166,8 +190,11 @@ def forecast_table(
         if not message.endswith(STALE_CURE):  # One warning below names them all.
             warn(message, category)
     rows = [row for own, _ in done for row in own]
-    columns = ["target", "horizon", "origin", *VARIANCES, *VOLATILITIES, *(RISK if risk else ())]
+    columns = ["target", "horizon", "origin", *["expiry"] * bool(ahead.dates), *VARIANCES]
+    columns += [*VOLATILITIES, *risk_columns(levels), *TERM]
     table = pd.DataFrame(rows, columns=[*columns, "error"])
+    if timing["aggregate"] == "mean":
+        table[TERM] = total_and_forward(table)
     last = inputs.index[-1]
     table.insert(len(columns), "stale", table["origin"].notna() & (table["origin"] != last))
     if errors == "warn":
@@ -175,7 +202,7 @@ def forecast_table(
     _warn_of_stale(table, last)
     table["stale"] |= late
     # A ForecastLog records these.
-    table.attrs = {"coverage": coverage, "risk": [risk] if risk else [], "window": window}
+    table.attrs = {"coverage": coverage, "risk": levels, "cover": cover, "window": window}
     return table.set_index(["target", "horizon"])
 
 
@@ -185,13 +212,18 @@ class _Job:
 
     route: Route
     has_steps: bool
-    index: pd.Index
-    horizons: list[int]
+    inputs: BacktestData
+    source: Any
+    schedule: Schedule
+    horizons: Horizons
+    aggregate: str
     coverage: float
     window: int | None
     days_per_year: float | None
-    alpha: float | None
+    levels: list[float]
+    cover: str
     _from_row: dict[int, Any] = field(default_factory=dict)
+    _pooled: dict[tuple[int, int], np.ndarray] = field(default_factory=dict)
 
     def rows(self, *target: Any) -> tuple[list[dict[str, Any]], list[Any]]:
         """Forecast one target, and give its warnings too."""
@@ -199,44 +231,100 @@ class _Job:
             return self._rows(*target), caught
 
     def _rows(
-        self, name: Any, target: Any, values: np.ndarray, returns: pd.Series | None
+        self, name: Any, target: Any, asset: str, values: np.ndarray, returns: pd.Series | None
     ) -> list[dict[str, Any]]:
         """Forecast one target, whose ``values`` are as the user gave them."""
-        traded = np.flatnonzero(~np.isnan(values))
-        rows = [{"target": name, "horizon": horizon, "error": ""} for horizon in self.horizons]
+        traded, index = np.flatnonzero(~np.isnan(values)), self.inputs.index
+        ends = self.horizons.after(index[traded])
+        rows = [{"target": name, "horizon": h, "expiry": end, "error": ""} for h, end in ends.items()]
         if not len(traded):
             return [row | {"error": "The column is empty."} for row in rows]
-        year = self.days_per_year or rows_per_year(self.index[traded])
+        year = self.days_per_year or rows_per_year(index[traded])
         # A new listing's model may learn from the other assets' earlier days.
         start = int(traded[-self.window]) if self.window and self.window < len(traded) else 0
-        traded, data = traded[traded >= start], self._data(start)
-        days = self.index[traded]
+        days = index[traded := traded[traded >= start]]
+        if returns is not None:
+            measure = pd.Series(values[traded], days)
+            conversion = Conversion(returns, measure, self.schedule.agenda(asset, days))
+            origins = np.arange(0 if self.levels else len(days) - 1, len(days))
+            gaps = cache(lambda: conversion.gaps(origins, max(ends)).cumsum(axis=1))
         for row in rows:
-            row["origin"] = days[-1]
+            row["origin"], horizon = days[-1], row["horizon"]
             try:
+                if not horizon:
+                    raise ValueError(
+                        f"A date in horizons leaves no trading day after {day_label(days[-1])}."
+                    )
                 self.route.check(target)
-                model = self._copy(target, row["horizon"])
-                model.fit(data, self._y(model, values, start))
-                band = steps_of(model)[-1].forecast(self.coverage)
+                band, fitted = self._fit(target, horizon, values, start, traded)
+                if returns is not None:
+                    # A model that does not rescale forecasts the returns' own variance already.
+                    unit = conversion.latest_ratio() if self._in_returns else 1.0
+                    spread = horizon if self.aggregate == "mean" else 1
+                    before = gaps()[:, horizon - spread - 1] if horizon > spread else 0
+                    gap = unit * (gaps()[:, horizon - 1] - before) / spread
+                    if self.cover == "returns":
+                        band = band * (1 + gap[-1] / band[0]) * conversion.latest_ratio() / unit
                 figures = *band, *annualised_volatility(band, year)
                 row.update(zip(VARIANCES + VOLATILITIES, figures, strict=True))
-                if self.alpha and row["horizon"] == 1:
-                    fitted = pd.Series(model.predict(data)[traded - start], days)
-                    row.update(latest_risk(returns, fitted, self.alpha, name))
+                if self.levels:
+                    check_whole_horizon(horizon, self.aggregate)
+                    variances = pd.Series(fitted + gap, days)
+                    row.update(latest_risk(returns, variances, self.levels, horizon, name))
             except ValueError as error:
                 row["error"] = str(error)
         return rows
+
+    def _fit(
+        self, target: Any, horizon: int, values: np.ndarray, start: int, traded: np.ndarray
+    ) -> tuple[np.ndarray, Any]:
+        """Give the last forecast with its band, and for a value at risk each day's forecast."""
+        model, timing = self._copy(target, horizon), {"horizon": horizon, "aggregate": self.aggregate}
+        if tags_of(last := steps_of(model)[-1]).is_model and hasattr(last, "forecast"):
+            model.fit(data := self._data(start), self._y(model, values, start))
+            band = np.array(last.forecast(self.coverage))
+            return band, model.predict(data)[traded - start] if self.levels else None
+        y = future_on_own_days(values[traded], horizon, self.aggregate)
+        if self.route.is_pooled:
+            fitted = self._pool(model, horizon, start)[traded, self._cells.place(target)]
+        else:
+            data, days = take_rows(self.route.data, traded), self.inputs.index[traded]
+            fitted = own_forecasts(model, data, y, timing, days)
+        return np.array(latest_band(fitted, y, horizon, self.coverage)), fitted
+
+    def _pool(self, model: Any, horizon: int, start: int) -> np.ndarray:
+        """Forecast a long panel's cells, with one fit for all its assets."""
+        if (horizon, start) not in self._pooled:
+            cells, panel = self._cells, self.source.panel
+            columns = map(self.source.column, cells.targets(None).values())
+            y = np.column_stack(
+                [future_on_own_days(panel.values[:, i], horizon, self.aggregate) for i in columns]
+            )
+            rows = (cells.day >= start) & self.inputs.given.notna().any(axis=1).to_numpy()
+            at, grid = (cells.day[rows], cells.asset[rows]), np.full(y.shape, np.nan)
+            grid[at] = pooled_forecasts(model, self.inputs.given[rows], y[at], horizon)
+            self._pooled[horizon, start] = grid
+        return self._pooled[horizon, start]
+
+    @property
+    def _cells(self) -> Cells:
+        assert self.inputs.cells is not None
+        return self.inputs.cells
+
+    @cached_property
+    def _in_returns(self) -> bool:
+        return all(parameters(p[-1]).get("rescale") is False for p in paths(self.route.estimator))
 
     def _copy(self, target: Any, horizon: int) -> Any:
         model = self.route.estimator
         if tags_of(model).is_model and {"target", "horizon"} <= self._parameters.keys():
             changes = {"horizon": horizon} | ({} if target is None else {"target": target})
             return type(model)(**self._parameters | changes)
-        model = clone(model) if target is None else aimed_at(model, target)
+        model = clone(model, safe=False) if target is None else aimed_at(model, target)
         for part in parts(model):
             if "horizon" in parameters(part):
                 part.set_params(horizon=horizon)
-        if tags_of(steps_of(model)[-1]).horizon != horizon:
+        if any(tags.is_model and tags.horizon != horizon for tags in all_tags(model)):
             raise ValueError(f"The model has no parameter 'horizon' to set to {horizon}.")
         return model
 
@@ -250,25 +338,14 @@ class _Job:
             return None
         tags = tags_of(steps_of(model)[-1])
         ahead = future_on_own_days(values[start:], tags.horizon or 1, tags.aggregate or "mean")
-        return pd.Series(ahead, self.index[start:])
+        return pd.Series(ahead, self.inputs.index[start:])
 
     def _data(self, start: int) -> Any:
-        data, rows = self.route.data, np.arange(start, len(self.index))
+        data, rows = self.route.data, np.arange(start, len(self.inputs.index))
         if start and start not in self._from_row:
             part = data.part(rows) if isinstance(data, Panel) else take_rows(data, rows)
             self._from_row[start] = part
         return self._from_row.get(start, data)
-
-
-def _horizons(model: Any, horizons: Any) -> list[int]:
-    if horizons is None:
-        horizons = tags_of(steps_of(model)[-1]).horizon
-    given = (
-        list(horizons) if np.iterable(horizons) and not isinstance(horizons, str) else [horizons]
-    )
-    if not given:
-        raise ValueError("horizons must hold at least one number of days, such as [1, 5, 22].")
-    return list(dict.fromkeys(check_int("Each horizon", horizon) for horizon in given))
 
 
 def _after_measure(model: Any, X: Any) -> tuple[Any, BacktestData]:

@@ -33,6 +33,11 @@ _SIGNIFICANCE = 0.05
 _WARM_UP = 22
 
 
+def next_days(horizon: int) -> str:
+    """Say whose return a value at risk is about."""
+    return "next day's" if horizon == 1 else f"next {horizon} days'"
+
+
 def latest_risk(
     returns: Any, variances: pd.Series, levels: list[float], horizon: int, name: Any
 ) -> dict[Any, float]:
@@ -62,7 +67,7 @@ def risk_forecasts(
     """Build :meth:`BacktestResult.value_at_risk`."""
     check_whole_horizon(horizon := result.horizon, result.aggregate)
     forecasts, parts, order, daily = result.forecasts[model], [], [], DailyReturns(returns)
-    alone, record = len(result.assets) < 2, result.settings.get("events", {}).get(str(model))
+    alone, record = len(result.assets) < 2, _events_of(result.settings, str(model))
     schedule = record and Schedule.from_record(record)
     for asset, rows in asset_rows(forecasts.index).items():
         own = forecasts.iloc[rows].droplevel(0) if result.is_panel else forecasts
@@ -76,6 +81,14 @@ def risk_forecasts(
         parts.append(value_at_risk(earned, own, alpha, horizon=horizon, **options))
         order.append(rows)
     return pd.concat(parts).iloc[np.argsort(np.concatenate(order))].set_axis(forecasts.index)
+
+
+def _events_of(settings: dict[str, Any], model: str) -> Any:
+    """Find a model's recorded events; a combination has those of its first member with any."""
+    described = settings.get("models", {}).get(model)
+    members = described.get("of", []) if isinstance(described, dict) else []
+    inherited = (_events_of(settings, member) for member in members if member != model)
+    return settings.get("events", {}).get(model) or next(filter(None, inherited), None)
 
 
 def risk_table(

@@ -274,12 +274,6 @@ def check_whole_horizon(horizon: int, aggregate: str | None) -> None:
         )
 
 
-def check_one_day(horizon: int) -> None:
-    """Refuse forecasts for more than the next day."""
-    if horizon != 1:
-        raise ValueError(f"Value at risk needs horizon=1; got horizon={horizon}.")
-
-
 def least_returns(alpha: float, horizon: int = 1) -> int:
     """With fewer past returns than these, even the worst of them is breached too often."""
     return math.ceil((horizon + 3) / 4 / alpha) - 1

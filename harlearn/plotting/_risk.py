@@ -4,17 +4,21 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from .._utils.checks import check_int
 from ..evaluation import BacktestResult
 from ..evaluation._forecast_table import VOLATILITIES
+from ..evaluation._risk import next_days
 from ._axes import GREY, axes, colours, dates, legend, one_asset
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_BANDS = 3
+# With more horizons than these, markers and labels would run into each other.
+_MOST_MARKED = 12
 
 
 def plot_term_structure(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
@@ -45,18 +49,22 @@ def plot_term_structure(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     levels = [level for level in table.index.names if level != "horizon"]
     named = [level for level in levels if len(table.index.unique(level)) > 1] or levels[:1]
     curves = list(table.groupby(named, sort=False)) if named else [(("forecast",), table)]
-    ax, lines = axes(ax), []
+    ax, lines, ticks = axes(ax), [], sorted(table.index.unique("horizon"))
+    style = "o-" if len(ticks) <= _MOST_MARKED else "-"
     for (_, rows), colour in zip(curves, colours(len(curves)), strict=True):
         rows = rows.reset_index().sort_values("horizon")
         horizons, (middle, lower, upper) = (
             rows["horizon"].to_numpy(),
             rows[VOLATILITIES].to_numpy(float).T,
         )
-        lines += ax.plot(horizons, middle, "o-", color=colour, markersize=4)
+        lines += ax.plot(horizons, middle, style, color=colour, markersize=4)
         if len(curves) <= _MOST_BANDS:
             ax.fill_between(horizons, lower, upper, color=colour, alpha=0.15, linewidth=0)
     legend(ax, lines, [", ".join(map(str, name)) for name, _ in curves])
-    ax.set_xticks(sorted(table.index.unique("horizon")))
+    if len(ticks) <= _MOST_MARKED and (np.diff(ticks) > (ticks[-1] - ticks[0]) / 40).all():
+        ax.set_xticks(ticks)
+    else:
+        ax.locator_params(axis="x", integer=True)
     ax.set(xlabel="days ahead", ylabel="annualised volatility")
     return ax
 
@@ -76,7 +84,7 @@ def plot_breaches(
     Parameters
     ----------
     result : BacktestResult
-        From a backtest of one-day forecasts.
+        From a backtest, at any horizon.
     returns : Series or DataFrame
         As in :meth:`~harlearn.evaluation.BacktestResult.value_at_risk`.
     model : str, optional
@@ -117,5 +125,5 @@ def plot_breaches(
     ]
     count = f"{hit.sum()} breaches,\n{alpha * len(hit):.0f} expected"
     legend(ax, handles, ["return", f"{alpha * 100:g}% value at risk", "expected shortfall", count])
-    ax.set_ylabel("next day's return")
+    ax.set_ylabel(f"{next_days(result.horizon)} return")
     return ax

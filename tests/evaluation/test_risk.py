@@ -59,9 +59,9 @@ def test_days_that_a_prior_has_seen_are_noted():
     assert "The prior of 'true'" in repr(result.risk_summary(returns, n_draws=50))
 
 
-def test_longer_horizons_and_short_runs_are_refused():
-    with pytest.raises(ValueError, match="needs horizon=1; got horizon=5"):
-        BacktestResult.risk_summary(*one_asset(300, horizon=5))
+def test_forecasts_of_a_last_day_and_short_runs_are_refused():
+    with pytest.raises(ValueError, match="of the last day alone"):
+        BacktestResult.risk_summary(*one_asset(300, horizon=5, aggregate="last"))
     with pytest.raises(ValueError, match=r"from 250 earlier forecasts.* 199 in all"):
         BacktestResult.risk_summary(*one_asset(200), alpha=0.01)
 
