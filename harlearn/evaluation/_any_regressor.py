@@ -31,7 +31,7 @@ def own_forecasts(
         target = without_overlap(training, known, timing).set_axis(dates[:stop])
         return np.ravel(purging_once(model, **timing).fit(training, target).predict(X))
 
-    return _held_out(model, fitted_before, np.arange(len(y)))
+    return _held_out(model, fitted_before, np.arange(len(y)), y)
 
 
 def pooled_forecasts(model: Any, X: pd.DataFrame, y: np.ndarray, horizon: int) -> np.ndarray:
@@ -44,20 +44,22 @@ def pooled_forecasts(model: Any, X: pd.DataFrame, y: np.ndarray, horizon: int) -
         target.attrs["horizon"] = horizon
         return np.ravel(clone(model, safe=False).fit(X[rows], target).predict(X))
 
-    return _held_out(model, fitted_before, day)
+    return _held_out(model, fitted_before, day, y)
 
 
-def _held_out(model: Any, fitted_before: Callable[[int], Any], day: np.ndarray) -> np.ndarray:
+def _held_out(
+    model: Any, fitted_before: Callable[[int], Any], day: np.ndarray, y: np.ndarray
+) -> np.ndarray:
     """Walk forward in a few blocks, as a learner's errors on its own sample are too small."""
     last = int(day.max())
     latest = fitted_before(last).astype(float)
     if all(tags_of(path[-1]).is_model for path in paths(model)):
         return latest
-    forecasts = np.where(day == last, latest, np.nan)
+    forecasts = np.where(np.isnan(y), latest, np.nan)
     for stop in np.arange(1, _BLOCKS) * last // _BLOCKS:
         # An early block may be too short for this estimator.
         with suppress(ValueError), collected_warnings():
-            forecasts = np.where((stop <= day) & (day < last), fitted_before(stop), forecasts)
+            forecasts = np.where((stop <= day) & ~np.isnan(y), fitted_before(stop), forecasts)
     return forecasts
 
 

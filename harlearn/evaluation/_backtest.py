@@ -16,6 +16,7 @@ from .._utils.checks import warn
 from ..exceptions import EvaluationWarning
 from ..model_selection._splits import forward_folds
 from ._checkpoint import Checkpoint
+from ._cover import recorded_events
 from ._fingerprint import describe
 from ._jobs import Piece, Task, common_timing, futures, pooled_task
 from ._outcomes import BacktestData
@@ -137,6 +138,7 @@ def backtest(
     }
     if priors := prior_ends(models):
         settings["priors"] = priors
+    settings |= recorded_events(models, inputs.index, list(outcomes), label)
     done = run_tasks(models, routes, inputs, tasks, pool, n_jobs, checkpoint)
     return assemble(list(models), tasks, done, inputs.index, settings, failures)
 

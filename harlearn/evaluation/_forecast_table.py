@@ -15,7 +15,16 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._calendar import rows_per_year
-from .._protocol.composite import aimed_at, all_tags, is_estimator, own_target, parameters, parts, paths, steps_of
+from .._protocol.composite import (
+    aimed_at,
+    all_tags,
+    is_estimator,
+    own_target,
+    parameters,
+    parts,
+    paths,
+    steps_of,
+)
 from .._protocol.tags import tags_of
 from .._schema.columns import Columns
 from .._schema.dates import day_of
@@ -236,7 +245,9 @@ class _Job:
         """Forecast one target, whose ``values`` are as the user gave them."""
         traded, index = np.flatnonzero(~np.isnan(values)), self.inputs.index
         ends = self.horizons.after(index[traded])
-        rows = [{"target": name, "horizon": h, "expiry": end, "error": ""} for h, end in ends.items()]
+        rows = [
+            {"target": name, "horizon": h, "expiry": end, "error": ""} for h, end in ends.items()
+        ]
         if not len(traded):
             return [row | {"error": "The column is empty."} for row in rows]
         year = self.days_per_year or rows_per_year(index[traded])
@@ -279,7 +290,10 @@ class _Job:
         self, target: Any, horizon: int, values: np.ndarray, start: int, traded: np.ndarray
     ) -> tuple[np.ndarray, Any]:
         """Give the last forecast with its band, and for a value at risk each day's forecast."""
-        model, timing = self._copy(target, horizon), {"horizon": horizon, "aggregate": self.aggregate}
+        model, timing = (
+            self._copy(target, horizon),
+            {"horizon": horizon, "aggregate": self.aggregate},
+        )
         if tags_of(last := steps_of(model)[-1]).is_model and hasattr(last, "forecast"):
             model.fit(data := self._data(start), self._y(model, values, start))
             band = np.array(last.forecast(self.coverage))

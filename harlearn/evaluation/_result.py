@@ -338,16 +338,17 @@ class BacktestResult(Record):
         self,
         returns: Any,
         model: Any = None,
-        alpha: float = 0.05,
+        alpha: float | Sequence[float] = 0.05,
         *,
         window: int | None = None,
         min_days: int | None = None,
     ) -> pd.DataFrame:
         """Give a model's ``value_at_risk`` and ``expected_shortfall``, and the ``next_return``.
 
-        They are by origin, from :func:`~harlearn.metrics.value_at_risk`, and need one-day
-        forecasts. ``returns`` are daily, each under the day on which it was earned: a Series, a
-        frame with ``ret`` or ``AAPL:ret``, or one with a column for each asset.
+        They are by origin, for the whole horizon's return, from
+        :func:`~harlearn.metrics.value_at_risk`. A model with events gets each kind's overnight gap,
+        as learnt from earlier returns. ``returns`` are daily, each under the day on which it was
+        earned: a Series, a frame with ``ret`` or ``AAPL:ret``, or a column for each asset.
         """
         options = {"window": window, "min_days": min_days}
         return _risk.risk_forecasts(self, returns, self._model(model), alpha, **options)
@@ -355,7 +356,7 @@ class BacktestResult(Record):
     def risk_summary(
         self,
         returns: Any,
-        alpha: float = 0.05,
+        alpha: float | Sequence[float] = 0.05,
         *,
         window: int | None = None,
         min_days: int | None = None,
@@ -368,9 +369,10 @@ class BacktestResult(Record):
         was earned: a Series, a frame with ``ret`` or ``AAPL:ret``, or a column for each asset.
 
         The columns are the ``hit_rate``, which should be near ``alpha``; the mean ``fz0`` loss
-        and the ``mcs_pvalue`` under it; and the p-values of
-        :func:`~harlearn.metrics.breach_tests`. A panel gives means over assets, and in place of
-        each test's p-value the share of assets on which it rejects at 5%.
+        and the ``mcs_pvalue`` under it; and the p-values and ``traffic_light`` of
+        :func:`~harlearn.metrics.breach_tests`. A panel gives means over assets, and the shares of
+        assets on which each test rejects at 5%, and whose light is yellow or red. With several
+        levels, rows are indexed by model and ``alpha``.
         """
         options = {"window": window, "min_days": min_days}
         return _risk.risk_table(

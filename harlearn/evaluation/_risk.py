@@ -16,6 +16,7 @@ from ..exceptions import ModelWarning
 from ..metrics import breach_tests, fz0_loss, model_confidence_set, value_at_risk
 from ..metrics._inference import TooFewDaysError, fewest_days
 from ..metrics._risk import (
+    RISK,  # noqa: F401
     check_levels,
     check_whole_horizon,
     coming_returns,
@@ -31,6 +32,7 @@ from ._summary import on_common_assets, with_note_on_priors
 _SIGNIFICANCE = 0.05
 # A fit's first forecasts lack their lags.
 _WARM_UP = 22
+_FEWEST_HORIZONS = 3
 
 
 def next_days(horizon: int) -> str:
@@ -42,11 +44,13 @@ def latest_risk(
     returns: Any, variances: pd.Series, levels: list[float], horizon: int, name: Any
 ) -> dict[Any, float]:
     """Give the value at risk of the last of a fit's forecasts."""
+    from scipy.stats import norm
+
     variances = variances.iloc[min(_WARM_UP, len(variances) - 1) :]
     following, complete, scale = coming_returns(returns, variances, horizon)
     draws = (following / scale.values)[: complete[-1]]
     ranked, alpha = np.sort(draws[~np.isnan(draws)]), min(levels)
-    if len(ranked) < (least := least_returns(alpha, horizon)):
+    if len(ranked) < (least := max(least_returns(alpha), _FEWEST_HORIZONS * horizon)):
         raise ValueError(
             f"A value at risk at alpha={alpha:g} needs {least} past returns after the first "
             f"{_WARM_UP} days, and there are {len(ranked)}. Give more days, or a larger alpha."
@@ -54,10 +58,15 @@ def latest_risk(
     if len(ranked) < (enough := fewest_returns(alpha, horizon)):
         warn(
             f"The value at risk of {name!r} rests on the worst few of only {len(ranked)} returns, "
-            f"and is rough. Give it {enough + len(variances) - len(ranked) + _WARM_UP} days or more.",
+            f"and is rough. Give it {enough + _WARM_UP + horizon} days or more.",
             ModelWarning,
         )
-    losses = -scale.values[-1] * np.ravel([tail(ranked, level, horizon) for level in levels])
+    tails = np.array([tail(ranked, level, horizon) for level in levels])
+    # With too few separate returns to show a tail, it is at least the normal one.
+    unseen = [len(ranked) < horizon * least_returns(level) for level in levels]
+    normal = np.column_stack([norm.ppf(levels), -norm.pdf(norm.ppf(levels)) / levels])
+    tails[unseen] = np.minimum(tails, normal * np.sqrt(np.mean(ranked**2)))[unseen]
+    losses = -scale.values[-1] * tails.ravel()
     return dict(zip(risk_columns(levels), losses, strict=True))
 
 
@@ -188,7 +197,7 @@ def own_returns(columns: Columns, column: int) -> np.ndarray:
     if (found := columns.measure("ret", column)) is None:
         labels = columns.panel.labels
         raise ValueError(
-            f"A value at risk, or cover='returns', needs the daily returns of {labels[column]!r}, "
-            f"and there is no column 'ret' for it among {listing(labels)}. Add one, or pass returns."
+            f"Risk, like cover='returns', needs the daily returns of {labels[column]!r}, and there "
+            f"is no column 'ret' for it among {listing(labels)}. Add one, or pass returns."
         )
     return columns.panel.values[:, found]

@@ -26,7 +26,9 @@ class Horizons:
             raise ValueError("horizons must hold at least one number of days, such as [1, 5, 22].")
         self.dates = [one for one in self._given if isinstance(one, pd.Timestamp)]
         if self.dates and not is_dated(index):
-            raise ValueError("A horizon that is a date needs dates, but X has none. Index X by date.")
+            raise ValueError(
+                "A horizon is a date, but X has no dates. Index X by date."
+            )
         self._exchange, self._known = exchange, dict[bytes, dict[int, Any]]()
 
     def after(self, days: pd.Index) -> dict[int, Any]:
@@ -50,7 +52,7 @@ def _checked(horizon: Any) -> Any:
         return check_int("Each horizon", horizon)
     if (dates := parse_dates(pd.Index([horizon]))) is None or dates.hasnans:
         raise ValueError(
-            f"Each horizon must be a number of days, or a date such as '2024-03-15'; got {horizon!r}."
+            f"Each horizon must be a number of days, or a date like '2024-03-15'; got {horizon!r}."
         )
     return dates[0]
 

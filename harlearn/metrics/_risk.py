@@ -286,7 +286,7 @@ def fewest_returns(alpha: float, horizon: int = 1) -> int:
 
 def tail(ranked: Any, alpha: float, horizon: int) -> tuple[float, float]:
     """Give the quantile of sorted standardised returns, and their mean up to it."""
-    rank = alpha * (len(ranked) + 1) - (horizon - 1) / 4
+    rank = max(alpha * (len(ranked) + 1) - (horizon - 1) / 4, 1)
     # The tolerance keeps a rank that is whole from rounding down.
     count = int(rank + 1e-9)
     below, above = ranked[count - 1 : count + 1]

@@ -18,6 +18,7 @@ from .. import plotting
 from .._utils.checks import warn
 from ..evaluation import BacktestResult
 from ..evaluation._export import cells, write_text
+from ..evaluation._risk import next_days
 from ..evaluation._selections import selection_kinds
 from ..exceptions import EvaluationWarning, HarlearnWarning
 from ..metrics._inference import TooFewDaysError
@@ -180,7 +181,7 @@ def _risk(result: BacktestResult, returns: Any, alpha: float) -> Iterator[str]:
     except TooFewDaysError as error:
         warn(f"The value at risk is not judged. {error}", EvaluationWarning)
         return
-    yield f"<h2>The next day's {alpha * 100:g}% value at risk</h2>"
+    yield f"<h2>The {next_days(result.horizon)} {alpha * 100:g}% value at risk</h2>"
     yield _table(readable(summary))
     yield _paragraph(risk_note(alpha, result.is_panel), "note")
     best = summary["fz0"].idxmin()
@@ -215,6 +216,7 @@ def _settings(result: BacktestResult) -> pd.DataFrame:
     from .. import __version__
 
     settings = {"horizon": result.horizon, "aggregate": result.aggregate, **result.settings}
+    settings.pop("events", None)  # Each model's own entry shows them.
     models = {f"model {name}": one for name, one in settings.pop("models", {}).items()}
     rows = {**settings, **models, "harlearn": __version__}
     values = [one if isinstance(one, str) else _spell(one) for one in rows.values()]

@@ -104,11 +104,11 @@ def test_a_stale_target_is_marked_and_a_failure_stops_nothing(daily):
 
 
 def test_the_latest_value_at_risk_is_filtered_historical_simulation(daily):
-    table = forecast_table(LOG_HAR, daily, "B", [1, 5], risk=0.01)
+    table = forecast_table(LOG_HAR, daily, "B", 1, risk=0.01)
     fitted = clone(LOG_HAR).set_params(target="B").fit(daily).predict(daily)[23:]
     draws = daily["B:ret"].to_numpy()[24:] / fitted[:-1] ** 0.5
     expected = -np.quantile(draws, 0.01, method="weibull") * fitted[-1] ** 0.5
-    assert_allclose(table["value_at_risk"], [expected, np.nan])
+    assert table["value_at_risk"].iloc[0] == pytest.approx(expected)
     assert table["expected_shortfall"].iloc[0] > expected
     with pytest.warns(ModelWarning, match="only 177 returns"):
         forecast_table(LOG_HAR, daily, "B", risk=0.01, window=200)
@@ -122,11 +122,11 @@ def test_a_year_has_365_days_where_weekends_trade(daily):
 
 def test_mistakes_are_refused_by_name(daily):
     refused = {
-        "one of harlearn's models": (Ridge(), {}),
+        "must be an estimator": (Ridge, {}),
         "Set target to one of 'A', 'B', 'C'": (LOG_HAR, {}),
         "'Z' is not a column": (LOG_HAR, {"targets": ["A", "Z"]}),
         "Each horizon must be": (LOG_HAR, {"targets": "A", "horizons": [1, 0]}),
-        "needs horizon=1": (LOG_HAR, {"targets": "A", "horizons": 5, "risk": 0.01}),
+        "needs 300 past returns": (LOG_HAR, {"targets": "A", "horizons": 100, "risk": 0.01}),
         "needs 999 past returns": (LOG_HAR, {"targets": "A", "risk": 0.001}),
         "Too few days": (LOG_HAR, {"targets": "all", "window": 10}),
     }
