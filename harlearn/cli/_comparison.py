@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._utils.checks import warn
 from ..evaluation import BacktestResult
+from ..evaluation._risk import next_days
 from ..exceptions import EvaluationWarning
 from ..report import write_report
 from ..report._tables import readable, risk_note
@@ -79,11 +80,11 @@ def show(study: Study, results: Mapping[int, BacktestResult], returns: Any) -> N
 
 
 def write_page(study: Study, result: BacktestResult, returns: Any, path: str) -> None:
-    """Write one horizon's report; that of one day shows the value at risk, if it was asked for."""
+    """Write one horizon's report, with the value at risk at the first level asked for."""
     args = study.args
     options = {"loss": args.loss, "coverage": args.coverage}
-    if returns is not None and result.horizon == 1:
-        options |= {"returns": returns, "alpha": args.risk}
+    if returns is not None and (result.horizon == 1 or args.aggregate == "mean"):
+        options |= {"returns": returns, "alpha": study.levels[0]}
     title = f"Forecast comparison: {study.source}"
     write_report(result, path, args.benchmark, title=title, **options)
 
@@ -118,18 +119,23 @@ def _section(study: Study, result: BacktestResult, returns: Any) -> _Section:
             benchmark, loss=args.loss
         )
         blocks += [f"Shares of the assets, against {benchmark}:", text_table(readable(shares))]
-    if returns is not None and result.horizon == 1:
+    judged = {}
+    for level in study.levels:
         try:
-            risk = tables["risk_summary"] = result.risk_summary(returns, args.risk)
+            risk = judged[level] = result.risk_summary(returns, level)
         except ValueError as error:  # As above.
             warn(f"The value at risk is not judged. {error}", EvaluationWarning)
-        else:
-            blocks += [
-                study.in_rows(f"The next day's {args.risk * 100:g}% value at risk, out of sample:"),
-                text_table(readable(risk.drop(columns="n_assets", errors="ignore"))),
-                paragraph(risk_note(args.risk, result.is_panel)),
-            ]
-            table = table.join(risk.rename(columns={name: f"{name}_risk" for name in table}))
+            continue
+        title = f"The {next_days(result.horizon)} {level * 100:g}% value at risk, out of sample:"
+        blocks += [
+            study.in_rows(title),
+            text_table(readable(risk.drop(columns="n_assets", errors="ignore"))),
+            paragraph(risk_note(level, result.is_panel)),
+        ]
+        risk = risk.add_suffix(f"_{level:g}" * (len(study.levels) > 1))
+        table = table.join(risk.rename(columns={name: f"{name}_risk" for name in table}))
+    if judged:
+        tables["risk_summary"] = pd.concat(one.assign(alpha=at) for at, one in judged.items())
     return _Section(blocks, table, tables, verdict)
 
 

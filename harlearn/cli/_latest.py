@@ -9,8 +9,9 @@ import pandas as pd
 from .._utils.checks import day_label, warn
 from .._utils.files import atomic_path
 from ..evaluation._forecast_table import VARIANCES, VOLATILITIES
-from ..evaluation._risk import RISK
+from ..evaluation._risk import next_days
 from ..exceptions import EvaluationWarning
+from ..metrics._risk import RISK, risk_columns
 from ..report._verdict import target_phrase
 from ._known import event_blocks, name_events
 from ._messages import for_the_command
@@ -45,14 +46,16 @@ def latest_forecasts(
 
 def forecast_blocks(study: Study, table: pd.DataFrame, units: Units) -> list[str]:
     """Lay out :func:`latest_forecasts` for the screen."""
-    args = study.args
+    args, horizons = study.args, table["horizon"].unique()
     band = f"{args.coverage * 100:g}% band"
     shown = pd.DataFrame(index=table.index)
     made = f"the close of {day_label(table['origin'].iloc[0])}"
     if table["origin"].nunique() > 1:
         made, shown["origin"] = "each target's last close", table["origin"].map(day_label)
-    target = target_phrase(args.horizons[0], args.aggregate)
-    if len(args.horizons) > 1:
+    target = target_phrase(horizons[0], args.aggregate)
+    if "expiry" in table:
+        shown["expiry"] = table["expiry"].map(day_label)
+    if len(horizons) > 1:
         shown[study.in_rows("days")] = table["horizon"].astype(str)
         span = "mean daily variance over" if args.aggregate == "mean" else "daily variance at"
         target = f"the {span} each horizon"
@@ -66,7 +69,7 @@ def forecast_blocks(study: Study, table: pd.DataFrame, units: Units) -> list[str
         text_table(shown),
         paragraph(units.note()),
         *event_blocks(table),
-        *(_risk_blocks(study, table) if args.risk and table[RISK].notna().any(axis=None) else ()),
+        *_risk_blocks(study, table),
     ]
 
 
@@ -88,13 +91,21 @@ def save_plot(table: pd.DataFrame, units: Units, path: str) -> None:
 
 def _risk_blocks(study: Study, table: pd.DataFrame) -> list[str]:
     pattern = {"decimal": "{:.2%}", "percent": "{:.2f}%"}.get(study.targets.return_units or "")
-    losses = table[RISK].dropna().map((pattern or "{:#.4g}").format)
-    level = f"{study.args.risk * 100:g}%"
-    return [
-        study.in_rows(f"The next day's risk at {level}:"),
-        text_table(losses.rename(columns=lambda name: name.replace("_", " "))),
+    blocks, columns = [], risk_columns(study.levels)
+    for level, *pair in zip(study.levels, columns[::2], columns[1::2], strict=True):
+        if len(rows := table.dropna(subset=pair)):
+            losses = rows[pair].map((pattern or "{:#.4g}").format)
+            losses.columns = pd.Index([name.replace("_", " ") for name in RISK])
+            whose = next_days(rows["horizon"].iloc[0])
+            if rows["horizon"].nunique() > 1:
+                whose = "whole horizon's"
+                losses.insert(0, study.in_rows("days"), rows["horizon"].astype(str).to_numpy())
+            blocks += [study.in_rows(f"The {whose} risk at {level * 100:g}%:"), text_table(losses)]
+    chance = " or ".join(f"{level * 100:g}%" for level in study.levels)
+    return blocks and [
+        *blocks,
         paragraph(
-            f"The chance of losing more than the value at risk is {level}, and such a loss is the "
+            f"The chance of losing more than the value at risk is {chance}, and such a loss is the "
             "expected shortfall on average. Both are log returns"
             + ("." if pattern else ", in the data's own units."),
         ),

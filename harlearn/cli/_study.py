@@ -18,6 +18,7 @@ from .._utils.checks import listing, warn
 from ..evaluation import forecast_table
 from ..evaluation._risk import own_returns
 from ..exceptions import ModelWarning
+from ..metrics._risk import check_levels
 from . import _models
 from ._data import Data, read_data, with_factors
 from ._known import read_known, with_reader
@@ -93,6 +94,11 @@ class Study:
     def is_panel(self) -> bool:
         """Whether the targets were asked for as several."""
         return self.targets.is_panel
+
+    @property
+    def levels(self) -> list[float]:
+        """The probabilities of a breach that were asked for."""
+        return check_levels(self.args.risk) if self.args.risk else []
 
     @property
     def source(self) -> str:
@@ -178,10 +184,6 @@ def _check_mix(args: argparse.Namespace, names: list[str]) -> None:
     """Refuse models and options that do not go together."""
     entries = {name: _models.entry(name) for name in names}
     needs = {one.needs for one in entries.values()}
-    if args.risk and 1 not in args.horizons:
-        raise ValueError(
-            "--risk is for the next day, as returns over several days overlap: add 1 to --horizon."
-        )
     if args.risk and "returns" in needs:
         raise ValueError("--risk needs daily returns, which double-shrinkage does not keep.")
     if "factors" in needs and args.factors is None:

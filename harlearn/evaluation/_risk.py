@@ -16,7 +16,6 @@ from ..exceptions import ModelWarning
 from ..metrics import breach_tests, fz0_loss, model_confidence_set, value_at_risk
 from ..metrics._inference import TooFewDaysError, fewest_days
 from ..metrics._risk import (
-    RISK,  # noqa: F401
     check_levels,
     check_whole_horizon,
     coming_returns,

@@ -42,14 +42,14 @@ def forecasts(run, data, flags=""):
 
 
 def test_one_command_gives_the_term_structure_and_the_value_at_risk(run, tmp_path):
-    expected = forecast_table(AutoHAR(), DAILY, horizons=[1, 5, 22], risk=0.01)
-    found = forecasts(run, BARS, "--horizon 1,5,22 --risk 0.01")
+    expected = forecast_table(AutoHAR(), DAILY, horizons=[1, 5, 22], risk=0.025)
+    found = forecasts(run, BARS, "--horizon 1,5,22 --risk 0.025")
     same = ["variance", "lower", "upper", "value_at_risk", "expected_shortfall"]
     assert_allclose(found[same], expected[same], rtol=1e-6)
     assert_allclose(found["volatility"], 100 * expected["volatility"], rtol=1e-6)
-    out, (note,) = run(BARS, "forecast --horizon 1,5,22 --risk 0.01 --plot curve.svg")
+    out, (note,) = run(BARS, "forecast --horizon 1,5,22 --risk 0.025 --plot curve.svg")
     assert "The data are prices" in note
-    assert f"{expected['value_at_risk'].iloc[0]:.2%}" in out
+    assert all(f"{loss:.2%}" in out for loss in expected["value_at_risk"])
     assert "<svg" in (tmp_path / "curve.svg").read_text(encoding="utf-8")
 
 
@@ -122,11 +122,12 @@ def test_compare_judges_each_horizon_and_the_risk_against_gjr(run, tmp_path):
     daily, weekly = (BacktestResult.load(tmp_path / f"run-h{h}.parquet") for h in (1, 5))
     summary = pd.DataFrame(found["summary"]).set_index(["horizon", "model"])
     assert_allclose(summary.loc[5, "qlike"], weekly.losses().mean())
-    assert_allclose(pd.DataFrame(found["risk_summary"])["fz0"], daily.risk_summary(DAILY)["fz0"])
+    risk = pd.concat(result.risk_summary(DAILY) for result in (daily, weekly))
+    assert_allclose(pd.DataFrame(found["risk_summary"])["fz0"], risk["fz0"])
     table = pd.read_csv(io.StringIO(run(BARS, f"compare {flags} --format csv")[0]))
     assert_allclose(table["qlike"], summary["qlike"])
-    assert table["hit_rate"].notna().equals(table["horizon"] == 1)
-    assert table["value_at_risk"].notna().equals(table["horizon"] == 1)
+    assert_allclose(table["hit_rate"], risk["hit_rate"])
+    assert table["value_at_risk"].notna().all()
 
 
 @printed("EvaluationWarning")
@@ -140,7 +141,7 @@ def test_too_few_days_to_judge_the_risk_lose_nothing(run, tmp_path):
 @pytest.mark.parametrize(
     ("data", "flags", "status", "message"),
     [
-        (BARS, "--horizon 5 --risk 0.01", 1, "add 1 to --horizon"),
+        (BARS, "--horizon 5 --aggregate last --risk 0.01", 1, "last day alone"),
         (BARS, "--risk 0.99", 2, "such as 0.01"),
         (BARS, "--horizon 1,x", 2, "whole number"),
         (BARS, "--plot curve.txt", 2, "must end in .png"),
