@@ -184,6 +184,8 @@ def _check_mix(args: argparse.Namespace, names: list[str]) -> None:
     """Refuse models and options that do not go together."""
     entries = {name: _models.entry(name) for name in names}
     needs = {one.needs for one in entries.values()}
+    if args.risk and args.aggregate == "last" and 1 not in args.horizons:
+        raise ValueError("--risk is that of a whole horizon: leave out --aggregate last.")
     if args.risk and "returns" in needs:
         raise ValueError("--risk needs daily returns, which double-shrinkage does not keep.")
     if "factors" in needs and args.factors is None:

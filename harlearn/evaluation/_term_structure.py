@@ -26,9 +26,7 @@ class Horizons:
             raise ValueError("horizons must hold at least one number of days, such as [1, 5, 22].")
         self.dates = [one for one in self._given if isinstance(one, pd.Timestamp)]
         if self.dates and not is_dated(index):
-            raise ValueError(
-                "A horizon is a date, but X has no dates. Index X by date."
-            )
+            raise ValueError("A horizon is a date, but X has no dates. Index X by date.")
         self._exchange, self._known = exchange, dict[bytes, dict[int, Any]]()
 
     def after(self, days: pd.Index) -> dict[int, Any]:

@@ -141,7 +141,7 @@ def test_too_few_days_to_judge_the_risk_lose_nothing(run, tmp_path):
 @pytest.mark.parametrize(
     ("data", "flags", "status", "message"),
     [
-        (BARS, "--horizon 5 --aggregate last --risk 0.01", 1, "last day alone"),
+        (BARS, "--horizon 5 --aggregate last --risk 0.01", 1, "leave out --aggregate"),
         (BARS, "--risk 0.99", 2, "such as 0.01"),
         (BARS, "--horizon 1,x", 2, "whole number"),
         (BARS, "--plot curve.txt", 2, "must end in .png"),
