@@ -10,13 +10,17 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from .vocabulary import (
+    ADJUSTED,
     BAR,
     COUNT,
     FIELD_OF,
     IMPLIED,
     MEASURE,
+    OWN_RETURN,
+    PREVIOUS,
     PRICE,
     RETURN,
+    ROLE_WORDS,
     SIDED,
     TICKERS,
     VARIANCE,
@@ -34,7 +38,6 @@ _LONGEST_TICKER = 5
 _LONGEST_HEADER = 120
 # The rank of a column that the user named.
 GIVEN = -1
-ADJUSTED = "adj_close"
 # Words that make another thing of a field, as in "Open Interest". Short ones may be tickers.
 _QUALIFIER = re.compile(
     r"(?i:time|date|interest|prev(ious)?|week|52wk?|change|returns?|reali[sz]ed|implied|ratio)"
@@ -62,6 +65,19 @@ class Column(NamedTuple):
 def joined(*parts: Any) -> str:
     """Spell an asset's column as harlearn does: 'AAPL:rv', or 'rv' where there is no asset."""
     return ":".join(str(part) for part in parts if part != "")
+
+
+def own_name(label: str) -> str:
+    """Write 'PRC' for 'AAPL:PRC'."""
+    return label.rpartition(":")[2]
+
+
+def declared(label: str, word: str, is_asset: bool = False) -> Column:
+    """Describe a column whose role is known; ``word`` is a key of `ROLE_WORDS`."""
+    (role, field), (asset, _, name) = ROLE_WORDS[word], label.rpartition(":")
+    asset, name = (label, "") if is_asset else (asset, name)
+    rank = 0 if role == PRICE and field != "close" else GIVEN
+    return Column(asset, role, field or ("ret" if role == RETURN else word), rank, name=name)
 
 
 def flat_labels(columns: pd.Index) -> list[Any]:
@@ -153,12 +169,15 @@ def main_columns(columns: Sequence[Column], role: str) -> dict[str, int]:
 
 
 def price_columns(columns: Sequence[Column], among: Iterable[int]) -> dict[str, dict[str, int]]:
-    """Find each asset's open, high, low, close and adj_close. An unnamed column is a close."""
+    """Find each asset's prices by field, and its own return. An unnamed column is a close."""
     owned: dict[str, list[int]] = {}
     for i in among:
         owned.setdefault(columns[i].asset, []).append(i)
     assets = {asset: _bar(columns, own) for asset, own in owned.items()}
     assets = {asset: fields for asset, fields in assets.items() if "close" in fields}
+    for i in sorted(range(len(columns)), key=lambda i: columns[i].rank):
+        if (column := columns[i]).asset in assets and _runs_from_close_to_close(column):
+            assets[column.asset].setdefault(OWN_RETURN, i)
     if "" in assets:
         # Beside one asset's bars, a column that moves like a price is an indicator, not an asset.
         return {"": assets[""]}
@@ -196,6 +215,13 @@ def owner_and_name(header: str, asset_first: bool = True) -> tuple[str, str] | N
     return next((pair for pair in splits(header, asset_first) if is_field(pair[1])), None)
 
 
+def _runs_from_close_to_close(column: Column) -> bool:
+    # A change that is not in percent is one of the price.
+    is_change = column.field in ("change", "chg") and column.units is None
+    is_other = is_change or column.field in ("", "opentoclose", "retoc") or "excess" in column.field
+    return column.role == RETURN and not is_other
+
+
 def _bar(columns: Sequence[Column], own: list[int]) -> dict[str, int]:
     def preference(i: int) -> tuple[int, int]:
         return columns[i].rank, getattr(spelling_of(columns[i].name), "rank", 0)
@@ -204,9 +230,9 @@ def _bar(columns: Sequence[Column], own: list[int]) -> dict[str, int]:
     adjusted: dict[str, int] = {}
     for i in sorted(own, key=preference):
         field = columns[i].field.removeprefix("adj_")
-        is_price = columns[i].role == PRICE and field not in (*BAR, "bid", "ask", "vwap")
+        is_price = columns[i].role == PRICE and field not in (*BAR, PREVIOUS, "bid", "ask", "vwap")
         field = "close" if is_price or field == "price" else field
-        if field in BAR:
+        if field in (*BAR, PREVIOUS):
             is_adjusted = columns[i].field.startswith("adj_")
             (adjusted if is_adjusted else plain).setdefault(field, i)
     if "close" not in adjusted:

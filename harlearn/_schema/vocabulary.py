@@ -16,6 +16,14 @@ ROLES = (VARIANCE, VOLATILITY, LOG_VARIANCE, IMPLIED, MEASURE, RETURN, PRICE, CO
 # The roles that stand for a variance, the most direct first.
 FORECASTABLE = (VARIANCE, VOLATILITY, LOG_VARIANCE, IMPLIED)
 BASIS_POINTS = "basis points"
+# Beside a bar's own fields, those that undo its splits and dividends.
+ADJUSTED, PREVIOUS, OWN_RETURN = "adj_close", "prev_close", "return"
+FACTOR, DIVISOR = "adj_factor", "adj_divisor"
+# Each role as users and layouts spell it, with its field if it names one.
+ROLE_WORDS = {role.replace(" ", "-"): (role, "") for role in ROLES if role != IMPLIED}
+ROLE_WORDS |= {"implied": (IMPLIED, ""), "previous-close": (PRICE, PREVIOUS)}
+ROLE_WORDS |= {f.replace("_", "-"): (PRICE, f) for f in ("open", "high", "low", "close", ADJUSTED)}
+ROLE_WORDS |= {f.replace("_", "-"): (OTHER, f) for f in (FACTOR, DIVISOR)}
 
 # The measures that models read, each with its accepted names, the preferred one first.
 MEASURES = {
@@ -53,7 +61,7 @@ _PATTERNS = [
         (RETURN, "(simple|total|excess|adj)?(r|rets?|retx|returns?|rtn)|lret|dlyret|closetoclose"),
         (RETURN, "opentoclose|ret(oc|cc)|change|chg|rendite|rendement|retorno"),
         (MEASURE, QUARTICITY.pattern),
-        (MEASURE, rf"(rsv?|rj|rvp|rvn|rs(pos|neg|plus|minus)|semivariance){_SAMPLING}"),
+        (MEASURE, rf"(rs[vpn]?|rj|rvp|rvn|rs(pos|neg|plus|minus)|semivariance){_SAMPLING}"),
         (MEASURE, "t?jump|t?continuous|signedjump|rcov(pos|neg|mixed)?|rskew|rkurt"),
         (COUNT, "nobs|n|obs|count|(n|num|numberof)?(trades|ticks|transactions)|tradecount"),
         (COUNT, "turnover|openinterest|openint|oi|(adj|dollar|quote)volume"),
@@ -62,6 +70,12 @@ _PATTERNS = [
         (OTHER, "marketcap|(bns|staggered|ctz)(z|pvalue)"),
     )
 ]
+_PREVIOUS = re.compile("(pre|prev|previous|prior)close(price)?|前收盘?价?|昨收盘?价?")
+# Stock indices. None has a usual volatility of the size that an annualised reading would give it.
+_STOCK_INDEX = re.compile(
+    r"(spx|spy|sp500|gspc|dji|djia|aord|axjo|asx200|ftse|ftse100|gsptse|tsx|smi|ssmi|nz50|sti|klci|"
+    r"aex|bfx|cac|cac40|fchi|dax|gdaxi|stoxx50e|n225|nikkei|topix|ks11|kospi|nsei|nifty)2?"
+)
 _IMPLIED_INDEX = re.compile(
     r"(cboe|india)?(vix(1d|9d|3m|6m|1y)?|vvix|vxn|vxd|vxo|vxv|vxst|rvx|ovx|gvz|evz|vxeem|vxapl|"
     r"vxazn|vxgog|vxgs|vxibm|vxtlt|vstoxx|v2tx|v2x|vdax(new)?|v1x|vftse|vcac|vsmi|vhsi|vnky|vxj|"
@@ -86,6 +100,8 @@ EVENT_HEADINGS = {
     "name": ("name", "event", "kind"),
     "known_from": ("knownfrom", "knownat", "known", "announced"),
 }
+# Beside a column 'date', one with such a word may be the event's own date.
+EVENT_WORDS = re.compile("report|announc|earning|release|event|rdq")
 
 
 @lru_cache(maxsize=1 << 12)
@@ -109,7 +125,7 @@ TIME = [
         "timestamp datetime date dt dates trade_date trading_date trading_day day ts ts_event "
         "open_time time_utc utc_time gmt_time local_time epoch unix unix_time dlycaldt caldt "
         "yyyymmdd dtyyyymmdd data datum fecha дата 日期 日付 日時 날짜 일자 "
-        "tarih 交易日期 交易时间 年月日 tradedate trddt datadate"
+        "tarih 交易日期 交易时间 年月日 tradedate trddt datadate dateid"
     ),
     *CLOCK,
     "t",
@@ -265,6 +281,11 @@ def is_implied_index(name: str) -> bool:
     return bool(_IMPLIED_INDEX.fullmatch(key(name)))
 
 
+def is_stock_index(name: str) -> bool:
+    """Tell whether a name is that of a broad index, such as .SPX."""
+    return bool(_STOCK_INDEX.fullmatch(key(name)))
+
+
 def is_range_estimator(name: str) -> bool:
     """Tell a name such as 'Parkinson', which heads variances and volatilities alike."""
     return bool(_RANGE_ESTIMATOR.search(key(name)))
@@ -307,6 +328,8 @@ def _by_pattern(core: str) -> Meaning | None:
 
 def _price_or_count(name: str) -> Meaning | None:
     """Ask the readers' own list of spellings."""
+    if _PREVIOUS.fullmatch(key(name)):
+        return Meaning(PRICE, PREVIOUS, 3)
     field, adjusted, _ = spelling_of(name) or ("", False, 0)
     if field in _COUNT_FIELDS:
         return Meaning(COUNT, field)

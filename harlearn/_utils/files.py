@@ -21,7 +21,7 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """
     given = Path(path)
     if _is_stream(given):
-        with tempfile.TemporaryDirectory() as folder:
+        with _naming(given), tempfile.TemporaryDirectory() as folder:
             scratch = Path(folder, given.name)
             yield scratch
             with scratch.open("rb") as written, given.open("ab") as stream:
@@ -41,8 +41,20 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
                     os.chown(scratch, owner, old.st_gid)
             scratch.chmod(stat.S_IMODE(old.st_mode))
         scratch.replace(final)
+    except OSError:
+        with _naming(given):
+            raise
     finally:
         scratch.unlink(missing_ok=True)
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    """Put the path in the error of a failed write, such as that of a full disk."""
+    try:
+        yield
+    except OSError as error:
+        raise type(error)(f"Cannot write {path}: {error.strerror or error}.") from error
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:

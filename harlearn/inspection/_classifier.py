@@ -39,6 +39,7 @@ from .._schema.vocabulary import (
     VOLATILITY,
     is_implied_index,
     is_range_estimator,
+    is_stock_index,
     meaning_of,
     words_of,
 )
@@ -85,6 +86,7 @@ class ColumnClassifier:
         self._find_logarithms()
         self._find_bars()
         self._find_ranges()
+        self.odd, self._of_an_index = self._find_odd(), False
 
     def main_series(self) -> list[int]:
         """List the columns that a role given without a name is meant for."""
@@ -109,6 +111,7 @@ class ColumnClassifier:
     def infer_role_from_filename(self, name: str) -> None:
         """Let a file's name, such as VIX_History or dow_iv, explain values that suit it."""
         words = words_of(name)
+        self._of_an_index = any(map(is_stock_index, words))
         roles = {meaning.role for word in words if (meaning := meaning_of(word))}
         bare = [i for i, c in enumerate(self.columns) if c.role == PRICE and not c.asset]
         smooth = [i for i in self._unnamed(PRICE) + bare if i not in self.stated]
@@ -231,6 +234,23 @@ class ColumnClassifier:
         calm = [i for i in ranges if self._moves[i] < _RANGE_MOVE and self._sizes[i] > _TINY]
         self._set(calm, role=VOLATILITY)
 
+    def _find_odd(self) -> list[int]:
+        """Keep a pegged rate among prices, or an interest rate among returns, from deciding."""
+        prices, returns, rough = map(self._unnamed, (PRICE, RETURN, VARIANCE))
+        most, odd = (prices, rough) if len(prices) > len(returns) else (returns, prices + rough)
+        move = self._typical(self._moves, odd)
+        outnumbered = len(most) >= len(odd) * (5 if move > _UNCLEAR_MOVE else 2)
+        if not outnumbered or (most is prices and move < 2 * self._typical(self._moves, most)):
+            odd = []
+        alike = [i for i in odd if most is prices and not self._moves[i] > _UNCLEAR_MOVE]
+        if any(column.role == PRICE and column.field for column in self.columns):
+            # Beside prices, 'Var' is their variation if it has a sign.
+            named = [i for i, c in enumerate(self.columns) if c.field == "var"]
+            odd = odd + [i for i in named if is_signed(self.values[:, [i]])[0]]
+        self._set(odd, role=OTHER)
+        self._set(alike, role=PRICE)
+        return [i for i in odd if i not in alike]
+
     def _judge_smooth(self) -> None:
         """Tell prices from implied and rolling volatilities, and from a model's variances."""
         smooth = [i for i in self._unnamed(PRICE) if i not in self.stated]
@@ -299,6 +319,10 @@ class ColumnClassifier:
         if settled or not first.units or first != Reading(VARIANCE, first.units, False):
             return
         rivals = rival_periods(first, claim, size, self.per_year)
+        if self._of_an_index or all(is_stock_index(self.columns[i].asset) for i in group):
+            # An index is calmer than a stock: no reading is a rival that makes it wilder.
+            usual = first.volatility(size, self.per_year)
+            rivals = [one for one in rivals if one.volatility(size, self.per_year) < usual]
         if rivals and group[0] not in self.doubts and not self._by_returns(group, [first], size):
             period = "annualised" if rivals[0].annualised else "per day"
             reason = f"is read as {first}, but may be {period}"

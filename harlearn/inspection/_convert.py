@@ -66,7 +66,7 @@ def convert(daily: InspectedPanel, chosen: Sequence[int], keep: Sequence[str] = 
     frame = pd.DataFrame(np.column_stack(list(series.values())), daily.index, list(series))
     if daily.n_closed:
         frame = frame.iloc[daily.open_rows]
-    notes = [*_notes_on_columns(converted, left_out), *_notes_on_rows(daily, chosen)]
+    notes = [*daily.notes, *_notes_on_columns(converted, left_out), *_notes_on_rows(daily, chosen)]
     return Converted(frame, [labels[i] for i in chosen], notes)
 
 
@@ -120,7 +120,7 @@ def _notes_on_rows(daily: InspectedPanel, chosen: Sequence[int]) -> list[str]:
     if daily.n_closed:
         notes.append(
             f"{daily.n_closed:,} weekend days and holidays hold only a zero or a copy of the "
-            "day before, and are left out as closed days."
+            "day before, and are left out as closed days; as_is='closed-days' keeps them."
         )
     if daily.row != "day":
         per_day = counts_days(daily.stated_per_year or 0)

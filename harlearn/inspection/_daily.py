@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from .._calendar import TRADING_DAYS, closed_days, rows_per_year
-from .._schema.columns import Columns, default_target, offered_name, targets_of
+from .._schema.columns import Columns, default_target, offered_name, targets_of, with_values
 from .._schema.dates import row_kind
-from .._schema.headers import main_columns, read_headers
-from .._schema.panel import Panel
-from .._schema.vocabulary import COUNT, FORECASTABLE, IMPLIED, OTHER, PRICE, RETURN, ROLES, VARIANCE
+from .._schema.headers import Column, declared, joined, main_columns, own_name, price_columns, read_headers
+from .._schema.layouts import Layout, layout_of
+from .._schema.panel import Panel, as_panel
+from .._schema.values import FEWEST
+from .._schema.vocabulary import COUNT, FORECASTABLE, IMPLIED, OTHER, PRICE, RETURN, ROLE_WORDS, VARIANCE
 from .._utils.checks import check_option, listing, suggestion
 from ._classifier import ColumnClassifier, Doubt
 from ._units import UNITS, Reading
 
 _HOLDS = {PRICE: "prices", RETURN: "returns", COUNT: "counts", OTHER: "other figures"}
-# Roles as options spell them: in one word.
-_SPELLINGS = {role: role.replace(" ", "-") for role in ROLES} | {IMPLIED: "implied"}
-_ROLE_NAMES = {spelling: role for role, spelling in _SPELLINGS.items()}
+_SPELLINGS = {role: word for word, (role, field) in ROLE_WORDS.items() if not field}
+AS_IS = ("closed-days", "leading-zeros", "flat-bars")
 
 
 class InspectedPanel:
@@ -36,12 +37,20 @@ class InspectedPanel:
         per_year: int | None = None,
         given: Mapping[str, str] | None = None,
         file_name: str = "",
+        layout: str | None = None,
+        as_is: str | Collection[str] = (),
     ) -> None:
         check_option("units", units, (None, *UNITS))
         check_option("annualised", annualised, (None, True, False))
+        self.as_is = {as_is} if isinstance(as_is, str) else set(as_is)
+        for what in self.as_is:
+            check_option("as_is", what, AS_IS)
         self.panel, self.labels, self.stated_per_year = panel, panel.labels, per_year
         self.index = pd.RangeIndex(len(panel)) if panel.index is None else panel.index
-        self.headers = read_headers(tuple(self.labels), tuple((given or {}).items()))
+        self.notes: list[str] = []
+        words = self._role_words(roles)
+        self.headers = self._headers(layout, given or {}, words)
+        self._add_returns()
         self._years: dict[bytes, int] = {}
         self.values = self._without_closed_days()
         self.open_rows = np.flatnonzero(~np.isnan(self.values).all(axis=1))
@@ -52,13 +61,19 @@ class InspectedPanel:
         )
         self.columns, self.doubts = classifier.columns, classifier.doubts
         self._main_series = classifier.main_series()
-        self.stated = self._stated(roles)
+        self.stated = {i: ROLE_WORDS[word][0] for i, word in words.items() if i is not None}
+        if None in words:
+            self.stated = dict.fromkeys(self._main_series, ROLE_WORDS[words[None]][0]) | self.stated
+        if odd := [i for i in classifier.odd if i not in self.stated]:
+            names, cure = listing([self.labels[i] for i in odd], 4), {self.labels[odd[0]]: "variance"}
+            self.notes.append(f"Left out, as unlike the rest: {names}; roles={cure} overrules.")
         classifier.state(self.stated)
         classifier.infer_role_from_filename(file_name)
         classifier.settle(units, annualised)
         self.rolling, self.stated_units = classifier.rolling(), units
         self._mains = {role: main_columns(self.columns, role) for role in FORECASTABLE}
         self.targets = self._every_target()
+        self._drop_leading_zeros()
 
     def name(self, i: int) -> str:
         """Name a column as errors offer it."""
@@ -139,11 +154,62 @@ class InspectedPanel:
         first = {id(self.doubts[i]): i for i in reversed(among) if i in self.doubts}
         return [(self.doubts[i], self.question(i)) for i in sorted(first.values())]
 
+    def _headers(
+        self, layout: str | None, given: Mapping[str, str], words: Mapping[int | None, str]
+    ) -> list[Column]:
+        """Take the user's word, then the vendor's, then the header's."""
+        headers = list(read_headers(tuple(self.labels), tuple(given.items())))
+        self.layout = layout_of(self.labels, layout)
+        if self.layout.each and layout is None:
+            # Variances of currencies or factors go by the same names as their prices or returns.
+            roles = [c.role for c in with_values(self.labels, headers, self.panel.values)]
+            if 2 * roles.count(ROLE_WORDS[self.layout.each][0]) < len(roles) - 1:
+                self.layout = Layout()
+        for i, label in enumerate(self.labels):
+            if headers[i].rank >= 0:
+                headers[i] = self.layout.column(label, headers[i])
+        priced = {column.asset for column in headers if column.role == PRICE and column.name}
+        for j, word in words.items():
+            if j is not None and (ROLE_WORDS[word][1] or word == RETURN):
+                column = declared(self.labels[j], word, is_asset=bool(self.layout.each))
+                headers[j] = column if word != RETURN or column.asset in priced else headers[j]
+        return headers
+
+    def _add_returns(self) -> None:
+        """Give variances the returns of their own prices, if those are declared."""
+        owners = {c.asset for c in self.headers if c.role == VARIANCE and c.name}
+        owners -= {c.asset for c in self.headers if c.role == RETURN}
+        prices = [i for i, c in enumerate(self.headers) if c.role == PRICE and c.asset in owners]
+        frame, returns = None, {}
+        for asset, bar in price_columns(self.headers, prices).items():
+            if self.headers[bar["close"]].rank < 0:
+                frame = self.panel.frame() if frame is None else frame
+                logs = {name: np.log(frame.iloc[:, i].where(lambda p: p > 0)) for name, i in bar.items()}
+                start = logs["open"] if "open" in bar else logs["close"].ffill().shift()
+                returns[joined(asset, "ret")] = logs["close"] - start
+                hours = "open" if "open" in bar else "close"
+        if frame is not None:
+            self.panel = as_panel(pd.concat([frame, pd.DataFrame(returns)], axis=1))
+            self.labels = self.panel.labels
+            self.headers += [declared(label, RETURN) for label in returns]
+            self.notes.append(f"The returns are made from the prices, from {hours} to close.")
+
+    def _drop_leading_zeros(self) -> None:
+        series = np.array([c.role in (RETURN, *FORECASTABLE) for c in self.columns])
+        leading = ~np.logical_or.accumulate(np.abs(self.values) > 0)
+        early = series & ~leading[-1] & ((leading & (self.values == 0)).sum(axis=0) >= FEWEST)
+        if early.any() and "leading-zeros" not in self.as_is:
+            self.values = np.where(leading & early, np.nan, self.values)
+            self.notes.append(
+                f"The zeros with which {listing(np.array(self.labels)[early].tolist(), 4)} starts "
+                "count as days before a listing; as_is='leading-zeros' keeps them."
+            )
+
     def _without_closed_days(self) -> np.ndarray:
         values = self.panel.values
         series = [i for i, column in enumerate(self.headers) if column.role in FORECASTABLE]
         closed = closed_days(self.panel.index, values[:, series])
-        self.n_closed = int(closed.any(axis=1).sum())
+        self.n_closed = 0 if "closed-days" in self.as_is else int(closed.any(axis=1).sum())
         if self.n_closed:
             values = values.copy()
             values[:, series] = np.where(closed, np.nan, values[:, series])
@@ -173,24 +239,26 @@ class InspectedPanel:
             )
         return i
 
-    def _stated(self, roles: str | Mapping[str, str] | None) -> dict[int, str]:
+    def _role_words(self, roles: str | Mapping[str, str] | None) -> dict[int | None, str]:
+        """Find the columns whose role is stated. None stands for the main series."""
         if not isinstance(roles, str | Mapping | None):
             raise ValueError(f"roles must be a role, or a dict of columns' roles; got {roles!r}.")
-        stated: dict[int, str] = {}
+        words: dict[int | None, str] = {}
+        columns = Columns(self.panel)
         for name, role in ({None: roles} if isinstance(roles, str) else roles or {}).items():
-            role = str(role).lower().replace("-", " ").replace("_", " ")
-            role = _SPELLINGS.get(role, role)
-            check_option("A role", role, _ROLE_NAMES)
-            if name is None:
-                stated = dict.fromkeys(self._main_series, _ROLE_NAMES[role]) | stated
-                continue
-            if (i := Columns(self.panel).find(str(name))) is None:
+            word = str(role).lower().replace("-", " ").replace("_", " ")
+            word = _SPELLINGS.get(word, word.replace(" ", "-"))
+            check_option("A role", word, ROLE_WORDS)
+            found = [None if name is None else columns.find(str(name))]
+            if name is not None and found == [None]:
+                found = [i for i, label in enumerate(self.labels) if own_name(label) == name]
+            if not found:
                 raise ValueError(
                     f"A role is given for {name!r}, but the columns are {listing(self.labels)}."
                     f"{suggestion(name, self.labels)}"
                 )
-            stated[i] = _ROLE_NAMES[role]
-        return stated
+            words |= dict.fromkeys(found, word)
+        return words
 
     def _option(self, i: int, reading: Reading) -> str:
         """Spell the arguments of ``inspect`` that give a column this reading."""

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from .._calendar import weekday
 from .._schema.headers import bar_field, panel_labels, two_level_labels
+from .._schema.layouts import Layout, matching
 from .._schema.values import runs_backward
-from .._schema.vocabulary import MEASURE_KEY, named
+from .._schema.vocabulary import COUNT, MEASURE_KEY, OTHER, RETURN, named
 from .._utils.checks import listing, warn
 from ..exceptions import FileWarning
 from . import _limits
@@ -22,24 +23,40 @@ from ._long import ASSET, FILE, ROW, Assets, find_twins, spread, with_twins_join
 from ._options import Options, as_list
 from ._preview import Preview
 from ._records import Records, labels_of, open_records
+from ._sheets import Block
 from ._time_columns import no_times
-from ._times import UNREAD, local_clock
+from ._times import UNREAD, Times, local_clock
 
 _SAMPLE_SIZE = 1 << 23
-_ROUNDED_COUNT = re.compile(r"\d[\d.,]* ?([KMBT]|Mio\.?|Mrd\.?)", re.I)
 
 
-def load_daily(source: Any, options: Options) -> pd.DataFrame:
+class Loaded(NamedTuple):
+    """The data, the layout that describes their columns, the file's own, and what was decided."""
+
+    frame: pd.DataFrame
+    layout: str | None = None
+    vendor: Layout = Layout()
+    notes: tuple[str, ...] = ()
+
+
+@_limits.naming_memory
+def load_daily(source: Any, options: Options) -> Loaded:
     """Do the work of ``read_daily``."""
     assets, undated = Assets(), []
     names: list[str] = []
+    tickers: set[tuple[int, str]] = set()
     frames = []
     for i, records in enumerate(open_records(source, options, False, _SAMPLE_SIZE)):
-        frames.append(_read_file(records, assets).assign(**{FILE: i}))
+        frame, notes = _read_file(records, assets, tickers)
+        frames.append(frame.assign(**{FILE: i}))
         names.append(records.name)
         undated += [] if records.time.positions else [records.name]
+    vendor = records.layout
     if undated:
-        return _numbered(frames, undated[0])
+        return Loaded(_numbered(frames, undated[0]), vendor.name, vendor, notes)
+    by_ticker = {ticker: code for code, ticker in sorted(tickers) if ticker}
+    if len(tickers) == len(by_ticker) == len(assets.codes):
+        assets.codes = by_ticker
     plain = [i for i, frame in enumerate(frames) if ASSET not in frame]
     # Files that share no column are parts of one wide table, whatever their names.
     columns = [name for i in plain for name in frames[i].columns.drop([FILE, ROW])]
@@ -50,21 +67,26 @@ def load_daily(source: Any, options: Options) -> pd.DataFrame:
             for i, label in zip(plain, labels, strict=True):
                 frames[i][ASSET] = assets.code(label or names[i], names[i])
 
-    rows = without_repeats(pd.concat(frames), options.duplicates, names)
+    # Where each column is an asset, the values may yet belie what the headers suggest.
+    rows, layout = pd.concat(frames), options.layout if vendor.each else vendor.name
+    minor = [n for n in rows if vendor.role(n) in (COUNT, OTHER) or bar_field(n) == "volume"]
+    rows = without_repeats(rows, options.duplicates, names, minor=set(minor) - {ASSET})
     rows = rows.drop(columns=[FILE, ROW]).sort_index(kind="stable")
     if ASSET in rows:
         measures = list(rows.columns.drop(ASSET))
         rows = spread(rows, list(assets.codes.values()), measures)
         rows.columns = panel_labels(list(assets.codes), measures)
+        layout = layout if len(measures) > 1 else "none"
     # The resolution is the one that this version of pandas gives to dates.
+    unit: Any = pd.to_datetime(["2000-01-01"]).unit
     dates = pd.DatetimeIndex(rows.index.to_numpy().view("datetime64[ns]"), name="date")
-    daily = pd.DataFrame(rows.to_numpy(float), dates.as_unit(_date_unit()), list(rows.columns))
+    daily = pd.DataFrame(rows.to_numpy(float), dates.as_unit(unit), list(rows.columns))
     twins = find_twins(
         (name for name in daily if isinstance(name, str)),
         lambda names: {name: np.flatnonzero(daily[name].notna()) for name in names},
         are_headers=not assets.codes,
     )
-    return with_twins_joined(daily, twins) if twins else daily
+    return Loaded(with_twins_joined(daily, twins) if twins else daily, layout, vendor, notes)
 
 
 def _numbered(frames: list[pd.DataFrame], file: str) -> pd.DataFrame:
@@ -84,19 +106,20 @@ def _numbered(frames: list[pd.DataFrame], file: str) -> pd.DataFrame:
     return pd.DataFrame(rows.to_numpy(float), pd.RangeIndex(len(rows), name="day"), list(rows))
 
 
-def _date_unit() -> Any:
-    return pd.to_datetime(["2000-01-01"]).unit
-
-
-def _read_file(records: Records, assets: Assets) -> pd.DataFrame:
-    preview, free = records.preview, records.free_columns()
+def _read_file(
+    records: Records, assets: Assets, tickers: set[tuple[int, str]]
+) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """Return the rows, and notes. ``tickers`` gains the names that the assets' keys go by."""
+    preview, free, zone = records.preview, records.free_columns(), records.options.tz
     if records.time.positions and not records.time.has_date:
         raise ValueError(f"{records.name} has times of day but no dates. Read it with read_prices.")
     asset, measure = _key_columns(records, free)
-    if not records.time.positions and asset is not None:
+    if not records.time.positions and asset:
         raise no_times(preview)
-    values = _value_columns(preview, [i for i in free if i not in (asset, measure)])
-    keys = [i for i in (asset, measure) if i is not None]
+    is_declared = asset and records.options.asset_column is None
+    label = matching(preview.names, records.layout.label if is_declared else None)
+    keys = [*asset, *measure, *label]
+    values = _value_columns(preview, [i for i in free if i not in keys])
     frames = []
     for times, block in records.read([*values.values(), *keys]):
         if not records.time.positions and block.rows[-1] > _limits.UNDATED_ROWS:
@@ -104,14 +127,17 @@ def _read_file(records: Records, assets: Assets) -> pd.DataFrame:
                 f"{records.name} has no dates, and more than the limit of "
                 f"{_limits.UNDATED_ROWS:,} rows that could be days. Add a column of times."
             )
-        columns = {name: records.numbers.parse(block, i) for name, i in values.items()}
-        if measure is not None:
-            [cells], labels = columns.values(), labels_of(block.columns[measure])
+        _check_zone(times, zone, records.name)
+        columns = {name: _numbers(records, block, i) for name, i in values.items()}
+        for i in measure:
+            [cells], labels = columns.values(), labels_of(block.columns[i])
             _limits.check_panel(len(cells), len(labels.categories), len(cells))
             columns = {name: np.where(labels == name, cells, np.nan) for name in labels.categories}
-        if asset is not None:
-            columns[ASSET] = assets.of_column(block, asset)
-        frames.append(pd.DataFrame({**columns, ROW: block.rows}, local_clock(times)))
+        if asset:
+            columns[ASSET] = assets.of_columns(block, asset)
+        for i in label:
+            tickers.update(zip(columns[ASSET].tolist(), labels_of(block.columns[i]), strict=True))
+        frames.append(pd.DataFrame({**columns, ROW: block.rows}, local_clock(times, zone)))
     frame = pd.concat(frames)
     clock = frame.index.to_numpy()
     if _has_many_times_a_day(clock, frame.get(ASSET)):
@@ -120,25 +146,60 @@ def _read_file(records: Records, assets: Assets) -> pd.DataFrame:
             "read_prices, and make daily measures with intraday_returns and RealizedVariance."
         )
     frame.index = clock - clock % DAY
-    return frame
+    unread = set() if records.options.columns else set(free) - {*keys, *values.values()}
+    notes = {
+        "The assets are told apart by {}; asset_column= overrules.": asset,
+        "Left out, as text or other dates: {}. See time_column= and asset_column=.": sorted(unread),
+    }
+    names = {
+        note: listing([preview.labels[i] for i in some]) for note, some in notes.items() if some
+    }
+    return frame, tuple(note.format(some) for note, some in names.items())
 
 
-def _key_columns(records: Records, free: list[int]) -> tuple[int | None, int | None]:
-    """The columns of a long file that name the asset and the measure."""
+def _numbers(records: Records, block: Block, i: int) -> np.ndarray:
+    """Read a column without the vendor's codes. No fault counts in one that no model reads."""
+    layout, name = records.layout, records.labels[i]
+    values = records.numbers.parse(block, i, strict=layout.role(name) != OTHER)
+    if layout.missing_returns and (layout.role(name) == RETURN or "ret" in name.lower()):
+        values = np.where(np.isin(values, layout.missing_returns), np.nan, values)
+    if (infinite := np.isinf(values)).any() and bar_field(name):
+        place = block.place(infinite.argmax())
+        warn(f"{place}: {name!r} is infinite, and such cells count as missing.", FileWarning)
+        values = np.where(infinite, np.nan, values)
+    return abs(values) if matching([name], layout.unsigned) else values
+
+
+def _check_zone(times: Times, zone: Any, file: str) -> None:
+    """East of Greenwich, midnight in UTC falls on the day before: weeks run Sunday to Thursday."""
+    if zone is not None and times.offset is None:
+        raise ValueError(f"{file} has one row a day and no UTC offsets, so leave out tz=.")
+    if zone is None and times.offset is not None and not times.offset.any():
+        clock = local_clock(times)
+        if set(weekday(clock[clock % DAY > DAY // 3] // DAY).tolist()) == {6, 0, 1, 2, 3}:
+            warn(
+                f"The dates of {file} run from Sunday to Thursday, as if local midnight were "
+                "written in UTC. If so, give the market's zone, as in tz='Europe/Berlin'.",
+                FileWarning,
+            )
+
+
+def _key_columns(records: Records, free: list[int]) -> tuple[list[int], list[int]]:
+    """The columns of a long file that name the asset, and the one that names the measure."""
     preview = records.preview
-    asset = preview.asset_column(free)
-    texts = [i for i in preview.of_kind("text", among=free) if i != asset]
-    measure = next(iter(named(preview.keys, MEASURE_KEY, texts)), None)
-    if len(preview.of_kind("number", among=set(free) - {asset})) > 1:
-        measure = None
-    if asset is None and (texts := [i for i in texts if i != measure]):
+    asset = preview.asset_columns(free)
+    texts = [i for i in preview.of_kind("text", among=free) if i not in asset]
+    measure = named(preview.keys, MEASURE_KEY, texts)[:1]
+    if len(preview.of_kind("number", among=set(free) - set(asset))) > 1:
+        measure = []
+    if texts and not measure and records.options.asset_column is None:
         days = records.parser.parse(preview.block).clock
-        keys = pd.DataFrame({i: labels_of(preview.block.columns[i]) for i in texts} | {"day": days})
-        keys = keys[days != UNREAD]
-        if measure is None and keys["day"].duplicated().mean() > 0.25:
-            unique = [i for i in texts if keys.duplicated(["day", i]).mean() < 0.05]
-            asset = min(unique, key=lambda i: keys[i].nunique(), default=None)
-    return (measure, None) if asset is None else (asset, measure)
+        cells = {i: labels_of(preview.block.columns[i]) for i in texts + asset}
+        keys = pd.DataFrame(cells | {"day": days})[days != UNREAD]
+        if keys.duplicated(["day", *asset]).mean() > 0.25:
+            unique = [i for i in texts if keys.duplicated(["day", *asset, i]).mean() < 0.05]
+            asset = asset + sorted(unique, key=lambda i: keys[i].nunique())[:1]
+    return (asset, measure) if asset else (measure, [])
 
 
 def _value_columns(preview: Preview, free: list[int]) -> dict[str, int]:
@@ -148,10 +209,10 @@ def _value_columns(preview: Preview, free: list[int]) -> dict[str, int]:
         return {name: preview.find(column, "columns") for name, column in wanted.items()}
     chosen = [preview.find(column, "columns") for column in as_list(wanted)]
     if not chosen:
-        free = [i for i in free if not _is_rounded_volume(preview, i)]
         chosen = preview.of_kind("number", "empty", among=free)
         for i in preview.of_kind("text", among=free):
-            if numbers := [cell for cell in preview.cells(i) if cell.lstrip("-+<>~")[:1].isdigit()]:
+            numbers = [cell for cell in preview.cells(i) if cell.lstrip("-+<>~")[:1].isdigit()]
+            if numbers and preview.layout.role(preview.names[i]) != OTHER:
                 warn(
                     f"{preview.file}: column {preview.labels[i]!r} is left out, since it mostly "
                     f"holds text, although it has {numbers[0]!r}. List its markers in na_values=.",
@@ -176,12 +237,6 @@ def _value_columns(preview: Preview, free: list[int]) -> dict[str, int]:
     return dict(zip(labels, chosen, strict=True))
 
 
-def _is_rounded_volume(preview: Preview, i: int) -> bool:
-    """Tell volumes such as 1.58M, which are written for the eye, and which no model reads."""
-    is_volume = bar_field(preview.names[i]) == "volume"
-    return is_volume and any(map(_ROUNDED_COUNT.fullmatch, preview.cells(i)))
-
-
 def _has_many_times_a_day(clock: np.ndarray, assets: Any) -> bool:
     """Tell whether most rows share their day and asset with a row at another time."""
     if not (clock % DAY).any():
@@ -202,6 +257,6 @@ def holds_intraday(source: Any, options: Options) -> bool:
         clocks.append(local_clock(records.parser.parse(preview.block)))
     clock = max(clocks, key=lambda times: np.count_nonzero(times != UNREAD))
     dated = clock != UNREAD
-    asset = preview.asset_column(records.free_columns())
-    assets = None if asset is None else labels_of(preview.block.columns[asset]).codes[dated]
+    asset = preview.asset_columns(records.free_columns())
+    assets = labels_of(preview.block.columns[asset[0]]).codes[dated] if asset else None
     return _has_many_times_a_day(clock[dated], assets)

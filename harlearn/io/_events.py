@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._schema.vocabulary import EVENT_HEADINGS, EVENT_WORDS, OTHER, SYMBOL
 from ._cells import kind
 from ._dates import DAY
 from ._files import File, find_files
@@ -15,6 +16,7 @@ from ._formats import open_sheet
 from ._options import Options
 from ._preview import Preview
 from ._records import Records, labels_of
+from ._time_columns import check_one_date
 from ._times import UNREAD, Times, local_clock
 
 _SAMPLE_SIZE = 1 << 20
@@ -30,19 +32,28 @@ def _read_file(file: File, options: Options) -> pd.DataFrame:
     preview = Preview(open_sheet(file, options), _SAMPLE_SIZE)
     known = [i for i in preview.all if preview.keys[i] == _KNOWN_FROM]
     dated = [i for i in preview.all if preview.keys[i] == "date"]
+    rivals = [i for i in preview.all if preview.keys[i] not in EVENT_HEADINGS["known_from"]]
+    rivals = [i for i in rivals if not dated or EVENT_WORDS.search(preview.keys[i])]
     dated += [i for i in preview.of_kind("date") if i not in known]
 
     def records(time_column: Any) -> Records:
-        chosen = replace(options, time_column=time_column)
-        return Records(file, chosen, False, None, _SAMPLE_SIZE)
+        return Records(file, replace(options, time_column=time_column), False, None, _SAMPLE_SIZE)
 
-    events = records(
-        next(iter(dated), None) if options.time_column is None else options.time_column
-    )
-    others, frames = events.free_columns(), []
-    for times, block in events.read(others):
-        cells = {preview.labels[i]: np.asarray(labels_of(block.columns[i])) for i in others}
-        frame = pd.DataFrame({"date": _days(times), **cells})
+    chosen = preview.chosen("time_column", preview.layout.time)
+    events = records(chosen or dated[:1])
+    if not chosen and events.time.date is not None:
+        check_one_date(preview, events.time.date, rivals, least_share=0)
+    others = [i for i in events.free_columns() if preview.layout.role(preview.names[i]) != OTHER]
+    headings, frames = {preview.labels[i]: i for i in others}, []
+    for i in preview.chosen("asset_column", *preview.layout.asset)[:1]:
+        headings = {"asset": i} | {
+            n: j for n, j in headings.items() if preview.keys[j] not in SYMBOL and j != i
+        }
+    if isinstance(options.columns, dict):
+        headings |= {name: preview.find(one, "columns") for name, one in options.columns.items()}
+    for times, block in events.read(list(headings.values())):
+        cells = {name: np.asarray(labels_of(block.columns[i])) for name, i in headings.items()}
+        frame = pd.DataFrame({"date": _days(times, options.tz), **cells})
         for i in known:
             announced = records(i)
             announced.dayfirst = events.dayfirst
@@ -57,7 +68,7 @@ def _read_file(file: File, options: Options) -> pd.DataFrame:
     return pd.concat(frames)
 
 
-def _days(times: Times) -> np.ndarray:
-    clock = local_clock(times)
+def _days(times: Times, zone: Any = None) -> np.ndarray:
+    clock = local_clock(times, zone)
     days = (clock - clock % DAY).view("datetime64[ns]")
     return np.where(times.clock == UNREAD, np.datetime64("NaT"), days)

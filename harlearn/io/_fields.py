@@ -31,12 +31,10 @@ Source = int | tuple[int, int]
 
 @dataclass
 class Fields:
-    """Columns by field, or by (asset, field) in a wide file; and a long file's asset column."""
+    """Columns by field, or by (asset, field) in a wide file; and a long file's asset columns."""
 
     columns: dict[Any, Source] = field(default_factory=dict)
-    asset: int | None = None
-    # TAQ keeps the share class apart from the symbol.
-    suffix: int | None = None
+    asset: list[int] = field(default_factory=list)
 
     @property
     def is_wide(self) -> bool:
@@ -52,8 +50,8 @@ class Fields:
 def find_fields(records: Records) -> Fields:
     """Follow ``columns`` if it is given, then the header, then the numbers themselves."""
     preview, free = records.preview, records.free_columns()
-    asset = preview.asset_column(free)
-    free = [i for i in free if i != asset]
+    asset = preview.asset_columns(free)
+    free = [i for i in free if i not in asset]
     wanted = preview.options.columns
     if wanted is not None and not isinstance(wanted, Mapping):
         chosen = [preview.find(column, "columns") for column in as_list(wanted)]
@@ -78,19 +76,18 @@ def find_fields(records: Records) -> Fields:
     if not _has_price(placed):
         _check_all_are_prices(preview, numeric, order)
         placed = _side_by_side(preview, numeric, asset)
-    suffixes = named(preview.keys, ["symsuffix"], free if asset is not None else [])
-    fields = Fields(placed, asset, *suffixes[:1])
-    if asset is None and not fields.is_wide:
+    fields = Fields(placed, asset)
+    if not asset and not fields.is_wide:
         texts = [i for i in preview.of_kind("text", among=free) if i not in fields.positions]
-        fields.asset = next((i for i in texts if _separates(preview, i, placed, times)), None)
+        fields.asset = next(([i] for i in texts if _separates(preview, i, placed, times)), [])
     _check_has_clock(preview, times, fields.asset)
     return fields
 
 
-def _check_has_clock(preview: Preview, times: np.ndarray, asset: int | None) -> None:
+def _check_has_clock(preview: Preview, times: np.ndarray, asset: list[int]) -> None:
     order = _time_order(preview, times, asset)
     if not (times[order] % DAY).any() and np.sum(np.diff(times[order]) == 0) > len(order) / 2:
-        assets = [] if asset is None else labels_of(preview.block.columns[asset]).categories
+        assets = labels_of(preview.block.columns[asset[0]]).categories if asset else []
         if len(assets) < len(order) / 2:
             raise ValueError(
                 f"{preview.file} has several rows a day, but none of {listing(preview.labels)} "
@@ -209,11 +206,11 @@ def _by_asset(preview: Preview, pairs: Mapping[int, tuple[str, ...]]) -> dict[An
     return columns
 
 
-def _side_by_side(preview: Preview, columns: list[int], asset: int | None) -> dict[Any, Any]:
+def _side_by_side(preview: Preview, columns: list[int], asset: list[int]) -> dict[Any, Any]:
     if len(columns) == 1:
         return {"price": columns[0]}
     labels = [preview.labels[i] for i in columns]
-    if asset is not None or len(set(labels)) < len(labels):
+    if asset or len(set(labels)) < len(labels):
         raise _which_price(preview, columns)
     return {(label, "price"): i for label, i in zip(labels, columns, strict=True)}
 
@@ -247,10 +244,9 @@ def _check_all_are_prices(preview: Preview, columns: list[int], order: np.ndarra
             raise _which_price(preview, [other for other in columns if other != i])
 
 
-def _time_order(preview: Preview, times: np.ndarray, asset: int | None) -> np.ndarray:
+def _time_order(preview: Preview, times: np.ndarray, asset: list[int]) -> np.ndarray:
     """The dated rows of the sample, by asset and then time."""
-    keys = [times] if asset is None else [times, labels_of(preview.block.columns[asset]).codes]
-    order = np.lexsort(keys)
+    order = np.lexsort([times, *(labels_of(preview.block.columns[i]).codes for i in asset)])
     return order[times[order] != UNREAD]
 
 

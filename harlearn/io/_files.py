@@ -125,7 +125,7 @@ class File:
         try:
             yield
         except (*_DAMAGE, *others) as error:
-            if isinstance(error, OSError) and error.filename:
+            if isinstance(error, MemoryError) or getattr(error, "filename", None):
                 raise
             raise ValueError(
                 f"{self.name} is damaged or cut short ({error}). Download or export it again."

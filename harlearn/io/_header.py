@@ -66,6 +66,12 @@ def find_header(rows: Rows, file: str) -> Header | None:
             f"{file}, row {first + 1}: there are {width} cells under {lengths[best]} names. If "
             "numbers have commas, save the file with semicolons or quotes; else pass delimiter=."
         )
+    # An asset that was listed late has names, but no values yet.
+    values = [
+        i
+        for i in range(width)
+        if i in values or (i != anchor and names.count(names[i]) > 1 and names[i])
+    ]
     return Header(*_two_levels(above, best, values), first)
 
 

@@ -2,6 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
 LINE_LENGTH = 4_000_000
 COLUMNS = 80_000
 # A compressed file may expand to this many bytes, and beyond that by this factor.
@@ -37,6 +42,19 @@ def check_expansion(file: str, expanded: int, stored: int) -> None:
             f"{file} expands past the limit of {EXPANSION} times its size plus "
             f"{EXPANDED_BYTES // 10**6} MB. If it does hold data, store it without compression."
         )
+
+
+def naming_memory(load: Callable[[Any, Any], T]) -> Callable[[Any, Any], T]:
+    """Let a reader name the source that did not fit in memory."""
+
+    def named(source: Any, options: Any) -> T:
+        try:
+            return load(source, options)
+        except MemoryError:
+            name = getattr(source, "name", source)
+        raise ValueError(f"{name} does not fit in memory. Split it, or keep less with columns=.")
+
+    return named
 
 
 def check_panel(times: int, columns: int, values: int) -> None:

@@ -33,11 +33,11 @@ class Assets:
             self.codes[name] = len(self.codes)
         return self.codes[name]
 
-    def of_column(self, block: Block, i: int, suffix: int | None = None) -> np.ndarray:
-        """The number of each row's asset."""
-        column = block.columns[i]
-        if suffix is not None:
-            parts = (pc.utf8_trim_whitespace(block.columns[j].cast("string")) for j in (i, suffix))
+    def of_columns(self, block: Block, columns: Sequence[int]) -> np.ndarray:
+        """The number of each row's asset, whose name joins the cells of some columns."""
+        column = block.columns[columns[0]]
+        if len(columns) > 1:
+            parts = (pc.utf8_trim_whitespace(block.columns[i].cast("string")) for i in columns)
             joined = pc.binary_join_element_wise(*parts, ".", null_handling="replace")
             column = pc.utf8_rtrim(joined, ".")
         labels = labels_of(column)
@@ -51,9 +51,9 @@ class Assets:
 
 
 def without_repeats(
-    rows: pd.DataFrame, duplicates: str, files: Sequence[str], zone: object = None
+    rows: pd.DataFrame, duplicates: str, files: Sequence[str], zone: object = None, minor: Any = ()
 ) -> pd.DataFrame:
-    """Keep one row for each time and asset. Rows that disagree follow ``duplicates``."""
+    """Keep one row for each time and asset. Clashes, unless ``minor``, follow ``duplicates``."""
     keys = [rows.index, *([rows[ASSET].to_numpy()] if ASSET in rows else [])]
     index = pd.MultiIndex.from_arrays(keys) if len(keys) > 1 else rows.index
     if index.is_unique:
@@ -65,6 +65,12 @@ def without_repeats(
     # An empty cell contradicts nothing, so files with different columns can be joined.
     merged = groups.transform("last" if duplicates == "last" else "first")
     clashes = (values != merged) & values.notna()
+    if duplicates == "raise" and clashes.any(axis=None):
+        if (differing := clashes.columns[clashes.any()]).isin(minor).all():
+            warn(
+                f"Repeated rows differ only in {listing(differing)}; the first stays.", FileWarning
+            )
+        clashes &= ~clashes.columns.isin(minor)
     if duplicates == "raise" and clashes.to_numpy().any():
         second, column = np.argwhere(clashes.to_numpy())[0]
         numbers = groups.ngroup().to_numpy()

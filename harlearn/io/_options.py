@@ -20,7 +20,7 @@ class Options:
     """The keyword arguments of the readers, which document them."""
 
     time_column: Column | Sequence[Column] | None = None
-    asset_column: Column | None = None
+    asset_column: Column | Sequence[Column] | None = None
     columns: Mapping[str, Column] | Sequence[Column] | None = None
     assets: str | Sequence[str] | None = None
     date: str | datetime.date | None = None
@@ -36,6 +36,7 @@ class Options:
     na_values: str | float | Sequence[str | float] = ()
     duplicates: str = "raise"
     files: str | None = None
+    layout: str | None = None
 
     @classmethod
     def of(cls, **options: Any) -> Options:

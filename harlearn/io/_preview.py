@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from numbers import Integral
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from .._schema.layouts import layout_of, matching
 from .._schema.vocabulary import ASSET, key, named
 from .._utils.checks import listing, suggestion
 from ._cells import MISSING, TOTAL, tidy, usual_kind
 from ._numbers import NumberParser, is_text
-from ._options import Column
+from ._options import Column, as_list
 from ._sheets import Block, EmptyFile, Sheet
 
 _MARKERS = pa.array(sorted(MISSING))
@@ -42,7 +44,9 @@ class Preview:
         if (top := next(sheet.blocks(self.all, size), None)) is None:
             raise EmptyFile(self.file)
         self.block = _without_totals(top)
-        self.parser = NumberParser(self.options, self.labels)
+        self.layout = layout_of(self.names, self.options.layout)
+        markers = [*as_list(self.options.na_values), *self.layout.missing]
+        self.parser = NumberParser(replace(self.options, na_values=markers), self.labels)
         self.kinds = [self._kind(i) for i in self.all]
 
     def _kind(self, i: int) -> str:
@@ -97,19 +101,21 @@ class Preview:
             f"{suggestion(column, self.labels)}"
         )
 
-    def asset_column(self, among: list[int]) -> int | None:
-        """The column that is named as, or by, the asset."""
-        if self.options.asset_column is not None:
-            return self.find(self.options.asset_column, "asset_column")
+    def chosen(self, option: str, *declared: str | None) -> list[int]:
+        """The columns that an option names, or else those that the layout has for it."""
+        given = [self.find(column, option) for column in as_list(getattr(self.options, option))]
+        return given or matching(self.names, *declared)
+
+    def asset_columns(self, among: list[int]) -> list[int]:
+        """The columns that together name the asset."""
+        if chosen := self.chosen("asset_column", *self.layout.asset):
+            return chosen
         for i in named(self.keys, ASSET, among):
             if self.kinds[i] == "text":
-                return i
+                return [i]
             # "STOCK" can also head a column of prices; codes are whole and come back.
             if self.kinds[i] == "number" and self.is_whole(i) and len(among) > 1:
-                codes = self.numbers(i)
-                if (
-                    self.keys[i] not in ("stock", "asset")
-                    or len(np.unique(codes)) <= len(codes) / 2
-                ):
-                    return i
-        return None
+                comes_back = len(np.unique(self.numbers(i))) <= len(self.block.rows) / 2
+                if comes_back or self.keys[i] not in ("stock", "asset"):
+                    return [i]
+        return []

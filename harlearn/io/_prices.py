@@ -14,6 +14,7 @@ from ..exceptions import FileWarning
 from ._dates import DAY, SECOND
 from ._fields import ORDER, PRICES, TEXT_FIELDS, Fields, Source, find_fields
 from ._file_assets import file_assets
+from ._limits import naming_memory
 from ._long import ASSET, FILE, ROW, Assets, find_twins, spread, with_twins_joined, without_repeats
 from ._options import Options, as_list
 from ._records import Records, labels_of, open_records
@@ -76,10 +77,9 @@ class PriceReader:
         """Yield a file's blocks in its own order, with or without their prices."""
         fields, records = file.fields, file.records
         columns = fields.columns if values else {}
-        keys = [i for i in (fields.asset, fields.suffix) if i is not None]
         previous = np.empty(0, np.int64)
         may_have_zeros = records.time.has_date
-        for times, block in records.read([*(fields.positions if values else ()), *keys]):
+        for times, block in records.read([*(fields.positions if values else ()), *fields.asset]):
             if may_have_zeros and (zeros := _placeholders(times.clock)).any():
                 file.placeholder = file.placeholder or block.place(int(zeros.argmax()))
                 times, block = times.where(~zeros), block.where(~zeros)
@@ -94,12 +94,12 @@ class PriceReader:
             file.trend += int(np.sign(steps).sum())
             file.first = min(file.first, instants.min())
             file.last = max(file.last, instants.max())
-            if not records.time.has_date and not keys:
+            if not records.time.has_date and not fields.asset:
                 _check_one_day(steps * (1 if file.trend >= 0 else -1), block)
 
             data = {name: _parse(records, block, name, i) for name, i in columns.items()}
-            if fields.asset is not None:
-                data[ASSET] = self.assets.of_column(block, fields.asset, fields.suffix)
+            if fields.asset:
+                data[ASSET] = self.assets.of_columns(block, fields.asset)
             if values and self.has_bars:
                 data |= {FILE: np.full(len(instants), file.number, np.int32), ROW: block.rows}
             rows = pd.DataFrame(dict(enumerate(data.values())), instants, copy=False)
@@ -158,7 +158,7 @@ class PriceReader:
         return {name: np.concatenate(own) for name, own in times.items()}
 
     def _name_files(self) -> None:
-        plain = [file for file in self.files if file.fields.asset is None and file.has_rows]
+        plain = [file for file in self.files if not file.fields.asset and file.has_rows]
         if not plain:
             return
         paths = [file.records.name for file in plain]
@@ -250,6 +250,7 @@ class PriceReader:
         return frame
 
 
+@naming_memory
 def load_prices(source: Any, options: Options) -> pd.DataFrame:
     """Do the work of ``read_prices``, in one pass."""
     reader = PriceReader(source, options)

@@ -20,7 +20,7 @@ def read_daily(
     source: Source,
     *,
     time_column: Column | Sequence[Column] | None = None,
-    asset_column: Column | None = None,
+    asset_column: Column | Sequence[Column] | None = None,
     columns: Mapping[str, Column] | Sequence[Column] | None = None,
     dayfirst: bool | None = None,
     time_format: str | None = None,
@@ -33,6 +33,8 @@ def read_daily(
     na_values: str | float | Sequence[str | float] = (),
     duplicates: str = "raise",
     files: str | None = None,
+    layout: str | None = None,
+    tz: str | datetime.tzinfo | None = None,
 ) -> pd.DataFrame:
     r"""Read daily measures or bars from CSV, Parquet, Excel, JSON, Feather, Stata or R files.
 
@@ -46,7 +48,7 @@ def read_daily(
         A file, which may be compressed, a folder, or a pattern such as ``"data/*.csv"``.
     time_column : column or list of columns, optional
         The dates; or the year, month and day.
-    asset_column : column, optional
+    asset_column : column or list of columns, optional
         The asset of each row of a long file.
     columns : list or dict, optional
         The columns to keep, or ``{new name: column}``. By default, all that hold numbers.
@@ -73,6 +75,10 @@ def read_daily(
     files : {"assets", "periods"}, optional
         Whether each file is an asset, or all are periods of the same one. By default their
         names tell.
+    layout : str, optional
+        A vendor's layout, such as "crsp", or "none". By default the headers tell.
+    tz : str or tzinfo, optional
+        The market's zone, for dates that are stamped in another, such as UTC.
 
     Returns
     -------
@@ -94,7 +100,7 @@ def read_daily(
     options = _options(locals())
     from ._daily import load_daily
 
-    return load_daily(source, options)
+    return load_daily(source, options).frame
 
 
 def read_events(source: Source, **options: Any) -> pd.DataFrame:
@@ -105,7 +111,7 @@ def read_events(source: Source, **options: Any) -> pd.DataFrame:
     source : path, open file or list of paths
         As in :func:`read_daily`.
     **options
-        Those of :func:`read_daily` that say how a file is spelt, and ``time_column``.
+        Those of :func:`read_daily` that say how a file is spelt, and which column is which.
 
     Returns
     -------
@@ -133,7 +139,7 @@ def read_prices(
     tz: str | datetime.tzinfo | None = None,
     assets: str | Sequence[str] | None = None,
     time_column: Column | Sequence[Column] | None = None,
-    asset_column: Column | None = None,
+    asset_column: Column | Sequence[Column] | None = None,
     columns: Mapping[str, Column] | Sequence[Column] | None = None,
     dayfirst: bool | None = None,
     time_format: str | None = None,
@@ -146,6 +152,7 @@ def read_prices(
     na_values: str | float | Sequence[str | float] = (),
     duplicates: str = "raise",
     files: str | None = None,
+    layout: str | None = None,
 ) -> pd.DataFrame:
     r"""Read intraday trades, quotes or bars from files in any format of :func:`read_daily`.
 
@@ -166,13 +173,11 @@ def read_prices(
         The assets to keep.
     time_column : column or list of columns, optional
         The time stamp; or the date and the time of day; or the hour, minute and second.
-    asset_column : column, optional
-        The asset of each row of a long file.
     columns : dict or list, optional
         ``{field: column}``, as in ``{"price": 1, "size": 2}``, or one price column per asset.
-    dayfirst, time_format, unit, decimal, delimiter, encoding : optional
+    asset_column, dayfirst, time_format, unit, decimal, delimiter, encoding : optional
         As in :func:`read_daily`. ``unit`` also serves for a count since midnight.
-    sheet, skip_rows, na_values, duplicates, files : optional
+    sheet, skip_rows, na_values, duplicates, files, layout : optional
         As in :func:`read_daily`. ``duplicates`` concerns bars; ticks may share a time.
 
     Returns

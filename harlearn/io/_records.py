@@ -39,6 +39,8 @@ class Records:
         self.sheet = open_sheet(file, options)
         self.preview = Preview(self.sheet, sample_size)
         self.labels, self.numbers = self.preview.labels, self.preview.parser
+        self.layout = self.preview.layout
+        self.first_value = min(self.preview.of_kind("number", "empty"), default=0)
         self.time = find_time_columns(self.preview, intraday)
         self.parser = TimeParser(self.time, self.numbers, options, self._dayfirst)
         self.dayfirst = options.dayfirst
@@ -66,6 +68,12 @@ class Records:
                 continue
             times = self.parser.parse(block)
             dated = times.clock != UNREAD
+            if self.layout.first_table and (ends := np.flatnonzero(~dated).tolist()):
+                if dated[ends[0] :].any():
+                    warn(f"{block.place(ends[0])}: only the table above is read.", FileWarning)
+                above = np.arange(len(dated)) < ends[0]
+                yield times.where(above), block.where(above)
+                return
             if note and dated.any():
                 raise note
             if not dated.all():
@@ -96,6 +104,10 @@ class Records:
             is_comment = cells.get(0, "").startswith("# ")
             if is_header or is_comment or all(kind(cell) == "empty" for cell in cells.values()):
                 continue
+            is_live = kind(stamp) == "clock" and position == 0 and not self.intraday
+            if is_live or (self.layout.blanks and kind(stamp) == "empty"):
+                warn(f"{block.place(position)} has no date, and is left out.", FileWarning)
+                continue
             fault = f"{stamp!r} is not a date or time" if stamp else "the date or time is missing"
             error = ValueError(
                 f"{block.place(position)}: {fault}. Correct or delete the row, or give the "
@@ -113,8 +125,10 @@ class Records:
         return note
 
     def _check_widths(self, block: Block) -> None:
-        if block.ragged:
-            for position in np.flatnonzero(np.isin(block.rows, list(block.ragged)))[:1]:
+        # A closed day may have nothing but its date.
+        enough = len(self.labels) if self.layout.blanks else self.first_value * (not self.intraday)
+        if ragged := [row for row, width in block.ragged.items() if width > enough]:
+            for position in np.flatnonzero(np.isin(block.rows, ragged))[:1]:
                 raise ValueError(
                     f"{block.place(position)} has {block.ragged[block.rows[position]]} cells, "
                     f"where the table has {len(self.labels)}. Correct or delete the row."

@@ -10,9 +10,8 @@ import pyarrow.compute as pc
 
 from .._schema.vocabulary import CLOCK, TIME, TIME_PARTS, named
 from .._utils.checks import listing
-from ._dates import STAMP, number_style, parse_clock
+from ._dates import STAMP, number_style, parse_clock, parse_date
 from ._numbers import is_text
-from ._options import as_list
 from ._preview import Preview
 
 _DUMMY_DATE = re.compile("(1899-12-3[01]|1900-01-01|1970-01-01)[ T]")
@@ -54,7 +53,7 @@ class TimeColumns:
 def find_time_columns(preview: Preview, intraday: bool) -> TimeColumns:
     """Follow ``time_column`` if it is given, and else names and content."""
     options = preview.options
-    chosen = [preview.find(column, "time_column") for column in as_list(options.time_column)]
+    chosen = preview.chosen("time_column", preview.layout.time)
     located = _as_chosen(preview, chosen) if chosen else _search(preview, intraday)
     if not located.positions:
         if (counters := row_counters(preview)) is None:
@@ -66,7 +65,7 @@ def find_time_columns(preview: Preview, intraday: bool) -> TimeColumns:
         elif _is_stamp(preview, located.clock):
             located = TimeColumns(located.clock)
     if not chosen and located.date is not None:
-        _check_one_calendar(preview, located.date)
+        _check_one_calendar(preview, located.date, intraday)
     if options.time_format is None:
         if located.date is not None and preview.kinds[located.date] == "number":
             located.date_style = _date_style(preview, located.date, alone=located.clock is None)
@@ -96,8 +95,8 @@ def _is_stamp(preview: Preview, i: int) -> bool:
     return preview.kinds[i] == "date"
 
 
-def _check_one_calendar(preview: Preview, date: int) -> None:
-    """Refuse series that stand side by side, each with dates of its own."""
+def _check_one_calendar(preview: Preview, date: int, intraday: bool) -> None:
+    """Refuse series side by side with dates of their own, and two dates with a like claim."""
     columns, stems = preview.block.columns, [key.rstrip("0123456789") for key in preview.keys]
     for i in preview.of_kind(preview.kinds[date]):
         is_twin = stems[i] == stems[date] and (preview.kinds[i] == "date" or stems[i] in TIME)
@@ -106,6 +105,29 @@ def _check_one_calendar(preview: Preview, date: int) -> None:
                 f"{preview.file} has different dates in columns {date} and {i}, counted from 0. "
                 "Read each series on its own, with time_column= and columns=."
             )
+    alike = [i for i in preview.all if (preview.keys[i] in TIME) == (preview.keys[date] in TIME)]
+    check_one_date(preview, date, [] if intraday else alike, least_share=1)
+
+
+def check_one_date(preview: Preview, date: int, rivals: list[int], least_share: float) -> None:
+    """Ask which is meant, if a rival has other days, and has them in so many of the rows."""
+
+    def days(i: int) -> list[set[object]]:
+        cells = preview.block.columns[i][:: len(preview.block.rows) // 20 + 1].cast("string")
+        stamps = [STAMP.fullmatch(cell.strip() or "?") for cell in cells.fill_null("").to_pylist()]
+        return [{s and parse_date(s["date"], first) for first in (0, 1)} - {None} for s in stamps]
+
+    for i in rivals:
+        is_date = preview.kinds[i] == "date" or re.search("date|dt$|day", preview.keys[i])
+        if is_date and preview.kinds[i] in ("date", "number") and len(set(preview.cells(i))) > 1:
+            pairs = [(own, other) for own, other in zip(days(date), days(i), strict=True) if own]
+            differ = [not own & other for own, other in pairs if other]
+            if any(differ) and len(differ) >= least_share * len(pairs):
+                first, second = preview.labels[date], preview.labels[i]
+                raise ValueError(
+                    f"{preview.file} has different dates in {first!r} and {second!r}. Choose "
+                    f"one, with time_column={first!r} or time_column={second!r}."
+                )
 
 
 def _as_chosen(preview: Preview, chosen: list[int]) -> TimeColumns:

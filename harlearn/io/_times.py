@@ -238,12 +238,12 @@ class TimeParser:
         return _within_day(_scaled(counts, style))
 
 
-def local_clock(times: Times) -> np.ndarray:
-    """The times as a clock in their own zone shows them."""
-    if times.zone is None or times.offset is None:
+def local_clock(times: Times, zone: Any = None) -> np.ndarray:
+    """The times as a clock shows them in ``zone``, or else in their own."""
+    if (zone := zone or times.zone) is None or times.offset is None:
         return times.clock
     utc = pd.to_datetime(_add(times.clock, -times.offset), utc=True)
-    return utc.tz_convert(times.zone).tz_localize(None).asi8
+    return utc.tz_convert(zone).tz_localize(None).asi8
 
 
 def _trimmed(cells: pa.Array) -> pa.Array:

@@ -14,8 +14,8 @@ from sklearn.utils.validation import check_is_fitted
 from .._calendar import ORDINARY_CLOSURE, weekdays_between
 from .._protocol.tags import ForecastTags
 from .._schema.dates import day_numbers, is_dated
-from .._schema.headers import ADJUSTED, joined
-from .._schema.vocabulary import BAR
+from .._schema.headers import joined
+from .._schema.vocabulary import ADJUSTED, BAR, OWN_RETURN, PREVIOUS
 from .._utils.checks import check_int, check_option, listing, warn
 from ..exceptions import MissingDataWarning, SuspectDataWarning
 from ._bars import mean_squared_range
@@ -25,6 +25,8 @@ from ._price_table import DailyPrices, as_prices, last_before
 _OUTPUTS = ("rv", "ret")
 # Log prices this close are one price: vendors store single precision.
 _ROUNDING = 1e-6
+# A return or a previous close that is this near the prices' own move says the same, but rounded.
+_SAME_MOVE = 1e-3
 # A high or low this far beyond both closes is a bad print.
 _LONGEST_WICK = np.log(2)
 # No holiday lasts longer than these calendar days. Weekly and monthly rows have steps of their own.
@@ -51,9 +53,9 @@ class DailyBarVariance(TransformerMixin, BaseEstimator):
     day, its first after a gap of over 14 days, and a bar that repeats the last in full. A day on
     which nothing moved is zero. No day depends on a later one.
 
-    An adjusted close, such as ``Adj Close``, undoes splits and dividends. A move that still
-    looks like a split is kept, with a warning. So is a high, low or close that looks like a
-    bad print.
+    An adjusted close, such as ``Adj Close``, undoes splits and dividends. Without one, so does
+    a column of returns or of previous closes that has matched the prices on most days. A move that
+    still looks like a split is kept, with a warning. So is a price that looks like a bad print.
 
     Parameters
     ----------
@@ -233,12 +235,19 @@ def _log_prices(prices: DailyPrices) -> dict[str, np.ndarray]:
     """Take logs of every field, with NaN for what is absent or is no price."""
     closes = prices.fields["close"]
     if np.count_nonzero(closes < 0) > max(0.1 * np.count_nonzero(closes > 0), 1):
+        cure = "turn log returns into prices with numpy.exp(returns.cumsum())"
+        if "high" in prices.fields:
+            cure = (
+                "these seem adjusted by subtracting dividends (qfq), which distorts every earlier "
+                "return. Download them back-adjusted (hfq), or unadjusted with the previous close"
+            )
         raise ValueError(
             f"The close is negative on {prices.place(closes < 0)}. DailyBarVariance takes prices; "
-            "turn log returns into prices with numpy.exp(returns.cumsum())."
+            f"{cure}."
         )
     # Vendors write zero for an open that they lack, and the estimate hardly suffers.
-    no_price = np.any([own <= 0 for name, own in prices.fields.items() if name != "open"], axis=0)
+    needed = prices.fields.keys() - {"open", OWN_RETURN, PREVIOUS}
+    no_price = np.any([prices.fields[name] <= 0 for name in needed], axis=0)
     if no_price.any():
         warn(
             f"A price is zero or less on {prices.place(no_price)}, and counts as missing.",
@@ -265,21 +274,47 @@ def _previous_close(
 ) -> np.ndarray:
     """Give the last close before each day, in the terms of that day's prices."""
     close, adjusted = logs["close"], logs[ADJUSTED]
-    last, known = {}, {}
-    for name, own in (("close", close), (ADJUSTED, adjusted)):
-        past = _logs(earlier.fields[name]) if earlier and name in earlier.fields else own[:0]
-        known[name] = np.vstack([past, own])
-        last[name] = last_before(known[name])[len(past) :]
+
+    def whole(name: str) -> np.ndarray:
+        parts = (part for part in (earlier, prices) if part)
+        return np.vstack([p.fields.get(name, np.nan * p.fields["close"]) for p in parts])
+
+    closes, count = _logs(whole("close")), len(close)
+    closes[-count:] = close
+    last = plain = last_before(closes)
+    for name in (name for name in (PREVIOUS, OWN_RETURN) if name in prices.fields):
+        own = whole(name)
+        readings = [closes - _logs(own)]
+        if name == OWN_RETURN:
+            readings = [own, own / 100, _logs(1 + own), _logs(1 + own / 100)]
+        move = _own_move(np.array(readings), closes - plain, closes - _logs(whole("open")))
+        last = np.where(np.isnan(move), last, closes - move)
     days = np.concatenate([_day_numbers(part) for part in (earlier, prices) if part])
-    stale = _follows_a_gap(days, ~np.isnan(known["close"]))[-len(close) :]
+    stale = _follows_a_gap(days, ~np.isnan(closes))[-count:]
     if stale.any():
         warn(
             f"There are no prices for over {_LONGEST_CLOSURE} days before {prices.place(stale)}. "
             "The move across the gap is left out, and lags will span it.",
             MissingDataWarning,
         )
-    undone = last[ADJUSTED] + (close - adjusted)
-    return np.where(stale, np.nan, np.where(np.isnan(undone), last["close"], undone))
+    undone = last_before(_logs(whole(ADJUSTED)))[-count:] + (close - adjusted)
+    return np.where(stale, np.nan, np.where(np.isnan(undone), last[-count:], undone))
+
+
+def _own_move(readings: np.ndarray, move: np.ndarray, session: np.ndarray) -> np.ndarray:
+    """Give the data's own log return on the days when the prices ``move`` otherwise; else NaN.
+
+    Of its ``readings``, that counts which has been nearest so far, if it has matched on most days
+    and is no return of the ``session`` alone.
+    """
+    errors, slack = abs(readings - move), np.minimum(_SAME_MOVE, abs(move) / 4)
+    best = np.nancumsum(np.minimum(errors, _SAME_MOVE), axis=1).argmin(axis=0)
+    own = np.take_along_axis(readings, best[None], axis=0)[0]
+    matches, rival = ((abs(readings - one) < slack).any(0).cumsum(0) for one in (move, session))
+    trusted = (2 * matches > (abs(move * own) > 0).cumsum(axis=0)) & (matches >= rival)
+    return np.where(
+        trusted & (abs(own - move) > _SAME_MOVE) & ~(errors < slack).any(0), own, np.nan
+    )
 
 
 def _day_numbers(prices: DailyPrices) -> np.ndarray:

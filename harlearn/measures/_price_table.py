@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._schema.headers import ADJUSTED, flat_labels, price_columns, read_headers
+from .._schema.headers import flat_labels, price_columns, read_headers
 from .._schema.panel import Cells, Panel, as_indexed, as_panel, is_long
-from .._schema.vocabulary import BAR, IMPLIED, PRICE
+from .._schema.vocabulary import ADJUSTED, BAR, IMPLIED, OWN_RETURN, PREVIOUS, PRICE
 from .._utils.checks import check_option, day_label, listing
 
 
 @dataclass(frozen=True)
 class DailyPrices:
-    """``fields`` holds those of open, high, low, close and adj_close that some asset has."""
+    """``fields`` holds the prices, and the own return, that some asset has."""
 
     fields: dict[str, np.ndarray]
     index: pd.Index | None
@@ -59,6 +59,9 @@ def as_prices(X: Any, columns: Mapping[str, Any] | None) -> DailyPrices:
     by_asset = _asset_columns(labels, given, is_long(frame) or frame.columns.nlevels > 1)
     used = sorted({position for own in by_asset.values() for position in own.values()})
     frame = frame.iloc[:, used].set_axis([labels[position] for position in used], axis=1)
+    for name in {labels[own[OWN_RETURN]] for own in by_asset.values() if OWN_RETURN in own}:
+        # Vendors write letters for a return that they lack. The prices then serve.
+        frame[name] = pd.to_numeric(frame[name], errors="coerce").replace(np.inf, np.nan)
     place = {position: column for column, position in enumerate(used)}
     places = [{field: place[i] for field, i in own.items()} for own in by_asset.values()]
     assets = list(by_asset)
@@ -70,7 +73,7 @@ def as_prices(X: Any, columns: Mapping[str, Any] | None) -> DailyPrices:
     values = np.column_stack([panel.values, np.full(len(panel), np.nan)])
     fields = {
         field: values[:, [own.get(field, -1) for own in places]]
-        for field in (*BAR, ADJUSTED)
+        for field in (*BAR, ADJUSTED, OWN_RETURN, PREVIOUS)
         if any(field in own for own in places)
     }
     return DailyPrices(fields, panel.index, assets)

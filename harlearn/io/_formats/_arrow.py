@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import ast
-import io
+import os
 import re
 import warnings
 from collections.abc import Iterator, Sequence
@@ -19,6 +19,9 @@ from .._header import Header
 from .._limits import check_columns, check_expansion
 from .._options import Options
 from .._sheets import Block, EmptyFile, Sheet
+
+# How the frames of LZ4 and Zstandard start.
+_FRAME_MARKS = (0x184D2204, 0xFD2FB528)
 
 
 class TypedSheet(Sheet):
@@ -60,10 +63,9 @@ class ParquetSheet(TypedSheet):
     def __init__(self, file: File, options: Options) -> None:
         super().__init__(file, options)
         with file.naming_damage(Exception), self._open() as parquet:
-            schema, n_rows = parquet.schema_arrow, parquet.metadata.num_rows
-        with file.raw() as raw:
-            # Each row takes at least the eight bytes of its time.
-            check_expansion(file.name, 8 * n_rows, raw.seek(0, io.SEEK_END))
+            schema, about = parquet.schema_arrow, parquet.metadata
+            decoded = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
+        check_expansion(file.name, max(decoded, 8 * about.num_rows * len(schema)), _size(file))
         self._describe(schema)
 
     @contextmanager
@@ -90,11 +92,18 @@ class FeatherSheet(TypedSheet):
         with file.naming_damage(Exception):
             schema = pa.ipc.open_file(_source(file)).schema
         self._describe(schema)
+        # Arrow tells no size before it decodes, but each compressed buffer starts with its own.
+        content = np.memmap(file.name, mode="r") if file.content is None else file.content
+        words = np.frombuffer(content, "<i8", len(content) // 8)
+        sizes = words[:-1][np.isin(words.view("<u4")[2::2], _FRAME_MARKS)]
+        check_expansion(file.name, sizes[(sizes > 0) & (sizes < 1 << 40)].sum(), len(content))
 
     def _batches(self, columns: Sequence[int], n_rows: int) -> Iterator[list[pa.Array]]:
-        reader = pa.ipc.open_file(_source(self.file))
+        reader, cells = pa.ipc.open_file(_source(self.file)), 0
         for number in range(reader.num_record_batches):
             batch = reader.get_batch(number)
+            cells += batch.num_rows * batch.num_columns
+            check_expansion(self.file.name, 8 * cells, _size(self.file))
             # Arrow trusts the offsets that a file gives.
             batch.validate(full=True)
             yield from _slices([batch.column(i) for i in columns], n_rows)
@@ -130,6 +139,10 @@ class OldFeatherSheet(TableSheet):
 
 def _source(file: File) -> Any:
     return file.name if file.content is None else pa.BufferReader(file.content)
+
+
+def _size(file: File) -> int:
+    return os.path.getsize(file.name) if file.content is None else len(file.content)
 
 
 def _slices(arrays: list[pa.Array], n_rows: int) -> Iterator[list[pa.Array]]:
