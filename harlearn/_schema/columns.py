@@ -12,6 +12,7 @@ import numpy as np
 from .._utils.checks import check_option, listing, suggestion, warn
 from ..exceptions import SuspectDataWarning
 from .headers import GIVEN, Column, joined, main_columns, read_headers, splits
+from .layouts import layout_of
 from .panel import Panel, bad_value
 from .values import FEWEST, is_signed, moves
 from .vocabulary import (
@@ -152,7 +153,10 @@ class Columns:
         owner = header.asset or self.panel.labels[variance]
         # A measure that names no asset serves a plain name, or the only asset that there is.
         alone = not (header.asset and header.name) or len(self._main()) == 1
-        for name in MEASURES[measure]:
+        # A vendor's measures end as their variance does: rq5 goes with rv5.
+        stem = self._once("layout", lambda: layout_of(self.panel.labels)).measures.get(measure)
+        vendors = [stem + header.name[2:]] if stem and header.field.startswith("rv") else []
+        for name in (*MEASURES[measure], *vendors):
             key = self.given.get(name, name)
             column = self.own(owner, key)
             column = self.find(key) if column is None and alone else column

@@ -38,6 +38,11 @@ class Layout(NamedTuple):
     measures: Mapping[str, str] = {}
     target: str | None = None
 
+    def notes(self) -> list[str]:
+        """Say that the layout is in use, if it is a vendor's."""
+        note = f"The layout is that of {self.title} ({self.name}); layout='none' overrules."
+        return [note] * bool(self.title)
+
     def role(self, name: str) -> str | None:
         """Give the declared role of a header that names no asset."""
         listed = (role for role, pattern in self.roles.items() if matching([name], pattern))

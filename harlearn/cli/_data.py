@@ -34,6 +34,7 @@ class Data:
     to_daily: Any = None
     factors: list[str] | None = None
     measured: bool = False
+    layout: str | None = None
 
 
 def read_data(args: argparse.Namespace, measures: list[str], needs_returns: bool) -> Data:
@@ -49,10 +50,11 @@ def read_data(args: argparse.Namespace, measures: list[str], needs_returns: bool
 
         daily = known_on(getattr(datasets, f"load_{args.dataset}")(), args.as_of)
         return Data(daily, daily, measured=True)
-    daily = known_on(read_measures(args, args.files, measures), args.as_of)
+    loaded = read_measures(args, args.files, measures)
+    daily = known_on(loaded.frame, args.as_of)
     with warnings.catch_warnings(action="ignore"):
         measured = is_intraday(args.files, **_given(args, _READING, "reading_"))
-    return Data(daily, daily, measured=measured)
+    return Data(daily, daily, measured=measured, layout=loaded.layout)
 
 
 def _day_matrix(args: argparse.Namespace) -> Data:
@@ -73,9 +75,10 @@ def _day_matrix(args: argparse.Namespace) -> Data:
     return Data(daily, returns, TruncatedVariance(), measured=True)
 
 
-def spelling(args: argparse.Namespace) -> dict[str, Any]:
-    """Give the options that hold for every file of a command line."""
-    return _given(args, {name: _READING[name] for name in _SPELLING}, "reading_")
+def spelling(args: argparse.Namespace, file: str | None = None) -> dict[str, Any]:
+    """Give the options that hold for every file, and those for the ``file`` of one flag."""
+    shared = _given(args, {name: _READING[name] for name in _SPELLING}, "reading_")
+    return shared | (_given(args, _READING, f"{file}_") if file else {})
 
 
 def with_factors(args: argparse.Namespace, daily: pd.DataFrame) -> Data:

@@ -42,14 +42,25 @@ def run(args: argparse.Namespace) -> None:
             units=args.units,
             annualised=args.annualised,
             rows_per_year=args.days_per_year,
+            as_is=args.as_is or (),
             sampling=_given(args, _SAMPLING, "sampling_"),
             **_given(args, _READING, "reading_"),
         )
-    inspected.notes, inspected.suspect = (
+    inspected.reading, inspected.notes, inspected.suspect = (
         [with_flags(for_the_command(line)) for line in x]
-        for x in (inspected.notes, inspected.suspect)
+        for x in (inspected.reading, inspected.notes, inspected.suspect)
     )
-    names = ("layout", "row", "n_rows", "n_days", "targets", "notes", "suspect")
+    names = (
+        "layout",
+        "vendor",
+        "row",
+        "n_rows",
+        "n_days",
+        "targets",
+        "reading",
+        "notes",
+        "suspect",
+    )
     document = {name: getattr(inspected, name) for name in names}
     document |= {
         "span": list(map(day_label, inspected.span)),

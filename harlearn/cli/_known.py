@@ -17,10 +17,13 @@ from .._schema.dates import day_numbers, is_dated
 from .._schema.headers import joined, main_columns
 from .._schema.panel import as_panel, known_on
 from .._schema.vocabulary import EVENT_HEADINGS, IMPLIED, PRICE, key
-from .._utils.checks import day_label, listing
+from .._utils.checks import day_label, listing, warn
+from ..exceptions import MissingDataWarning
 from ..features._events import EventCalendar, parse_events
+from ..features._missing import LONGEST_CARRY
 from ..io import read_daily, read_events
 from ._data import Data, spelling
+from ._messages import tell
 from ._output import paragraph
 from ._reading import flags_in_errors
 
@@ -115,27 +118,42 @@ def _implied(args: argparse.Namespace) -> list[str]:
 
 def _quotes(args: argparse.Namespace, file: str, daily: pd.DataFrame) -> pd.DataFrame:
     """Read a file of implied volatilities, under names that no model takes for a variance."""
-    with flags_in_errors():
-        quotes = known_on(read_daily(file, **spelling(args)), args.as_of)
+    with flags_in_errors("--implied-"):
+        quotes = known_on(read_daily(file, **spelling(args, "implied")), args.as_of)
     headers = Columns(as_panel(quotes)).headers
     for role in IMPLIED, PRICE:
         # Of an index's daily bars, or of a file of many measures, one column a series counts.
         if any(header.field for header in headers) and (main := main_columns(headers, role)):
-            quotes = quotes.iloc[:, list(main.values())].set_axis(list(main), axis=1)
+            used = quotes.iloc[:, list(main.values())]
+            _name_unused(file, quotes.columns.difference(used.columns), "--implied-use-columns")
+            quotes = used.set_axis(list(main), axis=1)
             break
     quotes.columns = pd.Index([joined(name or Path(file).stem, "iv") for name in quotes])
     if clashes := [name for name in quotes if name in daily]:
         raise ValueError(f"{file} and the data both have {listing(clashes)}. Leave one out.")
     if not is_dated(daily.index) or quotes.index.intersection(daily.index).empty:
         raise ValueError(f"{file} has none of the data's dates.")
+    if late := list(quotes.columns[quotes.reindex(daily.index[-LONGEST_CARRY - 1 :]).isna().all()]):
+        warn(
+            f"{listing(late, 4)} in {file} is not used for the latest forecast, since its quotes "
+            f"end over {LONGEST_CARRY} days before the data do. Bring the file up to date.",
+            MissingDataWarning,
+        )
     return quotes
+
+
+def _name_unused(file: str, columns: pd.Index, flags: str) -> None:
+    if len(columns):
+        tell("note", f"No model reads {listing(columns, 4)} in {file}; see {flags}.")
 
 
 def _events(args: argparse.Namespace, file: str) -> pd.DataFrame:
     """Read a file of events, under the usual headings; without names, they take the file's."""
-    with flags_in_errors():
-        events = read_events(file, **spelling(args))
+    with flags_in_errors("--events-"):
+        events = read_events(file, **spelling(args, "events"))
     usual = {name: heading for heading, names in EVENT_HEADINGS.items() for name in names}
     events = events.rename(columns=lambda name: usual.get(key(name), name))
     events = events.loc[:, ~events.columns.duplicated()]
+    unused = events.columns.difference(list(EVENT_HEADINGS))
+    _name_unused(file, unused, "--events-time-column or --events-asset-column")
     return events if "name" in events else events.assign(name=Path(file).name.partition(".")[0])

@@ -23,6 +23,8 @@ _CURES: dict[str, Any] = {
     r"\brows_per_year=": "--days-per-year ",
     r"use scale='level' or 'sqrt', or .*?exog_scale='level'": "use --models har, which takes none",
     r"roles=\{(['\"])(.*?)\1: '([\w-]+)'\}": lambda m: f"--role {shlex.quote(f'{m[2]}={m[3]}')}",
+    r"\broles=(?=[. ])": "--role",
+    r"\bas_is='([\w-]+)'": r"--as-is \1",
     r"\broles='([\w-]+)'": r"--role \1",
     r"\bunits='(\w+)'": r"--units \1",
     r"\bannualised=True": "--annualised",

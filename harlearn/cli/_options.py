@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from .._utils.files import check_writable
+from ..inspection._daily import AS_IS
 from ..io._files import find_files
 from ._models import MODELS
 from ._reading import add_reading_arguments
@@ -131,8 +132,10 @@ def add_role_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         metavar="[COLUMN=]ROLE",
         help="what the main series, or one column, hold: variance, volatility, log-variance, "
-        "implied, measure, return, price, count or other; repeatable",
+        "implied, measure, return, price, count, other, open, high, low, close, adj-close or "
+        "previous-close; repeatable",
     )
+    add("--as-is", action="append", choices=AS_IS, help="what not to leave out; repeatable")
     add(
         "--units",
         choices=["decimal", "percent"],

@@ -13,7 +13,9 @@ import pandas as pd
 
 from .._schema.dates import day_numbers, day_of
 from ..intraday._cleaner import by_rule
-from ..io import is_intraday, iter_prices, read_daily
+from ..io import is_intraday, iter_prices
+from ..io._daily import Loaded, load_daily
+from ..io._options import Options
 from ..measures import daily_measures
 from ..measures._from_prices import NoUsableDay
 from ._messages import tell
@@ -46,7 +48,7 @@ _Flags = dict[str, tuple[str, str, dict[str, Any]]]
 # Each keyword of the readers and of the sampler: its flag, its help, and how argparse reads it.
 _READING: _Flags = {
     "time_column": ("--time-column", "the time, or DATE,TIME", {"type": _column_list}),
-    "asset_column": ("--asset-column", "the asset of each row", {"type": _column}),
+    "asset_column": ("--asset-column", "the asset of each row", {"type": _column_list}),
     "columns": ("--use-columns", "as in price=1,size=2, or A,B,C", {"type": _column_choice}),
     "assets": ("--assets", "the assets to keep, as in A,B", {"type": lambda t: t.split(",")}),
     "date": ("--date", "the day of a file without dates, or 'filename'", {}),
@@ -62,6 +64,7 @@ _READING: _Flags = {
     "na_values": ("--na-values", "a missing-value marker; repeatable", {"action": "append"}),
     "duplicates": ("--duplicates", "rows that clash", {"choices": ["raise", "first", "last"]}),
     "files": ("--files-are", "what several files hold", {"choices": ["assets", "periods"]}),
+    "layout": ("--layout", "a vendor's, as in crsp, or none (default: by the headers)", {}),
 }
 _SAMPLING: _Flags = {
     "every": ("--every", "the sampling interval (default: 5min)", {}),
@@ -79,7 +82,7 @@ _SAMPLING: _Flags = {
         {"action": "store_true"},
     ),
 }
-_INTRADAY_ONLY = ("assets", "date", "tz")
+_INTRADAY_ONLY = ("assets", "date")
 _MENTION = re.compile(
     rf"(?<![\w/\\-])({'|'.join(_READING | _SAMPLING)})="
     r"(\{[^}]*\}|\[[^\]]*\]|'[^']*'|True|False|(?=[ .,]))"
@@ -93,16 +96,23 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--clean", action="store_true", help="drop faulty ticks or bars first")
     group = parser.add_argument_group("reading files", "Needed only where an error asks for one.")
     _add_flags(group, _READING, "reading_")
+    for other in ("events", "implied") if "--events" in parser.format_usage() else ():
+        group.description = f"{group.description} --{other}-FLAG is for the file of --{other}."
+        for name, (flag, _, parsing) in _READING.items():
+            dest, hidden = f"{other}_{name}", argparse.SUPPRESS
+            group.add_argument(
+                f"--{other}{flag[1:]}", dest=dest, default=None, help=hidden, **parsing
+            )
 
 
 def read_measures(
     args: argparse.Namespace, files: Sequence[str], measures: Sequence[str] | None
-) -> pd.DataFrame:
+) -> Loaded:
     """Read daily files as they are, and compute ``measures`` from intraday ones."""
     options = _given(args, _READING, "reading_")
     with flags_in_errors():
         if is_intraday(files, **options):
-            return measure_files(args, files, measures)
+            return Loaded(measure_files(args, files, measures))
         idle = [_READING[name][0] for name in _INTRADAY_ONLY if name in options]
         sampling = _given(args, _SAMPLING, "sampling_")
         idle += [_SAMPLING[name][0] for name in sampling if name != "calendar"]
@@ -111,7 +121,7 @@ def read_measures(
             raise ValueError(
                 f"{files[0]} has one row a day, or no times; {idle[0]} is for intraday prices."
             )
-        return read_daily(files, **options)
+        return load_daily(files, Options(**options))
 
 
 def measure_files(
@@ -182,12 +192,12 @@ def _given(args: argparse.Namespace, flags: _Flags, prefix: str) -> dict[str, An
 
 
 @contextmanager
-def flags_in_errors() -> Iterator[None]:
+def flags_in_errors(prefix: str = "--") -> Iterator[None]:
     """Respell the cures that errors and warnings offer: ``dayfirst=True`` is ``--dayfirst``."""
     show = warnings.showwarning
 
     def respelt(message: Any, *details: Any, **more: Any) -> None:
-        show(with_flags(message), *details, **more)
+        show(with_flags(message, prefix), *details, **more)
 
     warnings.showwarning = respelt
     try:
@@ -195,18 +205,19 @@ def flags_in_errors() -> Iterator[None]:
     except ValueError as error:
         if with_flags(error) == str(error):
             raise
-        raise ValueError(with_flags(error)) from error
+        raise ValueError(with_flags(error, prefix)) from error
     finally:
         warnings.showwarning = show
 
 
-def with_flags(message: Any) -> str:
-    return _MENTION.sub(_as_flag, str(message)).replace("with clean_prices", "with --clean")
+def with_flags(message: Any, prefix: str = "--") -> str:
+    text = _MENTION.sub(lambda mention: _as_flag(mention, prefix), str(message))
+    return text.replace("with clean_prices", "with --clean")
 
 
-def _as_flag(mention: re.Match[str]) -> str:
+def _as_flag(mention: re.Match[str], prefix: str) -> str:
     name, value = mention.groups()
-    flag = (_SAMPLING | _READING)[name][0]
+    flag = (_SAMPLING | _READING)[name][0].replace("--", prefix)
     if value in ("", "True", "False"):
         return flag.replace("--", "--no-") if value == "False" else flag
     if value[0] in "{[":

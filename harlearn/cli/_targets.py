@@ -24,6 +24,7 @@ from ._data import Data
 from ._known import implied_columns
 from ._messages import tell
 from ._options import comma_list, stated_roles
+from ._reading import with_flags
 
 _NAMES = {"decimal": "decimal variances", "percent": "variances in percent squared"}
 
@@ -67,7 +68,11 @@ def find_targets(args: argparse.Namespace, data: Data, given: dict[str, str] | N
         per_year=args.days_per_year,
         given=given,
         file_name=file_name(args.files),
+        layout="none" if data.measured else data.layout,
+        as_is=args.as_is or (),
     )
+    if understood.layout.roles or understood.layout.each:
+        tell("note", with_flags(understood.layout.notes()[0]))
     keep, prices = [*comma_list([args.market or ""]), *implied], None
     takes_all = args.target is None or args.target.lower() == "all"
     if (assets := priced_assets(understood)) and (
@@ -138,7 +143,9 @@ def _priced_targets(
 def _chosen(understood: InspectedPanel, target: str | None) -> tuple[list[int], bool]:
     """Return the targets' columns, and whether to run them as a panel."""
     if target is None:
-        if (column := understood.default()) is None:
+        if (column := understood.default()) is None and understood.layout.target:
+            return understood.choose(understood.layout.target), True
+        if column is None:
             choices = listing(map(understood.name, understood.targets), 40)
             raise ValueError(f"Choose with --target: one of {choices}, or all.")
         target = understood.labels[column]

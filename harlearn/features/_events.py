@@ -14,7 +14,7 @@ from sklearn.base import clone
 from .._calendar import Calendar, ComingDays, ExchangeCalendar, date_label
 from .._protocol.composite import parameters, parts
 from .._schema.dates import date_of, day_numbers, is_dated, parse_dates, with_dates
-from .._schema.headers import asset_of
+from .._schema.headers import asset_of, read_headers
 from .._schema.vocabulary import EVENT_HEADINGS, key
 from .._utils.checks import listing, warn
 from ..exceptions import MissingDataWarning, SuspectDataWarning
@@ -113,6 +113,10 @@ def parse_events(events: Any, index: pd.Index | None, assets: Iterable[str]) -> 
     names = np.where(names != "", names, np.where(shared & ~shared.all(), "market event", "event"))
     names = pd.Series(names).groupby(np.char.lower(names)).transform("first").to_numpy(str)
     folded = np.array([asset_of(owner).lower() for owner in owners.tolist()], dtype=str)
+    is_unnamed = not any(one.asset for one in read_headers(tuple(map(asset_of, known))))
+    if is_unnamed and len(set(folded) - {""}) == 1:
+        # The data name no asset, and the events only one: it is the same.
+        shared, folded = np.ones_like(shared), np.full_like(folded, "")
     matched = shared | np.isin(folded, [asset_of(asset).lower() for asset in known])
     unmatched = (
         f"The events of {listing(np.unique(owners[~matched]).tolist())} match no asset of X, "

@@ -10,11 +10,28 @@ import pandas as pd
 from .._calendar import TRADING_DAYS, closed_days, rows_per_year
 from .._schema.columns import Columns, default_target, offered_name, targets_of, with_values
 from .._schema.dates import row_kind
-from .._schema.headers import Column, declared, joined, main_columns, own_name, price_columns, read_headers
+from .._schema.headers import (
+    Column,
+    declared,
+    joined,
+    main_columns,
+    own_name,
+    price_columns,
+    read_headers,
+)
 from .._schema.layouts import Layout, layout_of
 from .._schema.panel import Panel, as_panel
 from .._schema.values import FEWEST
-from .._schema.vocabulary import COUNT, FORECASTABLE, IMPLIED, OTHER, PRICE, RETURN, ROLE_WORDS, VARIANCE
+from .._schema.vocabulary import (
+    COUNT,
+    FORECASTABLE,
+    IMPLIED,
+    OTHER,
+    PRICE,
+    RETURN,
+    ROLE_WORDS,
+    VARIANCE,
+)
 from .._utils.checks import check_option, listing, suggestion
 from ._classifier import ColumnClassifier, Doubt
 from ._units import UNITS, Reading
@@ -65,7 +82,10 @@ class InspectedPanel:
         if None in words:
             self.stated = dict.fromkeys(self._main_series, ROLE_WORDS[words[None]][0]) | self.stated
         if odd := [i for i in classifier.odd if i not in self.stated]:
-            names, cure = listing([self.labels[i] for i in odd], 4), {self.labels[odd[0]]: "variance"}
+            names, cure = (
+                listing([self.labels[i] for i in odd], 4),
+                {self.labels[odd[0]]: "variance"},
+            )
             self.notes.append(f"Left out, as unlike the rest: {names}; roles={cure} overrules.")
         classifier.state(self.stated)
         classifier.infer_role_from_filename(file_name)
@@ -184,7 +204,9 @@ class InspectedPanel:
         for asset, bar in price_columns(self.headers, prices).items():
             if self.headers[bar["close"]].rank < 0:
                 frame = self.panel.frame() if frame is None else frame
-                logs = {name: np.log(frame.iloc[:, i].where(lambda p: p > 0)) for name, i in bar.items()}
+                logs = {
+                    name: np.log(frame.iloc[:, i].where(lambda p: p > 0)) for name, i in bar.items()
+                }
                 start = logs["open"] if "open" in bar else logs["close"].ffill().shift()
                 returns[joined(asset, "ret")] = logs["close"] - start
                 hours = "open" if "open" in bar else "close"

@@ -14,13 +14,15 @@ import pandas as pd
 
 from .._schema.dates import local_times, row_kind
 from .._schema.headers import flat_labels, read_headers
+from .._schema.layouts import layout_of
 from .._schema.panel import as_frame, as_panel
 from .._schema.values import frozen_note, spikes
 from .._schema.vocabulary import COUNT, LOG_VARIANCE, OTHER, PRICE, key
 from .._utils.checks import check_int, collected_warnings, listing, warn
 from ..exceptions import HarlearnWarning, SuspectDataWarning
 from ..intraday import intraday_returns
-from ..io import is_intraday, read_daily, read_prices
+from ..io import is_intraday, read_prices
+from ..io._options import Options
 from ._convert import convert, overlap, passed_over
 from ._daily import InspectedPanel
 from ._inspection import Inspection, column_table
@@ -38,6 +40,8 @@ def inspect(
     annualised: bool | None = None,
     rows_per_year: int | None = None,
     sampling: Mapping[str, Any] | None = None,
+    layout: str | None = None,
+    as_is: str | Collection[str] = (),
     **reading: Any,
 ) -> Inspection:
     """Say what a file or a frame holds, from its headers and its values together.
@@ -51,7 +55,8 @@ def inspect(
         Daily or slower rows, or intraday prices.
     roles : str or dict, optional
         What the main series hold, or ``{column: role}``: "variance", "volatility",
-        "log-variance", "implied", "measure", "return", "price", "count" or "other".
+        "log-variance", "implied", "measure", "return", "price", "count" or "other"; or one
+        price: "open", "high", "low", "close", "adj-close", "previous-close".
     units : {"decimal", "percent"}, optional
         The units of the returns behind the variances or volatilities.
     annualised : bool, optional
@@ -60,6 +65,10 @@ def inspect(
         By default 252 days, or 365 if weekends trade; 52 weeks; 12 months.
     sampling : dict, optional
         For intraday prices, arguments of :func:`~harlearn.intraday.intraday_returns`.
+    layout : str, optional
+        A vendor's layout, such as "crsp", or "none". By default the headers tell.
+    as_is : str or list of str, optional
+        What not to leave out: "closed-days", "leading-zeros" or "flat-bars".
     **reading
         For files, options of :func:`~harlearn.io.read_daily` or :func:`~harlearn.io.read_prices`.
 
@@ -90,15 +99,16 @@ def inspect(
     """
     per_year = None if rows_per_year is None else check_int("rows_per_year", rows_per_year)
     with collected_warnings() as caught:
-        frame, intraday = _load(data, reading)
+        loaded, intraday = _load(data, reading, layout)
         if intraday:
-            described = describe_prices(frame, sampling or {})
+            described = describe_prices(loaded.frame, sampling or {})
         else:
             stated: dict[str, Any] = {"roles": roles, "units": units, "annualised": annualised}
-            panel = as_panel(frame)
-            described = _describe(
-                InspectedPanel(panel, **stated, per_year=per_year, file_name=file_name(data))
-            )
+            stated |= {"layout": loaded.layout, "as_is": as_is, "file_name": file_name(data)}
+            daily = InspectedPanel(as_panel(loaded.frame), **stated, per_year=per_year)
+            described, vendor = _describe(daily), loaded.vendor if loaded.layout else daily.layout
+            described.reading = [*vendor.notes(), *loaded.notes]
+            described.vendor = vendor.name if vendor.title else None
     ours = [message for message, category in caught if issubclass(category, HarlearnWarning)]
     for message, category in caught:
         if message not in ours:
@@ -114,20 +124,24 @@ def file_name(source: Any) -> str:
     return Path(source).name if isinstance(source, str | os.PathLike) else ""
 
 
-def _load(data: Any, reading: Mapping[str, Any]) -> tuple[Any, bool]:
+def _load(data: Any, reading: Mapping[str, Any], layout: str | None) -> tuple[Any, bool]:
     """Read the data, and tell whether they are intraday prices."""
+    from ..io._daily import Loaded, load_daily
+
     if not hasattr(data, "shape"):
         start = data.tell() if hasattr(data, "seek") else None
-        intraday = is_intraday(data, **reading)
+        intraday = is_intraday(data, **reading, layout=layout)
         if start is not None:
             data.seek(start)
-        if not intraday and (idle := {"assets", "date", "tz"} & set(reading)):
+        if intraday:
+            return Loaded(read_prices(data, **reading, layout=layout)), True
+        if idle := {"assets", "date"} & set(reading):
             raise ValueError(f"The data have one row a day; {min(idle)}= is for intraday prices.")
-        return (read_prices if intraday else read_daily)(data, **reading), intraday
+        return load_daily(data, Options.of(**reading, layout=layout)), False
     if reading:
         raise ValueError(f"{listing(reading)} is for reading files, but the data are a frame.")
-    frame = as_frame(data)
-    return (data, True) if holds_prices(frame) else (frame, False)
+    intraday = holds_prices(frame := as_frame(data))
+    return Loaded(data if intraday else frame, layout, layout_of([], layout)), intraday
 
 
 def _describe(daily: InspectedPanel) -> Inspection:

@@ -38,6 +38,10 @@ class Inspection:
         What :meth:`variances` converts or leaves out.
     suspect : list of str
         What is in doubt, each with its cure, and the warnings of reading and sampling.
+    vendor : str or None
+        The vendor's layout that was recognised, as ``layout`` names it.
+    reading : list of str
+        What was decided in reading, each with the argument that overrules it.
 
     Examples
     --------
@@ -60,6 +64,8 @@ class Inspection:
     notes: list[str] = field(default_factory=list)
     suspect: list[str] = field(default_factory=list)
     _daily: InspectedPanel | None = None
+    vendor: str | None = None
+    reading: list[str] = field(default_factory=list)
 
     def variances(self, targets: str | Sequence[str] = "all") -> pd.DataFrame:
         r"""Return the data as models need them: variances of one row, without closed days.
@@ -108,7 +114,7 @@ class Inspection:
             "targets": _some(self.targets) or "none",
         }
         blocks = [_aligned([[f"{name}:", text] for name, text in facts.items()]), self._table()]
-        lines = [f"note: {line}" for line in self.notes]
+        lines = [f"note: {line}" for line in self.reading + self.notes]
         lines += [f"suspect: {line}" for line in self.suspect] or ["Nothing is suspect."]
         return "\n\n".join([*blocks, "\n".join(map(printable, lines))])
 

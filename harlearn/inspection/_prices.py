@@ -8,9 +8,21 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._schema.headers import joined, own_name, main_columns, price_columns
+from .._schema.headers import joined, main_columns, own_name, price_columns
 from .._schema.panel import as_panel
-from .._schema.vocabulary import ADJUSTED, COUNT, OTHER, DIVISOR, FACTOR, IMPLIED, OWN_RETURN, PREVIOUS, PRICE, RETURN, VARIANCE
+from .._schema.vocabulary import (
+    ADJUSTED,
+    COUNT,
+    DIVISOR,
+    FACTOR,
+    IMPLIED,
+    OTHER,
+    OWN_RETURN,
+    PREVIOUS,
+    PRICE,
+    RETURN,
+    VARIANCE,
+)
 from .._utils.checks import listing
 from ..measures import DailyBarVariance
 from ._classifier import IN_PERCENT
@@ -33,11 +45,13 @@ class Measured(NamedTuple):
 def priced_assets(daily: InspectedPanel) -> _Assets:
     """Give each asset's prices by field, or else its return; nothing if there are variances."""
     returns = main_columns(daily.columns, RETURN)
-    # An implied volatility does not outweigh a panel of returns.
-    is_alone = all(daily.columns[i].role == IMPLIED and len(returns) > 1 for i in daily.targets)
+    # The market's implied volatility does not outweigh a panel of returns.
+    others = [daily.columns[i] for i in daily.targets]
+    is_alone = all(
+        c.role == IMPLIED and c.asset not in returns and len(returns) > 1 for c in others
+    )
     if is_alone and not any(column.role == PRICE for column in daily.columns):
-        if not daily.targets or not returns.keys() & {daily.columns[i].asset for i in daily.targets}:
-            return {asset: {"ret": i} for asset, i in returns.items()}
+        return {asset: {"ret": i} for asset, i in returns.items()}
     prices = [i for i, c in enumerate(daily.columns) if c.role == PRICE and i not in daily.doubts]
     assets = price_columns(daily.columns, prices)
     rivals = [i for i in daily.targets if daily.columns[i].role != IMPLIED]
@@ -47,9 +61,7 @@ def priced_assets(daily: InspectedPanel) -> _Assets:
     return {} if rivals else assets
 
 
-def measure_prices(
-    daily: InspectedPanel, assets: _Assets, keep: Sequence[str] = ()
-) -> Measured:
+def measure_prices(daily: InspectedPanel, assets: _Assets, keep: Sequence[str] = ()) -> Measured:
     """Replace the prices by ``rv`` and ``ret``. Implied volatilities and ``keep`` stay."""
     notes, unused = list(daily.notes), []
     flat: dict[str, np.ndarray] = {}
@@ -66,12 +78,19 @@ def measure_prices(
     for i, column in enumerate(daily.columns):
         if column.role == IMPLIED or (i in named and column.asset not in assets):
             frame[daily.labels[i]] = daily.values[:, i]
-        elif not (from_returns or column.field or column.asset in assets or column.role in (COUNT, OTHER)):
+        elif not (
+            from_returns or column.field or column.asset in assets or column.role in (COUNT, OTHER)
+        ):
             unused.append(daily.labels[i])
     notes += [f"Not used, as no prices: {listing(unused, 4)}; see roles=."] * bool(unused)
     roles = dict.fromkeys(labels.values(), VARIANCE)
     measured = InspectedPanel(
-        as_panel(frame), roles=roles, units="decimal", per_year=daily.stated_per_year, layout="none", as_is={*daily.as_is, "leading-zeros"}
+        as_panel(frame),
+        roles=roles,
+        units="decimal",
+        per_year=daily.stated_per_year,
+        layout="none",
+        as_is={*daily.as_is, "leading-zeros"},
     )
     closes_alone = not any(map(_has_range, assets.values()))
     return Measured(measured, labels, closes_alone, " ".join([note, *notes]))
@@ -90,7 +109,9 @@ def _without_flat_bars(
             if (stretch := moves >= _FLAT_STRETCH).any() or not run[-1]:
                 told.append(daily.labels[bar["close"]])
                 if stretch[-1] or run[-1] < _ENOUGH_BARS:
-                    assets[asset] = {f: i for f, i in bar.items() if f not in ("open", "high", "low")}
+                    assets[asset] = {
+                        f: i for f, i in bar.items() if f not in ("open", "high", "low")
+                    }
                 else:
                     flat[asset] = stretch[run] & ~(high > low)
     if told:
@@ -112,7 +133,9 @@ def _of_prices(daily: InspectedPanel, assets: _Assets) -> tuple[pd.DataFrame, st
         if role == OTHER and field in (FACTOR, DIVISOR) and not own.keys() & {ADJUSTED, OWN_RETURN}:
             factors = pd.Series(daily.values[:, i]).where(lambda f: f > 0).ffill().bfill().fillna(1)
             adjusted = columns.get(joined(asset, ADJUSTED), columns[joined(asset, "close")])
-            columns[joined(asset, ADJUSTED)] = adjusted * factors.to_numpy() ** (1 if field == FACTOR else -1)
+            columns[joined(asset, ADJUSTED)] = adjusted * factors.to_numpy() ** (
+                1 if field == FACTOR else -1
+            )
             undoing[asset].append(i)
     how = "the squared overnight move plus the variance that the high and low show"
     if not any(map(_has_range, assets.values())):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -28,6 +29,7 @@ from ._time_columns import no_times
 from ._times import UNREAD, Times, local_clock
 
 _SAMPLE_SIZE = 1 << 23
+_ROUNDED = re.compile(r"\d[\d.,]* ?([KMBT]|Mio\.?|Mrd\.?)", re.I).fullmatch
 
 
 class Loaded(NamedTuple):
@@ -209,6 +211,9 @@ def _value_columns(preview: Preview, free: list[int]) -> dict[str, int]:
         return {name: preview.find(column, "columns") for name, column in wanted.items()}
     chosen = [preview.find(column, "columns") for column in as_list(wanted)]
     if not chosen:
+        # Volumes such as 1.58M are written for the eye, and no model reads them.
+        volumes = [i for i in free if bar_field(preview.names[i]) == "volume"]
+        free = [i for i in free if i not in volumes or not any(map(_ROUNDED, preview.cells(i)))]
         chosen = preview.of_kind("number", "empty", among=free)
         for i in preview.of_kind("text", among=free):
             numbers = [cell for cell in preview.cells(i) if cell.lstrip("-+<>~")[:1].isdigit()]

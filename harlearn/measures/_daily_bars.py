@@ -176,7 +176,7 @@ class DailyBarVariance(TransformerMixin, BaseEstimator):
         return np.array(_names(self.assets_), dtype=object)
 
     def __harlearn_tags__(self) -> ForecastTags:
-        return ForecastTags(is_measure=True)
+        return ForecastTags(is_measure=True, revision=2)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

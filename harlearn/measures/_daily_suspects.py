@@ -19,7 +19,7 @@ from ._price_table import DailyPrices, last_before
 # the flash crash of 2010 put a high or low fourteen beyond both closes.
 _JUMP_MOVES, _WICK_MOVES = 8, 14
 _LEAST_PRINT, _LEAST_SPLIT, _MOST_SLACK = 0.05, 0.15, 0.07
-_DAYS_EACH_SIDE = 20
+_DAYS_EACH_SIDE, _MOST_SLIP = 20, 0.3
 
 
 def warn_of_suspects(prices: DailyPrices, logs: dict[str, np.ndarray], before: np.ndarray) -> None:
@@ -43,6 +43,12 @@ def warn_of_suspects(prices: DailyPrices, logs: dict[str, np.ndarray], before: n
             f"The high or low is beyond both closes by a factor of {np.exp(wicks[far][0]):.3g} on "
             f"{prices.place(far)}, which looks like a bad print, and is counted. If it is one, "
             "empty the cell.",
+            SuspectDataWarning,
+        )
+    if (slips := abs(abs(returns) - np.log(100)) < _MOST_SLIP).any():
+        warn(
+            f"The price moves a hundredfold on {prices.place(slips)}, as where pounds and pence "
+            "are mixed, and such moves are counted. Put all the prices in one unit.",
             SuspectDataWarning,
         )
     if (strays := _round_trips(returns)).any():
