@@ -37,12 +37,12 @@ def test_each_asset_has_its_own_band():
         np.testing.assert_array_equal(band.loc[asset], one.intervals("good"))
 
 
-def test_bands_stay_positive_among_zero_outcomes():
+def test_bands_reach_down_to_frequent_zero_outcomes():
     result = single()
     result.actual.iloc[::5] = 0
     band = result.intervals("HAR").dropna()
     assert len(band) > 200
-    assert ((band["lower"] > 0) & (band["lower"] < band["upper"])).all()
+    assert ((band["lower"] == 0) & (band["lower"] < band["upper"])).all()
 
 
 @pytest.mark.parametrize("horizon", [1, 5])
