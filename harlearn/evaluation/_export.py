@@ -15,7 +15,7 @@ import pandas as pd
 
 from .._utils.checks import check_int, check_option, day_label
 from .._utils.files import atomic_path
-from ._latex import coefficient_rows, group_heading, latex_rows, tabular
+from ._latex import layout, tabular
 from ._record import check_known
 
 _SUFFIXES = {".csv": "csv", ".md": "markdown", ".tex": "latex"}
@@ -69,31 +69,40 @@ def export_table(
     notes = []
     if not isinstance(table, pd.DataFrame | pd.Series) and hasattr(table, "table"):
         table, notes = table.table.dropna(axis=1, how="all"), [f"{'; '.join(table.facts)}."]
-    table = table.to_frame() if isinstance(table, pd.Series) else table
-    table = table if isinstance(table, pd.DataFrame) else pd.DataFrame(table)
-    shown, digits = _chosen(table, columns), None if digits is None else check_int("digits", digits)
+    attrs, table = getattr(table, "attrs", {}), pd.DataFrame(table)
+    shown, digits = (
+        _chosen(table.columns, columns),
+        None if digits is None else check_int("digits", digits),
+    )
     if format == "latex":
-        text = _latex(table, shown, digits, marks, [*notes, table.attrs.get("note", "")])
+        table.attrs, n_labels = attrs, table.index.nlevels
+        spelt, groups, legend = layout(table, shown, digits, marks)
+        rows = padded([list(row) for row in zip(*spelt, strict=True)], n_labels)
+        text = tabular(rows, n_labels, groups, [*legend, *notes, attrs.get("note", "")])
     else:
-        if columns is not None:
-            table = table[list(shown)].set_axis([new or old for old, new in shown.items()], axis=1)
+        labels = [_renamed(table.columns[i], heading) for i, heading in shown.items()]
+        table = table.iloc[:, list(shown)].set_axis(pd.Index(labels, tupleize_cols=False), axis=1)
         text = _csv(table) if format == "csv" else _markdown(table, digits or 4)
     if path is not None:
         write_text(path, text)
     return text
 
 
-def _chosen(table: pd.DataFrame, columns: Any) -> dict[Any, Any]:
-    """Map the columns to write to the user's headings; groups of columns stay together."""
+def _chosen(labels: pd.Index, columns: Any) -> dict[int, Any]:
+    """Map the positions of the columns to the user's headings; groups of them stay together."""
     if columns is None:
-        return dict.fromkeys(table.columns)
-    chosen, nested = {}, table.columns.nlevels > 1
+        return dict.fromkeys(range(len(labels)))
+    chosen, nested = dict[int, Any](), labels.nlevels > 1
     for name in [columns] if isinstance(columns, str) else columns:
-        found = [one for one in table.columns if one == name or (nested and name in one)]
-        check_known("column", name, [name] if found else table.columns.unique(-1))
+        found = [i for i, one in enumerate(labels) if one == name or (nested and name in one)]
+        check_known("column", name, [name] if found else labels.unique(-1))
         chosen |= dict.fromkeys(found, columns[name] if isinstance(columns, Mapping) else None)
-    groups = list(table.columns.unique(0))
-    return dict(sorted(chosen.items(), key=lambda one: groups.index(one[0][0]) if nested else 0))
+    groups = pd.factorize(labels.get_level_values(0))[0] * nested
+    return {i: chosen[i] for i in sorted(chosen, key=lambda i: groups[i])}
+
+
+def _renamed(label: Any, heading: Any) -> Any:
+    return (*label[:-1], heading) if heading and isinstance(label, tuple) else heading or label
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:
@@ -163,17 +172,3 @@ def _markdown(table: pd.DataFrame, digits: int) -> str:
     head, *body = cells(table, escape, digits)
     rule = [":--"] * n_labels + ["--:"] * table.shape[1]
     return "".join(f"| {' | '.join(row)} |\n" for row in padded([head, rule, *body], n_labels))
-
-
-def _latex(
-    table: pd.DataFrame, shown: dict[Any, Any], digits: int | None, marks: bool, notes: list[str]
-) -> str:
-    n_labels, groups = table.index.nlevels, []
-    if table.columns.names == ["model", None] and table.index.name == "term":
-        models = list(dict.fromkeys(model for model, _ in shown))
-        rows, legend = coefficient_rows(table[models], digits, marks)
-    else:
-        rows, legend = latex_rows(table, shown, digits, marks)
-        groups = [label[:-1] for label in shown] * (table.columns.nlevels > 1)
-    above = [group_heading(group, table.columns.names[0]) for group in groups]
-    return tabular(padded(rows, n_labels), n_labels, above, [*legend, *notes])

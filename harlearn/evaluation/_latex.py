@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterable
 from itertools import groupby
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -19,56 +21,68 @@ _ESCAPES = str.maketrans(
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "²": "$^2$"}
 )
-_BEST = dict.fromkeys(("qlike", "mse", "mae", "fz0", "pinball"), "min")
-_BEST |= {"utility": "max", "oos_r2": "max"}
-_LEVELS, _SET_LEVEL = np.array([0.1, 0.05, 0.01]), 0.1
+_BEST = dict.fromkeys(("qlike", "mse", "mae", "fz0", "pinball"), "argmin")
+_BEST |= {"utility": "argmax", "oos_r2": "argmax"}
+_FACTS = ["n_obs", "adjusted_r2"]
 _STARS = "*, **, ***: p < 0.1, 0.05, 0.01"
 
 
-def latex_rows(
-    table: pd.DataFrame, shown: Mapping[Any, Any], digits: int | None, marks: bool
-) -> tuple[list[list[str]], list[str]]:
-    """Spell the headings and the body, and list the notes. ``shown`` maps columns to headings."""
-    labels = table.index.to_frame().map(_text).T.to_numpy().tolist()
-    columns = [[_text(name), *one] for name, one in zip(table.index.names, labels, strict=True)]
+Layout = tuple[list[list[str]], list[str], list[str]]
+
+
+def layout(table: pd.DataFrame, shown: dict[int, Any], digits: int | None, marks: bool) -> Layout:
+    """Spell the ``shown`` columns, with their headings first, the headings above, and the notes."""
+    labels, units = list(table.columns[list(shown)]), [""] * len(table)
+    if "coef" in table.columns.get_level_values(-1):
+        table, units = _rescaled(table)
+    if table.columns.names == ["model", None] and table.index.name == "term":
+        return _coefficients(table, dict.fromkeys(m for m, _ in labels), units, digits, marks)
+    levels = [(name, table.index.get_level_values(i)) for i, name in enumerate(table.index.names)]
+    columns = [[_text(name), *map(_text, one)] for name, one in levels]
+    columns[-1][1:] = map(add, columns[-1][1:], units)
     notes = []
-    for label, heading in shown.items():
-        name = label[-1] if isinstance(label, tuple) else label
-        cells, unit = _numbers(table[label], table.attrs.get("holds", name), digits)
-        side = _BEST.get(name, "min" if str(name).endswith("_ratio") else None)
-        if marks and side and table.index.name == "model" and table[label].count() > 1:
-            best = cells[getattr(table[label], f"arg{side}")()]
+    for label, (position, heading) in zip(labels, shown.items(), strict=True):
+        name, values = label[-1] if isinstance(label, tuple) else label, table.iloc[:, position]
+        cells, unit = _numbers(values, table.attrs.get("holds", name), digits)
+        side = _BEST.get(name, "argmin" if str(name).endswith("_ratio") else None)
+        if marks and side and table.index.name == "model" and values.count() > 1:
+            best = cells[getattr(values, side)()]
             cells = [rf"\textbf{{{cell}}}" if cell == best else cell for cell in cells]
             notes.append("Bold: the best.")
-        signs = _signs(table, label, shown, notes) if marks else []
-        columns.append(
-            [(_text(heading) if heading else _heading(name)) + unit, *_marked(cells, signs)]
-        )
-    return [list(row) for row in zip(*columns, strict=True)], notes
+        cells = _marked(cells, _signs(table, label, labels, notes)) if marks else cells
+        columns.append([(_text(heading) if heading else _heading(name)) + unit, *cells])
+    groups = [" ".join(map(_text, one[:-1])) for one in labels if table.columns.nlevels > 1]
+    if table.columns.names[0] == "horizon":
+        groups = [f"$h = {one}$" if one.isdigit() else f"{one} horizons" for one in groups]
+    return columns, groups, notes
 
 
-def coefficient_rows(table: pd.DataFrame, digits: int | None, marks: bool) -> tuple[Any, list[str]]:
+def _rescaled(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """Give a tiny or huge term, such as an intercept in decimal units, its own power of ten."""
+    sized = table.columns.get_level_values(-1).isin(["coef", "std_error"])
+    sizes = np.floor(np.log10(table.loc[:, sized].abs().max(axis=1).replace(0, 1))).fillna(0)
+    powers = -sizes.where(((sizes < -2) | (sizes > 2)) & ~table.index.isin(_FACTS), 0).astype(int)
+    table = table.copy()
+    table.loc[:, sized] = table.loc[:, sized].mul(10.0**powers, axis=0)
+    return table, list(map(_times, powers))
+
+
+def _coefficients(
+    table: pd.DataFrame, models: Iterable[Any], units: list[str], digits: int | None, marks: bool
+) -> Layout:
     """Spell a ``coefficient_table``: one column a model, with the errors below."""
-    facts = [fact for fact in ("n_obs", "adjusted_r2") if fact in table.index]
-    terms = table.drop(facts)
-    labels = [label for term in terms.index for label in (_text(term), "")]
-    columns = [["", *labels, *map(_heading, facts)]]
-    for model in table.columns.unique(0):
-        cells, unit = _numbers(
-            pd.Series(terms[model][["coef", "std_error"]].to_numpy().ravel()), "", digits or 3
-        )
-        cells[1::2] = [cell and rf"\llap{{(}}{cell}\rlap{{)}}" for cell in cells[1::2]]
+    facts, is_term = table.index.intersection(_FACTS), ~table.index.isin(_FACTS)
+    names = np.array(list(map(add, map(_text, table.index), units)))[is_term]
+    columns = [["", *(label for name in names for label in (name, "")), *map(_heading, facts)]]
+    for model in models:
+        own = table[model][is_term]
+        values = pd.Series(own[["coef", "std_error"]].to_numpy().ravel())
+        cells, unit = _numbers(values, "", digits or 3)
+        cells[1::2] = [cell and rf"({cell}\rlap{{)}}" for cell in cells[1::2]]
         cells += [_numbers(table.loc[[fact], (model, "coef")], fact, None)[0][0] for fact in facts]
-        signs = [one for p in terms[model, "pvalue"] for one in (_stars(p) * marks, "")]
+        signs = [one for p in own["pvalue"] for one in (_stars(p) * marks, "")]
         columns.append([_text(model) + unit, *_marked(cells, signs + [""] * len(facts))])
-    notes = ["Newey-West errors are in brackets.", f"{_STARS}." * marks]
-    return [list(row) for row in zip(*columns, strict=True)], notes
-
-
-def group_heading(group: tuple[Any, ...], level: Any) -> str:
-    """Spell the upper level of a header."""
-    name = " ".join(map(_text, group))
-    return name if level != "horizon" else f"$h = {name}$" if name.isdigit() else f"{name} horizons"
+    return columns, [], ["Newey-West errors are in brackets.", f"{_STARS}." * marks]
 
 
 def tabular(rows: list[list[str]], n_labels: int, groups: list[Any], notes: list[str]) -> str:
@@ -80,7 +94,9 @@ def tabular(rows: list[list[str]], n_labels: int, groups: list[Any], notes: list
         above.append(rf"\multicolumn{{{last - first + 1}}}{{c}}{{{group}}}")
         rules += rf"\cmidrule(lr){{{first}-{last}}}"
     # A note that is wider than the table would stretch its last column.
-    lines = textwrap.wrap(" ".join(dict.fromkeys(notes)), max(36, 12 * width))
+    lines = [
+        one for note in dict.fromkeys(notes) for one in textwrap.wrap(note, max(36, 13 * width))
+    ]
     below = [_text(line).replace("†", r"\dag{}") for line in lines]
     return "\n".join(
         [
@@ -102,76 +118,55 @@ def _text(value: Any) -> str:
 def _heading(name: Any) -> str:
     if name not in COLUMNS:
         return _text(name)
-    return " ".join(
-        {"p": "$p$", "t": "$t$", "R2": "$R^2$"}.get(w, w) for w in COLUMNS[name][0].split()
-    )
+    return re.sub(r"\b[pt]$", r"$\g<0>$", _text(COLUMNS[name][0])).replace("R2", "$R^2$")
+
+
+def _times(power: int) -> str:
+    return rf" $\times 10^{{{power}}}$" * bool(power)
 
 
 def _numbers(column: pd.Series, name: Any, digits: int | None) -> tuple[list[str], str]:
     """Spell a column in one format; also return the power of ten that its heading must show."""
     if (column := column.infer_objects()).dtype.kind != "f":
-        return [_text(value) for value in column], ""
-    pattern, power = COLUMNS.get(name, (name, GENERAL))[1], 0
+        return [_text(f"{v:.4g}" if isinstance(v, float) and v == v else v) for v in column], ""
+    column, pattern, power = column.astype(float), COLUMNS.get(name, (name, GENERAL))[1], 0
     sizes = np.floor(np.log10(column[np.isfinite(column) & (column != 0)].abs()))
-    is_pvalue = str(name).endswith("pvalue")
-    if len(sizes) and not is_pvalue and (pattern == GENERAL or digits):
+    if is_pvalue := str(name).endswith("pvalue"):
+        pattern = "{:.3f}"
+    elif len(sizes) and (pattern == GENERAL or digits):
         usual = int(sizes.median())
         power = -usual if sizes.max() < -2 or usual > 4 else 0
-        # A small value, such as an intercept, keeps two digits unless it is negligible.
+        # A small value keeps two digits, unless it is negligible.
         decimals = max((digits or 4) - 1 - usual, 1 - int(sizes[sizes > usual - 7].min()))
         pattern = f"{{:.{max(decimals - power, 0)}f}}"
-    cells = [
-        ""
-        if pd.isna(value)
-        else "$<$0.001"
-        if is_pvalue and value < 0.001
-        else pattern.replace(":", ":z")
-        .format(value * 10.0**power)
-        .replace("%", r"\%")
-        .replace("-", "$-$")
-        for value in column
-    ]
-    return cells, rf" $\times 10^{{{power}}}$" * bool(power)
+    cells = (column * 10.0**power).map(pattern.replace(":", ":z").format)
+    cells = cells.mask(column.isna(), "").mask(is_pvalue & (column < 0.001), "$<$0.001")
+    return [cell.replace("%", r"\%").replace("-", "$-$") for cell in cells], _times(power)
 
 
 def _stars(pvalue: float) -> str:
-    return "*" * int((pvalue < _LEVELS).sum())
+    return "*" * sum(pvalue < level for level in (0.1, 0.05, 0.01))
 
 
-def _signs(
-    table: pd.DataFrame, label: Any, shown: Mapping[Any, Any], notes: list[str]
-) -> list[str]:
+def _signs(table: pd.DataFrame, label: Any, shown: list[Any], notes: list[str]) -> list[str]:
     """Give a column the marks of the tests that are about it, and note what they mean."""
-    *group, name = label if isinstance(label, tuple) else (label,)
-    loss, signs = table.attrs.get("loss"), [""] * len(table)
-    for test in "pvalue", "dm_pvalue", "mcs_pvalue":
-        hosts = ["coef"] if test == "pvalue" else [f"{loss}_ratio", loss, test]
-        source, *places = ((*group, one) if group else one for one in (test, *hosts))
-        if source in table and label == next((one for one in places if one in shown), None):
-            if test == "mcs_pvalue":
-                new = [r"\dagger" * (p >= _SET_LEVEL) for p in table[source]]
-                notes.append(f"†: in the {1 - _SET_LEVEL:.0%} model confidence set.")
-            else:
-                new, rival = (
-                    map(_stars, table[source]),
-                    table.attrs.get("benchmark", "the benchmark"),
-                )
-                notes.append(
-                    _STARS + f" (Diebold-Mariano, against {rival})" * (name != "coef") + "."
-                )
-            signs = [old + one for old, one in zip(signs, new, strict=True)]
+    group, signs = label[:-1] if isinstance(label, tuple) else (), [""] * len(table)
+    loss, benchmark = table.attrs.get("loss"), table.attrs.get("benchmark", "the benchmark")
+    for test, hosts, mark, note in (
+        ("pvalue", ["coef"], _stars, f"{_STARS}."),
+        ("dm_pvalue", [], _stars, f"{_STARS} (Diebold-Mariano, against {benchmark})."),
+        ("mcs_pvalue", [], lambda p: r"\dagger" * (p >= 0.1), "†: in the 90% confidence set."),
+    ):
+        names = test, *(hosts or [f"{loss}_ratio", loss, test])
+        source, *places = ((*group, name) if group else name for name in names)
+        if source in table and [label] == [one for one in places if one in shown][:1]:
+            signs = list(map(add, signs, map(mark, table[source])))
+            notes.append(note)
     return signs
 
 
 def _marked(cells: list[str], signs: list[str]) -> list[str]:
-    """Give the marks a box of one width, so that the digits stay aligned."""
-    width = max((sign.count("*") + sign.count("\\") for sign in signs), default=0)
-    box = rf"\makebox[{0.4 * width:.1f}em][l]"
-    return (
-        [
-            c and c + box + (f"{{$^{{{s}}}$}}" if s else "{}")
-            for c, s in zip(cells, signs, strict=True)
-        ]
-        if width
-        else cells
-    )
+    """Hang the marks in a margin of one width, so that the digits stay aligned."""
+    margin = ("", r"\enspace{}", r"\quad{}")[min(max(map(len, signs), default=0), 2)]
+    hung = [sign and rf"\rlap{{$^{{{sign}}}$}}" for sign in signs]
+    return [cell and cell + sign + margin for cell, sign in zip(cells, hung, strict=True)]

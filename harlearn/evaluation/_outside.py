@@ -19,30 +19,20 @@ from ._record import Record, asset_rows
 from ._screening import screen
 from ._summary import AnyRecord
 
+UNNAMED = "outside"
+
 
 def with_forecasts(result: AnyRecord, given: Any, dated: str, name: Any) -> AnyRecord:
     """Build :meth:`BacktestResult.add`."""
     check_option("dated", dated, ("origin", "target"))
-    index, columns = result.forecasts.index, dict[Any, np.ndarray]()
+    index = result.forecasts.index
     blocks, origins = asset_rows(index), index.get_level_values(-1)
     if result.target_dates is None:
         # Once days are left out, the origins no longer show the trading days.
         ahead = [pd.Series(origins[rows]).shift(-result.horizon) for rows in blocks.values()]
         result = result._replace(target_dates=pd.concat(ahead).set_axis(index))
-    for model, asset, series in _series(result, given, name):
-        values = columns.setdefault(model, np.full(len(index), np.nan))
-        if asset in blocks and len(series := _by_day(series, model, origins)):
-            rows = blocks[asset]
-            days = _target_days(result, rows, series.index) if dated == "target" else None
-            values[rows] = series.reindex(day_numbers(origins[rows]) if days is None else days)
-    added = pd.DataFrame(columns, index)
+    added = lined_up(result, given, dated, name)
     common = added.notna().all(axis=1).to_numpy()
-    if added.empty or not common.any():
-        assets = f", for the assets {listing(result.assets, 4)}" * result.is_panel
-        raise ValueError(
-            f"The forecasts have no day in common with each other and the result, whose origins "
-            f"run from {day_label(origins.min())} to {day_label(origins.max())}{assets}."
-        )
     whole = result._with_models(added, {"dated": dated})
     notes = {str(model): screen(result, added[model]) for model in added}
     for model, lacks in added.isna().loc[:, added.isna().any()].items():
@@ -62,13 +52,33 @@ def with_forecasts(result: AnyRecord, given: Any, dated: str, name: Any) -> AnyR
     )
 
 
+def lined_up(result: Record, given: Any, dated: str = "origin", name: Any = None) -> pd.DataFrame:
+    """Put each model's forecasts on the result's rows; NaN where it has none."""
+    index, columns = result.forecasts.index, dict[Any, np.ndarray]()
+    blocks, origins = asset_rows(index), index.get_level_values(-1)
+    for model, asset, series in _series(result, given, name):
+        values, rows = columns.setdefault(model, np.full(len(index), np.nan)), blocks[asset]
+        if not np.isnan(values[rows]).all():
+            raise ValueError(f"{model!r} is given twice. Give each column its own name.")
+        series = _by_day(series, model, origins)
+        days = _target_days(result, rows, series.index) if dated == "target" else None
+        values[rows] = series.reindex(day_numbers(origins[rows]) if days is None else days)
+    if (added := pd.DataFrame(columns, index)).dropna().empty:
+        assets = f", for the assets {listing(result.assets, 4)}" * result.is_panel
+        raise ValueError(
+            "The forecasts have no day in common with each other and the result, whose origins "
+            f"run from {day_label(origins.min())} to {day_label(origins.max())}{assets}."
+        )
+    return added
+
+
 def _series(result: Record, given: Any, name: Any) -> Iterator[tuple[Any, Any, pd.Series]]:
     """Yield the model, the result's asset and the dated forecasts, from input of any shape."""
     if isinstance(given, Mapping):
         for key, one in given.items():
             yield from _series(result, one, key)
         return
-    unnamed = "outside" if name is None else name
+    unnamed = UNNAMED if name is None else name
     if isinstance(given, pd.Series) and given.name is None:
         given = given.rename(unnamed)
     if not isinstance(frame := as_indexed(given), pd.DataFrame):
@@ -82,11 +92,13 @@ def _series(result: Record, given: Any, name: Any) -> Iterator[tuple[Any, Any, p
         for code, part in dated.groupby(cells.asset):
             alone = len(cells.assets) == 1 and not result.is_panel
             found += [(m, own[0] if alone else cells.assets[code], part[m]) for m in part]
-    for label, column in () if is_long(frame) else frame.items():
-        pairs = [label, label[::-1]] if isinstance(label, tuple) else splits(str(label))
-        # A column is an asset, an asset and a model, or for a single target a model.
-        pairs = [(label, unnamed), *pairs] if result.is_panel else [(own[0], label)]
-        found += [(m, a, column) for a, m in pairs if asset_of(a).lower() in known][:1]
+    elif result.is_panel:
+        for label, column in frame.items():
+            pairs = [label, label[::-1]] if isinstance(label, tuple) else splits(str(label))
+            pairs = [(label, unnamed), *pairs]
+            found += [(m, a, column) for a, m in pairs if asset_of(a).lower() in known][:1]
+    else:
+        found = [(label, own[0], column) for label, column in frame.items()]
     if name is not None and len(models := dict.fromkeys(one[0] for one in found)) > 1:
         raise ValueError(f"{name!r} can name one model, but the forecasts hold {listing(models)}.")
     for model, asset, series in found:

@@ -47,7 +47,10 @@ def _signs(table: pd.DataFrame, horizon: int) -> Iterator[tuple[str, float]]:
     both = table[[0, 1]].dropna()
     variances = (both[1] >= 0).all() and both[1].any()
     if variances:
-        ratio, typical = both[0].mean() / both[1].mean(), both[0].median() / both[1].median()
+        ratio, typical = (
+            both[0].mean() / both[1].mean(),
+            both[0].median() / (both[1].median() or both[1].mean()),
+        )
         if min(ratio, typical) > _UNIT_FACTOR or max(ratio, typical) < 1 / _UNIT_FACTOR:
             yield "units", ratio
         table = np.log(table.where(table > 0))

@@ -5,15 +5,18 @@ the next ``horizon`` skewed shocks, so that targets overlap as they do in a back
 """
 
 import numpy as np
+import pandas as pd
 from scipy.signal import lfilter
 
 from harlearn.metrics import (
     clark_west,
     daily_losses,
     diebold_mariano,
+    fluctuation_test,
     giacomini_white,
     mincer_zarnowitz,
     model_confidence_set,
+    multi_horizon_test,
     reality_check,
     superior_predictive_ability,
 )
@@ -58,6 +61,27 @@ def nested(rng, n_days, horizon, edge):
     return y * hidden, variance, variance * hidden * lognormal_ar(rng, n_days, 0.9, 0.1)
 
 
+def paths(rng, n_days, horizon, edge):
+    """Like ``rivals``, at up to three horizons, which share their shocks and half their errors."""
+    variance, shocks = lognormal_ar(rng, n_days, 0.97, 0.7), rng.gamma(4, 1 / 4, n_days + horizon)
+    shared, tables = [lognormal_ar(rng, n_days, 0, 0.14) for _ in "ab"], ({}, {}, {})
+    for h in sorted({1, (horizon + 1) // 2, horizon}):
+        tables[0][h] = variance * np.convolve(shocks, np.ones(h) / h, "valid")[:n_days]
+        for table, error, power in zip(tables[1:], shared, (1 + edge, 1), strict=True):
+            table[h] = (
+                variance * (error * lognormal_ar(rng, n_days, (h - 1) / (h + 1), 0.14)) ** power
+            )
+    return [pd.DataFrame(table) for table in tables]
+
+
+def _across_horizons(kind):
+    def pvalue(rng, n_days, horizon, edge, n_draws=200):
+        series = paths(rng, n_days, horizon, edge)
+        return multi_horizon_test(*series, kind=kind, n_draws=n_draws, random_state=rng).pvalue
+
+    return pvalue
+
+
 def _confidence_set(statistic):
     def pvalue(rng, n_days, horizon, edge, n_draws=200):
         y, *forecasts = rivals(rng, n_days, horizon, edge, n_models=4)
@@ -99,7 +123,9 @@ QUICK = {
     "Giacomini-White, conditional": _pair(giacomini_white, unpredictable),
     "Giacomini-White, unconditional": _pair(giacomini_white, rivals, conditional=False),
     "Mincer-Zarnowitz": _pair(mincer_zarnowitz, _biased),
+    "Fluctuation": _pair(fluctuation_test, rivals),
 }
+ACROSS_HORIZONS = {f"Multi-horizon, {k}": _across_horizons(k) for k in ("uniform", "average")}
 BOOTSTRAPPED = {
     "Confidence set, range": _confidence_set("range"),
     "Confidence set, max": _confidence_set("max"),
@@ -111,5 +137,5 @@ BOOTSTRAPPED = {
 def rejection_rate(name, n_runs, n_days, horizon=1, edge=0.0, **options):
     """The share of seeded runs in which the test rejects at 5%."""
     rng = np.random.default_rng(0)
-    pvalue = (QUICK | BOOTSTRAPPED)[name]
+    pvalue = (QUICK | BOOTSTRAPPED | ACROSS_HORIZONS)[name]
     return np.mean([pvalue(rng, n_days, horizon, edge, **options) < 0.05 for _ in range(n_runs)])

@@ -13,6 +13,7 @@ TESTS = {
     "cw": metrics.clark_west,
     "gw": metrics.giacomini_white,
     "gw-unconditional": partial(metrics.giacomini_white, conditional=False),
+    "fluctuation": metrics.fluctuation_test,
     "spa": partial(metrics.superior_predictive_ability, n_draws=100),
     "reality-check": partial(metrics.reality_check, n_draws=100),
 }
