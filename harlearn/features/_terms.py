@@ -182,7 +182,8 @@ class Terms:
         """Return all rows with quarticity left uncentred, which OLS forecasts do not notice."""
         if not len(self.interactions):
             return self.values
-        return self.at(np.arange(len(self.values)), 0, np.array([[0], [0], [np.inf]]))
+        centres = np.tile([[0], [0], [np.inf]], len(self.interactions))
+        return self.at(np.arange(len(self.values)), 0, centres)
 
     def _since(self, start: int, rows: np.ndarray, sources: np.ndarray) -> np.ndarray:
         """Return series from ``start`` to the last of ``rows``, with nothing carried in."""

@@ -211,3 +211,9 @@ def test_rolling_coefficients_are_those_of_plain_fits():
     model.fit(DATA[:300], RV[1:301])
     assert_allclose(result.refits["m"]["coefficients"].iloc[0], [model.intercept_, *model.coef_])
     assert_allclose(result.refits["m"]["statistics"]["adjusted_r2"].iloc[0], model.adjusted_r2_)
+
+
+def test_several_quarticity_terms_need_no_plain_refit(monkeypatch):
+    monkeypatch.setattr(HARRegressor, "_fit_window", lambda *_: pytest.fail("refitted"))
+    result = backtest({"m": HARRegressor(variant="harq-f")}, DATA, cv=RollingTimeSeriesSplit(380))
+    assert result.forecasts["m"].notna().sum() == 19
