@@ -21,7 +21,8 @@ _ALWAYS = ["har", "log-har", "auto"]
 _IF_POSSIBLE = ["log-harq", "log-har-j", "log-char", "log-shar", "sqrt-lhar"]
 _FOR_BARS = ["gjr", "ewma", "har", "log-har", "auto"]
 _FOR_CLOSES = ["gjr", "garch", "ewma", "har"]
-# GARCH is slow to estimate, and its parameters hardly move in a month.
+# These are slow to estimate, and their parameters hardly move in a month.
+_BY_LIKELIHOOD = ("GARCHRegressor", "RealizedGARCHRegressor", "HEAVYRegressor")
 _GARCH_REFITS = 22
 
 
@@ -45,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--refit-every",
         type=positive,
         metavar="DAYS",
-        help=f"default: 1, or {_GARCH_REFITS} with garch or gjr",
+        help=f"default: 1, or {_GARCH_REFITS} with garch, gjr, realized-garch or heavy",
     )
     add("--expanding", action="store_true", help="let the window grow rather than roll")
     add("--checkpoint", metavar="DIR", help="keep finished work here, and resume from it")
@@ -67,7 +68,7 @@ def run(args: argparse.Namespace) -> None:
     study = Study.of(args, Defaults(_ALWAYS, _IF_POSSIBLE, _FOR_BARS, _FOR_CLOSES))
     args.benchmark = study.names[0] if args.benchmark is None else checked_name(args.benchmark)
     check_known("compared model", args.benchmark, study.names)
-    slow = any(entry(name).estimator == "GARCHRegressor" for name in study.names)
+    slow = any(entry(name).estimator in _BY_LIKELIHOOD for name in study.names)
     args.refit_every = args.refit_every or (_GARCH_REFITS if slow else 1)
     args.window = _window(study)
     returns = study.returns() if args.risk else None
