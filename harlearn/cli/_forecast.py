@@ -9,7 +9,7 @@ from ._options import add_shared_arguments, check_destinations, reclaim_files
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's options."""
-    add_shared_arguments(parser, models="auto, or gjr for closes alone", window="all")
+    add_shared_arguments(parser, models="auto, or gjr for closes alone", window="all", dates=True)
     add = parser.add_argument_group("a nightly job").add_argument
     add("--log", metavar="PATH", help="add the forecasts to this SQLite file, for 'score'")
     add("--strict", action="store_true", help="exit with 3 if a target failed, is stale or suspect")
@@ -34,6 +34,7 @@ def run(args: argparse.Namespace) -> None:
         "aggregate": args.aggregate,
         "coverage": args.coverage,
         "risk": args.risk,
+        "cover": args.cover,
         "units": units.name,
         "days_per_year": units.days_per_year,
         "forecasts": records(table),

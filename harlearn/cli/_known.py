@@ -33,7 +33,9 @@ _READER = "auto"
 def with_reader(args: argparse.Namespace, names: list[str], intraday: bool) -> list[str]:
     """Add the model that reads these flags, unless the user chose others."""
     # For intraday prices, the calendar has already served to sample them.
-    calendar = not intraday and args.sampling_calendar
+    # It also counts the days to a horizon that is a date.
+    expires = any(isinstance(horizon, str) for horizon in args.horizons)
+    calendar = not (intraday or expires) and args.sampling_calendar
     flags = {"--implied": args.implied, "--events": args.events, "--calendar": calendar}
     given = [flag for flag, value in flags.items() if value]
     if not given or _READER in names:

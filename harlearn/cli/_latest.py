@@ -67,7 +67,7 @@ def forecast_blocks(study: Study, table: pd.DataFrame, units: Units) -> list[str
     return [
         f"Forecast of {study.in_rows(target)}, made at {made}:",
         text_table(shown),
-        paragraph(units.note()),
+        paragraph(units.note(), study.hours()),
         *event_blocks(table),
         *_risk_blocks(study, table),
     ]

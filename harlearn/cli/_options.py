@@ -35,6 +35,17 @@ def _horizons(text: str) -> list[int]:
     return sorted({positive(word) for word in comma_list([text]) or [text]})
 
 
+def _horizons_or_dates(text: str) -> list[int | str]:
+    words = comma_list([text]) or [text]
+    dates = {_date(word) for word in words if "-" in word[1:]}
+    return [*sorted({positive(word) for word in words if "-" not in word[1:]}), *sorted(dates)]
+
+
+def _tails(text: str) -> float | list[float]:
+    levels = list(dict.fromkeys(map(_tail, comma_list([text]) or [text])))
+    return levels if len(levels) > 1 else levels[0]
+
+
 def _tail(text: str) -> float:
     with suppress(ValueError):
         if 0 < float(text) < 0.5:
@@ -62,8 +73,10 @@ def comma_list(words: list[str] | None) -> list[str]:
     return list(dict.fromkeys(filter(None, names)))
 
 
-def add_shared_arguments(parser: argparse.ArgumentParser, *, models: str, window: str) -> None:
-    """Add the options for data, models and output; the keywords describe two defaults."""
+def add_shared_arguments(
+    parser: argparse.ArgumentParser, *, models: str, window: str, dates: bool = False
+) -> None:
+    """Add the options for data, models and output; with ``dates``, a horizon may be one."""
     parser.add_argument(
         "files", nargs="*", metavar="FILE", help="daily prices, daily measures or intraday prices"
     )
@@ -74,16 +87,22 @@ def add_shared_arguments(parser: argparse.ArgumentParser, *, models: str, window
     add(
         "--horizon",
         dest="horizons",
-        type=_horizons,
+        type=_horizons_or_dates if dates else _horizons,
         default=[1],
         metavar="DAYS",
-        help="days ahead; several with commas, as in 1,5,22 (default: 1)",
+        help=f"days ahead{', or a date' * dates}; several with commas, as in 1,5,22 (default: 1)",
     )
     add(
         "--risk",
-        type=_tail,
+        type=_tails,
         metavar="ALPHA",
-        help="add the next day's value at risk and expected shortfall, such as 0.01 for 99%%",
+        help="add each horizon's value at risk and shortfall: 0.01 for 99%%; several with commas",
+    )
+    add(
+        "--cover",
+        choices=["target", "returns"],
+        default="target",
+        help="the hours of the latest forecasts: the target's (default), or the daily returns'",
     )
     add(
         "--aggregate",

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -63,7 +63,7 @@ class Study:
         measures = dict.fromkeys(
             ["rv", *(name for one in entries for name in one.measures + one.optional)]
         )
-        measures |= {"ret": None} if args.risk else {}
+        measures |= {"ret": None} if args.risk or args.cover == "returns" else {}
         data = read_data(args, list(measures), any(one.needs == "returns" for one in entries))
         targets = find_targets(args, data, columns)
         if targets.prices and not asked:
@@ -133,6 +133,8 @@ class Study:
             args.horizons,
             args.coverage,
             risk=args.risk,
+            cover=args.cover,
+            calendar=args.sampling_calendar,
             as_of=args.as_of,
             window=window,
             days_per_year=args.days_per_year,
@@ -153,7 +155,25 @@ class Study:
 
     def units(self) -> Units:
         """Say how to annualise."""
-        return Units.of(self.targets, guessed=not self.args.units and not self.targets.measured)
+        units = Units.of(self.targets, guessed=not self.args.units and not self.targets.measured)
+        if self.args.cover == "returns" and self.targets.return_units != units.name:
+            return replace(units, name=self.targets.return_units, as_given=False)
+        return units
+
+    def hours(self) -> str:
+        """Say which hours the latest forecasts cover."""
+        if self.data.measured and not self.args.dataset:
+            if self.args.overnight:
+                return "The forecasts cover the whole day, from close to close."
+            return "The forecasts cover trading hours only; --overnight adds the night."
+        if self.targets.prices:
+            return "The forecasts cover the whole day, from close to close."
+        if self.args.cover == "returns":
+            return "The forecasts are converted to the hours and units of the daily returns."
+        return (
+            "The forecasts cover the target's hours, which may leave out the night; --cover "
+            "returns converts them to those of the daily returns."
+        )
 
     def _model(self, name: str, target: str | None, horizon: int) -> tuple[Any, pd.DataFrame]:
         """Make a model, and choose its data: one that knows nothing of factors sees none."""
