@@ -293,5 +293,7 @@ def refit_pooled(
         train = (start <= day) & (day < stop) & (purges | (ends <= stop))
         test = X[(first <= day) & (day < end)]
         model = clone(template, safe=False).fit(X[train], y[train])
-        reports.append(fold_report(model, test, len(test)))
+        # Days between an asset's fit and the test are known at the origin, and lags need them.
+        between = X[(start <= day) & (day < first) & ~train & has_history(estimator)]
+        reports.append(fold_report(model, pd.concat([between, test]), len(test)))
     return FoldResults.join(reports)

@@ -46,6 +46,8 @@ class ForecastTags:
     # No row of its output depends on another, so a backtest may run it once.
     row_wise: bool = False
     needs_intraday: bool = False
+    # Given a long panel it returns one, so that a regressor behind it is fitted on all the assets.
+    keeps_cells: bool = False
     # Rises whenever the same parameters and data give other numbers; checkpoints go by it.
     revision: int = 1
     # It ships with estimates from the days before this one.

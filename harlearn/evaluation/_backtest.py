@@ -38,6 +38,7 @@ def backtest(
     checkpoint: str | os.PathLike[str] | None = None,
     horizon: int | None = None,
     aggregate: str | None = None,
+    outcome: Any = None,
 ) -> BacktestResult:
     r"""Refit each model on each fold, and collect its out-of-sample forecasts.
 
@@ -76,6 +77,9 @@ def backtest(
         Needed only if no model is harlearn's and ``y`` does not record it.
     aggregate : {"mean", "last"}, optional
         Likewise.
+    outcome : measure or DataFrame, optional
+        The daily series that every model is fitted to and scored on, whatever it reads: a measure
+        of ``X`` such as ``RealizedVariance()``, or each asset's values on the day itself.
 
     Returns
     -------
@@ -96,9 +100,10 @@ def backtest(
         raise ValueError(
             f"models must be a dict such as {{'HAR': HARRegressor()}}; got {models!r}."
         )
-    if y is not None and targets is not None:
+    if y is not None and (targets is not None or outcome is not None):
         raise ValueError(
-            "Pass y or targets, not both: with targets, each asset's y is built from X."
+            "Pass y or targets, not both, and no outcome with y. With targets, each asset's y is "
+            "built from X, or from the daily series in outcome."
         )
     inputs = BacktestData(X)
     if not hasattr(cv, "split") and not isinstance(cv, str) and np.iterable(cv):
@@ -107,10 +112,12 @@ def backtest(
     inputs = inputs.screened() if several else inputs
     routes = [Route.of(name, model, inputs, several) for name, model in models.items()]
     timing = common_timing(models, y, horizon, aggregate, inputs.given)
-    label, outcomes = futures(models, inputs, y, targets, timing)
+    label, outcomes = futures(models, inputs, y, targets, timing, outcome)
     pool = None
     if any(route.is_pooled for route in routes):
-        every = outcomes if targets is None else futures({0: None}, inputs, y, None, timing)[1]
+        every = (
+            outcomes if targets is None else futures({0: None}, inputs, y, None, timing, outcome)[1]
+        )
         pool = pooled_task(inputs, every, timing, cv)
     tasks: list[Task] = []
     failures: list[tuple[str | None, Any, str]] = []

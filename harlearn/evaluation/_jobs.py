@@ -81,7 +81,12 @@ def common_timing(
 
 
 def futures(
-    models: Mapping[Any, Any], inputs: BacktestData, y: Any, targets: Any, timing: dict[str, Any]
+    models: Mapping[Any, Any],
+    inputs: BacktestData,
+    y: Any,
+    targets: Any,
+    timing: dict[str, Any],
+    outcome: Any = None,
 ) -> tuple[Any, dict[Any, np.ndarray]]:
     """Name what is forecast, and give it on each day by asset; under None for a single target."""
     each = inputs.each_asset(models.values())
@@ -93,7 +98,7 @@ def futures(
             # For another estimator, X need not keep our timing.
             check_no_column_is_y(inputs.X, one, refuse=any(map(has_history, models.values())))
         return getattr(y, "name", None), values
-    outcomes = Outcomes(models, inputs)
+    outcomes = Outcomes(models, inputs, outcome)
     if targets is None and not each:
         label, series = outcomes.series(None)
         return label, {None: future_on_own_days(series, **timing)}

@@ -16,6 +16,7 @@ import pandas as pd
 from sklearn.base import clone
 
 from .._protocol.composite import (
+    is_estimator,
     own_target,
     parameters,
     parts,
@@ -130,9 +131,12 @@ class _OutcomeSource(NamedTuple):
 
 
 class Outcomes:
-    """Finds the series on which all the models agree."""
+    """Finds the series on which all the models agree, unless the user names an ``outcome``."""
 
-    def __init__(self, models: Mapping[Any, Any], inputs: BacktestData) -> None:
+    def __init__(
+        self, models: Mapping[Any, Any], inputs: BacktestData, outcome: Any = None
+    ) -> None:
+        self.named = None if outcome is None else _named_outcome(outcome, inputs)
         each = [(name, path) for name, model in models.items() for path in paths(model)]
         aimed = [(name, path) for name, path in each if any(tags_of(p).target for p in path)]
         try:
@@ -157,12 +161,20 @@ class Outcomes:
         """Return the name and the daily values of an asset, or of the models' own target."""
         (first, column), *others = ((source, source.column(asset)) for source in self.sources)
         label, values = first.panel.labels[column], first.panel.values[:, column]
+        if self.named is not None:
+            own, alone = Columns(first.panel).asset(column), len(self.named.labels) == 1
+            columns = Columns(self.named)
+            place = 0 if alone and asset is None else columns.named("outcome", own)
+            warn_of_odd_values(self.named, place)
+            # The models must still mean one asset, but each may read its own measure of it.
+            if all(Columns(one.panel).asset(at) == own for one, at in others):
+                return self.named.labels[place], self.named.values[:, place]
         for other, place in others:
             if not _same(values, other.panel.values[:, place]):
                 raise ValueError(
                     f"Models {listing([first.model, other.model])} forecast different series "
                     f"({listing([label, other.panel.labels[place]])}). Give them the same target, "
-                    "or pass the y that all should forecast, built with make_xy."
+                    "or name what all should forecast, as in outcome=RealizedVariance(), or pass y."
                 )
         warn_of_odd_values(first.panel, column)
         if asset is None and any(source.target.reads_panel for source in self.sources):
@@ -188,6 +200,17 @@ class Outcomes:
         if any(one.target.reads_panel for one in self.sources):
             read |= set(columns.assets()) - set(implied)
         return warn_of_last_night(source.panel, sorted(read), implied, known.get("calendar"), as_of)
+
+
+def _named_outcome(outcome: Any, inputs: BacktestData) -> Panel:
+    """Lay out a measure of the data, or the user's daily series, on the data's days."""
+    daily = as_frame(inputs.transformed(outcome, inputs.X) if is_estimator(outcome) else outcome)
+    if not isinstance(daily, pd.DataFrame) or not daily.index.isin(inputs.index).any():
+        raise ValueError(
+            "outcome must be a measure such as RealizedVariance(), or a frame of daily values on "
+            f"the dates of X; got {type(outcome).__name__}, with none of those dates."
+        )
+    return as_panel(daily.reindex(inputs.index))
 
 
 def _source(name: Any, model: Any, path: list[Any], inputs: BacktestData) -> _OutcomeSource:

@@ -46,8 +46,9 @@ class Route:
             raise ValueError(
                 f"Model {name!r} must be an estimator such as HARRegressor(); got {estimator!r}."
             )
-        aimable = has_history(estimator) or any("target" in parameters(p) for p in parts(estimator))
-        if several and inputs.each_asset([]) and not aimable:
+        own = [part for part in parts(estimator) if not tags_of(part).keeps_cells]
+        aimable = any(has_history(part) or "target" in parameters(part) for part in own)
+        if several and inputs.each_asset([estimator]) and not aimable:
             return Route(name, estimator, None, is_pooled=True)
         inputs = inputs.screened(estimator) if several else inputs
         data, steps = inputs.X, steps_of(estimator)

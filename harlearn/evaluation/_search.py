@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import time
 from collections.abc import Callable, Mapping
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
@@ -15,7 +16,8 @@ from sklearn.utils import Tags, get_tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from .._utils.checks import check_int, check_share, listing
+from .._utils.checks import check_int, check_share, listing, warn
+from ..exceptions import EvaluationWarning
 from ..metrics import qlike_scorer
 from ..metrics._losses import Loss
 from ._search_runs import CandidateRuns, as_scorers, fold_scores
@@ -132,6 +134,8 @@ class BacktestSearchCV(MetaEstimatorMixin, BaseEstimator):
         if isinstance(self.error_score, str) and self.error_score != "raise":
             raise ValueError(f"error_score must be a number or 'raise'; got {self.error_score!r}.")
         self.scorer_, candidates = as_scorers(self.estimator, self.scoring), self._candidates()
+        if not candidates:
+            raise ValueError(f"param_grid holds no candidate; got {self.param_grid!r}.")
         if isinstance(self.scorer_, dict):
             check_refit(self.refit, list(self.scorer_))
         models = [clone(self.estimator).set_params(**clone(one, safe=False)) for one in candidates]
@@ -241,6 +245,13 @@ def cv_results(candidates: list[dict[str, Any]], scores: list[dict[str, Any]]) -
         if not key.endswith("_time"):
             results |= {f"split{fold}_{key}": column for fold, column in enumerate(table.T)}
         results[f"mean_{key}"], results[f"std_{key}"] = table.mean(axis=1), table.std(axis=1)
+        # A candidate that has no scores at all has been reported already.
+        if not np.isfinite(table[[key in one for one in scores]]).all():
+            warn(
+                f"Some scores are non-finite: mean_{key} is {table.mean(axis=1)}. NaN ranks last, "
+                "and if all are NaN, the first candidate is taken. Check the scorer.",
+                EvaluationWarning,
+            )
         if key.startswith("test_"):
             ranks = pd.Series(-table.mean(axis=1)).rank(method="min", na_option="bottom")
             results[f"rank_{key}"] = ranks.to_numpy(np.int32)
@@ -259,7 +270,14 @@ def check_refit(refit: Any, metrics: list[str]) -> None:
 def best_index(results: dict[str, Any], refit: Any) -> int:
     """Return the row of the best candidate."""
     if callable(refit):
-        return int(refit(results))
+        index, count = refit(results), len(results["params"])
+        if not isinstance(index, Integral):
+            raise TypeError(f"refit must return a candidate's index, an integer; got {index!r}.")
+        if not 0 <= int(index) < count:
+            raise IndexError(
+                f"refit returned the index {index}, out of range for {count} candidates."
+            )
+        return int(index)
     metrics = [key.removeprefix("rank_test_") for key in results if key.startswith("rank_test_")]
     if metrics != ["score"]:
         check_refit(refit, metrics)

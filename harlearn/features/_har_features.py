@@ -2,12 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import validate_data
 
 from .._protocol.tags import ForecastTags
-from .._schema.panel import Panel
+from .._schema.columns import Columns
+from .._schema.panel import Cells, Panel, as_indexed, as_panel
 from .._utils.checks import check_int
 from ._design import Design, har_design
+from ._history import join
 from ._transformer import TermTransformer
 
 
@@ -21,6 +29,9 @@ class HARFeatures(TermTransformer):
     There is one output row per input row. The days before the first row of ``X`` come from the
     data of the fit; where there are too few, averages use the days that there are. A day on which
     the target is missing repeats the last trading day's terms.
+
+    A long panel of several assets gives a long one, row for row, unless ``target`` picks an asset.
+    Each asset's terms come from its own days, and their names hold only letters, digits and ``_``.
 
     Parameters
     ----------
@@ -60,6 +71,9 @@ class HARFeatures(TermTransformer):
     3   6.0   4.0
     """
 
+    # After a fit on a long panel: each asset's days, and its centres of the quarticity terms.
+    _assets: dict[Any, tuple[Panel, Any]] | None = None
+
     def __init__(
         self,
         target: str | int | None = None,
@@ -85,10 +99,71 @@ class HARFeatures(TermTransformer):
         self.exog_scale = exog_scale
         self.quarticity_lags = quarticity_lags
 
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Settle which terms to give, and remember the days of ``X``, or of each of its assets."""
+        self._assets, cells = None, Cells.of(X)
+        if cells is None or len(cells.targets(self.target)) < 2:
+            return super().fit(X, y)
+        validate_data(self, as_indexed(X), skip_check_array=True)
+        self._history, self._assets = Panel(np.empty((len(cells.dates), 0)), cells.dates), {}
+        usable, values = [], []
+        for asset, panel, design, _ in self._each_asset(X, cells, cells.dates):
+            terms, days = design.terms, np.arange(len(design.rows))
+            self._assets[asset] = panel, (centres := terms.centres(0, len(days)))
+            usable.append(terms.usable(0, len(days)))
+            values.append(terms.at(days, 0, centres))
+        if not usable:
+            raise ValueError("No asset of X has a usable value of the target.")
+        self._output = np.flatnonzero(np.all(usable, axis=0))
+        self._means = np.nanmean(np.vstack(values)[:, self._output], axis=0)
+        # An asset that the fit lacks has the others' centres.
+        every = [centres for _, centres in self._assets.values()]
+        self._centres = None if centres is None else np.mean(every, axis=0)
+        self._names_out = [re.sub(r"\W", "_", terms.names[term]) for term in self._output]
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """Return the terms as known at each row's close; training means before a series begins."""
+        if self._assets is None:
+            return super().transform(X)
+        if (cells := Cells.of(X)) is None:
+            raise ValueError("The fit was on a long panel: index X by date and asset too.")
+        validate_data(self, as_indexed(X), reset=False, skip_check_array=True)
+        both, new = join(self._history, Panel(np.empty((len(cells.dates), 0)), cells.dates))
+        values = np.tile(self._means, (len(cells.day), 1))
+        for asset, panel, design, rows in self._each_asset(X, cells, np.take(both.index, new)):
+            days = design.positions(np.arange(len(panel) - len(rows), len(panel)))
+            centres = self._assets.get(asset, (None, self._centres))[1]
+            terms = design.terms.at(np.maximum(days, 0), 0, centres)[:, self._output]
+            values[rows] = np.where(np.isnan(terms) | (days < 0)[:, None], self._means, terms)
+        return self._frame(values, as_indexed(X).index)
+
+    def _each_asset(self, X: Any, cells: Cells, dates: Any) -> Iterator[tuple[Any, ...]]:
+        """Yield each asset that has traded, its days up to X's last, their design, and its rows."""
+        X, order = as_indexed(X), np.lexsort((cells.day, cells.asset))
+        each = np.split(order, np.flatnonzero(np.diff(cells.asset[order])) + 1)
+        for asset, rows in zip(cells.assets, each, strict=True):
+            days = X.iloc[rows].set_axis(dates[cells.day[rows]])
+            if self._assets and asset in self._assets:
+                past = self._assets[asset][0].frame().set_axis(days.columns, axis=1)
+                days = pd.concat([past[past.index < days.index[0]], days])
+            try:
+                panel = as_panel(days).copy()
+                if not (
+                    np.abs(panel.values[:, Columns(panel, self.columns).target(self.target)]) > 0
+                ).any():
+                    continue
+                design = self._design(panel)
+            except ValueError as error:
+                raise ValueError(f"Asset {asset!r}: {error}") from error
+            design.warn_of_zeros(len(panel) - len(rows))
+            yield asset, panel, design, rows
+
     def __harlearn_tags__(self) -> ForecastTags:
         tags = super().__harlearn_tags__()
         # A horizon of 1 is only the default, and these terms serve any.
         tags.horizon = None if self.horizon == 1 else self.horizon
+        tags.keeps_cells = True
         return tags
 
     def _design(self, panel: Panel) -> Design:

@@ -126,18 +126,15 @@ class TermTransformer(DailyTransformer):
         panel, rows = self._after_history(X)
         design = self._design(panel)
         design.warn_of_zeros(len(self._history))
-        values = self._filled(design, rows)
+        days = design.positions(rows)
+        values = self._terms(design, np.maximum(days, 0))
+        values = np.where(np.isnan(values) | (days < 0)[:, None], self._means, values)
         if not self.keep_target:
             return self._labelled(values, X)
         values = np.column_stack([panel.values[rows, design.column], values])
         index = rows if panel.index is None else panel.index[rows]
         # Even an array becomes a frame, to carry the record. Its rows count on from the fit's.
         return self._frame(values, index)
-
-    def _filled(self, design: Design, rows: np.ndarray) -> np.ndarray:
-        days = design.positions(rows)
-        values = self._terms(design, np.maximum(days, 0))
-        return np.where(np.isnan(values) | (days < 0)[:, None], self._means, values)
 
     def _terms(self, design: Design, days: np.ndarray) -> np.ndarray:
         return design.terms.at(days, 0, self._centres)[:, self._output]

@@ -35,6 +35,10 @@ class Runs(NamedTuple):
     low: np.ndarray
     high: np.ndarray
 
+    def of(self, window: int) -> Runs:
+        """Keep the runs of one window."""
+        return Runs(*(bound[self.window == window] for bound in self))
+
     def filled(self) -> np.ndarray:
         """Return a row for each run that wants any day."""
         return np.column_stack(self).astype(np.int64)[self.low < self.high]
@@ -128,6 +132,8 @@ class PanelWindows:
         window = np.repeat(np.arange(len(folds.start)), stacked.n_assets)
         first, stop, end = map(stacked.positions, (folds.start, folds.stop, folds.end))
         self._training = Runs(window, first, first, stop)
+        # A test day on which an asset does not trade has the forecast of the day before.
+        self.tests = Runs(window, first, np.maximum(stop - 1, first), end)
         seen, length = Runs(window, first, first, end), int((folds.end - folds.start).max())
         self._common = relative_levels(stacked.days, seen.filled(), self._start, length)
         self._shared: dict[Hashable, Any] = {}

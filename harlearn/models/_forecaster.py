@@ -25,6 +25,7 @@ from .._utils.bands import (
     quantile_levels,
     ratio_quantiles,
     scenario_ratios,
+    scenarios,
 )
 from .._utils.checks import check_int, check_option, collected_warnings, listing
 from .._utils.flat_days import moving_shares
@@ -89,6 +90,8 @@ class Forecaster(HistoryMixin, RegressorMixin, BaseEstimator):
 
     _each: EachAsset | None = None
     _ratios: np.ndarray | None = None
+    # Past errors, which take the ratios' place for a signed target.
+    _errors: np.ndarray | None = None
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit the model, and remember the days of ``X``.
@@ -141,7 +144,10 @@ class Forecaster(HistoryMixin, RegressorMixin, BaseEstimator):
                 fit.y[-RECENT_DAYS:],
                 self._error_scale(design, fit, rows),
             )
+            forecasts = self._held_out(design, fit, rows, forecasts)
             self._ratios = scenario_ratios(outcomes, forecasts, self.horizon, error_scale)
+            signed = fit.y.min() < 0
+            self._errors = scenarios(outcomes - forecasts, self.horizon) if signed else None
         self._notes = self._describe(design, fit)
         if self.scale == "log" and len(design.zeros):
             self._allow_for_flat_days(panel, design, y)
@@ -198,7 +204,8 @@ class Forecaster(HistoryMixin, RegressorMixin, BaseEstimator):
         .. math:: \hat q_\tau(t) = \hat y_t \, Q_\tau(y_s / \hat y_s),
 
         where :math:`s` runs over the last 500 rows of the fit. The levels move outward a little,
-        since a new outcome falls beyond a sample's quantiles too often.
+        since a new outcome falls beyond a sample's quantiles too often. For a target with negative
+        values, such as a beta, the quantiles of the errors are added instead.
 
         Parameters
         ----------
@@ -243,9 +250,7 @@ class Forecaster(HistoryMixin, RegressorMixin, BaseEstimator):
         point, _, error_scale = self._forecast_rows(*latest)
         if coverage is None:
             return float(point[0])
-        band = around(
-            point, ratio_quantiles(point, self._ratios, band_levels(coverage), error_scale)
-        )
+        band = around(point, self._around(point, band_levels(coverage), error_scale))
         return ForecastInterval(*point.tolist(), *band[0].tolist())
 
     def update(self, X: Any) -> Self:
@@ -314,7 +319,7 @@ class Forecaster(HistoryMixin, RegressorMixin, BaseEstimator):
         if self._each:
             raise AttributeError("Each asset has its own regression: ask estimators_[asset].")
         check_is_fitted(self, "_history")
-        if not isinstance(self._fit, RegressionFit):
+        if not isinstance(self._fit, RegressionFit) or not len(self._fit.rows):
             raise AttributeError(
                 f"{type(self).__name__} is no regression on one sample. Use y - predict(X)."
             )
@@ -376,6 +381,12 @@ class Forecaster(HistoryMixin, RegressorMixin, BaseEstimator):
     def _forecast(self, design: Design, fit: Fit, days: np.ndarray, start: int) -> np.ndarray:
         """Return the unfiltered variances on ``days``, for a history that begins at ``start``."""
         raise NotImplementedError
+
+    def _held_out(
+        self, design: Design, fit: Any, days: np.ndarray, fitted: np.ndarray
+    ) -> np.ndarray:
+        """Replace the fits on training ``days``, if they flatter the model, for its bands."""
+        return fitted
 
     def _error_scale(self, design: Design, fit: Fit, days: np.ndarray) -> np.ndarray | None:
         """Say how many times as large as usual the log errors on ``days`` will be; None for 1."""
@@ -514,7 +525,9 @@ class Forecaster(HistoryMixin, RegressorMixin, BaseEstimator):
         first = design.rows[fit.rows[0] if len(fit.rows) else 0]
         rows = rows[(rows >= first) & ~np.isnan(outcomes[rows])][-RECENT_DAYS:]
         if len(days := design.positions(rows)):
-            forecasts = self._forecast_days(design, fit, days, 0)[0]
+            forecasts = self._held_out(
+                design, fit, days, self._forecast_days(design, fit, days, 0)[0]
+            )
             error_scale = self._error_scale(design, fit, days)
             self._ratios = scenario_ratios(outcomes[rows], forecasts, self.horizon, error_scale)
 
@@ -536,6 +549,11 @@ class Forecaster(HistoryMixin, RegressorMixin, BaseEstimator):
 
     def _quantiles(self, panel: Panel, rows: np.ndarray, levels: list[float]) -> np.ndarray:
         forecasts, _, error_scale = self._forecast_rows(panel, rows)
+        return self._around(forecasts, levels, error_scale)
+
+    def _around(self, forecasts: np.ndarray, levels: list[float], error_scale: Any) -> np.ndarray:
+        if self._errors is not None:
+            return forecasts[:, None] + np.quantile(self._errors, levels)
         return ratio_quantiles(forecasts, self._ratios, levels, error_scale)
 
     def _forecast_rows(

@@ -6,19 +6,22 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from .._protocol.rolling import FoldResults
+from .._protocol.tags import ForecastTags
 from .._schema.panel import Panel
 from .._utils.checks import check_option
 from ..features._design import Design, har_design
 from ..features._sample import take_sample
 from ..features._targets import Window, after_warm_up
-from ._base import BaseHAR
 from ._fit import Fit
-from ._methods import METHODS, EstimatorFit, fit_estimator
+from ._learner import EstimatorFit, LearnerHAR
+from ._methods import METHODS
 from ._rolling import RollingWindows, in_batches
 
 
-class HARRegressor(BaseHAR):
+class HARRegressor(LearnerHAR):
     r"""The heterogeneous autoregressive model of Corsi (2009), and its variants.
 
     With :math:`A_p(x)_t` the mean of :math:`x` over the :math:`p` days up to :math:`t`,
@@ -66,7 +69,9 @@ class HARRegressor(BaseHAR):
         of a skewed target. "nnls" keeps the slopes non-negative.
     estimator : scikit-learn regressor, optional
         Fit this on the terms instead. It sees terms and target divided by their standard deviations
-        (and centred, in logs), so that its penalties do not depend on units.
+        (and centred, in logs), so that its penalties do not depend on units. Unless it is
+        linear, three more fits give held-out errors for the bias correction and the bands. A
+        quantile regression gets neither that correction nor the "auto" filter.
     insanity_filter : {"auto", "positive", "range", None}, default="auto"
         "positive" replaces by the training mean a forecast that is not positive, and "range" one
         outside the range of the training targets (Bollerslev, Patton and Quaedvlieg 2016). "auto"
@@ -145,6 +150,12 @@ class HARRegressor(BaseHAR):
         self.exog_scale = exog_scale
         self.quarticity_lags = quarticity_lags
 
+    def __harlearn_tags__(self) -> ForecastTags:
+        tags = super().__harlearn_tags__()
+        # Only the forecasts of a user's regressor have changed since the first revision.
+        tags.revision += self.estimator is not None
+        return tags
+
     def _check_parameters(self) -> None:
         super()._check_parameters()
         check_option("method", self.method, METHODS)
@@ -160,8 +171,17 @@ class HARRegressor(BaseHAR):
 
     def _fit_window(self, design: Design, window: Window, previous: Fit | None) -> Fit:
         if self.estimator is not None:
-            return fit_estimator(self.estimator, take_sample(design, window, least=2), self.scale)
+            return self._learn(take_sample(design, window, least=2))
         return METHODS[self.method](take_sample(design, window), self.scale)
+
+    def _held_out(
+        self, design: Design, fit: Any, days: np.ndarray, fitted: np.ndarray
+    ) -> np.ndarray:
+        if not isinstance(fit, EstimatorFit) or not np.isnan(fit.intercept):
+            return fitted
+        scaled = fit.sample.response - fit.errors + design.terms.offset(fit.rows, 0)
+        at = np.minimum(np.searchsorted(fit.rows, days), len(fit.rows) - 1)
+        return np.where(fit.rows[at] == days, self._variances(fit, scaled[at]), fitted)
 
     def _describe(self, design: Design, fit: Fit) -> list[str]:
         if isinstance(fit, EstimatorFit):

@@ -141,3 +141,16 @@ def test_inside_a_backtest_it_tunes_on_complete_targets_only():
     pd.testing.assert_frame_equal(*chosen)
     other = DATA.mul(np.where(np.arange(260) > 200, 9, 1), axis=0)
     assert_allclose(backtest(models, other, cv=CV).forecasts.iloc[0], result.forecasts.iloc[0])
+
+
+@pytest.mark.parametrize("search", [GridSearchCV, BacktestSearchCV])
+def test_refusals_and_warnings_are_those_of_grid_search(search):
+    X, y = make_xy(DATA)
+    for index, error in (0.7, TypeError), (None, TypeError), (-1, IndexError), (4, IndexError):
+        with pytest.raises(error, match="in(dex|teger)"):
+            search(HARRegressor(), GRID, cv=CV, refit=lambda _, i=index: i).fit(X, y)
+    with pytest.warns(UserWarning, match="non-finite"):
+        found = search(HARRegressor(), GRID, cv=CV, scoring=lambda *_: np.nan).fit(X, y)
+    assert found.best_index_ == 0
+    with pytest.raises(ValueError, match="No fits|no candidate"):
+        search(HARRegressor(), [], cv=CV).fit(X, y)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.base import clone
 from sklearn.decomposition import PCA
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV
@@ -13,7 +14,7 @@ from harlearn import ClusterHAR, CrossSectionHAR, DoubleShrinkageHAR, FactorSwit
 from harlearn.evaluation import backtest
 from harlearn.exceptions import ModelWarning
 from harlearn.features._variants import VARIANTS
-from harlearn.measures import TruncatedVariance
+from harlearn.measures import RealizedVariance, TruncatedVariance
 from harlearn.metrics import mse_scorer
 from harlearn.model_selection import HVBlockSplit, RollingTimeSeriesSplit, make_xy
 from harlearn.selection import FactorSelector
@@ -181,3 +182,21 @@ def test_forecasting_the_idiosyncratic_ratio_for_want_of_y_is_told():
     har = HARRegressor("idiosyncratic", exog="all", exog_lags=(1, 5, 22), scale="log")
     with pytest.warns(ModelWarning, match="parts of 'S0'"):
         make_pipeline(FactorSelector("S0", FACTORS), har).fit(simulated.panel(n_factors=3))
+
+
+def test_the_four_models_meet_on_one_day_matrix_and_one_named_outcome():
+    X, measure = simulated.day_matrix(), RealizedVariance()
+    daily, cv = measure.fit_transform(X), RollingTimeSeriesSplit(len(X) - 30, test_size=30)
+    on_daily = [*MODELS[:2], FactorSwitchHAR(factors=[daily.columns[-1]], horizon=3)]
+    models = {type(model).__name__: make_pipeline(measure, model) for model in on_daily}
+    models["double"] = MODELS[2]
+    with pytest.raises(ValueError, match="outcome=RealizedVariance"):
+        backtest(models, X, cv=cv, targets="all")
+    result = backtest(models, X, cv=cv, targets="all", outcome=measure)
+    assert list(result.assets) == list(daily.columns[:-1])
+    y = make_xy(daily, asset := daily.columns[1], 3)[1]
+    assert_allclose(result.actual[asset], y[-27:])
+    alone = clone(MODELS[2]).set_params(target=asset).fit(X[:-30], y[:-27]).predict(X[-30:-3])
+    assert_allclose(result.forecasts["double"][asset], alone)
+    long = daily.stack().to_frame("rv")
+    assert_allclose(backtest(models, X, cv=cv, targets=[asset], outcome=long).actual, y[-27:])

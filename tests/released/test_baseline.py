@@ -23,4 +23,8 @@ def test_forecasts_selections_and_warnings_are_the_released_ones(name):
     rtol = float(os.environ.get("HARLEARN_BASELINE_RTOL", across_machines))
     assert_allclose(new["forecasts"], old["forecasts"], rtol=rtol)
     assert new["selections"] == old["selections"]
-    assert new["warnings"] == old["warnings"]
+    # Without y these Pipelines forecast a ratio, which the release did in silence.
+    told = name in ("pipeline-CommonVarianceSplit", "pipeline-FactorSelector")
+    assert [text for text in new["warnings"] if not (told and "parts of" in text)] == old[
+        "warnings"
+    ]
