@@ -83,6 +83,10 @@ class LearnerHAR(BaseHAR):
         is_default = self.estimator is not None and self.insanity_filter == "auto"
         return None if is_default and self._fits_quantile else super()._rule
 
+    def _moving_shares(self, *args: Any) -> np.ndarray:
+        shares = super()._moving_shares(*args)
+        return np.ones_like(shares) if self._fits_quantile else shares
+
     def _learn(self, sample: Sample, decimals: int | None = None) -> EstimatorFit:
         """Fit the regressor; its coefficients are reported if it turns out to be linear."""
         x, y, in_logs = sample.x, sample.response, self.scale == "log"

@@ -147,10 +147,10 @@ def test_inside_a_backtest_it_tunes_on_complete_targets_only():
 def test_refusals_and_warnings_are_those_of_grid_search(search):
     X, y = make_xy(DATA)
     for index, error in (0.7, TypeError), (None, TypeError), (-1, IndexError), (4, IndexError):
-        with pytest.raises(error, match="in(dex|teger)"):
+        with pytest.raises(error, match=r"in(dex|teger)"):
             search(HARRegressor(), GRID, cv=CV, refit=lambda _, i=index: i).fit(X, y)
     with pytest.warns(UserWarning, match="non-finite"):
         found = search(HARRegressor(), GRID, cv=CV, scoring=lambda *_: np.nan).fit(X, y)
     assert found.best_index_ == 0
-    with pytest.raises(ValueError, match="No fits|no candidate"):
+    with pytest.raises(ValueError, match=r"No fits|no candidate"):
         search(HARRegressor(), [], cv=CV).fit(X, y)
