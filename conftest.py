@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 os.environ.setdefault("MPLBACKEND", "Agg")
 # The libraries and thousands of tests are millions of lasting objects, not worth searching often.
 gc.set_threshold(50_000)
-collect_ignore = [] if find_spec("sktime") else ["harlearn/sktime"]
+collect_ignore = [f"harlearn/{extra}" for extra in ("sktime", "skfolio") if not find_spec(extra)]
 
 
 @pytest.fixture(scope="session", autouse=True)

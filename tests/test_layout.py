@@ -32,7 +32,7 @@ LAYERS = [
     ),
     *("features", "model_selection", "metrics", "selection", "models", "evaluation", "covariance"),
     *("datasets", "base", "testing"),
-    *("plotting", "report", "sktime", "cli"),
+    *("plotting", "report", "sktime", "skfolio", "cli"),
 ]
 PUBLIC = [layer for layer in LAYERS if not layer.startswith("_") and layer != "cli"]
 

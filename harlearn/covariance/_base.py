@@ -134,10 +134,11 @@ class CovarianceForecaster(BaseEstimator):
         check_int("horizon", self.horizon)
         check_option("cover", self.cover, COVERS)
 
-    def _walk(self, data: AssetData, folds: Folds) -> Iterator[Forecast]:
+    def _walk(self, data: AssetData, folds: Folds, every: int = 1) -> Iterator[Forecast]:
         """Yield each origin's forecast of its eligible assets, from rows ``start`` to the origin.
 
-        Parameters are estimated on the rows from ``start`` to ``stop``, both included.
+        Parameters are estimated on the rows from ``start`` to ``stop``, both included. What is
+        slow to compute and slow to move may be renewed only ``every`` so many origins.
         """
         raise NotImplementedError
 
@@ -262,14 +263,14 @@ def matrix_of(estimator: Any) -> np.ndarray:
     return np.array(last.covariance_, dtype=float)
 
 
-def walk(estimator: Any, data: AssetData, folds: Folds) -> Iterator[Forecast]:
+def walk(estimator: Any, data: AssetData, folds: Folds, every: int = 1) -> Iterator[Forecast]:
     """Yield any estimator's forecast at each origin.
 
     Another library's sees the returns of the assets that span the window, with zero for a hole.
     Between refits it takes in each day if it has ``partial_fit``, and otherwise stays as it is.
     """
     if isinstance(estimator, CovarianceForecaster):
-        yield from estimator._walk(data, folds)
+        yield from estimator._walk(data, folds, every)
         return
     if not data.has_returns:
         raise ValueError("It is fitted on returns, so it cannot forecast realized covariances.")

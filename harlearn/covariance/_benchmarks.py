@@ -50,7 +50,7 @@ class EWMACovariance(CovarianceForecaster):
         super()._check_parameters()
         check_positive("half_life", self.half_life)
 
-    def _walk(self, data: AssetData, folds: Folds) -> Iterator[Forecast]:
+    def _walk(self, data: AssetData, folds: Folds, every: int = 1) -> Iterator[Forecast]:
         origins, fold = folds.origins()
         for origin, start in zip(origins, folds.start[fold], strict=True):
             assets = data.eligible(start, origin)
@@ -101,7 +101,7 @@ class DCCCovariance(CovarianceForecaster):
         super()._settle(data, n_fitted)
         ((self.alpha_, self.beta_),) = vars(self).pop("_found")
 
-    def _walk(self, data: AssetData, folds: Folds) -> Iterator[Forecast]:
+    def _walk(self, data: AssetData, folds: Folds, every: int = 1) -> Iterator[Forecast]:
         from sklearn.covariance import ledoit_wolf_shrinkage
 
         if not data.has_returns:

@@ -6,7 +6,9 @@ import numpy as np
 from scipy.linalg import eigh
 
 SLOW, FAST = 250, 5
-_REALIZED_HALF_LIVES = 5, 60
+# Half-lives and their weights. Over the horizon, a weight halves in so many of its half-lives.
+_REALIZED, _LASTING = {1.5: 0.3, 15: 0.4, 125: 0.3}, 3
+# The one factor's share, which keeps a matrix from few intervals definite.
 _REALIZED_SHARE = 0.02
 _SHARES = np.linspace(0, 0.95, 96)
 # The weight of the fast average, and what is left of it with each day ahead.
@@ -21,18 +23,8 @@ def decay(n_days: int, half_life: float) -> np.ndarray:
     return weights / weights.sum()
 
 
-def running_mean(values: np.ndarray, half_life: float) -> np.ndarray:
-    """Average each column exponentially up to each row, over the values that it has."""
-    from scipy.signal import lfilter
-
-    known, poles = ~np.isnan(values), [1, -(0.5 ** (1 / half_life))]
-    seen = known[:, :1] if known.all() else known
-    total, count = (lfilter([1.0], poles, x, axis=0) for x in (np.where(known, values, 0), seen))
-    return quotient(total, count, np.nan)
-
-
 def last_mean(values: np.ndarray, half_life: float) -> np.ndarray:
-    """Give the last row of :func:`running_mean`."""
+    """Average each column exponentially, over the values that it has."""
     weights, known = decay(len(values), half_life), ~np.isnan(values)
     return quotient(weights @ np.where(known, values, 0), weights @ known, np.nan)
 
@@ -146,19 +138,15 @@ def _best_share(z: np.ndarray, weights: np.ndarray, slow: np.ndarray, target: np
     return _SHARES[losses.argmin()]
 
 
-def from_realized(
-    matrices: np.ndarray, variances: np.ndarray, horizon: int, smoothing: float
-) -> np.ndarray:
-    """Average realized covariances, each over the volatilities that were expected for its day."""
-    short, long = (decay(len(matrices), half_life) for half_life in _REALIZED_HALF_LIVES)
-    weights = long + _pull(horizon, smoothing) * (short - long)
-    own = np.einsum("tii->ti", matrices)
-    known = (own > 0) & (variances > 0)
-    # No day counts for more than 25 times what was expected of it.
-    scale = np.where(known, quotient(np.ones(1), np.sqrt(np.fmax(variances, own / 25))), 0)
-    scale *= np.sqrt(weights)[:, None]
-    products = np.einsum("tij,ti,tj->ij", np.nan_to_num(matrices), scale, scale)
-    correlation = _on_shared_days(products, np.nan_to_num(own) * scale**2, known, weights)
+def from_realized(matrices: np.ndarray, horizon: int, smoothing: float) -> np.ndarray:
+    """Average the daily realized correlations over days, weeks and months."""
+    lives = np.array(list(_REALIZED))
+    kept = (0.5 ** (np.arange(horizon)[:, None] / (_LASTING * lives))).mean(axis=0)
+    shares = np.array(list(_REALIZED.values())) * kept * [1 - smoothing, 1 - smoothing, 1]
+    weights = shares @ [decay(len(matrices), life) for life in lives] / shares.sum()
+    known = np.einsum("tii->ti", matrices) > 0
+    products = np.tensordot(weights, np.nan_to_num(normalised(matrices)), 1)
+    correlation = _on_shared_days(products, known * weights[:, None], known, weights)
     return positive_definite(
         correlation + _REALIZED_SHARE * (one_factor(correlation) - correlation)
     )

@@ -12,6 +12,7 @@ from .._protocol.composite import all_tags, has_history, is_estimator
 from .._protocol.rolling import Folds
 from .._protocol.tags import ForecastTags
 from .._utils.checks import check_option, check_share
+from ..features._averages import running_mean
 from ..models import AutoHAR
 from ._base import CovarianceForecaster, Forecast
 from ._correlation import (
@@ -19,14 +20,12 @@ from ._correlation import (
     from_realized,
     from_returns,
     har_forecasts,
-    last_mean,
     outer,
     positive_definite,
     quotient,
-    running_mean,
 )
 from ._data import MONTH, AssetData
-from ._variances import at_horizon, daily_variances, forecast_variances, warm_up
+from ._variances import at_horizon, daily_variances, forecast_variances, to_returns, warm_up
 
 # Older days would have under 2% of the weight of the latest.
 _MEMORY = 6 * SLOW
@@ -45,7 +44,7 @@ class HARCovariance(CovarianceForecaster):
     units of the returns. :math:`R_t` starts from a slow exponential average of standardised
     returns. It is shrunk toward one factor, or toward the realized correlations, by the share that
     does best on days left out, and its first principal component follows the last weeks. Realized
-    covariances alone are standardised, and averaged at half-lives of 5 and 60 days.
+    correlations alone are averaged at half-lives of 1.5, 15 and 125 days.
 
     An asset with under 22 days, or no move in the last 22, is left out with a warning. Until it
     has two months, a recent average stands in for ``variance_model``.
@@ -125,83 +124,71 @@ class HARCovariance(CovarianceForecaster):
         for tags in all_tags(model):
             tags.check()
 
-    def _walk(self, data: AssetData, folds: Folds) -> Iterator[Forecast]:
+    def _walk(self, data: AssetData, folds: Folds, every: int = 1) -> Iterator[Forecast]:
         if self.correlation == "har" and data.realized is None:
             raise ValueError("correlation='har' needs realized covariances: pass realized.")
-        skipped = warm_up(data, folds)
-        if ((folds.stop - folds.start < _SHORT) & (skipped > 0) & (folds.start > 0)).any():
+        skipped, short = warm_up(data, folds), folds.stop - folds.start < _SHORT
+        if (short & (skipped > 0) & (folds.start > 0)).any():
             for start, *bounds in zip(*folds, strict=True):
                 own = Folds(*np.array([start, *bounds])[:, None] - start)
-                yield from self._walk(data.rows(start, bounds[-1]), own)
+                yield from self._walk(data.rows(start, bounds[-1]), own, every)
             return
         # Without its first rows, a fold is the same whether or not there are days before it.
-        starts = folds.start + np.where(folds.stop - folds.start < _SHORT, 0, skipped)
-        model = clone(self._variance_model())
+        fitted = folds._replace(start=folds.start + skipped * ~short)
+        model = at_horizon(clone(self._variance_model()), self.horizon)
         variances, from_closes = daily_variances(data)
-        fitted, model = folds._replace(start=starts), at_horizon(model, self.horizon)
         forecasts = iter(forecast_variances(model, data, variances, fitted, self.horizon))
-        for begin, start, stop, first, end in zip(starts, *folds, strict=True):
-            if data.realized is not None and self.correlation == "har":
-                by_har = har_forecasts(data.realized[start:end], stop + 1 - start, self.horizon)
-            for origin in range(first, end):
-                assets, own = data.eligible(start, origin), next(forecasts)
+        for begin, start, stop, first, end in zip(fitted.start, *folds, strict=True):
+            days, past = data.rows(begin, end), variances[begin:end]
+            recent = 0.4 * running_mean(past, 3) + 0.6 * running_mean(past, 30)
+            ratios, gaps = to_returns(model, days, past, first - begin, self.horizon)
+            noise = np.where(np.isnan(past), np.nan, from_closes[begin:end])
+            noise = running_mean(noise, MONTH) if from_closes[begin:end].any() else 0 * recent
+            usual = running_mean(past, _USUAL) if self.smoothing or noise.any() else recent
+            if days.realized is not None and self.correlation == "har":
+                by_har = har_forecasts(days.realized, stop + 1 - begin, self.horizon)
+            before = np.empty(0)
+            for number, row in enumerate(range(first - begin, end - begin)):
+                assets, level = data.eligible(start, begin + row), next(forecasts)
                 if not len(assets):
                     yield Forecast(assets, np.empty((0, 0)))
                     continue
-                days = slice(max(begin, origin + 1 - _MEMORY), origin + 1)
-                past = variances[days][:, assets]
-                expected = 0.4 * running_mean(past, 3) + 0.6 * running_mean(past, 30)
-                level = np.where(np.isnan(own[assets]), expected[-1], own[assets])
-                expected = np.vstack([expected[:1], expected[:-1]])
-                returns, scale = data.returns[days][:, assets], np.ones(len(assets))
-                if data.has_returns:
-                    scale = _to_returns(returns, past, expected)
-                noise = last_mean(
-                    np.where(np.isnan(past), np.nan, from_closes[days][:, assets]), MONTH
-                )
-                level = self._smoothed(level, past, noise) * scale
                 if self.correlation == "har":
-                    matrix = positive_definite(by_har[origin - stop][np.ix_(assets, assets)])
-                else:
-                    matrix = self._correlations(data, days, assets, expected, scale)
-                yield Forecast(assets, matrix * outer(np.sqrt(level)))
+                    matrix = positive_definite(by_har[begin + row - stop][np.ix_(assets, assets)])
+                elif number % every == 0 or not np.array_equal(assets, before):
+                    matrix = self._correlations(days, row, assets, recent, ratios[number])
+                level, before = np.where(np.isnan(level), recent[row], level)[assets], assets
+                level = self._smoothed(level, usual[row, assets], noise[row, assets])
+                common, own = gaps[:, number, assets]
+                scale = ratios[number, assets]
+                covariance = matrix * outer(np.sqrt((level + common) * scale)) + np.diag(
+                    own * scale
+                )
+                yield Forecast(assets, covariance)
 
-    def _smoothed(self, level: np.ndarray, past: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    def _smoothed(self, level: np.ndarray, usual: np.ndarray, noise: np.ndarray) -> np.ndarray:
         """Pull each asset's departure from its usual variance toward the panel's."""
         if not (self.smoothing or noise.any()):
             return level
-        usual = last_mean(past, _USUAL)
         own = level / usual
         common = np.minimum(own, 10 * np.median(own)).mean()
         moved = common + (1 - self.smoothing) * (1 - _POOLED * noise) * (own - common)
         return usual * (moved + _DAMPED * noise * (1 - moved))
 
     def _correlations(
-        self, data: AssetData, days: slice, assets: np.ndarray, expected: np.ndarray, scale: Any
+        self, data: AssetData, origin: int, assets: np.ndarray, recent: np.ndarray, ratios: Any
     ) -> np.ndarray:
-        intraday = None
+        """Standardise each day by the variance of the days before it.
+
+        The variance model's own fitted values would change with every refit, and do no better.
+        """
+        rows = np.arange(max(origin + 1 - _MEMORY, 1), origin + 1)
+        expected, intraday = recent[rows - 1][:, assets], None
         if data.realized is not None:
-            matrices = data.realized[days][-2 * SLOW :][:, assets[:, None], assets]
-            own = np.einsum("tii->ti", matrices)
-            # X may hold other variances than the matrices do, in other units.
-            usual = expected[-len(own) :]
-            usual = usual * quotient(last_mean(own, SLOW), last_mean(own * 0 + usual, SLOW))
-            intraday = from_realized(matrices, usual, self.horizon, self.smoothing)
+            matrices = data.realized[np.ix_(rows[-2 * SLOW :], assets, assets)]
+            intraday = from_realized(matrices, self.horizon, self.smoothing)
             if not data.has_returns:
                 return intraday
-        z = quotient(data.returns[days][:, assets], np.sqrt(expected * scale), np.nan)
+        z = quotient(data.returns[rows][:, assets], np.sqrt(expected * ratios[assets]), np.nan)
         z = np.clip(z, -_LARGEST_SHOCK, _LARGEST_SHOCK)
         return from_returns(z, self.horizon, self.smoothing, intraday)
-
-
-def _to_returns(returns: np.ndarray, variances: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    """Give the ratio of squared returns to measured variances, with no day deciding it."""
-    both = ~np.isnan(returns + variances)
-    squares, measured = (
-        np.where(both, quotient(x, expected, np.nan), np.nan) for x in (returns**2, variances)
-    )
-    top, bottom = (
-        last_mean(np.minimum(x, 100 * last_mean(np.sqrt(x), np.inf) ** 2), 2 * SLOW)
-        for x in (squares, measured)
-    )
-    return quotient(top, bottom, np.nan)

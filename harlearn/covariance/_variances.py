@@ -11,11 +11,14 @@ from .._protocol.composite import parameters, parts
 from .._protocol.rolling import Folds
 from .._schema.headers import joined
 from .._utils.checks import listing, warn
+from ..evaluation._cover import Conversion, Schedule, returns_ratio
 from ..evaluation._jobs import Task
 from ..evaluation._outcomes import BacktestData
 from ..evaluation._routes import Route
 from ..exceptions import ModelWarning
+from ..features._averages import running_mean
 from ..features._targets import future_on_own_days
+from ._correlation import quotient
 from ._data import MONTH, AssetData
 
 # The weight of the last month in the stand-in for a measure, which keeps its logarithm tame.
@@ -98,3 +101,34 @@ def forecast_variances(
             ModelWarning,
         )
     return np.where(forecasts > 0, forecasts, np.nan)
+
+
+def to_returns(
+    model: Any, data: AssetData, variances: np.ndarray, first: int, horizon: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give, from row ``first`` on, the returns' ratio to the variances, and events' mean gaps.
+
+    The first gaps move the assets together, and the second do not. They are the second if any
+    event is an asset's own.
+    """
+    gaps = np.zeros((2, len(data) - first, len(data.assets)))
+    if not data.has_returns:
+        return np.ones(gaps.shape[1:]), gaps
+    ordinary, squares = np.ones(variances.shape, dtype=bool), data.returns**2
+    schedule = Schedule.of(model, data.index, [str(asset) for asset in data.assets])
+    for column, asset in enumerate(data.assets if schedule.events.dates else ()):
+        rows = np.flatnonzero(~np.isnan(variances[:, column] + squares[:, column]))
+        if len(rows) < MONTH:
+            continue
+        agenda = schedule.agenda(asset, days := data.index[rows])
+        returns, measure = (pd.Series(x[rows, column], days) for x in (data.returns, variances))
+        origins = (rows.searchsorted(np.arange(first, len(data)), "right") - 1).clip(0)
+        added = Conversion(returns, measure, agenda).gaps(origins, horizon).mean(axis=1)
+        gaps[int(not schedule.events.shared.all()), :, column] = added
+        ordinary[rows, column] = ~agenda.past.any(axis=1)  # type: ignore[union-attr]
+    ratios = returns_ratio(squares, variances, ordinary, fewest=1)[first:]
+    if (unknown := np.isnan(ratios)).any():
+        # So far it has had nothing but events, or no variance beside a return.
+        means = (running_mean(x, np.inf)[first:] for x in (squares, variances))
+        ratios = np.where(unknown, quotient(*means, otherwise=np.nan), ratios)
+    return ratios, gaps

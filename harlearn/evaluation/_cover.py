@@ -13,6 +13,7 @@ import pandas as pd
 from .._calendar import Calendar, calendar_of
 from .._protocol.composite import own_target, parameters, parts
 from .._schema.dates import day_numbers
+from ..features._averages import running_mean
 from ..features._events import Dates, EventCalendar, Events, Kind, parse_events
 from ..metrics._risk import coming_returns
 
@@ -36,17 +37,13 @@ class Conversion:
         self._squares = pd.Series(following**2).shift()
         self._measure, self._agenda = measure.reset_index(drop=True), agenda
         self._ordinary = np.ones(len(measure), bool) if agenda is None else ~agenda.past.any(axis=1)
-        self._level = self._recent(self._measure)
+        self._level = pd.Series(_recent(measure.to_numpy(float), self._ordinary))
 
     @cached_property
     def ratio(self) -> np.ndarray:
         """Squared returns over the measure on ordinary days, each weighted by its recent level."""
-        counted, means = self._ordinary & self._squares.notna() & self._measure.notna(), []
-        for series in self._squares, self._measure:
-            capped = series.clip(upper=_MOST * self._recent(series).shift())
-            scaled = (capped / self._level).where(counted)
-            means.append(scaled.ewm(halflife=_SLOW, min_periods=_FEWEST_DAYS).mean())
-        return (means[0] / means[1]).where((means[0] > 0) & (means[1] > 0)).to_numpy()
+        squares, measure = self._squares.to_numpy(), self._measure.to_numpy()
+        return returns_ratio(squares, measure, self._ordinary)
 
     def latest_ratio(self) -> float:
         """Give the last day's :attr:`ratio`."""
@@ -73,9 +70,22 @@ class Conversion:
         known = sizes[days.searchsorted(origins, side="right")] * level[origins, None]
         return np.einsum("thk,tk->th", coming, np.nan_to_num(known))
 
-    def _recent(self, series: pd.Series) -> pd.Series:
-        moved = series.where(self._ordinary & (series > 0))
-        return moved.ewm(halflife=_FAST, ignore_na=True).mean()
+
+def returns_ratio(
+    squares: np.ndarray, measure: np.ndarray, ordinary: np.ndarray, fewest: int = _FEWEST_DAYS
+) -> np.ndarray:
+    """Give :attr:`Conversion.ratio`, down each column."""
+    counted, means = ordinary & ~np.isnan(squares + measure), []
+    levels = _recent(squares, ordinary), _recent(measure, ordinary)
+    for values, level in zip((squares, measure), levels, strict=True):
+        capped = np.concatenate([values[:1], np.fmin(values[1:], _MOST * level[:-1])])
+        means.append(running_mean(np.where(counted, capped / levels[1], np.nan), _SLOW))
+    known = (means[0] > 0) & (means[1] > 0) & (counted.cumsum(axis=0) >= fewest)
+    return means[0] / np.where(known, means[1], np.nan)
+
+
+def _recent(values: np.ndarray, ordinary: np.ndarray) -> np.ndarray:
+    return running_mean(np.where(ordinary & (values > 0), values, np.nan), _FAST)
 
 
 class Schedule:

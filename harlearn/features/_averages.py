@@ -53,3 +53,13 @@ def _filled_and_counted(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return values, np.arange(1.0, len(values) + 1).reshape(-1, *[1] * (values.ndim - 1))
     known = ~np.isnan(values)
     return np.where(known, values, 0.0), np.where(known, known.cumsum(axis=0), np.nan)
+
+
+def running_mean(values: np.ndarray, half_life: float) -> np.ndarray:
+    """Average each column exponentially up to each row, over the values that it has."""
+    from scipy.signal import lfilter
+
+    known, poles = ~np.isnan(values), [1, -(0.5 ** (1 / half_life))]
+    total = lfilter([1.0], poles, np.where(known, values, 0), axis=0)
+    count = lfilter([1.0], poles, known[:, :1] if known.ndim > 1 and known.all() else known, axis=0)
+    return total / np.where(count > 0, count, np.nan)

@@ -1,7 +1,7 @@
 """Realized measures: transformers from intraday data, or daily bars, to one value a day."""
 
 from ._bars import RealizedRange, WickVariance
-from ._covariance import RealizedCovariance, RealizedSemicovariance
+from ._covariance import RealizedCovariance, RealizedCovarianceMatrix, RealizedSemicovariance
 from ._daily_bars import DailyBarVariance
 from ._duration import DurationVariance
 from ._from_prices import daily_measures
@@ -50,6 +50,7 @@ __all__ = [
     "PreAveragedVariance",
     "QuadpowerQuarticity",
     "RealizedCovariance",
+    "RealizedCovarianceMatrix",
     "RealizedKernel",
     "RealizedMeasures",
     "RealizedQuarticity",

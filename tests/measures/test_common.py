@@ -21,6 +21,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.* is negative on")
 
 ALL = [getattr(measures, name)() for name in measures.__all__ if name[0].isupper()]
 ALL = [m for m in ALL if not isinstance(m, measures.DailyBarVariance)]
+ALL = [m for m in ALL if not isinstance(m, measures.RealizedCovarianceMatrix)]
 ALL = [m.set_params(market=0) if m._form == "panel" else m for m in ALL]
 FROM_RETURNS = [m for m in ALL if m._form != "bars"]
 ON_ARRAYS = [name for name, m in catalogue().items() if m._form != "bars"]
