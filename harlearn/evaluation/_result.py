@@ -11,7 +11,7 @@ import pandas as pd
 from .._schema.dates import local_times
 from .._schema.headers import asset_of
 from .._utils.checks import check_option, listing
-from ..metrics._losses import Loss, loss_name
+from ..metrics._losses import Loss, loss_name, resolve_loss
 from . import _intervals, _risk, _storage, _summary
 from ._combinations import with_combination
 from ._export import export_table
@@ -31,7 +31,7 @@ class BacktestResult(Record):
     :func:`backtest` makes one; you can also wrap forecasts made elsewhere. In the methods,
     ``loss`` is as in :func:`~harlearn.metrics.daily_losses`, ``benchmark`` is by default the
     first model, and ``model`` may be left out if there is only one. Days with a missing outcome
-    are left out, and under QLIKE, with a warning, days with a zero outcome.
+    are left out; those with a zero outcome count.
 
     Parameters
     ----------
@@ -66,9 +66,14 @@ class BacktestResult(Record):
     {'high': 0.0, 'right': 1.0}
     """
 
-    def losses(self, loss: Loss = "qlike") -> pd.DataFrame:
-        """Give each model's loss on each day; under QLIKE a non-positive forecast is an error."""
-        return _summary.daily_loss_table(self, loss)
+    def losses(self, loss: Loss = "qlike", *, cost: float = 0.0) -> pd.DataFrame:
+        """Give each model's loss on each day; under QLIKE a non-positive forecast is an error.
+
+        Lost utility includes the ``cost`` of trading, as in :meth:`summary`.
+        """
+        if cost and resolve_loss(loss) != "utility":
+            raise ValueError("cost is charged to utility only: add loss='utility'.")
+        return _summary.daily_loss_table(self, loss, cost=cost)
 
     def summary(
         self,
@@ -77,6 +82,7 @@ class BacktestResult(Record):
         loss: Loss = "qlike",
         n_draws: int = 5000,
         random_state: Any = 0,
+        cost: float = 0.0,
     ) -> pd.DataFrame:
         """Compare the models, one a row.
 
@@ -85,6 +91,8 @@ class BacktestResult(Record):
         ``adjusted_r2``; the two-sided ``dm_pvalue`` against the benchmark and the
         ``mcs_pvalue``, both under ``loss``; and ``n_filtered``, the uses of the insanity
         filter. A model with a non-positive forecast gets a warning, and NaN under QLIKE.
+        Utility, and tests under it, are net of ``cost``, as in
+        :func:`~harlearn.metrics.realized_utility` with 252 days a year.
 
         In a panel, each figure is a mean over the ``n_assets`` that the models share, and
         ``n_failed`` counts failed assets. The tests are of each day's mean over assets, of losses
@@ -94,7 +102,7 @@ class BacktestResult(Record):
         in ``attrs["note"]``.
         """
         return _summary.summary_table(
-            self, self._benchmark(benchmark), loss, n_draws=n_draws, random_state=random_state
+            self, self._benchmark(benchmark), loss, cost, n_draws=n_draws, random_state=random_state
         )
 
     def pairwise(

@@ -72,6 +72,18 @@ def test_zero_outcomes_stay_in_qlike_with_one_warning():
     assert summary.loc["HAR", "mse"] == pytest.approx(metrics.mse(y, forecast))
 
 
+def test_trading_costs_lower_utility_and_nothing_else():
+    result = single()
+    gross, net = (result.summary(cost=cost, **QUICK) for cost in (0, 0.02))
+    expected = metrics.realized_utility(result.actual, result.forecasts["HAR"], cost=0.02)
+    assert net.loc["HAR", "utility"] == pytest.approx(expected)
+    assert 4 - result.losses("utility", cost=0.02)["HAR"].mean() == pytest.approx(expected)
+    assert expected < gross.loc["HAR", "utility"]
+    assert net.drop(columns="utility").equals(gross.drop(columns="utility"))
+    with pytest.raises(ValueError, match="utility only"):
+        result.losses(cost=0.02)
+
+
 def test_a_negative_forecast_is_named_and_spoils_only_its_own_row():
     result = single()
     result.forecasts.loc["2019-06-05", "bad"] = -1
