@@ -59,12 +59,18 @@ def _error_scale(result: Record, model: Any) -> np.ndarray:
     return table[ERROR_SCALE].reindex(origins).fillna(1.0).to_numpy()
 
 
+def logged_table(result: Record, model: Any) -> pd.DataFrame | None:
+    """Give the bands and risk that a log holds for each of a model's forecasts, if any."""
+    table = result.refits.get(model, {}).get(LOGGED)
+    return None if table is None else table.reindex(result.forecasts.index)
+
+
 def bands(result: Record, model: Any, coverage: float, window: int, min_days: int) -> pd.DataFrame:
     """Build :meth:`BacktestResult.intervals`."""
-    if (logged := result.refits.get(model, {}).get(LOGGED)) is None:
+    if (logged := logged_table(result, model)) is None:
         ends = quantile_forecasts(result, model, band_levels(coverage), window, min_days)
     else:
-        logged, levels = logged.reindex(result.forecasts.index), logged["coverage"].dropna()
+        levels = logged["coverage"].dropna()
         if len(levels) and not (levels == coverage).any():
             coverage = levels.iloc[-1]
             warn(f"The logged bands of {model!r} are for coverage={coverage:g}.", EvaluationWarning)

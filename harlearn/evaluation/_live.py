@@ -16,11 +16,12 @@ from .._schema.columns import Columns
 from .._schema.dates import date_of, day_numbers, day_of, is_dated
 from .._utils.checks import check_option, day_label, listing, warn
 from ..exceptions import EvaluationWarning
-from ..features._targets import future_on_own_days
+from ..features._targets import future_on_own_days, future_values
 from ..metrics._inference import TooFewDaysError
 from ..metrics._risk import RISK
 from ..models import HARRegressor
 from ._backtest import run_tasks
+from ._cover import Conversion
 from ._fingerprint import describe
 from ._intervals import LOGGED
 from ._jobs import Task
@@ -39,11 +40,11 @@ _YOUNG = 60
 
 def horizons_of(rows: pd.DataFrame) -> list[Any]:
     """List a log's horizons: numbers of days, and then dates."""
-    days = rows["horizon"][rows["expiry"].isna()].dropna()
-    return [
-        *sorted(map(int, days.unique())),
-        *map(day_label, sorted(rows["expiry"].dropna().unique())),
-    ]
+    # Beside a date every row has an expiry; a number of days is what recurs night after night.
+    often = 2 * rows.groupby("horizon")["origin"].transform("nunique") > rows["origin"].nunique()
+    in_days = rows["expiry"].isna() | often
+    dates = sorted(rows["expiry"][~in_days].unique())
+    return [*sorted(map(int, rows["horizon"][in_days].unique())), *map(day_label, dates)]
 
 
 def score_log(
@@ -107,6 +108,7 @@ def score_log(
         "lower",
         "upper",
         "coverage",
+        "horizon",
         *(name for name in rows if name.startswith(tuple(RISK))),
     ]
     return BacktestResult(
@@ -115,7 +117,7 @@ def score_log(
         horizon=days,
         aggregate=rows["aggregate"].iloc[0],
         historical_mean=kept(scored["historical_mean"]),
-        refits={name: {LOGGED: kept(part[figures])} for name, part in own.items()},
+        refits={name: {LOGGED: kept(part[figures].astype(float))} for name, part in own.items()},
         settings=settings,
     )
 
@@ -139,17 +141,18 @@ def _chosen(rows: pd.DataFrame, horizon: Any, models: Any, keep: str) -> pd.Data
     known = horizons_of(rows)
     horizon = known[0] if horizon is None else horizon
     if isinstance(horizon, Integral):
-        rows = rows[rows["expiry"].isna() & (rows["horizon"] == horizon)]
+        rows = rows[rows["horizon"] == horizon]
     else:
-        horizon = day_label(date_of(day_of("A horizon that is no whole number", horizon)))
-        rows = rows[rows["expiry"] == horizon]
-    check_known("logged horizon", horizon, known)
+        rows = rows[rows["expiry"] == date_of(day_of("A horizon that is no number", horizon))]
+    if rows.empty:
+        raise ValueError(f"The log has no horizon {horizon!r}. Choose from {listing(known)}.")
     if len(rows.drop_duplicates(["aggregate", "cover"])) > 1:
         raise ValueError(
             f"{listing(rows['model'].unique())} differ in aggregate or cover, and so forecast "
             "different things. Score them apart, with models=[...]."
         )
-    return rows.drop_duplicates(["model", "target", "origin"], keep=keep)
+    rows = rows.assign(place=rows.groupby(["model", "target", "origin"], sort=False).ngroup())
+    return rows.drop_duplicates("place", keep=keep).sort_values("place")
 
 
 def _outcomes(rows: pd.DataFrame, inputs: BacktestData, benchmark: Any) -> pd.DataFrame:
@@ -167,14 +170,14 @@ def _outcomes(rows: pd.DataFrame, inputs: BacktestData, benchmark: Any) -> pd.Da
             absent.append(target)
             continue
         future = future_on_own_days(values, **timing)
-        own, scale = np.flatnonzero(~np.isnan(future)), np.ones(len(days))
-        actual = future
+        own, scale, actual = np.flatnonzero(~np.isnan(future)), np.ones(len(days)), future
         if first["cover"] == "returns":
-            squares = own_returns(Columns(source.panel, source.target.columns), column) ** 2
-            actual = future_on_own_days(squares + 0 * values, **timing)
-            # The benchmark is scaled to the returns' hours by the ratio of their sums so far.
-            sums = np.nancumsum([squares + 0 * values, values + 0 * squares], axis=1)
-            scale = sums[0] / np.where(sums[1] > 0, sums[1], np.nan)
+            earned = own_returns(Columns(source.panel, source.target.columns), column)
+            traded = ~np.isnan(values)
+            actual = np.full(len(days), np.nan)
+            actual[traded] = future_values(earned[traded] ** 2, **timing)
+            returns, measure = (pd.Series(one, inputs.index) for one in (earned, values))
+            scale[traded] = Conversion(returns, measure[traded], None).ratio
         history = pd.Series(actual[own]).expanding().mean().shift(timing["horizon"]).to_numpy()
         wanted = np.isin(days[own], day_numbers(pd.Index(origins))) & ~np.isnan(actual[own])
         places = np.flatnonzero(wanted)

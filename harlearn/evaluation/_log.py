@@ -17,7 +17,7 @@ import pandas as pd
 
 from .._protocol.composite import parameters, steps_of
 from .._protocol.tags import tags_of
-from .._schema.dates import day_numbers, parse_dates
+from .._schema.dates import parse_dates
 from ..metrics._risk import RISK, risk_columns
 from ._fingerprint import describe
 from ._live import score_log
@@ -36,6 +36,7 @@ _SCHEMA = (
     f"PRAGMA application_id = {_APPLICATION}",
     f"PRAGMA user_version = {FORMAT_VERSION}",
 )
+_KEYS = ["target", "origin", "horizon", "expiry", "stale", "error"]
 _KNOWN = (
     "SELECT variance, lower, upper, risk FROM forecasts JOIN runs USING (run) WHERE model = ? "
     "AND call = ? AND target = ? AND origin = ? AND horizon IS ? AND expiry IS ? AND stale = ?"
@@ -244,20 +245,20 @@ def _rows(table: Any) -> list[tuple[Any, ...]]:
     levels = table.attrs.get("risk") or []
     if not levels and any(str(name).startswith(RISK[0]) for name in flat):
         raise ValueError("The table has lost its level of risk. Set attrs['risk'], as in [0.01].")
-    days = day_numbers(origins.fillna(origins.max())).astype("M8[D]").astype(str).tolist()
-    figures = flat.reindex(columns=["variance", "lower", "upper", *risk_columns(levels)])
-    rows = []
-    for row, day, numbers in zip(
-        flat.to_dict("records"), days, figures.to_numpy(float).tolist(), strict=True
-    ):
-        pairs = zip(levels, zip(numbers[3::2], numbers[4::2], strict=True), strict=True)
-        risk = {f"{level:g}": pair for level, pair in pairs if np.isfinite(pair).all()}
-        horizon, expiry = row["horizon"], None
-        state = bool(row.get("stale")), row.get("error", "")
-        rows.append(
-            (str(row["target"]), day, horizon, expiry, *state, *numbers[:3], json.dumps(risk))
-        )
+    flat = flat.reindex(columns=[*_KEYS, "variance", "lower", "upper", *risk_columns(levels)])
+    flat["origin"], rows = origins.fillna(origins.max()), []
+    for target, origin, horizon, expiry, stale, error, *figures in flat.itertuples(index=False):
+        pairs = zip(levels, np.reshape(figures[3:], (-1, 2)).tolist(), strict=True)
+        risk = json.dumps({f"{level:g}": pair for level, pair in pairs if np.isfinite(pair).all()})
+        when = _date(origin), horizon, _date(expiry)
+        rows.append((str(target), *when, stale is True, error, *figures[:3], risk))
     return rows
+
+
+def _date(stamp: Any) -> str | None:
+    if pd.isna(stamp):
+        return None
+    return (stamp.end_time if isinstance(stamp, pd.Period) else stamp).strftime("%Y-%m-%d")
 
 
 def _risk(text: str) -> dict[str, float]:

@@ -16,6 +16,7 @@ from ..exceptions import ModelWarning
 from ..metrics import breach_tests, fz0_loss, model_confidence_set, value_at_risk
 from ..metrics._inference import TooFewDaysError, fewest_days
 from ..metrics._risk import (
+    RISK,
     check_levels,
     check_whole_horizon,
     coming_returns,
@@ -25,6 +26,7 @@ from ..metrics._risk import (
     tail,
 )
 from ._cover import Conversion, Schedule
+from ._intervals import logged_table
 from ._record import Record, asset_rows, by_asset
 from ._summary import on_common_assets, with_note_on_priors
 
@@ -77,6 +79,7 @@ def risk_forecasts(
     forecasts, parts, order, daily = result.forecasts[model], [], [], DailyReturns(returns)
     alone, record = len(result.assets) < 2, _events_of(result.settings, str(model))
     schedule = record and Schedule.from_record(record)
+    logged = logged_table(result, model)
     for asset, rows in asset_rows(forecasts.index).items():
         own = forecasts.iloc[rows].droplevel(0) if result.is_panel else forecasts
         name = asset if result.is_panel else result.settings.get("target")
@@ -86,9 +89,22 @@ def risk_forecasts(
             agenda = schedule.agenda(record["asset"] or name, own.index)
             gaps = Conversion(earned, own.shift(), agenda).gaps(np.arange(len(own)), horizon)
             own = own + gaps.mean(axis=1)
-        parts.append(value_at_risk(earned, own, alpha, horizon=horizon, **options))
+        if logged is None:
+            parts.append(value_at_risk(earned, own, alpha, horizon=horizon, **options))
+        else:
+            parts.append(_as_logged(logged.iloc[rows].set_axis(own.index), earned, alpha))
         order.append(rows)
     return pd.concat(parts).iloc[np.argsort(np.concatenate(order))].set_axis(forecasts.index)
+
+
+def _as_logged(logged: pd.DataFrame, earned: pd.Series, alpha: Any) -> pd.DataFrame:
+    """Set the risk that a log holds beside the returns. Up to an expiry, the horizons differ."""
+    levels, following = check_levels(alpha), np.full(len(logged), np.nan)
+    for days in logged["horizon"].dropna().unique():
+        sums = coming_returns(earned, pd.Series(1.0, logged.index), int(days))[0]
+        following = np.where(logged["horizon"] == days, sums, following)
+    risk = logged.reindex(columns=[f"{name}_{one:g}" for one in levels for name in RISK])
+    return risk.set_axis(risk_columns(levels), axis=1).assign(next_return=following)
 
 
 def _events_of(settings: dict[str, Any], model: str) -> Any:
@@ -105,6 +121,10 @@ def risk_table(
     """Build :meth:`BacktestResult.risk_summary`."""
     result, levels, tables = on_common_assets(whole), check_levels(alpha), {}
     working = [model for model in result.models if result.forecasts[model].notna().any()]
+    if live := {m: one for m in working if (one := logged_table(result, m)) is not None}:
+        wanted = [f"{RISK[0]}_{level:g}" for level in levels]
+        if not (working := [m for m in live if live[m].reindex(columns=wanted).count().all()]):
+            raise ValueError(f"The log has no value at risk at {alpha}. Pass the logged alpha.")
     risks = {model: risk_forecasts(result, returns, model, levels, **options) for model in working}
     for place, level in enumerate(levels):
         own = {model: risk.iloc[:, [2 * place, 2 * place + 1, -1]] for model, risk in risks.items()}

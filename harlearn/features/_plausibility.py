@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from .._calendar import (
 )
 from .._schema.columns import SMOOTH, Columns
 from .._schema.dates import day_numbers, is_dated, row_kind
-from .._schema.panel import Panel
+from .._schema.panel import Panel, as_panel
 from .._schema.values import frozen_note, latest_faults, level_jumps, moves, wanders
 from .._schema.vocabulary import IMPLIED, PRICE, VOLATILITY
 from .._utils.checks import listing, warn
@@ -178,6 +179,16 @@ def warn_of_last_night(
     if said:
         warn(f"Check the latest data, which end on {day}. {' '.join(said)}", FeedWarning)
     return bool(late)
+
+
+def warn_of_feed(variances: Any, targets: Sequence[str], exchange: str | None) -> None:
+    """Check a table as a forecast of its ``targets`` would, with all its implied volatilities."""
+    if targets:
+        names = Columns(panel := as_panel(variances))
+        assets = names.several("targets", targets)
+        implied = [i for i, column in enumerate(names.headers) if column.role == IMPLIED]
+        warn_of_level_jumps(panel, assets)
+        warn_of_last_night(panel, assets, implied, exchange, stopped=True)
 
 
 def _all(panel: Panel, columns: Sequence[int]) -> str:

@@ -20,6 +20,7 @@ from .._schema.values import frozen_note, spikes
 from .._schema.vocabulary import COUNT, LOG_VARIANCE, OTHER, PRICE, key
 from .._utils.checks import check_int, collected_warnings, listing, warn
 from ..exceptions import HarlearnWarning, SuspectDataWarning
+from ..features._plausibility import warn_of_feed
 from ..intraday import intraday_returns
 from ..io import is_intraday, read_prices
 from ..io._options import Options
@@ -106,7 +107,8 @@ def inspect(
             stated: dict[str, Any] = {"roles": roles, "units": units, "annualised": annualised}
             stated |= {"layout": loaded.layout, "as_is": as_is, "file_name": file_name(data)}
             daily = InspectedPanel(as_panel(loaded.frame), **stated, per_year=per_year)
-            described, vendor = _describe(daily), loaded.vendor if loaded.layout else daily.layout
+            described = _describe(daily, (sampling or {}).get("calendar"))
+            vendor = loaded.vendor if loaded.layout else daily.layout
             described.reading = [*vendor.notes(), *loaded.notes]
             described.vendor = vendor.name if vendor.title else None
     ours = [message for message, category in caught if issubclass(category, HarlearnWarning)]
@@ -144,14 +146,14 @@ def _load(data: Any, reading: Mapping[str, Any], layout: str | None) -> tuple[An
     return Loaded(data if intraday else frame, layout, layout_of([], layout)), intraday
 
 
-def _describe(daily: InspectedPanel) -> Inspection:
+def _describe(daily: InspectedPanel, exchange: str | None) -> Inspection:
     columns = {
         label: (*column[:3], column.units, column.annualised, i not in daily.doubts)
         for i, (label, column) in enumerate(zip(daily.labels, daily.columns, strict=True))
     }
     if assets := priced_assets(daily):
         measured = measure_prices(daily, assets)
-        described = _describe(measured.daily)
+        described = _describe(measured.daily, exchange)
         described.layout, described.columns = _layout(daily, assets), column_table(columns)
         described.n_days = len(daily.open_rows) - measured.daily.n_closed
         # Measuring has warned of faulty prices and gaps; a zero or a spike in its result is none.
@@ -160,7 +162,8 @@ def _describe(daily: InspectedPanel) -> Inspection:
         return described
     sure = [i for i in daily.targets if daily.is_usable(i)]
     with warnings.catch_warnings(action="ignore", category=SuspectDataWarning):
-        notes = convert(daily, sure).notes if sure else []
+        frame, labels, notes = convert(daily, sure) if sure else (None, [], [])
+    warn_of_feed(frame, labels, exchange)
     suspect = [question for _, question in daily.questions(range(len(columns)))]
     if not daily.targets and not suspect:
         try:

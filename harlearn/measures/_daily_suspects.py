@@ -10,8 +10,8 @@ import pandas as pd
 
 from .._schema.dates import is_dated
 from .._schema.values import runs_backward
-from .._utils.checks import listing, warn
-from ..exceptions import FeedWarning, SuspectDataWarning
+from .._utils.checks import warn
+from ..exceptions import SuspectDataWarning
 from ..intraday._suspects import SPLIT_SLACK, is_split_sized
 from ._price_table import DailyPrices, last_before
 
@@ -31,12 +31,6 @@ def warn_of_suspects(prices: DailyPrices, logs: dict[str, np.ndarray], before: n
             "first. Reverse the rows, or add dates.",
             SuspectDataWarning,
         )
-    bars = np.stack([logs[field][-2:] for field in ("open", "high", "low", "close")])
-    again = (bars[:, 0] == bars[:, -1]).all(axis=0) & (bars[1, 0] > bars[2, 0])
-    if len(returns) > 1 and again.any():
-        names = [asset for asset, same in zip(prices.assets, again, strict=True) if same and asset]
-        whose = f" for {listing(names, len(names))}" * bool(names)
-        warn(f"The last bar is the one before it, repeated{whose}. Check the feed.", FeedWarning)
     wicks = wick(logs["high"], logs["low"], logs["close"], before)
     if (far := wicks > _WICK_MOVES * _usual_move(returns, wicks > _LEAST_PRINT)).any():
         warn(

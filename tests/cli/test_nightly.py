@@ -1,0 +1,111 @@
+import io
+import json
+import os
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from harlearn.cli import main
+from harlearn.evaluation import ForecastLog
+from tests.evaluation.test_log import DAILY
+
+pytestmark = pytest.mark.filterwarnings("default::harlearn.exceptions.HarlearnWarning")
+FORECAST = "forecast feed.csv --target all --models log-har"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, data=DAILY, status=0):
+        data.to_csv("feed.csv", index_label="date")
+        found, said = main(line.split()), capsys.readouterr()
+        assert found == status, said.err
+        return said
+
+    return run
+
+
+def test_later_rows_do_not_decide_what_the_file_holds(run):
+    later = DAILY.copy()
+    later.iloc[100:] = 100 + np.arange(230)[:, None]
+    later["NEW:rv"] = DAILY["S0:rv"][100:]
+    line = f"{FORECAST} --format json"
+    assert run(f"{line} --as-of {DAILY.index[99].date()}", later) == run(line, DAILY[:100])
+
+
+def test_as_of_cuts_intraday_prices_before_they_are_sampled(run):
+    days = pd.bdate_range("2024-01-01", periods=45)
+    times = days.repeat(13) + pd.to_timedelta(np.tile(600 + 5 * np.arange(13), 45), "min")
+    steps = np.random.default_rng(0).normal(0, 0.002, len(times))
+    prices = pd.DataFrame({"price": 50 * np.exp(steps.cumsum())}, times)
+    line = "forecast feed.csv --models har --format csv"
+    assert run(f"{line} --as-of {days[39].date()}", prices) == run(line, prices[: 40 * 13])
+
+
+def test_a_failed_target_keeps_its_row(run):
+    data = DAILY.assign(**{"NEW:rv": DAILY["S0:rv"][-5:]})
+    table = pd.read_csv(io.StringIO(run(f"{FORECAST} --format csv", data).out), index_col=0)
+    assert table["variance"].isna().tolist() == table["error"].notna().tolist() == [0, 0, 0, 1]
+    row = json.loads(run(f"{FORECAST} --format json --strict", data, 3).out)["forecasts"][-1]
+    assert (row["target"], row["variance"]) == ("NEW", None)
+    assert "Too few days" in row["error"]
+
+
+@pytest.mark.parametrize(("factor", "status"), [(1, 0), (np.nan, 3), (1e-4, 3)])
+def test_strict_has_its_own_status_and_still_writes(run, factor, status):
+    data = DAILY.copy()
+    data.iloc[-1, 0] *= factor
+    assert "S0" in run(f"{FORECAST} --strict --log f.db", data, status).out
+    assert len(ForecastLog("f.db").read()) == 3
+
+
+def test_the_loop_from_forecast_to_report(run):
+    line = "forecast feed.csv --target S0 --models log-har --risk 0.3 --coverage 0.5 --log f.db"
+    run(line)
+    assert "too short to tell anything" in run("score f.db feed.csv").out
+    for day in DAILY.index[-8:-1]:
+        run(f"{line} --as-of {day.date()}")
+    document = json.loads(run("score f.db feed.csv --format json --report r.html").out)
+    rows, row = ForecastLog("f.db").read()[1:], document["summary"][1]
+    actual, earned = DAILY["S0:rv"][-7:].to_numpy(), DAILY["S0:ret"][-7:].to_numpy()
+    assert row["mse"] == pytest.approx(np.mean((actual - rows["variance"]) ** 2))
+    assert row["coverage"] == np.mean((rows["lower"] <= actual) & (actual <= rows["upper"]))
+    assert row["hit_rate"] == np.mean(earned < -rows["value_at_risk_0.3"])
+    with open("r.html", encoding="utf-8") as page:
+        assert "too short to tell" in page.read()
+    assert "would overwrite" in run("score f.db feed.csv -o f.db", status=1).err
+    assert "would overwrite" in run(f"{FORECAST} --log feed.csv", status=1).err
+    assert "--window is no option" in run("score f.db feed.csv --window 50", status=1).err
+
+
+RUN = """
+import os, sys, time
+from sklearn.dummy import DummyRegressor
+from harlearn.datasets import simulate_variance_panel
+from harlearn.evaluation import backtest
+from harlearn.model_selection import RollingTimeSeriesSplit
+class Slow(DummyRegressor):
+    def fit(self, X, y):
+        print("working", flush=True)
+        time.sleep(60)
+X = simulate_variance_panel(60, 1, random_state=0).rv
+backtest({"a": Slow(), "b": Slow()}, X, cv=RollingTimeSeriesSplit(50), n_jobs=2)
+"""
+
+
+@pytest.mark.skipif(os.name != "posix", reason="workers watch their parent on POSIX only")
+def test_no_worker_outlives_a_killed_run():
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen([sys.executable, "-c", RUN], text=True, **pipes) as job:
+        assert job.stdout.readline().startswith("working")
+        job.kill()
+        job.wait()
+        start = time.monotonic()
+        # The workers share the pipe, which so ends only once the last of them has.
+        job.stdout.read()
+    assert time.monotonic() - start < 45
