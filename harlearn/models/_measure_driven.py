@@ -10,6 +10,7 @@ import numpy as np
 from sklearn.utils import Tags
 
 from .._utils.checks import warn
+from .._utils.flat_days import halted
 from ..exceptions import ConvergenceWarning, ModelWarning
 from ..features._design import Design, refuse_negative
 from ..features._targets import Window
@@ -78,6 +79,10 @@ class MeasureDrivenModel(ReturnBasedModel):
         # A row's weight goes to the day that follows it.
         origins = np.maximum(np.arange(window.start - 1, window.stop - 1), window.start)
         weights = np.ones(len(origins)) if window.weights is None else window.weights[origins]
+        # Unlike a forecast, a fit knows that a halt's first zeros belong to it.
+        run = np.where(measure == 0, np.cumsum(measure > 0), -1)
+        trading = ~np.isin(run, run[halted(measure)])
+        measure, returns, weights = measure[trading], returns[trading], weights[trading]
         if not (weights @ measure > 0 and weights @ np.nan_to_num(returns**2) > 0):
             raise ValueError(
                 f"{label!r} or its return is zero on every day that counts from "
@@ -106,6 +111,9 @@ class MeasureDrivenModel(ReturnBasedModel):
         return estimate
 
     def _ahead(self, estimate: JointEstimate, measure: np.ndarray, days: np.ndarray) -> np.ndarray:
+        # The zeros of a halt would take the variance to nothing before trading resumes.
+        trading = ~halted(measure)
+        measure, days = measure[trading], trading.cumsum()[days] - 1
         with np.errstate(over="ignore", invalid="ignore"):
             path = estimate.expected(measure, days, self.horizon)[0 if self.rescale else 1]
         return path.mean(axis=0) if self.aggregate == "mean" else path[-1]

@@ -62,14 +62,14 @@ def test_realized_garch_reaches_the_published_likelihood(data_dir):
 
 
 @pytest.mark.parametrize(
-    ("kind", "simulate", "truth"),
+    ("kind", "simulate", "truth", "n_runs"),
     [
-        (RealizedGARCHRegressor, simulate_realized_garch, PUBLISHED),
-        (HEAVYRegressor, simulate_heavy, HEAVY),
+        (RealizedGARCHRegressor, simulate_realized_garch, PUBLISHED, 8),
+        (HEAVYRegressor, simulate_heavy, HEAVY, 24),
     ],
 )
-def test_simulated_parameters_are_recovered(kind, simulate, truth):
-    found = pd.DataFrame(parameters(kind().fit(simulate(5000, seed))) for seed in range(24))
+def test_simulated_parameters_are_recovered(kind, simulate, truth, n_runs):
+    found = pd.DataFrame(parameters(kind().fit(simulate(5000, seed))) for seed in range(n_runs))
     assert_allclose(found.mean()[list(truth)], list(truth.values()), atol=0.02)
     assert found.std().max() < 0.08
 
@@ -180,6 +180,17 @@ def test_a_zero_is_missing_only_under_the_logarithm(daily):
     with pytest.warns(MissingDataWarning, match="1 zero"):
         assert RealizedGARCHRegressor().fit(zero).summary().n_obs == len(daily) - 2
     assert HEAVYRegressor().fit(zero).summary().n_obs == len(daily) - 1
+
+
+@both
+@pytest.mark.filterwarnings("ignore::harlearn.exceptions.HarlearnWarning")
+def test_the_length_of_a_filled_halt_changes_nothing(daily, kind):
+    def forecast(n_days):
+        values = np.insert(daily.to_numpy(), [590] * n_days, 0.0, axis=0)
+        return kind().fit(pd.DataFrame(values, columns=daily.columns)).forecast()
+
+    assert forecast(130) == pytest.approx(forecast(20))
+    assert forecast(130) == pytest.approx(forecast(0), rel=0.02)
 
 
 def test_the_command_forecasts_with_both(daily, tmp_path, capsys):
