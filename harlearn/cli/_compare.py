@@ -48,6 +48,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DAYS",
         help=f"default: 1, or {_GARCH_REFITS} with garch, gjr, realized-garch or heavy",
     )
+    add(
+        "--forecasts",
+        action="append",
+        metavar="FILE",
+        help="also compare the variance forecasts in this file; may be repeated. With several "
+        "horizons, FILE.csv stands for FILE-h1.csv, FILE-h5.csv, ...",
+    )
+    add(
+        "--dated",
+        choices=["origin", "target"],
+        default="origin",
+        help="they carry the day on which they were made (default), or their horizon's last day",
+    )
     add("--expanding", action="store_true", help="let the window grow rather than roll")
     add("--checkpoint", metavar="DIR", help="keep finished work here, and resume from it")
     add("--report", metavar="FILE", help="also write a self-contained HTML report")
@@ -61,16 +74,19 @@ def run(args: argparse.Namespace) -> None:
     from ..model_selection import RollingTimeSeriesSplit
     from ._comparison import show, write_page
     from ._models import checked_name, entry
+    from ._outside import read_forecasts
     from ._study import Defaults, Study
 
     reclaim_files(args)
     check_destinations(args, "output", "plot", each=("report", "save"))
     study = Study.of(args, Defaults(_ALWAYS, _IF_POSSIBLE, _FOR_BARS, _FOR_CLOSES))
-    args.benchmark = study.names[0] if args.benchmark is None else checked_name(args.benchmark)
-    check_known("compared model", args.benchmark, study.names)
+    args.window = _window(study)
+    outside = {horizon: read_forecasts(study, horizon) for horizon in args.horizons}
+    if not all(args.benchmark in given for given in outside.values()):
+        args.benchmark = study.names[0] if args.benchmark is None else checked_name(args.benchmark)
+        check_known("compared model", args.benchmark, study.names)
     slow = any(entry(name).estimator in _BY_LIKELIHOOD for name in study.names)
     args.refit_every = args.refit_every or (_GARCH_REFITS if slow else 1)
-    args.window = _window(study)
     returns = study.returns() if args.risk else None
     results: dict[int, BacktestResult] = {}
     # Each output is tried, so that a step that fails does not take the finished work with it.
@@ -84,6 +100,8 @@ def run(args: argparse.Namespace) -> None:
                 n_jobs=args.jobs,
                 checkpoint=_checkpoint(args, horizon),
             )
+            if outside[horizon]:
+                result = results[horizon] = result.add(outside[horizon], args.dated)
             result.settings["data"] = study.source
             if args.report is not None:
                 page = for_horizon(args, "report", horizon)

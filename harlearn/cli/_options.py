@@ -185,9 +185,9 @@ def reclaim_files(args: argparse.Namespace) -> None:
         args.files = [args.models.pop(), *args.files]
 
 
-def for_horizon(args: argparse.Namespace, option: str, horizon: int) -> str:
+def for_horizon(args: argparse.Namespace, option: str, horizon: int, name: str = "") -> str:
     """Name the file of an option that holds one horizon: run-h5.html, if there are several."""
-    path = Path(name := getattr(args, option))
+    path = Path(name := name or getattr(args, option))
     return name if len(args.horizons) == 1 else str(path.with_stem(f"{path.stem}-h{horizon}"))
 
 
@@ -197,6 +197,8 @@ def check_destinations(args: argparse.Namespace, *options: str, each: Sequence[s
     The options in ``each`` write one file for each horizon.
     """
     taken: set[str] = set()
+    for name in getattr(args, "forecasts", None) or ():
+        taken |= {os.path.realpath(for_horizon(args, "forecasts", h, name)) for h in args.horizons}
     for name in filter(
         None, [*args.files, args.factors, *(args.implied or ()), *(args.events or ())]
     ):

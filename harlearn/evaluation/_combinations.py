@@ -36,7 +36,9 @@ def with_combination(
     settings |= {"window": window and check_int("window", window, min_days), "min_days": min_days}
     daily, solve = np.column_stack([forecasts, result.actual]), _least_squares
     if method == "inverse_loss":
-        losses = daily_loss_table(result._replace(forecasts=forecasts), loss)
+        # On a day without a move, QLIKE has no level to invert.
+        actual = result.actual.mask((result.actual == 0) & (loss_name(loss) == "qlike"))
+        losses = daily_loss_table(result._replace(forecasts=forecasts, actual=actual), loss)
         daily, solve = losses.reindex(forecasts.index).to_numpy(), _inverse
         settings["loss"] = loss_name(loss)
     weights, made = np.full(forecasts.shape, np.nan), forecasts.notna().to_numpy()

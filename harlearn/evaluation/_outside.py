@@ -13,9 +13,9 @@ from .._schema.dates import day_numbers, is_dated
 from .._schema.headers import asset_of, splits
 from .._schema.panel import Cells, as_indexed, is_long, numbers
 from .._utils.checks import check_option, day_label, listing, warn
-from ..exceptions import MissingDataWarning
+from ..exceptions import MissingDataWarning, SuspectDataWarning
 from ..metrics._inputs import NamedSeries
-from ._record import Record, asset_rows
+from ._record import Record, asset_rows, by_asset
 from ._screening import screen
 from ._summary import AnyRecord
 
@@ -25,13 +25,9 @@ UNNAMED = "outside"
 def with_forecasts(result: AnyRecord, given: Any, dated: str, name: Any) -> AnyRecord:
     """Build :meth:`BacktestResult.add`."""
     check_option("dated", dated, ("origin", "target"))
-    index = result.forecasts.index
-    blocks, origins = asset_rows(index), index.get_level_values(-1)
-    if result.target_dates is None:
-        # Once days are left out, the origins no longer show the trading days.
-        ahead = [pd.Series(origins[rows]).shift(-result.horizon) for rows in blocks.values()]
-        result = result._replace(target_dates=pd.concat(ahead).set_axis(index))
-    added = lined_up(result, given, dated, name)
+    index, added = result.forecasts.index, lined_up(result, given, dated, name)
+    # Once days are left out, the origins no longer show the trading days.
+    result, blocks = result._replace(target_dates=_target_dates(result)), asset_rows(index)
     common = added.notna().all(axis=1).to_numpy()
     whole = result._with_models(added, {"dated": dated})
     notes = {str(model): screen(result, added[model]) for model in added}
@@ -55,14 +51,30 @@ def with_forecasts(result: AnyRecord, given: Any, dated: str, name: Any) -> AnyR
 def lined_up(result: Record, given: Any, dated: str = "origin", name: Any = None) -> pd.DataFrame:
     """Put each model's forecasts on the result's rows; NaN where it has none."""
     index, columns = result.forecasts.index, dict[Any, np.ndarray]()
-    blocks, origins = asset_rows(index), index.get_level_values(-1)
+    blocks, origins, ends = asset_rows(index), index.get_level_values(-1), _target_dates(result)
+    strays = set()
     for model, asset, series in _series(result, given, name):
         values, rows = columns.setdefault(model, np.full(len(index), np.nan)), blocks[asset]
         if not np.isnan(values[rows]).all():
             raise ValueError(f"{model!r} is given twice. Give each column its own name.")
         series = _by_day(series, model, origins)
-        days = _target_days(result, rows, series.index) if dated == "target" else None
-        values[rows] = series.reindex(day_numbers(origins[rows]) if days is None else days)
+        days = day_numbers(origins[rows])
+        if dated == "target":
+            if (
+                result.target_dates is None
+                and not series.loc[days[0] : days[-1]].index.isin(days).all()
+            ):
+                strays.add(model)
+            days = _target_days(
+                origins[rows], pd.Index(ends.iloc[rows]), series.index, result.horizon
+            )
+        values[rows] = series.reindex(days)
+    if strays:
+        warn(
+            f"Some dates of {listing(strays)} lie between the result's origins, and are taken for "
+            "closed days. If the backtest skipped them, date the forecasts by origin.",
+            SuspectDataWarning,
+        )
     if (added := pd.DataFrame(columns, index)).dropna().empty:
         assets = f", for the assets {listing(result.assets, 4)}" * result.is_panel
         raise ValueError(
@@ -118,20 +130,25 @@ def _by_day(series: pd.Series, model: Any, origins: pd.Index) -> pd.Series:
     return pd.Series(given.values, days).sort_index()
 
 
-def _target_days(result: Record, rows: np.ndarray, given: pd.Index) -> np.ndarray:
-    """Give the last day of each horizon of one asset; NaN where it cannot be told."""
-    assert result.target_dates is not None
-    targets = pd.Index(result.target_dates.iloc[rows])
-    origins, known = result.forecasts.index[rows].get_level_values(-1), targets.notna()
-    days = np.where(known, day_numbers(targets), np.nan)
+def _target_dates(result: Record) -> pd.Series:
+    """Give the recorded end of each horizon, or else take the origins for the trading days."""
+    if result.target_dates is not None:
+        return result.target_dates
+    index = result.forecasts.index
+    return by_asset(pd.Series(index.get_level_values(-1), index)).shift(-result.horizon)
+
+
+def _target_days(origins: pd.Index, ends: pd.Index, given: pd.Index, horizon: int) -> np.ndarray:
+    """Number the last day of each horizon of one asset; NaN where it cannot be told."""
+    days = np.where(known := ends.notna(), day_numbers(ends), np.nan)
     if known.all():
         return days
-    # The days after the last that the result knows are the forecasts' own, if there are as many
-    # as are needed. Otherwise they count only as far as the calendar bears them out.
-    seen = origins.union(targets[known].astype(origins.dtype))
-    steps = result.horizon - (len(seen) - seen.get_indexer(origins[~known]))
-    later = given[given > day_numbers(seen)[-1]].to_numpy()
-    if len(later) != (needed := steps.max() + 1):
+    # After the last day that the result knows, the trading days are the forecasts' own, if those
+    # are enough and lacked none before. Otherwise they count as far as the calendar bears them out.
+    seen = origins.union(ends[known].astype(origins.dtype))
+    steps = horizon - (len(seen) - seen.get_indexer(origins[~known]))
+    later, needed = given[given > day_numbers(seen)[-1]].to_numpy(), steps.max() + 1
+    if len(later) < needed or not np.isin(days[known][-250:], given).all():
         expected = day_numbers(following_days(seen, needed, None))[: len(later)]
         later = expected[np.logical_and.accumulate(later[:needed] == expected)]
     days[~known] = pd.Series(later, dtype=float).reindex(steps)

@@ -19,9 +19,9 @@ _MOST_EXPLAINED = 0.3
 _SIGNS = {
     "units": "looks to be in other units: it is {:.3g} times the outcomes. Pass daily variances",
     "root": "looks to be in other units: it moves like a volatility. Pass its square",
-    "late": "looks shifted: it moves {} day(s) after the other models. Check its dates and `dated`",
+    "late": "looks shifted: it moves {} day(s) after the other models. Check how it is dated",
     "early": "looks shifted: it moves {} day(s) before the other models, as if it had seen the "
-    "future. Check its dates and `dated`",
+    "future. Check how it is dated",
     "good": "is too good to be out of sample: it explains {:.0%} of what the other models miss. "
     "Check that it uses nothing after its origin",
 }

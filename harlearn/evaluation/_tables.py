@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._utils.checks import listing
 from ..metrics import multi_horizon_test
-from ..metrics._losses import Loss, loss_name, scorable_days
+from ..metrics._losses import Loss, loss_name
 from ._result import BacktestResult
 from ._summary import on_common_assets
 
@@ -53,8 +53,7 @@ def horizon_table(
     parts: dict[Any, Any] = {
         run.horizon: run.summary(benchmark, **options)[columns] for run in runs
     }
-    scored = {run.horizon: run.actual[scorable_days(run.actual.to_numpy(), loss)] for run in runs}
-    y = pd.concat(scored, axis=1, join="inner")
+    y = pd.concat({run.horizon: run.actual.dropna() for run in runs}, axis=1, join="inner")
     paths = {
         m: pd.DataFrame({r.horizon: r.forecasts[m] for r in runs}, y.index) for m in runs[0].models
     }

@@ -32,7 +32,9 @@ def multi_horizon_test(
 
     With :math:`d_{h,t}` the gain at horizon h, the statistic is the Newey-West
     :math:`\min_h t(d_h)`, or :math:`t(\sum_h w_h d_h)`. The p-value is one-sided, from a
-    studentised block bootstrap under equal accuracy at every horizon.
+    studentised block bootstrap. Unlike the paper's, it leaves out the horizons with
+    :math:`t > \sqrt{2 \ln \ln n}`, after Hansen (2005): clear gains there would otherwise make a
+    tie at another horizon look significant.
 
     Parameters
     ----------
@@ -69,11 +71,12 @@ def multi_horizon_test(
         gains = np.average(gains, axis=0, weights=weights)[None]
     n_days = gains.shape[1]
     block = _bootstrap(n_days, horizon, block_size, n_draws)["block_size"]
-    statistic = min(
-        mean_test(one, horizon, block - 1, small_sample=False).statistic for one in gains
+    t = np.array(
+        [mean_test(one, horizon, block - 1, small_sample=False).statistic for one in gains]
     )
     if not gains.any(axis=1).all():
-        return AccuracyTest(statistic, 1.0, n_days, block)
+        return AccuracyTest(float(t.min()), 1.0, n_days, block)
+    gains = gains[t <= max(t.min(), np.sqrt(2 * np.log(np.log(n_days))))]
     starts = np.random.default_rng(random_state).integers(n_days, size=(n_draws, n_days // block))
     least = np.full(n_draws, np.inf)
     for one in gains - gains.mean(axis=1, keepdims=True):
@@ -81,4 +84,4 @@ def multi_horizon_test(
         spread = np.maximum(sums.std(axis=1), np.finfo(float).tiny)
         with np.errstate(over="ignore"):
             least = np.minimum(least, np.sqrt(n_days // block) * sums.mean(axis=1) / spread)
-    return AccuracyTest(statistic, float(np.mean(least >= statistic)), n_days, block)
+    return AccuracyTest(float(t.min()), float(np.mean(least >= t.min())), n_days, block)

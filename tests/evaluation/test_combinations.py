@@ -36,7 +36,7 @@ def test_weights_equal_those_found_from_the_complete_outcomes(window):
 @pytest.mark.parametrize("loss", ["qlike", "mse"])
 def test_the_future_changes_no_combined_forecast(method, loss):
     actual, forecasts = RESULT.actual.copy(), RESULT.forecasts.copy()
-    actual.iloc[196:] *= np.tile([1e6, 2], 102)
+    actual.iloc[196:] *= np.tile([1e6, 0], 102)
     forecasts.iloc[201:] *= [9, 1e3, 0.1]
     changed = BacktestResult(forecasts, actual)
     old, new = (one.combine(method, loss=loss).forecasts[method] for one in (RESULT, changed))

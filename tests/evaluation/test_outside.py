@@ -59,7 +59,10 @@ def test_our_own_forecasts_come_back_by_target_date(horizon, panel):
     saved = by_target(result, PANEL if panel else RV)
     assert_same_losses(result, saved)
     assert_same_losses(BacktestResult(result.forecasts, result.actual), saved)
-    assert_same_losses(result.between(None, "2001-08-31"), saved)
+    # Labor Day follows.
+    early = result.between(None, "2001-08-31")
+    assert_same_losses(early, saved)
+    assert_same_losses(BacktestResult(early.forecasts, early.actual), saved)
 
 
 @pytest.mark.parametrize("version", [1, 2])
@@ -76,6 +79,10 @@ def test_they_come_back_when_the_data_lack_the_last_days_or_the_folds_skip_some(
     result = backtest(models(5), RV, cv=list(CV.split(RV[:-5]))[::2])
     result.save(tmp_path / "run.parquet")
     assert_same_losses(BacktestResult.load(tmp_path / "run.parquet"), by_target(run(), RV))
+    with pytest.warns(SuspectDataWarning, match="If the backtest skipped them"):
+        BacktestResult(result.forecasts, result.actual).add(
+            by_target(run(), RV), "target", name="x"
+        )
 
 
 @pytest.mark.parametrize("recorded", [True, False])

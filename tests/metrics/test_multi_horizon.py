@@ -14,6 +14,13 @@ def test_size_with_overlapping_targets_and_power(name):
     assert rejection_rate(name, 20, 1000, 5, edge=1.0, n_draws=100) > 0.8
 
 
+def test_gains_at_other_horizons_do_not_make_a_tie_significant():
+    rng = np.random.default_rng(0)
+    worlds = (paths(rng, 500, 5, edge=0) for _ in range(100))
+    pvalues = [multi_horizon_test(y, a * [1, 2, 2], b, n_draws=100).pvalue for y, a, b in worlds]
+    assert np.mean(np.less(pvalues, 0.05)) < 0.1
+
+
 def test_the_statistics_are_t_statistics():
     each = [diebold_mariano(Y[h], BAD[h], GOOD[h], lags=9, small_sample=False).statistic for h in Y]
     options = {"block_size": 10, "n_draws": 10}
