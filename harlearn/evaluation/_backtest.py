@@ -281,7 +281,8 @@ def _target_rows(task: Task, n_rows: int) -> np.ndarray:
     horizon, days = task.timing["horizon"], task.rows[~np.isnan(task.y)]
     later = np.arange(days[-1] + 1, n_rows)
     days = np.append(days, later if len(later) == horizon else [-1] * horizon)
-    return days[np.searchsorted(days[:-horizon], task.rows) + horizon]
+    # A search's rows may run on after an asset's last outcome.
+    return days.take(np.searchsorted(days[:-horizon], task.rows) + horizon, mode="clip")
 
 
 def _historical_mean(task: Task) -> np.ndarray:

@@ -154,3 +154,11 @@ def test_refusals_and_warnings_are_those_of_grid_search(search):
     assert found.best_index_ == 0
     with pytest.raises(ValueError, match=r"No fits|no candidate"):
         search(HARRegressor(), [], cv=CV).fit(X, y)
+
+
+def test_pooled_features_are_searched_as_written_when_an_asset_is_delisted():
+    wide = panel().rename_axis(index="date", columns="asset").copy()
+    wide.iloc[-30:, 0] = np.nan
+    X, y = make_xy(1e4 * wide.stack().dropna().to_frame("rv"))
+    model, grid = make_pipeline(HARFeatures(), Ridge()), {"ridge__alpha": [1, 100]}
+    assert_same_scores(*both(model, grid, X, y, scoring=mse_scorer))
