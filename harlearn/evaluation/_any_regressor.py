@@ -16,6 +16,7 @@ from .._protocol.tags import tags_of
 from .._schema.panel import Cells, take_rows
 from .._utils.bands import RECENT_DAYS, around, band_levels, ratio_quantiles, scenario_ratios
 from .._utils.checks import collected_warnings
+from ._risk import WARM_UP
 
 _BLOCKS = 4
 
@@ -65,7 +66,8 @@ def _held_out(
 
 def latest_band(forecasts: np.ndarray, y: np.ndarray, horizon: int, coverage: float) -> list[float]:
     """Give the last forecast and its band, from the ratios of the outcomes to the earlier ones."""
-    point, past = forecasts[-1:], np.flatnonzero(~np.isnan(y + forecasts))[-RECENT_DAYS:]
+    point, past = forecasts[-1:], np.flatnonzero(~np.isnan(y + forecasts))
+    past = past[past >= WARM_UP - 1][-RECENT_DAYS:]
     if not np.isfinite(point[0]) or not len(past):
         raise ValueError("Too few days, or missing inputs, leave no forecast with a band.")
     ratios = scenario_ratios(y[past], forecasts[past], horizon)

@@ -23,7 +23,8 @@ _FEWEST_DAYS = 20
 # No day counts for more than this many usual ones, so that a bad price spoils no later year.
 _MOST = 200
 # Kinds that always fall on the same day share their gap.
-_RIDGE = 0.01
+_RIDGE = 1e-8
+_PASSES = 3
 
 
 class Conversion:
@@ -62,11 +63,7 @@ class Conversion:
         level, dummies = self._level.to_numpy(), self._agenda.past
         excess = (self._squares / self.ratio - self._measure) / self._level.shift()
         days = np.flatnonzero(~self._ordinary & excess.notna())
-        # Least squares on the events so far tells apart the kinds that sometimes share a day.
-        x = np.vstack([np.zeros(dummies.shape[1]), dummies[days]])[:, :, None]
-        y = np.append(0, np.minimum(excess.to_numpy()[days], _MOST))[:, None, None]
-        gram = np.cumsum(x * x.transpose(0, 2, 1), axis=0) + _RIDGE * np.eye(x.shape[1])
-        sizes = np.linalg.solve(gram, np.cumsum(x * y, axis=0))[:, :, 0].clip(0)
+        sizes = _gap_sizes(dummies[days], np.minimum(excess.to_numpy()[days], _MOST))
         known = sizes[days.searchsorted(origins, side="right")] * level[origins, None]
         return np.einsum("thk,tk->th", coming, np.nan_to_num(known))
 
@@ -86,6 +83,23 @@ def returns_ratio(
 
 def _recent(values: np.ndarray, ordinary: np.ndarray) -> np.ndarray:
     return running_mean(np.where(ordinary & (values > 0), values, np.nan), _FAST)
+
+
+def _gap_sizes(dummies: np.ndarray, excess: np.ndarray) -> np.ndarray:
+    """Regress the excess on the dummies, before each of their days and after the last.
+
+    That tells apart kinds that sometimes share a day. A day's noise grows with its variance, so
+    each pass weights the days by the sizes of the pass before.
+    """
+    patterns, which = np.unique(dummies.astype(float), axis=0, return_inverse=True)
+    seen = np.append(-1, which)[:, None] == np.arange(len(patterns))
+    counts, sums = seen.cumsum(axis=0), (seen * np.append(0, excess)[:, None]).cumsum(axis=0)
+    sizes, ridge = np.zeros((len(seen), dummies.shape[1])), _RIDGE * np.eye(dummies.shape[1])
+    for _ in range(_PASSES):
+        weighted = patterns.T / (1 + sizes @ patterns.T)[:, None] ** 2
+        gram = (weighted * counts[:, None]) @ patterns + ridge
+        sizes = np.linalg.solve(gram, weighted @ sums[:, :, None])[:, :, 0].clip(0)
+    return sizes
 
 
 class Schedule:

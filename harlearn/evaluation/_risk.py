@@ -32,7 +32,7 @@ from ._summary import on_common_assets, with_note_on_priors
 
 _SIGNIFICANCE = 0.05
 # A fit's first forecasts lack their lags.
-_WARM_UP = 22
+WARM_UP = 22
 _FEWEST_HORIZONS = 3
 
 
@@ -47,19 +47,19 @@ def latest_risk(
     """Give the value at risk of the last of a fit's forecasts."""
     from scipy.stats import norm
 
-    variances = variances.iloc[min(_WARM_UP, len(variances) - 1) :]
+    variances = variances.iloc[min(WARM_UP, len(variances) - 1) :]
     following, complete, scale = coming_returns(returns, variances, horizon)
     draws = (following / scale.values)[: complete[-1]]
     ranked, alpha = np.sort(draws[~np.isnan(draws)]), min(levels)
     if len(ranked) < (least := max(least_returns(alpha), _FEWEST_HORIZONS * horizon)):
         raise ValueError(
             f"A value at risk at alpha={alpha:g} needs {least} past returns after the first "
-            f"{_WARM_UP} days, and there are {len(ranked)}. Give more days, or a larger alpha."
+            f"{WARM_UP} days, and there are {len(ranked)}. Give more days, or a larger alpha."
         )
     if len(ranked) < (enough := fewest_returns(alpha, horizon)):
         warn(
             f"The value at risk of {name!r} rests on the worst few of only {len(ranked)} returns, "
-            f"and is rough. Give it {enough + _WARM_UP + horizon} days or more.",
+            f"and is rough. Give it {enough + WARM_UP + horizon} days or more.",
             ModelWarning,
         )
     tails = np.array([tail(ranked, level, horizon) for level in levels])
