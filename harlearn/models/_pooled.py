@@ -167,6 +167,15 @@ class PooledHAR(LearnerHAR):
         first = stacked.positions(np.zeros(1, int))[assets.index(builder.column)]
         return builder.build(_Pool(stacked, own, self._averages(len(assets)), first))
 
+    def _moving_shares(
+        self, panel: Panel, design: Design, y: np.ndarray | None, start: Any, stop: Any
+    ) -> np.ndarray:
+        # The other assets' outcomes skip their flat days, whatever the target's y does.
+        given, daily = (
+            LearnerHAR._moving_shares(self, panel, design, one, start, stop) for one in (y, None)
+        )
+        return daily * (given / daily) ** (1 / design.prepared.stacked.n_assets)
+
     def _regressions(
         self,
         design: Design[_Pool],

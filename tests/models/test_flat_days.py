@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from harlearn import AutoHAR, EWMARegressor, HARRegressor, forecast_table, metrics
+from harlearn import AutoHAR, EWMARegressor, HARRegressor, PooledHAR, forecast_table, metrics
 from harlearn.datasets import simulate_variance_panel
 from harlearn.evaluation import BacktestResult, backtest
 from harlearn.model_selection import RollingTimeSeriesSplit, make_xy
@@ -26,6 +26,14 @@ def test_models_in_logs_forecast_the_mean_of_all_days(model, horizon):
     for given in None, y:
         assert_allclose((y / model.fit(X, given).predict(X))[-300:].mean(), 1, atol=0.15)
     check_forecaster(model, THIN[:260])
+
+
+def test_a_thin_asset_in_a_pool_is_forecast_as_thin():
+    full = simulate_variance_panel(1200, 6, random_state=0).rv
+    thin = full.assign(S0=full["S0"].where(THIN["rv"] > 0, 0.0))
+    models, cv = {"m": PooledHAR("S0", horizon=5)}, RollingTimeSeriesSplit(600, 200)
+    with_flat, without = (backtest(models, X, cv=cv).forecasts.mean() for X in (thin, full))
+    assert_allclose(with_flat / without, 0.6, atol=0.07)
 
 
 def test_the_share_is_that_of_the_last_year_and_is_explained():
