@@ -106,6 +106,7 @@ def _check_one_calendar(preview: Preview, date: int, intraday: bool) -> None:
                 "Read each series on its own, with time_column= and columns=."
             )
     alike = [i for i in preview.all if (preview.keys[i] in TIME) == (preview.keys[date] in TIME)]
+    alike = alike if preview.keys[date] in TIME else preview.of_kind("date", among=alike)
     check_one_date(preview, date, [] if intraday else alike, least_share=1)
 
 
@@ -118,8 +119,8 @@ def check_one_date(preview: Preview, date: int, rivals: list[int], least_share: 
         return [{s and parse_date(s["date"], first) for first in (0, 1)} - {None} for s in stamps]
 
     for i in rivals:
-        is_date = preview.kinds[i] == "date" or re.search("date|dt$|day", preview.keys[i])
-        if is_date and preview.kinds[i] in ("date", "number") and len(set(preview.cells(i))) > 1:
+        is_digits = preview.kinds[i] == "number" and number_style(preview.numbers(i)) == "digits8"
+        if (is_digits or preview.kinds[i] == "date") and len(set(preview.cells(i))) > 1:
             pairs = [(own, other) for own, other in zip(days(date), days(i), strict=True) if own]
             differ = [not own & other for own, other in pairs if other]
             if any(differ) and len(differ) >= least_share * len(pairs):

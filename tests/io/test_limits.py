@@ -12,9 +12,11 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pyarrow as pa
+import pyarrow.feather
 import pyarrow.parquet
 import pytest
 
+from harlearn._utils.files import atomic_path
 from harlearn.io import _limits, read_daily
 from tests.io.test_formats import saved
 
@@ -83,6 +85,14 @@ def endless_parquet():
     return buffer.getvalue()
 
 
+def zeros(write, rows, columns, **options):
+    """A small columnar file of many zeros."""
+    names = ["date", *(f"S{i}" for i in range(columns))]
+    dates = pa.array(np.arange(rows, dtype="i4") % 50_000, pa.date32())
+    table = pa.table([dates, *[pa.array(np.zeros(rows))] * columns], names)
+    return saved(lambda file: write(table, file, **options))
+
+
 def one_day_each(count):
     days = np.datetime64("1900-01-01") + np.arange(count) % 50_000
     return pd.DataFrame({"date": days, "symbol": np.arange(count), "rv": 1.5}).to_parquet()
@@ -97,6 +107,13 @@ FILES = {
     "json.gz": (lambda: bomb(b"[[", b"1,"), "expands past the limit"),
     "r.gz": (lambda: bomb(b"RDX2\n", b"\0"), "expands past the limit"),
     "rows.parquet": (endless_parquet, "expands past the limit"),
+    "zeros.parquet": (lambda: zeros(pyarrow.parquet.write_table, 60_000, 300), "expands past"),
+    "zeros.feather": (
+        lambda: zeros(
+            pyarrow.feather.write_feather, 10**6, 40, compression="zstd", chunksize=10**6
+        ),
+        "expands past the limit",
+    ),
     "values.json": (lambda: b"[" + b"[]," * 6_000_000 + b"[]]", "limit for JSON"),
     "blank.gz": (lambda: bomb(START, b"\n"), "blank or short lines"),
     "commas.gz": (lambda: bomb(START, b",\n"), "blank rows are past the limit"),
@@ -121,6 +138,21 @@ def test_limits_hold_in_3_gb_and_20_seconds(write):
     assert run.returncode == 0, (paths[len(outcomes)].name, run.stderr)
     for (name, (_, expected)), outcome in zip(FILES.items(), outcomes, strict=True):
         assert re.search(expected, outcome), (name, outcome[:300])
+
+
+def test_a_failed_allocation_is_not_called_damage(write, monkeypatch):
+    def fail(*arguments, **options):
+        raise pa.ArrowMemoryError("malloc failed")
+
+    path = write(one_day_each(3), "days.parquet")
+    monkeypatch.setattr(pyarrow.parquet.ParquetFile, "iter_batches", fail)
+    with pytest.raises(ValueError, match=r"days\.parquet does not fit in memory"):
+        read_daily(path)
+
+
+def test_a_failed_write_names_its_path(tmp_path):
+    with pytest.raises(OSError, match=r"out\.csv: No space"), atomic_path(tmp_path / "out.csv"):
+        raise OSError(28, "No space left on device")
 
 
 def test_a_large_file_may_be_compressed_as_usual(write, monkeypatch):
