@@ -72,7 +72,7 @@ def layout_of(labels: Sequence[str], choice: str | None = None) -> Layout:
     names = list(set(map(own_name, labels)) - {""})
     spelt = list(map(_spelt, names))
     for layout in layouts().values():
-        fits = (all(any(map(re.compile(p).fullmatch, spelt)) for p in s) for s in layout.headers)
+        fits = (all(any(map(_compiled(p).fullmatch, spelt)) for p in s) for s in layout.headers)
         if any(fits) and len(matching(names, layout.only or ".*")) == len(names):
             return layout
     return Layout()
@@ -80,9 +80,14 @@ def layout_of(labels: Sequence[str], choice: str | None = None) -> Layout:
 
 def matching(names: Sequence[str], *patterns: str | None) -> list[int]:
     """List the headers that each of some patterns matches."""
-    given = [re.compile(pattern) for pattern in patterns if pattern]
+    given = [_compiled(pattern) for pattern in patterns if pattern]
     return [i for one in given for i, name in enumerate(names) if one.fullmatch(_spelt(name))]
 
 
+@cache
+def _compiled(pattern: str) -> re.Pattern[str]:
+    return re.compile(re.sub("[ _]", "", pattern))
+
+
 def _spelt(name: str) -> str:
-    return unicodedata.normalize("NFKC", name).strip().lower()
+    return re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", name).lower())

@@ -108,7 +108,8 @@ class Preview:
 
     def asset_columns(self, among: list[int]) -> list[int]:
         """The columns that together name the asset."""
-        if chosen := self.chosen("asset_column", *self.layout.asset):
+        has_key = bool(matching(self.names, *self.layout.asset[:1]))
+        if chosen := self.chosen("asset_column", *list(self.layout.asset) * has_key):
             return chosen
         for i in named(self.keys, ASSET, among):
             if self.kinds[i] == "text":
