@@ -131,7 +131,7 @@ class HARFeatures(TermTransformer):
         validate_data(self, as_indexed(X), reset=False, skip_check_array=True)
         both, new = join(self._history, Panel(np.empty((len(cells.dates), 0)), cells.dates))
         values = np.tile(self._means, (len(cells.day), 1))
-        for asset, panel, design, rows in self._each_asset(X, cells, np.take(both.index, new)):
+        for asset, panel, design, rows in self._each_asset(X, cells, both.part(new).index):
             days = design.positions(np.arange(len(panel) - len(rows), len(panel)))
             centres = self._assets.get(asset, (None, self._centres))[1]
             terms = design.terms.at(np.maximum(days, 0), 0, centres)[:, self._output]
