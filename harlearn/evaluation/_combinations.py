@@ -34,12 +34,12 @@ def with_combination(
     if method in ("mean", "median"):
         return result._with_models(forecasts.agg(method, axis=1).to_frame(name), settings)
     settings |= {"window": window and check_int("window", window, min_days), "min_days": min_days}
-    daily, solve = np.column_stack([forecasts, result.actual]), _least_squares
+    daily = np.column_stack([forecasts, result.actual])
     if method == "inverse_loss":
         # On a day without a move, QLIKE has no level to invert.
         actual = result.actual.mask((result.actual == 0) & (loss_name(loss) == "qlike"))
         losses = daily_loss_table(result._replace(forecasts=forecasts, actual=actual), loss)
-        daily, solve = losses.reindex(forecasts.index).to_numpy(), _inverse
+        daily = losses.reindex(forecasts.index).to_numpy()
         settings["loss"] = loss_name(loss)
     weights, made = np.full(forecasts.shape, np.nan), forecasts.notna().to_numpy()
     for rows in asset_rows(forecasts.index).values():
@@ -53,7 +53,7 @@ def with_combination(
         means = past.rolling(window or max(len(rows), min_days), min_days).mean().dropna()
         found = np.full((len(rows), working.sum()), 1 / working.sum())
         if len(means):
-            solved = solve(means.to_numpy())
+            solved = (_least_squares if method == "nnls" else _inverse)(means.to_numpy())
             found[means.index[solved.any(axis=1)]] = solved[solved.any(axis=1)]
         weights[np.ix_(rows, working)] = found
     table = pd.DataFrame(weights, forecasts.index, forecasts.columns)

@@ -11,7 +11,7 @@ from .._utils.checks import listing
 from ..metrics import multi_horizon_test
 from ..metrics._losses import Loss, loss_name
 from ._result import BacktestResult
-from ._summary import on_common_assets
+from ._summary import NotedTable, on_common_assets
 
 
 def horizon_table(
@@ -58,7 +58,6 @@ def horizon_table(
         m: pd.DataFrame({r.horizon: r.forecasts[m] for r in runs}, y.index) for m in runs[0].models
     }
     table = pd.concat(parts, axis=1, names=["horizon", None])
-    table.attrs = dict(parts[runs[0].horizon].attrs)
     tested = table.xs("dm_pvalue", axis=1, level=1).dropna().index
     for kind in "uniform", "average":
         tests = {
@@ -68,6 +67,9 @@ def horizon_table(
         table["all", f"{kind}_pvalue"] = pd.Series(
             {m: t.pvalue for m, t in tests.items()}, dtype=float
         )
+    notes = dict.fromkeys(part.attrs["note"] for part in parts.values() if "note" in part.attrs)
+    table = NotedTable(table) if notes else table
+    table.attrs = {"loss": name, "benchmark": benchmark, "note": " ".join(notes)}
     return table
 
 

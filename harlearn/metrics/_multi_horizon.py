@@ -59,7 +59,8 @@ def multi_horizon_test(
     names, tables = zip(*(_columns(one, "") for one in (y, benchmark, forecast)), strict=True)
     if any(len(one) != len(names[0]) or set(one) != set(names[0]) for one in names):
         raise ValueError(f"Give the same horizons; got {listing(map(list, names))}.")
-    each = [daily_gains(*(table[key] for table in tables), loss).values for key in tables[0]]
+    ys, benchmarks, forecasts = tables
+    each = [daily_gains(ys[h], benchmarks[h], forecasts[h], loss).values for h in ys]
     if horizon is None:
         horizon = max([len(each), *(int(h) for h in names[0] if isinstance(h, Integral))])
     gains = np.array(each)

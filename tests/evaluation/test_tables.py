@@ -32,6 +32,12 @@ def test_the_table_across_horizons_holds_each_summary_and_the_joint_tests(make):
         horizon_table([runs[1], runs[1]])
 
 
+def test_the_table_across_horizons_keeps_each_horizons_notes():
+    late = single(horizon=5)
+    late.settings["notes"] = {"good": ["It looks shifted."]}
+    assert "It looks shifted." in repr(horizon_table([single(), late], n_draws=10))
+
+
 @pytest.mark.parametrize("result", [single(horizon=5), PANEL])
 def test_subperiods_give_the_pvalues_of_their_summaries(result):
     periods = {"2020": ("2020", "2020"), "short": ("2020-02-03", "2020-02-07")}
