@@ -10,6 +10,8 @@ from ._options import add_shared_arguments, check_destinations, reclaim_files
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's options."""
     add_shared_arguments(parser, models="auto, or gjr for closes alone", window="all", dates=True)
+    add = parser.add_argument_group("a portfolio").add_argument
+    add("--weights", metavar="FILE", help="columns asset and weight; gives the portfolio's risk")
     add = parser.add_argument_group("a nightly job").add_argument
     add("--log", metavar="PATH", help="add the forecasts to this SQLite file, for 'score'")
     add("--strict", action="store_true", help="exit with 3 if a target failed, is stale or suspect")
@@ -24,6 +26,10 @@ def run(args: argparse.Namespace) -> None:
 
     reclaim_files(args)
     check_destinations(args, "output", "plot", "log")
+    if args.weights is not None:
+        from . import _portfolio
+
+        return _portfolio.run(args)
     log = None if args.log is None else ForecastLog(args.log)
     study = Study.of(args, Defaults(["auto"], [], bars=["auto"], closes=["gjr"]))
     units = study.units()

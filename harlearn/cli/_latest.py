@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -75,16 +77,25 @@ def forecast_blocks(study: Study, table: pd.DataFrame, units: Units) -> list[str
 
 def save_plot(table: pd.DataFrame, units: Units, path: str) -> None:
     """Draw the term structure of :func:`latest_forecasts` into a file."""
-    from matplotlib.figure import Figure
-
     from ..plotting import plot_term_structure
-    from ..plotting._axes import FIGURE_SIZE
 
     if units.name is None:
         raise ValueError("--plot shows volatilities, so state the data's units with --units.")
-    figure = Figure(figsize=FIGURE_SIZE, layout="constrained")
-    ax = plot_term_structure(table.set_index("horizon", append=True), ax=figure.subplots())
-    ax.set_ylabel("volatility, % a year")
+    curves = table.set_index("horizon", append=True)
+    save_figure(
+        lambda ax: plot_term_structure(curves, ax=ax).set_ylabel("volatility, % a year"), path
+    )
+
+
+def save_figure(draw: Callable[[Any], Any], path: str, n_bars: int = 0) -> None:
+    """Draw on new axes, tall enough for some bars, into a file."""
+    from matplotlib.figure import Figure
+
+    from ..plotting._axes import FIGURE_SIZE
+
+    height = max(FIGURE_SIZE[1], 0.2 * min(n_bars, 40))
+    figure = Figure(figsize=(FIGURE_SIZE[0], height), layout="constrained")
+    draw(figure.subplots())
     with atomic_path(path) as scratch:
         figure.savefig(scratch, format=Path(path).suffix[1:].lower(), dpi=160)
 

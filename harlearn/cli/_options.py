@@ -200,7 +200,14 @@ def check_destinations(args: argparse.Namespace, *options: str, each: Sequence[s
     for name in getattr(args, "forecasts", None) or ():
         taken |= {os.path.realpath(for_horizon(args, "forecasts", h, name)) for h in args.horizons}
     for name in filter(
-        None, [*args.files, args.factors, *(args.implied or ()), *(args.events or ())]
+        None,
+        [
+            *args.files,
+            args.factors,
+            getattr(args, "weights", None),
+            *(args.implied or ()),
+            *(args.events or ()),
+        ],
     ):
         # The reader reports a missing file in its turn.
         with suppress(FileNotFoundError):

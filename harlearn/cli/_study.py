@@ -81,7 +81,7 @@ class Study:
         given = {name: value for name, value in options.items() if value is not None}
         study = cls(args, names, data, targets, given)
         study.names += filter(study._suits, extras)
-        if targets.prices == "closes":
+        if targets.prices == "closes" and not getattr(args, "weights", None):
             study._warn_of_logarithms()
         return study
 

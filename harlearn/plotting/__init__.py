@@ -1,6 +1,7 @@
 """Plots of backtests and forecasts, in matplotlib. Each takes ``ax`` and returns the axes."""
 
 from ._causes import plot_causes
+from ._covariance import plot_contributions, plot_correlations
 from ._forecasts import (
     plot_asset_losses,
     plot_coefficients,
@@ -23,6 +24,8 @@ __all__ = [
     "plot_causes",
     "plot_coefficients",
     "plot_confidence_set",
+    "plot_contributions",
+    "plot_correlations",
     "plot_cumulative_loss",
     "plot_fluctuation",
     "plot_forecasts",

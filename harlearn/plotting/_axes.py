@@ -16,14 +16,20 @@ if TYPE_CHECKING:
 
 FIGURE_SIZE = (9.0, 3.8)
 GREY = "0.6"
+COVARIANCE_LABELS = {
+    "frobenius": "Frobenius loss",
+    "minimum_variance": "minimum-variance risk",
+    "turnover": "turnover",
+    "fz0": "FZ0",
+}
 
 
-def axes(ax: Axes | None) -> Axes:
+def axes(ax: Axes | None, size: tuple[float, float] = FIGURE_SIZE) -> Axes:
     """Return ``ax``, or the axes of a new figure."""
     if ax is None:
         import matplotlib.pyplot as plt
 
-        ax = plt.subplots(figsize=FIGURE_SIZE, layout="constrained")[1]
+        ax = plt.subplots(figsize=size, layout="constrained")[1]
     return ax
 
 
@@ -34,6 +40,8 @@ def text(name: Any) -> str:
 
 def loss_label(loss: Loss) -> str:
     """Name a loss on an axis."""
+    if loss in COVARIANCE_LABELS:
+        return COVARIANCE_LABELS[str(loss)]
     name = loss_name(loss)
     if name == "utility":
         return "lost utility"

@@ -16,6 +16,7 @@ import pandas as pd
 
 from .. import plotting
 from .._utils.checks import warn
+from ..covariance import CovarianceResult
 from ..evaluation import BacktestResult
 from ..evaluation._export import cells, write_text
 from ..evaluation._risk import next_days
@@ -52,7 +53,7 @@ _PLOTTED_ASSETS = 4
 
 
 def write_report(
-    result: BacktestResult,
+    result: Any,
     path: str | os.PathLike[str],
     benchmark: Any = None,
     *,
@@ -66,8 +67,8 @@ def write_report(
 
     Parameters
     ----------
-    result : BacktestResult
-        From a backtest, of one asset or a panel.
+    result : BacktestResult or CovarianceResult
+        From a backtest, of one asset, a panel or covariances.
     path : str or path-like
         The file, which is written atomically.
     benchmark : str, optional
@@ -96,7 +97,11 @@ def write_report(
     """
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        parts = list(_comparison(result, result._benchmark(benchmark), loss, coverage))
+        if isinstance(result, CovarianceResult):
+            parts = list(_covariances(result, result._benchmark(benchmark), loss))
+            result, returns = result.outline, None
+        else:
+            parts = list(_comparison(result, result._benchmark(benchmark), loss, coverage))
         if returns is not None:
             parts += _risk(result, returns, alpha)
     notes = {str(w.message): w.category for w in caught if issubclass(w.category, HarlearnWarning)}
@@ -132,6 +137,22 @@ def _comparison(
     best = ranked[0] if ranked else benchmark
     yield from _bands(result, best, coverage)
     yield from _refits(result, list(dict.fromkeys([best, benchmark])))
+
+
+def _covariances(result: Any, benchmark: Any, loss: Loss) -> Iterator[str]:
+    summary = result.summary(benchmark, loss=loss)
+    yield _paragraph(scope(result.outline), "note")
+    yield _paragraph(" ".join(sentences(summary, benchmark, loss)), "verdict")
+    yield f"<h2>Accuracy against {escape(str(benchmark))}</h2>"
+    yield _table(readable(summary))
+    yield _paragraph(
+        f"The tests use {loss_label(loss)}. Lower losses are better. The minimum-variance "
+        "portfolio's volatility is per year, in the returns' units. FZ0 and the breaches are those "
+        f"of the given portfolio's value at risk at {result.settings['alpha']:.1%}.",
+        "note",
+    )
+    if len(ranked := ranking(summary, benchmark, loss)) > 1 and benchmark in ranked:
+        yield from _differences(result, summary, benchmark, loss)
 
 
 def _differences(

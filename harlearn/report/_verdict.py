@@ -47,6 +47,8 @@ def verdict(result: BacktestResult, benchmark: Any = None, *, loss: Loss = "qlik
 
 def ranking(summary: pd.DataFrame, benchmark: Any, loss: Loss) -> pd.Series:
     """Sort the models that have this loss by their ratio to the benchmark, the best first."""
+    if "qlike_gap" in summary:  # A covariance's losses may have either sign.
+        return summary[str(loss)].dropna().sort_values(kind="stable")
     name = loss_name(loss)
     means = PERFECT_UTILITY - summary[name] if name == "utility" else summary[name]
     ratios = summary.get(f"{name}_ratio", means / means[benchmark])
@@ -80,10 +82,12 @@ def _against_benchmark(
     best = ranked.index[0]
     if benchmark not in ranked.index:
         return [f"{best} has the lowest {label}."]
-    if ranked[benchmark] <= ranked[best] * (1 + _TIE):
+    if ranked[benchmark] <= ranked[best] + abs(ranked[best]) * _TIE:
         return [f"No model beats {benchmark} on {label}."]
     gain, pvalue = 1 - ranked[best] / ranked[benchmark], summary["dm_pvalue"][best]
     size = f"{gain:.1%}" if gain >= 0.0005 else "less than 0.1%"
+    if "qlike_gap" in summary:
+        size = f"{ranked[benchmark] - ranked[best]:.3g}"
     said = [f"{best} has the lowest {label}, {size} below that of {benchmark}."]
     if pd.isna(pvalue):
         return [*said, "There are too few forecasts to tell whether that is luck."]
@@ -118,6 +122,8 @@ def scope(result: BacktestResult) -> str:
     origins = result.forecasts.index.get_level_values(-1)
     assets = f" on {_count(len(result.assets), 'asset')}" if result.is_panel else ""
     target = target_phrase(result.horizon, result.aggregate)
+    if "cover" in result.settings:
+        target = target.replace("variance", "covariance")
     return (
         f"{_count(len(origins), 'forecast')}{assets} of {target}, "
         f"made from {day_label(origins.min())} to {day_label(origins.max())}."
