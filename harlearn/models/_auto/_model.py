@@ -186,7 +186,7 @@ class AutoHAR(BaseHAR):
     def __harlearn_tags__(self) -> ForecastTags:
         tags = super().__harlearn_tags__()
         tags.prior_end = PRIOR_END if self.prior else None
-        if is_all(self.exog):
+        if tags.target and is_all(self.exog):
             tags.target = replace(tags.target, not_assets={**tags.target.not_assets, "exog": None})
         return tags
 
