@@ -3,14 +3,23 @@
 from __future__ import annotations
 
 import argparse
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import pandas as pd
+
+from ..evaluation import BacktestResult, ForecastLog
+from ..evaluation._intervals import LOGGED
+from ..evaluation._live import horizons_of, score_log
+from ..metrics._inference import TooFewDaysError
+from ..metrics._risk import fewest_returns
+from ..report import write_report
+from ..report._tables import readable, risk_note
+from ..report._verdict import scope, sentences
+from ._comparison import _main_columns
+from ._models import build
 from ._options import add_shared_arguments, check_destinations, comma_list, for_horizon
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from ..evaluation import BacktestResult
+from ._output import emit, paragraph, records, text_table
+from ._study import Defaults, Study
 
 # The options of `forecast` that bear only on making a forecast.
 _UNUSED = "risk aggregate window factors n_factors market implied events jobs coverage plot cover"
@@ -20,7 +29,7 @@ _HELP = {"models": "the logged models to score (default: all)", "horizons": "def
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's options."""
     parser.add_argument("log", metavar="LOG", help="the file that 'forecast --log' wrote")
-    add_shared_arguments(parser, models="", window="")
+    add_shared_arguments(parser, models="", window="", dates=True)
     parser.set_defaults(horizons=None)
     for action in parser._actions:
         unused = action.dest in _UNUSED.split()
@@ -34,16 +43,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Score each logged horizon, and print the tables and the verdicts."""
-    import pandas as pd
-
-    from ..evaluation import ForecastLog
-    from ..evaluation._live import horizons_of, score_log
-    from ..metrics._inference import TooFewDaysError
-    from ..report import write_report
-    from ._models import build
-    from ._output import emit, paragraph, records
-    from ._study import Defaults, Study
-
     for name in _UNUSED.split():
         if getattr(args, name, None) != args.parser.get_default(name):
             raise ValueError(f"--{name.replace('_', '-')} is no option of score. Leave it out.")
@@ -87,13 +86,6 @@ def _section(
     result: BacktestResult, loss: str, returns: Any, alphas: list[float]
 ) -> tuple[list[str], pd.DataFrame, str, list[float]]:
     """Give a horizon's text, its table, its verdict, and the levels of risk that were judged."""
-    from ..evaluation._intervals import LOGGED
-    from ..metrics._inference import TooFewDaysError
-    from ..report._tables import readable, risk_note
-    from ..report._verdict import scope, sentences
-    from ._comparison import _main_columns
-    from ._output import paragraph, text_table
-
     logged = [tables[LOGGED] for tables in result.refits.values()]
     nominal = logged[0]["coverage"].dropna().iloc[-1]
     table = result.summary(loss=loss)
@@ -106,10 +98,13 @@ def _section(
             try:
                 risk = result.risk_summary(returns, alpha).dropna(how="all")
             except TooFewDaysError as error:
-                lines.append(paragraph(str(error)))
+                lines.append(f"The record is too short to judge its value at risk. {error}")
                 continue
             lines += [f"The logged {alpha * 100:g}% value at risk:", text_table(readable(risk))]
-            lines.append(paragraph(risk_note(alpha, result.is_panel)))
+            enough = (
+                f"The tests take about {fewest_returns(alpha, result.horizon):,} nights to tell."
+            )
+            lines.append(paragraph(risk_note(alpha, result.is_panel), enough))
             risk = risk.rename(columns={name: f"{name}_risk" for name in table})
             table = table.join(risk.add_suffix(f"_{alpha:g}" * (len(alphas) > 1)))
             judged.append(alpha)

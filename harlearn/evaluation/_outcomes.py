@@ -30,7 +30,8 @@ from .._schema.dates import check_order
 from .._schema.day_matrix import is_day_matrix
 from .._schema.panel import Cells, Panel, as_frame, as_indexed, as_panel
 from .._utils.checks import listing
-from ..features._plausibility import warn_of_last_night, warn_of_level_jumps, warn_of_odd_values
+from ..features._plausibility import warn_of_odd_values
+from ..measures._feed import warn_of_last_night, warn_of_level_jumps
 from ._fingerprint import UnidentifiableError, fingerprint
 
 _ASK = "Pass y, built with make_xy"

@@ -14,7 +14,7 @@ from .._schema.panel import as_frame, column_names
 from .._utils.checks import listing, warn
 from ..exceptions import ModelWarning
 from ..metrics import breach_tests, fz0_loss, model_confidence_set, value_at_risk
-from ..metrics._inference import TooFewDaysError, fewest_days
+from ..metrics._inference import TooFewDaysError, check_length, fewest_days
 from ..metrics._risk import (
     RISK,
     check_levels,
@@ -125,6 +125,7 @@ def risk_table(
         wanted = [f"{RISK[0]}_{level:g}" for level in levels]
         if not (working := [m for m in live if live[m].reindex(columns=wanted).count().all()]):
             raise ValueError(f"The log has no value at risk at {alpha}. Pass the logged alpha.")
+        check_length(result.forecasts.index.unique(-1).size, result.horizon)
     risks = {model: risk_forecasts(result, returns, model, levels, **options) for model in working}
     for place, level in enumerate(levels):
         own = {model: risk.iloc[:, [2 * place, 2 * place + 1, -1]] for model, risk in risks.items()}

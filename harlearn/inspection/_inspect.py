@@ -20,10 +20,10 @@ from .._schema.values import frozen_note, spikes
 from .._schema.vocabulary import COUNT, LOG_VARIANCE, OTHER, PRICE, key
 from .._utils.checks import check_int, collected_warnings, listing, warn
 from ..exceptions import HarlearnWarning, SuspectDataWarning
-from ..features._plausibility import warn_of_feed
 from ..intraday import intraday_returns
 from ..io import is_intraday, read_prices
 from ..io._options import Options
+from ..measures._feed import warn_of_feed
 from ._convert import convert, overlap, passed_over
 from ._daily import InspectedPanel
 from ._inspection import Inspection, column_table

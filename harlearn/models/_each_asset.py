@@ -18,8 +18,9 @@ from .._utils.checks import listing, warn
 from ..exceptions import ModelWarning
 from ..features._design import warn_of_zeros
 from ..features._history import laid_out
-from ..features._plausibility import warn_of_level_jumps, warn_of_negatives
+from ..features._plausibility import warn_of_negatives
 from ..features._targets import by_target, check_weights
+from ..measures._feed import warn_of_level_jumps
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 

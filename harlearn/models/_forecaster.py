@@ -32,7 +32,6 @@ from .._utils.flat_days import moving_shares
 from ..features._design import Design
 from ..features._history import HistoryMixin
 from ..features._plausibility import (
-    warn_of_level_jumps,
     warn_of_negatives,
     warn_of_perfect_fit,
     warn_of_stale_series,
@@ -49,6 +48,7 @@ from ..features._targets import (
     read_y,
     training_window,
 )
+from ..measures._feed import warn_of_level_jumps
 from ._each_asset import EachAsset, for_each_asset
 from ._filter import FILTERS, filtered, recent_level, units_of_y
 from ._fit import Fit, RegressionFit

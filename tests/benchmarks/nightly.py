@@ -1,6 +1,8 @@
-"""A year of 500 assets in a forecast log: appending a night, and scoring them all."""
+"""A year of 500 assets in a forecast log: appending a night, and scoring them all. Then a kill."""
 
 import itertools
+import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -11,6 +13,31 @@ import pandas as pd
 from harlearn import HARRegressor, forecast_table
 from harlearn.evaluation import ForecastLog
 from tests.benchmarks.timing import best_time, report
+
+RUN = """
+import time
+from sklearn.dummy import DummyRegressor
+from harlearn.datasets import simulate_variance_panel
+from harlearn.evaluation import backtest
+from harlearn.model_selection import RollingTimeSeriesSplit
+class Slow(DummyRegressor):
+    def fit(self, X, y):
+        print("working", flush=True)
+        time.sleep(60)
+X = simulate_variance_panel(60, 1, random_state=0).rv
+backtest({"a": Slow(), "b": Slow()}, X, cv=RollingTimeSeriesSplit(50), n_jobs=2)
+"""
+
+
+def workers_after_a_kill():
+    """Time how long a run's workers outlive it. They share its pipe, which ends with the last."""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen([sys.executable, "-c", RUN], text=True, **pipes) as job:
+        job.stdout.readline()
+        job.kill()
+        job.wait()
+        return best_time(job.stdout.read, 1)
+
 
 if __name__ == "__main__":
     rng, days = np.random.default_rng(0), pd.bdate_range("2019-01-01", periods=1253)
@@ -41,3 +68,4 @@ if __name__ == "__main__":
 
         seconds = best_time(score, 1, time.process_time)
         print(f"{len(long.read()):,} forecasts, with losses, bands and breaches: {seconds:.3g} s")
+    print(f"workers outlive kill -9 by {workers_after_a_kill():.2g} s")

@@ -1,8 +1,7 @@
 import io
 import json
 import os
-import subprocess
-import sys
+import signal
 import time
 
 import numpy as np
@@ -10,8 +9,9 @@ import pandas as pd
 import pytest
 
 from harlearn.cli import main
-from harlearn.evaluation import ForecastLog
-from tests.evaluation.test_log import DAILY
+from harlearn.evaluation import ForecastLog, _parallel, backtest
+from harlearn.model_selection import RollingTimeSeriesSplit as Split
+from tests.evaluation.test_log import DAILY, LOG_HAR
 
 pytestmark = pytest.mark.filterwarnings("default::harlearn.exceptions.HarlearnWarning")
 FORECAST = "forecast feed.csv --target all --models log-har"
@@ -83,29 +83,28 @@ def test_the_loop_from_forecast_to_report(run):
     assert "--window is no option" in run("score f.db feed.csv --window 50", status=1).err
 
 
-RUN = """
-import os, sys, time
-from sklearn.dummy import DummyRegressor
-from harlearn.datasets import simulate_variance_panel
-from harlearn.evaluation import backtest
-from harlearn.model_selection import RollingTimeSeriesSplit
-class Slow(DummyRegressor):
-    def fit(self, X, y):
-        print("working", flush=True)
-        time.sleep(60)
-X = simulate_variance_panel(60, 1, random_state=0).rv
-backtest({"a": Slow(), "b": Slow()}, X, cv=RollingTimeSeriesSplit(50), n_jobs=2)
-"""
-
-
-@pytest.mark.skipif(os.name != "posix", reason="workers watch their parent on POSIX only")
-def test_no_worker_outlives_a_killed_run():
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-    with subprocess.Popen([sys.executable, "-c", RUN], text=True, **pipes) as job:
-        assert job.stdout.readline().startswith("working")
-        job.kill()
-        job.wait()
-        start = time.monotonic()
-        # The workers share the pipe, which so ends only once the last of them has.
-        job.stdout.read()
-    assert time.monotonic() - start < 45
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_no_worker_outlives_a_killed_run(monkeypatch):
+    """Forked processes stand in for joblib's, which the benchmark `nightly` kills in earnest."""
+    asked = {}
+    monkeypatch.setattr(_parallel, "Parallel", lambda *_, **given: asked.update(given) or 1 / 0)
+    reader, writer = os.pipe()
+    if not (job := os.fork()):
+        try:
+            with pytest.raises(ZeroDivisionError):
+                backtest(
+                    {"a": LOG_HAR, "b": LOG_HAR}, DAILY, cv=Split(300), targets="all", n_jobs=2
+                )
+            if not os.fork():
+                asked["initializer"](*asked["initargs"])
+                os.write(writer, b"working")
+            time.sleep(20)
+            os.write(writer, b"still here")
+        finally:
+            os._exit(0)
+    os.close(writer)
+    with open(reader, "rb", buffering=0) as pipe:
+        assert pipe.read(7) == b"working"
+        os.kill(job, signal.SIGKILL)
+        os.waitpid(job, 0)
+        assert pipe.read() == b""

@@ -5,11 +5,11 @@ from pathlib import Path
 import pytest
 from pandas.testing import assert_frame_equal
 
-from harlearn.evaluation import BacktestResult
+from harlearn.evaluation import BacktestResult, ForecastLog
 from harlearn.evaluation._routes import Route
 from harlearn.exceptions import CheckpointWarning
 
-from .stored import DATA, run, run_long
+from .stored import DATA, run, run_long, run_nights
 
 HERE = Path(__file__).parent
 
@@ -58,3 +58,12 @@ def test_a_checkpoint_of_version_2_is_reused_whole(tmp_path, monkeypatch, name, 
     shutil.copytree(HERE / name, tmp_path / name)
     monkeypatch.delattr(Route, "roll")
     assert_frame_equal(job(tmp_path / name).forecasts, expected.forecasts)
+
+
+@pytest.mark.filterwarnings("ignore:The record is too short")
+def test_a_log_of_version_1_is_read_scored_and_recognised(tmp_path):
+    stored = ForecastLog(shutil.copy(HERE / "log_v1.sqlite", tmp_path))
+    assert (run_nights(stored.path), run_nights(tmp_path / "today")) == (0, 14)
+    today, same = ForecastLog(tmp_path / "today"), ["version", "written", "parameters"]
+    assert_frame_equal(stored.read().drop(columns=same), today.read().drop(columns=same))
+    assert_frame_equal(stored.score(DATA).forecasts, today.score(DATA).forecasts)
