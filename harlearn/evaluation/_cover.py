@@ -18,7 +18,7 @@ from ..features._events import Dates, EventCalendar, Events, Kind, parse_events
 from ..metrics._risk import coming_returns
 
 # Half-lives in days, of the recent level and of the returns' ratio to the measure.
-_FAST, _SLOW = 22, 500
+_FAST, _SLOW = 22, 250
 _FEWEST_DAYS = 20
 # No day counts for more than this many usual ones, so that a bad price spoils no later year.
 _MOST = 200
@@ -42,7 +42,7 @@ class Conversion:
 
     @cached_property
     def ratio(self) -> np.ndarray:
-        """Squared returns over the measure on ordinary days, each weighted by its recent level."""
+        """Squared returns over the measure on ordinary days, each weighted by 1 / volatility."""
         squares, measure = self._squares.to_numpy(), self._measure.to_numpy()
         return returns_ratio(squares, measure, self._ordinary)
 
@@ -76,7 +76,7 @@ def returns_ratio(
     levels = _recent(squares, ordinary), _recent(measure, ordinary)
     for values, level in zip((squares, measure), levels, strict=True):
         capped = np.concatenate([values[:1], np.fmin(values[1:], _MOST * level[:-1])])
-        means.append(running_mean(np.where(counted, capped / levels[1], np.nan), _SLOW))
+        means.append(running_mean(np.where(counted, capped / np.sqrt(levels[1]), np.nan), _SLOW))
     known = (means[0] > 0) & (means[1] > 0) & (counted.cumsum(axis=0) >= fewest)
     return means[0] / np.where(known, means[1], np.nan)
 
