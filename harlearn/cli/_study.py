@@ -163,7 +163,7 @@ class Study:
     def hours(self) -> str:
         """Say which hours the latest forecasts cover."""
         if self.data.measured and not self.args.dataset:
-            if self.args.overnight:
+            if self.args.sampling_overnight:
                 return "The forecasts cover the whole day, from close to close."
             return "The forecasts cover trading hours only; --overnight adds the night."
         if self.targets.prices:
