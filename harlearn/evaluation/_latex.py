@@ -33,10 +33,11 @@ Layout = tuple[list[list[str]], list[str], list[str]]
 def layout(table: pd.DataFrame, shown: dict[int, Any], digits: int | None, marks: bool) -> Layout:
     """Spell the ``shown`` columns, with their headings first, the headings above, and the notes."""
     labels, units = list(table.columns[list(shown)]), [""] * len(table)
-    if "coef" in table.columns.get_level_values(-1):
+    figures = table.select_dtypes(float).columns.get_level_values(-1)
+    if {"coef", "std_error", "pvalue"} <= set(figures):
         table, units = _rescaled(table)
-    if table.columns.names == ["model", None] and table.index.name == "term":
-        return _coefficients(table, dict.fromkeys(m for m, _ in labels), units, digits, marks)
+        if table.columns.nlevels == 2 and table.index.name == "term":
+            return _coefficients(table, dict.fromkeys(m for m, _ in labels), units, digits, marks)
     levels = [(name, table.index.get_level_values(i)) for i, name in enumerate(table.index.names)]
     columns = [[_text(name), *map(_text, one)] for name, one in levels]
     columns[-1][1:] = map(add, columns[-1][1:], units)
