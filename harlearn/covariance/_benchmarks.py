@@ -145,7 +145,7 @@ def _garch(returns: np.ndarray, n_fitted: int, horizon: int) -> np.ndarray:
         return np.tile(np.where(daily > 0, daily, np.nan), (2, 1))[:, np.append(0, known.cumsum())]
     unit = np.mean(sample**2)
     model = arch_model(sample / np.sqrt(unit), mean="Zero", rescale=False)
-    omega, a, b = model.fit(disp="off", show_warning=False).params
+    omega, a, b = model.fit(disp="off", show_warning=False, tol=1e-10).params
     omega = max(omega, 1e-6) * unit
     daily = np.append(unit, lfilter([1], [1, -b], omega + a * own**2, zi=[b * unit])[0])
     powers = (a + b) ** np.arange(horizon)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._schema.vocabulary import ASSET, named
 from .._utils.checks import listing
 from ._files import find_files
 from ._formats import open_sheet
@@ -23,17 +24,17 @@ def load_weights(source: Any, options: Options) -> pd.Series:
         preview = Preview(open_sheet(file, options), 1 << 24)
     except ValueError as error:
         raise ValueError(f"{wanted}. It is not read as a table.") from error
-    block, named = (
+    block, headed = (
         preview.block,
         [i for i in preview.all if preview.keys[i] in ("weight", "weights")],
     )
-    numeric = named or [i for i in preview.of_kind("number") if not preview.is_filler(i)]
+    numeric = headed or [i for i in preview.of_kind("number") if not preview.is_filler(i)]
     names = [i for i in preview.of_kind("text") if i not in numeric]
-    if not names and not named and len(block.rows) == 1 and any(preview.names):
+    if not names and not headed and len(block.rows) == 1 and any(preview.names):
         return pd.Series({preview.labels[i]: preview.parser.parse(block, i)[0] for i in numeric})
-    asset = names[0] if len(names) == 1 else preview.asset_column(names)
-    if asset is None and len(preview.all) == 2 and named:
-        asset = 1 - named[0]
+    asset = names[0] if len(names) == 1 else next(iter(named(preview.keys, ASSET, names)), None)
+    if asset is None and len(preview.all) == 2 and headed:
+        asset = 1 - headed[0]
     if asset is None or len(numeric) != 1:
         raise ValueError(f"{wanted}; it has {listing(preview.labels)}.")
     assets = np.asarray(labels_of(block.columns[asset]))
