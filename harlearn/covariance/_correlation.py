@@ -10,7 +10,7 @@ SLOW, FAST = 250, 5
 _REALIZED, _LASTING = {1.5: 0.3, 15: 0.4, 125: 0.3}, 3
 # The one factor's share, which keeps a matrix from few intervals definite.
 _REALIZED_SHARE = 0.02
-_SHARES = np.linspace(0, 0.95, 96)
+_SHARES = 0.95 * np.linspace(0, 1, 21) ** 2
 # The weight of the fast average, and what is left of it with each day ahead.
 _RECENT, _PERSISTENCE = 0.5, 0.98
 # Twin assets leave an eigenvalue of this size.

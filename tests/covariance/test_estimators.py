@@ -31,17 +31,16 @@ def test_scikit_learns_checks(kind):
 
 
 def test_variances_are_the_models_own():
-    ours = HARCovariance(LOG_HAR, 5).fit(X).covariance_
-    assert_allclose(
-        np.diag(ours), forecast_table(LOG_HAR, X, "all", 5, cover="returns")["variance"], 1e-3
-    )
+    data = panel(RETURNS.iloc[1:], VARIANCES)
+    table = forecast_table(LOG_HAR, data, "all", 5, cover="returns")
+    assert_allclose(np.diag(HARCovariance(LOG_HAR, 5).fit(data).covariance_), table["variance"])
     ours = HARCovariance(horizon=5, cover="realized").fit(X.iloc[:251], realized=REALIZED)
     made = backtest({"m": AutoHAR(horizon=5)}, X, cv=RollingTimeSeriesSplit(250, 9), targets="all")
     assert_allclose(np.diag(ours.covariance_), made.forecasts["m"].xs(X.index[250], level="date"))
 
 
 def test_the_truth_is_recovered_with_the_night():
-    returns, variances, realized = market(1500, 4)
+    returns, _, realized = market(1500, 4)
     whole = HARCovariance().fit(returns, realized=realized).covariance_
     session = HARCovariance(cover="realized").fit(returns, realized=realized).covariance_
     assert_allclose(np.diag(whole) / np.diag(session), 1.5, rtol=0.15)
