@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import cache, cached_property
+from dataclasses import dataclass
+from functools import cache
 from numbers import Integral
 from typing import Any
 
@@ -16,20 +16,15 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from .._calendar import rows_per_year
 from .._protocol.composite import (
-    aimed_at,
-    all_tags,
     is_estimator,
     own_target,
-    parameters,
-    parts,
-    paths,
     steps_of,
 )
 from .._protocol.tags import tags_of
 from .._schema.columns import Columns
 from .._schema.dates import day_of
 from .._schema.headers import short_name
-from .._schema.panel import Cells, Panel, known_on, take_rows
+from .._schema.panel import Cells, known_on
 from .._utils.checks import (
     check_int,
     check_option,
@@ -42,13 +37,12 @@ from .._utils.checks import (
 from ..exceptions import EvaluationWarning, MissingDataWarning
 from ..features._events import with_known_events
 from ..features._plausibility import STALE_CURE
-from ..features._targets import future_on_own_days
 from ..metrics import annualised_volatility
 from ..metrics._annual import check_days_per_year
 from ..metrics._risk import check_levels, check_whole_horizon, risk_columns
-from ._any_regressor import latest_band, own_forecasts, pooled_forecasts
 from ._cover import Conversion, Schedule
 from ._jobs import common_timing
+from ._latest_fit import LatestFit
 from ._outcomes import BacktestData, Outcomes
 from ._risk import DailyReturns, latest_risk, own_returns
 from ._routes import Route
@@ -182,8 +176,8 @@ def forecast_table(
         inputs.index,
         calendar or schedule.exchange,
     )
-    settings = ahead, timing["aggregate"], coverage, window, days_per_year, levels, cover
-    job = _Job(route, len(steps_of(model)) > 1, inputs, source, schedule, *settings)
+    fits = LatestFit(route, len(steps_of(model)) > 1, inputs, source, timing["aggregate"], coverage)
+    job = _Job(fits, schedule, ahead, window, days_per_year, levels, cover)
     tasks, daily = [], DailyReturns(returns) if uses_returns and returns is not None else None
     for (name, target), asset in zip(chosen.items(), assets, strict=True):
         column, earned = source.column(target), None
@@ -217,22 +211,15 @@ def forecast_table(
 
 @dataclass
 class _Job:
-    """Fits copies of a model on data that they share."""
+    """Makes each target's rows."""
 
-    route: Route
-    has_steps: bool
-    inputs: BacktestData
-    source: Any
+    fits: LatestFit
     schedule: Schedule
     horizons: Horizons
-    aggregate: str
-    coverage: float
     window: int | None
     days_per_year: float | None
     levels: list[float]
     cover: str
-    _from_row: dict[int, Any] = field(default_factory=dict)
-    _pooled: dict[tuple[int, int], np.ndarray] = field(default_factory=dict)
 
     def rows(self, *target: Any) -> tuple[list[dict[str, Any]], list[Any]]:
         """Forecast one target, and give its warnings too."""
@@ -243,7 +230,7 @@ class _Job:
         self, name: Any, target: Any, asset: str, values: np.ndarray, returns: pd.Series | None
     ) -> list[dict[str, Any]]:
         """Forecast one target, whose ``values`` are as the user gave them."""
-        traded, index = np.flatnonzero(~np.isnan(values)), self.inputs.index
+        traded, index = np.flatnonzero(~np.isnan(values)), self.fits.inputs.index
         ends = self.horizons.after(index[traded])
         rows = [
             {"target": name, "horizon": h, "expiry": end, "error": ""} for h, end in ends.items()
@@ -258,7 +245,7 @@ class _Job:
             measure = pd.Series(values[traded], days)
             conversion = Conversion(returns, measure, self.schedule.agenda(asset, days))
             origins = np.arange(0 if self.levels else len(days) - 1, len(days))
-            gaps = cache(lambda: conversion.gaps(origins, max(ends)).cumsum(axis=1))
+            gaps = cache(lambda: conversion.gaps(origins, max(ends)))
         for row in rows:
             row["origin"], horizon = days[-1], row["horizon"]
             try:
@@ -266,100 +253,21 @@ class _Job:
                     raise ValueError(
                         f"A date in horizons leaves no trading day after {day_label(days[-1])}."
                     )
-                self.route.check(target)
-                band, fitted = self._fit(target, horizon, values, start, traded)
+                band, fitted = self.fits.of(target, horizon, values, start, bool(self.levels))
                 if returns is not None:
-                    # A model that does not rescale forecasts the returns' own variance already.
-                    unit = conversion.latest_ratio() if self._in_returns else 1.0
-                    spread = horizon if self.aggregate == "mean" else 1
-                    before = gaps()[:, horizon - spread - 1] if horizon > spread else 0
-                    gap = unit * (gaps()[:, horizon - 1] - before) / spread
-                    if self.cover == "returns":
-                        band = band * (1 + gap[-1] / band[0]) * conversion.latest_ratio() / unit
+                    first = 0 if self.fits.aggregate == "mean" else horizon - 1
+                    gap = gaps()[:, first:horizon].mean(axis=1)
+                if self.cover == "returns" and not self.fits.covers_returns:
+                    band = band * (1 + gap[-1] / band[0]) * conversion.latest_ratio()
                 figures = *band, *annualised_volatility(band, year)
                 row.update(zip(VARIANCES + VOLATILITIES, figures, strict=True))
                 if self.levels:
-                    check_whole_horizon(horizon, self.aggregate)
+                    check_whole_horizon(horizon, self.fits.aggregate)
                     variances = pd.Series(fitted + gap, days)
                     row.update(latest_risk(returns, variances, self.levels, horizon, name))
             except ValueError as error:
                 row["error"] = str(error)
         return rows
-
-    def _fit(
-        self, target: Any, horizon: int, values: np.ndarray, start: int, traded: np.ndarray
-    ) -> tuple[np.ndarray, Any]:
-        """Give the last forecast with its band, and for a value at risk each day's forecast."""
-        model, timing = (
-            self._copy(target, horizon),
-            {"horizon": horizon, "aggregate": self.aggregate},
-        )
-        if tags_of(last := steps_of(model)[-1]).is_model and hasattr(last, "forecast"):
-            model.fit(data := self._data(start), self._y(model, values, start))
-            band = np.array(last.forecast(self.coverage))
-            return band, model.predict(data)[traded - start] if self.levels else None
-        y = future_on_own_days(values[traded], horizon, self.aggregate)
-        if self.route.is_pooled:
-            fitted = self._pool(model, horizon, start)[traded, self._cells.place(target)]
-        else:
-            data, days = take_rows(self.route.data, traded), self.inputs.index[traded]
-            fitted = own_forecasts(model, data, y, timing, days)
-        return np.array(latest_band(fitted, y, horizon, self.coverage)), fitted
-
-    def _pool(self, model: Any, horizon: int, start: int) -> np.ndarray:
-        """Forecast a long panel's cells, with one fit for all its assets."""
-        if (horizon, start) not in self._pooled:
-            cells, panel = self._cells, self.source.panel
-            columns = map(self.source.column, cells.targets(None).values())
-            y = np.column_stack(
-                [future_on_own_days(panel.values[:, i], horizon, self.aggregate) for i in columns]
-            )
-            rows = (cells.day >= start) & self.inputs.given.notna().any(axis=1).to_numpy()
-            at, grid = (cells.day[rows], cells.asset[rows]), np.full(y.shape, np.nan)
-            grid[at] = pooled_forecasts(model, self.inputs.given[rows], y[at], horizon)
-            self._pooled[horizon, start] = grid
-        return self._pooled[horizon, start]
-
-    @property
-    def _cells(self) -> Cells:
-        assert self.inputs.cells is not None
-        return self.inputs.cells
-
-    @cached_property
-    def _in_returns(self) -> bool:
-        return all(parameters(p[-1]).get("rescale") is False for p in paths(self.route.estimator))
-
-    def _copy(self, target: Any, horizon: int) -> Any:
-        model = self.route.estimator
-        if tags_of(model).is_model and {"target", "horizon"} <= self._parameters.keys():
-            changes = {"horizon": horizon} | ({} if target is None else {"target": target})
-            return type(model)(**self._parameters | changes)
-        model = clone(model, safe=False) if target is None else aimed_at(model, target)
-        for part in parts(model):
-            if "horizon" in parameters(part):
-                part.set_params(horizon=horizon)
-        if any(tags.is_model and tags.horizon != horizon for tags in all_tags(model)):
-            raise ValueError(f"The model has no parameter 'horizon' to set to {horizon}.")
-        return model
-
-    @cached_property
-    def _parameters(self) -> dict[str, Any]:
-        return parameters(self.route.estimator)
-
-    def _y(self, model: Any, values: np.ndarray, start: int) -> pd.Series | None:
-        """Say what to forecast where a step may have rescaled the target, as ``backtest`` does."""
-        if not self.has_steps:
-            return None
-        tags = tags_of(steps_of(model)[-1])
-        ahead = future_on_own_days(values[start:], tags.horizon or 1, tags.aggregate or "mean")
-        return pd.Series(ahead, self.inputs.index[start:])
-
-    def _data(self, start: int) -> Any:
-        data, rows = self.route.data, np.arange(start, len(self.inputs.index))
-        if start and start not in self._from_row:
-            part = data.part(rows) if isinstance(data, Panel) else take_rows(data, rows)
-            self._from_row[start] = part
-        return self._from_row.get(start, data)
 
 
 def _after_measure(model: Any, X: Any) -> tuple[Any, BacktestData]:

@@ -63,3 +63,5 @@ def test_a_plain_regressor_on_a_long_panel_is_one_fit(daily):
     y = long["rv"].groupby(level=1).shift(-1)
     expected = LinearRegression().fit(long[y.notna()], y.dropna()).predict(long[-2:])
     assert_allclose(forecast_table(LinearRegression(), long)["variance"], expected)
+    lagged = make_pipeline(HARFeatures(lags=(1,)), LinearRegression())
+    assert_allclose(forecast_table(lagged, long)["variance"], expected)
