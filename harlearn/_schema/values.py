@@ -223,6 +223,9 @@ def level_jumps(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     factors = medians(after) / medians(before)
     enough = own[FEWEST] & own[2 * FEWEST + 2]
     found = enough & ((factors > _JUMP) | (factors < 1 / _JUMP))
+    # A few squared returns in a row are that far out by chance, so it takes ten of those.
+    noisy = ~(moves(values[:, columns[first[found]]]) < _NOISY)
+    found[found] = ~noisy | own[-1, found]
     return rows[first[found]], columns[first[found]], factors[found]
 
 
@@ -254,4 +257,4 @@ def latest_faults(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     same, present = (ties[-1] & judged) | (values[-1] == 0), ~np.isnan(values[-1])
     if present.sum() > 2 and same[present].all():
         repeated = present
-    return judged & far[1:].any(axis=0) & ~far.all(axis=0), repeated
+    return judged & far[1:].any(axis=0) & (noisy | ~far.all(axis=0)), repeated

@@ -121,6 +121,17 @@ def test_prices_that_are_sent_again_are_told(prices):
         assert any("repeat" in line for line in said)
 
 
+def test_three_tiny_squared_returns_are_no_change_of_units_unless_all_assets_have_them():
+    X = STEPS**2
+    X.iloc[-3:, 0] = X["S0"].median() / 1e4
+    assert not any(
+        "level" in line for line in told(lambda: forecast_table(HARRegressor(), X, "all"))
+    )
+    X.iloc[-3:, 1:] /= 1e5
+    with pytest.warns(FeedWarning, match="change of units"):
+        forecast_table(HARRegressor(), X, "all")
+
+
 def test_returns_in_other_units_are_told():
     X = RV.iloc[:, :6].add_suffix(":rv").join(STEPS.add_suffix(":ret"))
     X.iloc[-1, 6:] *= 100
