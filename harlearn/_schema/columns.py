@@ -154,8 +154,10 @@ class Columns:
         # A measure that names no asset serves a plain name, or the only asset that there is.
         alone = not (header.asset and header.name) or len(self._main()) == 1
         # A vendor's measures end as their variance does: rq5 goes with rv5.
-        stem = self._once("layout", lambda: layout_of(self.panel.labels)).measures.get(measure)
-        vendors = [stem + header.name[2:]] if stem and header.field.startswith("rv") else []
+        stems: Mapping[str, str] = {}
+        if header.field.startswith("rv") and header.field != "rv":
+            stems = self._once("stems", lambda: layout_of(self.panel.labels).measures)
+        vendors = [stems[measure] + header.name[2:]] if measure in stems else []
         for name in (*MEASURES[measure], *vendors):
             key = self.given.get(name, name)
             column = self.own(owner, key)

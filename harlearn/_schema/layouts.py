@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import re
-import tomllib
 import unicodedata
 from collections.abc import Mapping, Sequence
 from functools import cache
-from importlib.resources import files
 from typing import NamedTuple
 
 from .._utils.checks import check_option
+from .._utils.files import load_table
 from .headers import Column, declared, own_name
 from .vocabulary import RETURN, VOLATILITY, meaning_of
 
@@ -46,7 +45,8 @@ class Layout(NamedTuple):
     def role(self, name: str) -> str | None:
         """Give the declared role of a header that names no asset."""
         listed = (role for role, pattern in self.roles.items() if matching([name], pattern))
-        return next(listed, self.each or (None if meaning_of(name) else self.others))
+        is_other = self.others and not meaning_of(name)
+        return next(listed, self.others if is_other else self.each)
 
     def column(self, label: str, header: Column) -> Column:
         """Put what is declared of a column in the place of what its header suggests."""
@@ -60,7 +60,7 @@ class Layout(NamedTuple):
 @cache
 def layouts() -> dict[str, Layout]:
     """Load the table."""
-    table = tomllib.loads(files(__package__).joinpath("layouts.toml").read_text("utf-8"))
+    table = load_table(__package__, "layouts.toml")
     return {name: Layout(name, **entry) for name, entry in table.items()} | {"none": Layout()}
 
 

@@ -1,4 +1,4 @@
-"""Writing files so that a crash never leaves half of one."""
+"""The package's own tables, and writing files so that a crash never leaves half of one."""
 
 from __future__ import annotations
 
@@ -6,10 +6,18 @@ import os
 import shutil
 import stat
 import tempfile
+import tomllib
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from importlib.resources import files
 from pathlib import Path
+from typing import Any
+
+
+def load_table(package: str, name: str) -> dict[str, Any]:
+    """Read a TOML file that is shipped in a package."""
+    return tomllib.loads(files(package).joinpath(name).read_text("utf-8"))
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -47,10 +47,12 @@ def priced_assets(daily: InspectedPanel) -> _Assets:
     returns = main_columns(daily.columns, RETURN)
     # The market's implied volatility does not outweigh a panel of returns.
     others = [daily.columns[i] for i in daily.targets]
-    is_alone = all(
-        c.role == IMPLIED and c.asset not in returns and len(returns) > 1 for c in others
-    )
-    if is_alone and not any(column.role == PRICE for column in daily.columns):
+    is_alone = all(c.role == IMPLIED and c.asset not in returns for c in others)
+    if (
+        is_alone
+        and len(returns) > bool(others)
+        and not any(column.role == PRICE for column in daily.columns)
+    ):
         return {asset: {"ret": i} for asset, i in returns.items()}
     prices = [i for i, c in enumerate(daily.columns) if c.role == PRICE and i not in daily.doubts]
     assets = price_columns(daily.columns, prices)
@@ -65,7 +67,7 @@ def measure_prices(daily: InspectedPanel, assets: _Assets, keep: Sequence[str] =
     """Replace the prices by ``rv`` and ``ret``. Implied volatilities and ``keep`` stay."""
     notes, unused = list(daily.notes), []
     flat: dict[str, np.ndarray] = {}
-    if from_returns := all("ret" in fields for fields in assets.values()):
+    if all("ret" in fields for fields in assets.values()):
         frame, note = _of_returns(daily, assets)
     else:
         assets, flat = _without_flat_bars(daily, assets, notes)
@@ -78,19 +80,13 @@ def measure_prices(daily: InspectedPanel, assets: _Assets, keep: Sequence[str] =
     for i, column in enumerate(daily.columns):
         if column.role == IMPLIED or (i in named and column.asset not in assets):
             frame[daily.labels[i]] = daily.values[:, i]
-        elif not (
-            from_returns or column.field or column.asset in assets or column.role in (COUNT, OTHER)
-        ):
+        elif not (column.field or column.asset in assets or column.role in (COUNT, OTHER)):
             unused.append(daily.labels[i])
     notes += [f"Not used, as no prices: {listing(unused, 4)}; see roles=."] * bool(unused)
     roles = dict.fromkeys(labels.values(), VARIANCE)
+    known: dict[str, Any] = {"layout": "none", "as_is": {*daily.as_is, "leading-zeros"}}
     measured = InspectedPanel(
-        as_panel(frame),
-        roles=roles,
-        units="decimal",
-        per_year=daily.stated_per_year,
-        layout="none",
-        as_is={*daily.as_is, "leading-zeros"},
+        as_panel(frame), roles=roles, units="decimal", per_year=daily.stated_per_year, **known
     )
     closes_alone = not any(map(_has_range, assets.values()))
     return Measured(measured, labels, closes_alone, " ".join([note, *notes]))
@@ -109,9 +105,7 @@ def _without_flat_bars(
             if (stretch := moves >= _FLAT_STRETCH).any() or not run[-1]:
                 told.append(daily.labels[bar["close"]])
                 if stretch[-1] or run[-1] < _ENOUGH_BARS:
-                    assets[asset] = {
-                        f: i for f, i in bar.items() if f not in ("open", "high", "low")
-                    }
+                    assets[asset] = {f: bar[f] for f in bar if f not in ("open", "high", "low")}
                 else:
                     flat[asset] = stretch[run] & ~(high > low)
     if told:
@@ -133,9 +127,8 @@ def _of_prices(daily: InspectedPanel, assets: _Assets) -> tuple[pd.DataFrame, st
         if role == OTHER and field in (FACTOR, DIVISOR) and not own.keys() & {ADJUSTED, OWN_RETURN}:
             factors = pd.Series(daily.values[:, i]).where(lambda f: f > 0).ffill().bfill().fillna(1)
             adjusted = columns.get(joined(asset, ADJUSTED), columns[joined(asset, "close")])
-            columns[joined(asset, ADJUSTED)] = adjusted * factors.to_numpy() ** (
-                1 if field == FACTOR else -1
-            )
+            power = 1 if field == FACTOR else -1
+            columns[joined(asset, ADJUSTED)] = adjusted * factors.to_numpy() ** power
             undoing[asset].append(i)
     how = "the squared overnight move plus the variance that the high and low show"
     if not any(map(_has_range, assets.values())):

@@ -8,14 +8,9 @@ from collections import Counter
 from collections.abc import Iterable
 from functools import lru_cache
 
-from ._dates import STAMP, parse_clock, parse_date
+from ._dates import SPELLINGS, STAMP, parse_clock, parse_date
 
-MISSING = frozenset(
-    {"", ".", "..", "...", "-", "--", "---", "\u2013", "\u2014", "?", "\\n", "#n/a n/a"}
-    | {"na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "<na>", "null", "none", "nil", "missing"}
-    | {"nd", "n/d", "n.d.", "#n/a", "#na", "#nv", "#n/d", "#div/0!", "#value!", "#ref!", "#num!"}
-    | {"#name?", "#null!"}
-)
+MISSING = frozenset(SPELLINGS["missing"])
 TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|average|mean):?", re.I)
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\u200b\u200e\u200f\ufeff]")
 _PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x2212: ord("-")}

@@ -47,13 +47,14 @@ def load_daily(source: Any, options: Options) -> Loaded:
     assets, undated = Assets(), []
     names: list[str] = []
     tickers: set[tuple[int, str]] = set()
-    frames = []
+    frames, vendors = [], {}
     for i, records in enumerate(open_records(source, options, False, _SAMPLE_SIZE)):
         frame, notes = _read_file(records, assets, tickers)
         frames.append(frame.assign(**{FILE: i}))
         names.append(records.name)
         undated += [] if records.time.positions else [records.name]
-    vendor = records.layout
+        vendors[records.layout.name] = records.layout
+    vendor = records.layout if len(vendors) == 1 else Layout()
     if undated:
         return Loaded(_numbered(frames, undated[0]), vendor.name, vendor, notes)
     by_ticker = {ticker: code for code, ticker in sorted(tickers) if ticker}
@@ -71,8 +72,11 @@ def load_daily(source: Any, options: Options) -> Loaded:
 
     # Where each column is an asset, the values may yet belie what the headers suggest.
     rows, layout = pd.concat(frames), options.layout if vendor.each else vendor.name
-    minor = [n for n in rows if vendor.role(n) in (COUNT, OTHER) or bar_field(n) == "volume"]
-    rows = without_repeats(rows, options.duplicates, names, minor=set(minor) - {ASSET})
+
+    def is_minor(name: str) -> bool:
+        return vendor.role(name) in (COUNT, OTHER) or bar_field(name) == "volume"
+
+    rows = without_repeats(rows, options.duplicates, names, is_minor=is_minor)
     rows = rows.drop(columns=[FILE, ROW]).sort_index(kind="stable")
     if ASSET in rows:
         measures = list(rows.columns.drop(ASSET))
@@ -148,15 +152,14 @@ def _read_file(
             "read_prices, and make daily measures with intraday_returns and RealizedVariance."
         )
     frame.index = clock - clock % DAY
-    unread = set() if records.options.columns else set(free) - {*keys, *values.values()}
-    notes = {
-        "The assets are told apart by {}; asset_column= overrules.": asset,
-        "Left out, as text or other dates: {}. See time_column= and asset_column=.": sorted(unread),
-    }
-    names = {
-        note: listing([preview.labels[i] for i in some]) for note, some in notes.items() if some
-    }
-    return frame, tuple(note.format(some) for note, some in names.items())
+    notes = []
+    if asset:
+        by = listing(preview.labels[i] for i in asset)
+        notes.append(f"The assets are told apart by {by}; asset_column= overrules.")
+    if not records.options.columns and (unread := set(free) - {*keys, *values.values()}):
+        names = listing(preview.labels[i] for i in sorted(unread))
+        notes.append(f"Left out, as text or other dates: {names}; columns= overrules.")
+    return frame, tuple(notes)
 
 
 def _numbers(records: Records, block: Block, i: int) -> np.ndarray:

@@ -10,6 +10,9 @@ from functools import cache, lru_cache
 
 import numpy as np
 
+from .._utils.files import load_table
+
+SPELLINGS = load_table(__package__, "spellings.toml")
 SECOND = 10**9
 DAY = 86_400 * SECOND
 
@@ -23,27 +26,9 @@ STAMP = re.compile(
 _CLOCK = re.compile(r"(\d{1,2}):(\d\d?)(?::(\d\d?)(?:[.,:](\d+))?)? ?([ap]m)?", re.I)
 _COMPACT_CLOCK = re.compile(r"(\d\d)(\d\d)(\d\d)[. ]?(\d*)()")
 _OFFSET = re.compile(r"(?:GMT|UTC)?([+-])(\d\d?):?(\d\d)?")
-_ZONE_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "EST": -5, "EDT": -4, "CET": 1, "CEST": 2, "JST": 9}
-_ZONE_HOURS |= {"MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "BST": 1, "EET": 2, "EEST": 3}
-_ZONE_HOURS |= {"MSK": 3, "HKT": 8, "SGT": 8, "KST": 9, "AEST": 10, "AEDT": 11}
 _YEAR_FIRST = re.compile(r"(\d{4})(?:[-/. 年년] ?(\d\d?)[-/. 月월] ?(\d\d?)[.日일]?|(\d\d)(\d\d))")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/. ]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", re.I)
-# English, German, French, Spanish, Portuguese, Italian and Dutch beginnings.
-_MONTHS = (
-    "jan|ene|gen|jän",
-    "feb|fév|fev",
-    "mar|mär|mrz|mrt|maa",
-    "apr|avr|abr",
-    "may|mai|mag|mei",
-    "jun|juin|giu",
-    "jul|juil|lug",
-    "aug|aoû|ago",
-    "sep|set",
-    "oct|okt|out|ott",
-    "nov",
-    "dec|dez|déc|dic",
-)
 
 
 @lru_cache(maxsize=1 << 14)
@@ -59,7 +44,7 @@ def parse_date(text: str, dayfirst: bool) -> datetime.date | None:
     numbers = re.findall(r"\d+", text)
     if len(words) == 1 and len(numbers) == 2:
         day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
-        for month, beginnings in enumerate(_MONTHS, 1):
+        for month, beginnings in enumerate(SPELLINGS["months"], 1):
             if re.match(beginnings, words[0], re.I) and len(year) in (2, 4):
                 return _date(year, month, day)
     return None
@@ -129,21 +114,17 @@ def parse_clock(text: str) -> int | None:
 
 def parse_offset(text: str) -> int | None:
     """Nanoseconds ahead of UTC."""
-    if text in _ZONE_HOURS:
-        return _ZONE_HOURS[text] * 3600 * SECOND
+    if text in SPELLINGS["zone_hours"]:
+        return SPELLINGS["zone_hours"][text] * 3600 * SECOND
     match = _OFFSET.fullmatch(text)
     if not match or int(match[2]) > 14:
         return None
     return int(match[1] + "1") * (3600 * int(match[2]) + 60 * int(match[3] or 0)) * SECOND
 
 
-def is_zone(name: str) -> bool:
-    """Tell whether text names a time zone, such as US/Eastern."""
-    return name in _zone_names()
-
-
 @cache
-def _zone_names() -> set[str]:
+def zone_names() -> set[str]:
+    """The names of time zones, such as US/Eastern."""
     return zoneinfo.available_timezones() | {"UTC"}
 
 

@@ -21,6 +21,7 @@ from typing import IO, Any
 import pyarrow as pa
 
 from .._utils.checks import listing, suggestion
+from ._dates import SPELLINGS
 from ._limits import check_expansion
 
 _PACKED = r"(\.(gz|bz2|xz|zst))?"
@@ -50,14 +51,6 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
-}
-# A legacy code page gives itself away by its language's word for date or time.
-_CODE_PAGE_WORDS = {
-    "cp1251": "дата|время",
-    "gb18030": "日期|时间",
-    "cp932": "日付|日時|時刻",
-    "cp949": "날짜|일자|시간",
-    "cp950": "日期|時間",
 }
 _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, OSError, pa.ArrowInvalid)
 
@@ -200,7 +193,7 @@ class File:
         ]
         if not foreign:
             return "utf-8"
-        for encoding, words in _CODE_PAGE_WORDS.items():
+        for encoding, words in SPELLINGS["code_pages"].items():
             if re.search(words, start.decode(encoding, "replace"), re.I):
                 return encoding
         row = text.count("\n", 0, foreign[0].start()) + 1

@@ -51,9 +51,13 @@ class Assets:
 
 
 def without_repeats(
-    rows: pd.DataFrame, duplicates: str, files: Sequence[str], zone: object = None, minor: Any = ()
+    rows: pd.DataFrame,
+    duplicates: str,
+    files: Sequence[str],
+    zone: object = None,
+    is_minor: Any = None,
 ) -> pd.DataFrame:
-    """Keep one row for each time and asset. Clashes, unless ``minor``, follow ``duplicates``."""
+    """Keep one row for each time and asset. Clashes, unless minor, follow ``duplicates``."""
     keys = [rows.index, *([rows[ASSET].to_numpy()] if ASSET in rows else [])]
     index = pd.MultiIndex.from_arrays(keys) if len(keys) > 1 else rows.index
     if index.is_unique:
@@ -65,12 +69,10 @@ def without_repeats(
     # An empty cell contradicts nothing, so files with different columns can be joined.
     merged = groups.transform("last" if duplicates == "last" else "first")
     clashes = (values != merged) & values.notna()
-    if duplicates == "raise" and clashes.any(axis=None):
-        if (differing := clashes.columns[clashes.any()]).isin(minor).all():
-            warn(
-                f"Repeated rows differ only in {listing(differing)}; the first stays.", FileWarning
-            )
-        clashes &= ~clashes.columns.isin(minor)
+    differing = clashes.columns[clashes.any()]
+    if duplicates == "raise" and is_minor and (minor := list(filter(is_minor, differing))):
+        warn(f"Repeated rows differ in {listing(minor)}; the first stays.", FileWarning)
+        clashes[minor] = False
     if duplicates == "raise" and clashes.to_numpy().any():
         second, column = np.argwhere(clashes.to_numpy())[0]
         numbers = groups.ngroup().to_numpy()

@@ -16,7 +16,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ._cells import tidy
-from ._dates import DAY, SECOND, STAMP, is_zone, parse_clock, parse_date, parse_offset
+from ._dates import DAY, SECOND, SPELLINGS, STAMP, parse_clock, parse_date, parse_offset, zone_names
 from ._numbers import NumberParser, is_text
 from ._options import Options
 from ._sheets import Block
@@ -31,7 +31,6 @@ _EPOCH = datetime.date(1970, 1, 1)
 _EXCEL_EPOCH = 25_569
 _DAY_IN_NAME = re.compile(r"(?<!\d)(\d{4})[-_.]?(\d\d)[-_.]?(\d\d)(?!\d)")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,9})?)?)?")
-_NICKNAMES = {"ET": "America/New_York", "CT": "America/Chicago", "PT": "America/Los_Angeles"}
 
 
 @dataclass
@@ -322,10 +321,10 @@ def _from_digits(counts: np.ndarray, digits: int) -> np.ndarray:
 
 def named_zone(name: str, tz: Any) -> Any:
     """The zone that a stamp names, or None. An abbreviation such as CST must be one of ``tz``."""
-    if is_zone(name):
+    if name in zone_names():
         return name
     own = {pd.Timestamp(2024, month, 1, tz=tz).tzname() for month in (1, 7)}
-    return tz if name in own else _NICKNAMES.get(name)
+    return tz if name in own else SPELLINGS["zone_nicknames"].get(name)
 
 
 def localized(clock: np.ndarray, tz: Any, block: Block) -> np.ndarray:

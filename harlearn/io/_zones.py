@@ -8,27 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._dates import SECOND
+from ._dates import SECOND, SPELLINGS
 from ._sheets import Block
 from ._times import Times, localized
-
-_MARKET_ZONES = (
-    "America/New_York",
-    "America/Chicago",
-    "America/Denver",
-    "America/Los_Angeles",
-    "America/Sao_Paulo",
-    "America/Mexico_City",
-    "America/Santiago",
-    "Europe/London",
-    "Europe/Berlin",
-    "Europe/Athens",
-    "Europe/Moscow",
-    "Europe/Istanbul",
-    "Asia/Jerusalem",
-    "Australia/Sydney",
-    "Pacific/Auckland",
-)
 
 
 class Zones:
@@ -73,7 +55,7 @@ class Zones:
             return datetime.timezone(datetime.timedelta(seconds=int(offsets[0]) // SECOND))
         # In UTC the trading hours would move with daylight saving.
         utc = pd.to_datetime(instants, utc=True)
-        for zone in _MARKET_ZONES:
+        for zone in SPELLINGS["market_zones"]:
             if (utc.tz_convert(zone).tz_localize(None).asi8 - instants == offsets).all():
                 return zone
         return "UTC"

@@ -107,7 +107,7 @@ FILES = {
     "json.gz": (lambda: bomb(b"[[", b"1,"), "expands past the limit"),
     "r.gz": (lambda: bomb(b"RDX2\n", b"\0"), "expands past the limit"),
     "rows.parquet": (endless_parquet, "expands past the limit"),
-    "zeros.parquet": (lambda: zeros(pyarrow.parquet.write_table, 60_000, 300), "expands past"),
+    "zeros.parquet": (lambda: zeros(pyarrow.parquet.write_table, 60_000, 600), "expands past"),
     "zeros.feather": (
         lambda: zeros(
             pyarrow.feather.write_feather, 10**6, 40, compression="zstd", chunksize=10**6

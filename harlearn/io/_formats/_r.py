@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..._utils.checks import listing
-from .._dates import is_zone
+from .._dates import zone_names
 from .._files import File
 from .._limits import check_columns
 from .._options import Options
@@ -115,7 +115,7 @@ def _array(vector: Any) -> pa.Array:
 
 def _instants(seconds: np.ndarray, zones: list[str]) -> pa.Array:
     """Without a zone R shows the reader's own, which says nothing of the data: UTC stands in."""
-    zone = zones[0] if zones and is_zone(zones[0]) else "UTC"
+    zone = zones[0] if zones and zones[0] in zone_names() else "UTC"
     counts = pa.array(np.round(seconds * 1e6), from_pandas=True).cast(pa.int64(), safe=False)
     return counts.cast(pa.timestamp("us", zone))
 
