@@ -39,6 +39,7 @@ def compare(models, X, **options):
     losses = result.losses("qlike").groupby("asset").mean()
     ratios = losses.div(losses.iloc[:, 0], axis=0).agg(["mean", "min", "max"])
     print(f"h = {result.horizon}\n{ratios.T.round(3)}", flush=True)
+    return result
 
 
 def logs(X):
@@ -50,7 +51,9 @@ for h in 1, 22:
     boosting = HistGradientBoostingRegressor(learning_rate=0.05, max_depth=4, early_stopping=False)
     models = {"PooledHAR": PooledHAR(horizon=h), "AutoHAR": AutoHAR(horizon=h)}
     models["boosted"] = PooledHAR(horizon=h, estimator=boosting)
-    compare(models, dow, cv=yearly, targets="all")
+    result = compare(models, dow, cv=yearly, targets="all")
+    crash = result.between("2020-01-01", "2020-03-31").losses("qlike").mean()
+    print(f"boosted, in the first quarter of 2020: {crash['boosted'] / crash['PooledHAR']:.3g}")
 
     auto, factors = AutoHAR(0, exog="all", horizon=h), list(dow.columns[1::2])
     steps = {
