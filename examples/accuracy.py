@@ -102,7 +102,7 @@ def picture(tables):
     ratios = pd.concat({name: table / table.loc["log HAR"] for name, table in tables.items()})
     rare = [name for forms in OTHER_FORMS.values() for name in forms]
     ratios = ratios.drop([*rare, "log HAR"], level=1, errors="ignore")
-    order = np.log(ratios).mean(axis=1).groupby(level=1).mean().sort_values().index
+    order = ratios.stack().groupby(level=1).median().sort_values().index
     figure, axes = panels(1, len(HORIZONS), width=10, height=1.6 + 0.21 * len(order))
     for ax, horizon in zip(np.atleast_1d(axes), ratios, strict=True):
         ax.axvspan(0.5, 1, color="0.94")
