@@ -39,12 +39,6 @@ def warn_of_suspects(prices: DailyPrices, logs: dict[str, np.ndarray], before: n
             "empty the cell.",
             SuspectDataWarning,
         )
-    if (slips := abs(abs(returns) - np.log(100)) < _MOST_SLIP).any():
-        warn(
-            f"The price moves a hundredfold on {prices.place(slips)}, as where pounds and pence "
-            "are mixed, and such moves are counted. Put all the prices in one unit.",
-            SuspectDataWarning,
-        )
     if (strays := _round_trips(returns)).any():
         warn(
             f"The close moves by a factor of {np.exp(returns[strays][0]):.3g} on "
@@ -58,6 +52,15 @@ def warn_of_suspects(prices: DailyPrices, logs: dict[str, np.ndarray], before: n
             f"The price moves by a factor of {np.exp(returns[splits][0]):.3g} on "
             f"{prices.place(splits)}, which looks like a split, and is counted as a return. If it "
             "is one, use adjusted prices, or give a column 'Adj Close' that undoes it.",
+            SuspectDataWarning,
+        )
+    slips = abs(abs(returns) - np.log(100)) < _MOST_SLIP
+    # A split does not come back.
+    slips &= ~(strays | way_back) & (~splits | (slips.sum(axis=0) > 1))
+    if slips.any():
+        warn(
+            f"The price moves a hundredfold on {prices.place(slips)}, as where pounds and pence "
+            "are mixed, and such moves are counted. Put all the prices in one unit.",
             SuspectDataWarning,
         )
 
