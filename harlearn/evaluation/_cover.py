@@ -37,7 +37,8 @@ class Conversion:
         following = coming_returns(returns, pd.Series(1.0, measure.index), 1)[0]
         self._squares = pd.Series(following**2).shift()
         self._measure, self._agenda = measure.reset_index(drop=True), agenda
-        self._ordinary = np.ones(len(measure), bool) if agenda is None else ~agenda.past.any(axis=1)
+        dummies = np.zeros((len(measure), 0)) if agenda is None else agenda.past
+        self._ordinary = dummies.sum(axis=1) == 0
         self._level = pd.Series(_recent(measure.to_numpy(float), self._ordinary))
 
     @cached_property

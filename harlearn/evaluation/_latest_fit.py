@@ -149,7 +149,7 @@ def _held_out(
     if all(tags_of(path[-1]).is_model for path in paths(model)):
         return latest
     forecasts = np.where(np.isnan(y), latest, np.nan)
-    for stop in np.arange(1, _BLOCKS) * last // _BLOCKS:
+    for stop in (block * last // _BLOCKS for block in range(1, _BLOCKS)):
         # An early block may be too short for this estimator.
         with suppress(ValueError), collected_warnings():
             forecasts = np.where((stop <= day) & ~np.isnan(y), fitted_before(stop), forecasts)
