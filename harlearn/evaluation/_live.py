@@ -67,8 +67,13 @@ def score_log(
             "The record is too short to tell anything: no logged forecast has a complete outcome "
             f"in the data, which end on {day_label(inputs.index[-1])}."
         )
-    rows = rows.set_index(["target", "origin"]).rename_axis(scored.index.names)
-    own = {name: part.reindex(scored.index) for name, part in rows.groupby("model", sort=False)}
+    # The log has dates, where the data may have a zone, a time of day or periods.
+    cells = [scored.index.get_level_values(0), day_numbers(scored.index.get_level_values(1))]
+    rows = rows.set_index(["target", day_numbers(pd.Index(rows["origin"]))])
+    own = {
+        name: part.reindex(cells).set_axis(scored.index)
+        for name, part in rows.groupby("model", sort=False)
+    }
     forecasts = scored[[BENCHMARK]].assign(**{name: own[name]["variance"] for name in own})
     # The models are compared on the same nights, unless one has none for an asset.
     shared = (forecasts.notna() | (by_asset(forecasts).transform("count") == 0)).all(axis=1)

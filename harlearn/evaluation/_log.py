@@ -150,7 +150,8 @@ class ForecastLog:
         horizon : int or date, optional
             By default the shortest in the log.
         benchmark : estimator, optional
-            Fitted on all the days up to each origin. By default ``HARRegressor()``.
+            Fitted on all the days up to each origin. By default ``HARRegressor()``; for a day
+            matrix, give a Pipeline that starts with the measure.
         models : list of str, optional
             The logged models to score; by default all.
         keep : {"first", "last"}, default="first"
@@ -271,6 +272,6 @@ def _is_known(db: sqlite3.Connection, run: tuple[Any, ...], row: tuple[Any, ...]
     for *band, text in db.execute(_KNOWN, (*run[:2], *row[:5])).fetchall():
         old, new = _risk(text), _risk(row[-1])
         pair = [*band, *map(old.get, new)], [*row[-4:-1], *new.values()]
-        if np.allclose(*np.array(pair, float), rtol=1e-9, atol=0, equal_nan=True):
+        if np.allclose(np.array(pair[0], float), np.array(pair[1], float), 1e-9, 0, equal_nan=True):
             return True
     return False

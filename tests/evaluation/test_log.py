@@ -63,6 +63,23 @@ def test_a_night_counts_once_and_a_restated_one_is_kept_beside_it(log):
         assert_allclose(log.score(restated, keep=keep).forecasts["HARRegressor"], table["variance"])
 
 
+@pytest.mark.parametrize(
+    "X",
+    [
+        RV.shift(freq="23h").tz_localize("America/New_York"),
+        RV.to_period("D"),
+        RV.set_axis([10107, 14593, 11850], axis=1).stack().to_frame("rv"),
+    ],
+    ids=["zone", "periods", "long, with numbers for names"],
+)
+def test_a_night_is_its_date_in_every_shape(log, X):
+    log.append(table := forecast_table(LOG_HAR, X, "all", as_of=RV.index[-2]), LOG_HAR)
+    result = log.score(X)
+    assert (log.read()["origin"] == RV.index[-2]).all()
+    assert_allclose(result.forecasts["HARRegressor"], table["variance"])
+    assert_allclose(result.actual, RV.iloc[-1])
+
+
 def test_two_models_of_one_name_stay_apart_and_growing_events_do_not_part_one(log):
     events = pd.DataFrame({"date": RV.index[10::20]})
     for number, day in enumerate(RV.index[-3:-1]):
