@@ -110,12 +110,15 @@ class CovarianceForecaster(BaseEstimator):
         float
         """
         check_is_fitted(self, "covariance_")
-        new, known = self._read(X, realized), len(self._read(*self._given))
+        new, old = self._read(X, realized), self._read(*self._given)
         if len(new) < self.horizon:
             raise ValueError(
                 f"A score at horizon={self.horizon} needs as many days; got {len(new)}."
             )
-        if len(data := self._read(*self._joined(X, realized))) < known + len(new):
+        if hasattr(X, "columns") and new.index.isin(old.index).any():
+            return constant_score(self.forecast(), new)
+        data, known = self._read(*self._joined(X, realized)), len(old)
+        if data.index[known - 1] != old.index[-1]:
             return constant_score(self.forecast(), new)
         origins = range(known - 1, len(data) - self.horizon)
         forecasts = self._walk(data, one_fold(self._n_fitted, origins.start, origins.stop))
@@ -197,6 +200,11 @@ def _merged(old: Any, new: Any) -> Any:
     elif is_dated(old.index) and is_dated(new.index):
         known = pd.Index(day_numbers(old.index)).get_indexer(pd.Index(day_numbers(new.index)))
         new = new.set_axis(new.index.where(known < 0, old.index[known]))
+    elif is_dated(old.index) or is_dated(new.index) or new.index[-1] < old.index[-1]:
+        raise ValueError(
+            f"The model has seen the days up to {day_label(old.index[-1])}, and X ends at "
+            f"{day_label(new.index[-1])}. Give both dates, or let the row numbers run on."
+        )
     both = pd.concat([old, new])
     return both.groupby(level=list(range(both.index.nlevels))).last()
 

@@ -162,6 +162,11 @@ def _fit_dcc(z: np.ndarray, target: np.ndarray) -> tuple[float, float]:
         return 0.0, 0.0
     # Groups go by correlation, so that the order of the columns does not matter.
     groups = np.array_split(np.argsort(target.sum(axis=0)), -(-len(target) // _GROUP))
+    means = [target[np.ix_(group, group)] for group in groups]
+    surprises = [
+        np.moveaxis(_surprises(z[:-1, group], mean), 0, -1).copy()
+        for group, mean in zip(groups, means, strict=True)
+    ]
 
     def parameters(x: np.ndarray) -> tuple[float, float]:
         total, share = expit(x) * 0.9999
@@ -169,14 +174,16 @@ def _fit_dcc(z: np.ndarray, target: np.ndarray) -> tuple[float, float]:
 
     def loss(x: np.ndarray) -> float:
         (a, b), total = parameters(x), 0.0
-        for group in groups:
-            mean = target[np.ix_(group, group)]
-            q = mean + lfilter([a], [1, -b], _surprises(z[:-1, group], mean), axis=0)
-            shocks = np.nan_to_num(z[1:, group]) * np.sqrt(np.einsum("tii->ti", q))
-            absent = np.isnan(z[1:, group])
-            q = np.where(outer(~absent), q, np.eye(len(group))) if absent.any() else q
-            total += np.linalg.slogdet(q)[1].sum() - np.log(np.einsum("tii->ti", q)).sum()
-            total += np.sum(shocks * np.linalg.solve(q, shocks[..., None])[..., 0])
+        for group, mean, news in zip(groups, means, surprises, strict=True):
+            q = np.moveaxis(lfilter([a], [1, -b], news), -1, 0) + mean
+            if (absent := np.isnan(z[1:, group])).any():
+                q = np.where(outer(~absent), q, np.eye(len(group)))
+            # With the shocks as a last row, one factorisation also gives their distance.
+            scale, whole = np.sqrt(np.einsum("tii->ti", q)), np.pad(q, ((0, 0), (0, 1), (0, 1)))
+            whole[:, -1, :-1], whole[:, -1, -1] = np.nan_to_num(z[1:, group]) * scale, 1e30
+            factor = np.linalg.cholesky(whole)[:, :, :-1]
+            pivots = np.einsum("tii->ti", factor[:, :-1])
+            total += 2 * np.log(pivots / scale).sum() + np.sum(factor[:, -1] ** 2)
         return total
 
     simplex = [[3.5, -4.5], [2.5, -4.5], [3.5, -3.5]]

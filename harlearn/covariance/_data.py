@@ -14,6 +14,7 @@ from .._schema.columns import Columns
 from .._schema.dates import day_numbers, is_dated
 from .._schema.headers import joined
 from .._schema.panel import Cells, Panel, as_frame, as_indexed, as_panel, bad_value, numbers
+from .._schema.values import is_signed
 from .._schema.vocabulary import PRICE, VARIANCE
 from .._utils.checks import day_label, listing, warn
 from ..exceptions import SuspectDataWarning
@@ -165,7 +166,16 @@ def _read_daily(X: Any, models: tuple[Any, ...]) -> AssetData:
     headers, uses = columns.headers, [use for one in targets for use in one.not_assets.items()]
     aside = {column for use in uses for column in columns.several(*use, True)}
     named = {a: i for a, i in columns.returns.items() if i not in aside}
-    if not named and any(one.role == PRICE and one.field == "close" for one in headers):
+    # In a plain frame of returns, a ticker may be spelt like a field: 'R', 'RV' or 'CLOSE'.
+    signed = is_signed(panel.values) & [
+        not (h.asset and h.field and h.role == VARIANCE) for h in headers
+    ]
+    fields = [one for one, moves in zip(headers, signed, strict=True) if one.field and not moves]
+    if not fields and any(
+        signed[i] for i in range(len(headers)) if i not in {*named.values(), *aside}
+    ):
+        named = {}
+    if not named and any(one.role == PRICE and one.field == "close" for one in fields):
         frame, kept = panel.frame(), sorted(aside)
         daily = DailyBarVariance().fit_transform(frame.drop(columns=frame.columns[kept]))
         return _read_daily(daily.join(frame.iloc[:, kept]), models)

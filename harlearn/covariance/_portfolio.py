@@ -137,23 +137,24 @@ def _risk(
 ) -> dict[str, float]:
     """Scale the tail of the portfolio's past returns, as the model's own forecasts saw them."""
     step = _REFIT_EVERY if isinstance(model, CovarianceForecaster) else MONTH
-    # Until a position has a history, the others stand for the portfolio.
     stops = np.arange(max(3 * MONTH, len(data) - _PAST_DAYS), len(data) - 1, step)
-    if isinstance(model, CovarianceForecaster) and len(stops):
-        early = stops[0] * 2 ** np.arange(1, 4)
-        stops = np.union1d(stops, early[early < min(_REFIT_EVERY, len(data) - 1)])
-    ends = np.append(stops[1:], len(data) - 1)[: len(stops)]
-    variances, returns = np.full(len(data), np.nan), np.full(len(data), np.nan)
-    if len(stops):
-        folds = Folds(np.maximum(stops - 1000, 0), stops, stops, ends)
-        with collected_warnings():
-            every = max(5, len(held) // 10)
-            for origin, one in zip(
-                folds.origins()[0], walk(model, data, folds, every), strict=True
-            ):
-                if (own := held[one.assets]).any():
-                    variances[origin] = own @ one.matrix @ own
-                    returns[origin + 1] = np.nansum(own * data.returns[origin + 1, one.assets])
+    if not len(stops):
+        raise ValueError(
+            f"A value at risk is learnt from the forecasts after day {3 * MONTH}, and there are "
+            f"{len(data)} days. Give a year or more, or set risk=None."
+        )
+    # A young model is refitted whenever its history has doubled.
+    early = stops[0] * 2 ** np.arange(1, 4)
+    stops = np.union1d(stops, early[early < min(step, len(data) - 1)])
+    folds = Folds(np.maximum(stops - 1000, 0), stops, stops, np.append(stops[1:], len(data) - 1))
+    variances, returns = np.full((2, len(data)), np.nan)
+    forecasts = walk(model, data, folds, every=max(5, len(held) // 10))
+    with collected_warnings():
+        for origin, one in zip(folds.origins()[0], forecasts, strict=True):
+            # Until a position has a history, the others stand for the portfolio.
+            if (own := held[one.assets]).any():
+                variances[origin] = own @ one.matrix @ own
+                returns[origin + 1] = np.nansum(own * data.returns[origin + 1, one.assets])
     variances[-1] = latest
     kept = np.append(~np.isnan(data.returns[:-1, held != 0]).all(axis=1), True)
     series = (pd.Series(values, data.index)[kept] for values in (returns, variances))

@@ -12,7 +12,7 @@ from skfolio.moments import (
 )
 
 from harlearn import AutoHAR, HARRegressor
-from harlearn.covariance import DCCCovariance, EWMACovariance, HARCovariance, backtest_covariance
+from harlearn.covariance import DCCCovariance, HARCovariance, backtest_covariance
 from harlearn.intraday import intraday_returns
 from harlearn.measures import RealizedCovarianceMatrix
 from harlearn.model_selection import RollingTimeSeriesSplit
@@ -42,7 +42,7 @@ def dow():
 
 
 def compare(title, models, X, cv, periods=((None, None),)):
-    result = backtest_covariance(models, X, cv=cv)
+    result = backtest_covariance(models, X, cv=cv, keep_forecasts=False)
     for period in periods:
         summary = result.between(*period).summary(n_draws=500)
         print(f"\n{title}, {period}\n{summary.round(4).to_string()}", flush=True)
@@ -56,13 +56,14 @@ def on_the_dow():
         if horizon == 1:
             models["smoothing 0.5"] = HARCovariance(smoothing=0.5)
             models["earnings"] = HARCovariance(AutoHAR(events=events))
-            models["EWMA"] = EWMACovariance()
-        compare(f"Dow, {horizon}", models, dow(), RollingTimeSeriesSplit(1000, 250), PERIODS)
+        compare(
+            f"Dow, {horizon}", models, dow()["2004":], RollingTimeSeriesSplit(1000, 250), PERIODS
+        )
 
 
 def on_closes():
     london, funds = np.log(read("ftse64_close").ffill()).diff(), np.log1p(read("etf18_ret"))
-    for name, returns in ("London", london["2005":]), ("funds", funds):
+    for name, returns in ("London", london["2006":]), ("funds", funds):
         models = {"HAR": HARCovariance(), "skfolio": SKFOLIO}
         compare(name, models, 100 * returns, RollingTimeSeriesSplit(1000, 250), PERIODS)
 
@@ -74,12 +75,10 @@ def on_realized():
         days = 100 * intraday_returns(prices, every=every)
         sets[name] = RealizedCovarianceMatrix().fit_transform(days), window
     for name, (realized, window) in sets.items():
-        for horizon in 1, 5, 22:
-            models = {"HAR": HARCovariance(horizon=horizon)}
-            for scale in "level", "log":
-                drd = HARCovariance(HARRegressor(scale=scale), horizon, correlation="har")
-                models[f"{scale} HAR-DRD"] = drd
-            compare(f"{name}, {horizon}", models, realized, RollingTimeSeriesSplit(window, 22))
+        models = {"HAR": HARCovariance()}
+        for scale in "level", "log":
+            models[f"{scale} HAR-DRD"] = HARCovariance(HARRegressor(scale=scale), correlation="har")
+        compare(name, models, realized, RollingTimeSeriesSplit(window, 22))
 
 
 if __name__ == "__main__":

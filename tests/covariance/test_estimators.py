@@ -228,3 +228,16 @@ def test_the_measure_sums_products():
 def test_mistakes_are_refused_by_name(message, model, data, realized):
     with pytest.raises(ValueError, match=message):
         model.fit(data, realized=realized)
+
+
+@pytest.mark.parametrize("names", [["R", "CLOSE", "A:B"], ["RET", "RV", "LOW"], [10107, 1, 0]])
+def test_a_ticker_may_be_spelt_like_a_field(names):
+    made = HARCovariance().fit(RETURNS.set_axis(names, axis=1)).forecast()
+    assert list(made) == names
+    assert_allclose(made, HARCovariance().fit(RETURNS).covariance_)
+
+
+def test_row_numbers_that_start_again_replace_no_day():
+    model = EWMACovariance().fit(RETURNS.reset_index(drop=True))
+    with pytest.raises(ValueError, match="let the row numbers run on"):
+        model.update(RETURNS.iloc[:3].reset_index(drop=True))
