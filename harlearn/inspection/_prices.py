@@ -118,7 +118,8 @@ def _without_flat_bars(
 
 
 def _of_prices(daily: InspectedPanel, assets: _Assets) -> tuple[pd.DataFrame, str]:
-    columns, undoing = {}, {}
+    columns: dict[str, np.ndarray] = {}
+    undoing = {}
     for asset, fields in assets.items():
         columns |= {joined(asset, field): daily.values[:, i] for field, i in fields.items()}
         undoing[asset] = [fields[f] for f in (ADJUSTED, OWN_RETURN, PREVIOUS) if f in fields][:1]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
@@ -113,7 +114,7 @@ def _check_one_calendar(preview: Preview, date: int, intraday: bool) -> None:
 def check_one_date(preview: Preview, date: int, rivals: list[int], least_share: float) -> None:
     """Ask which is meant, if a rival has other days, and has them in so many of the rows."""
 
-    def days(i: int) -> list[set[object]]:
+    def days(i: int) -> list[set[Any]]:
         cells = preview.block.columns[i][:: len(preview.block.rows) // 20 + 1].cast("string")
         stamps = [STAMP.fullmatch(cell.strip() or "?") for cell in cells.fill_null("").to_pylist()]
         return [{s and parse_date(s["date"], first) for first in (0, 1)} - {None} for s in stamps]
