@@ -89,8 +89,11 @@ def test_a_backtest_knows_its_events_and_no_later_day(daily, horizon, tmp_path):
     risks = {name: result.value_at_risk(daily, name) for name in result.models}
     reports = pd.Series(DAYS.isin(REPORTS), DAYS).rolling(horizon).sum().shift(-horizon) > 0
     hits = {name: one.dropna().eval("next_return < -value_at_risk") for name, one in risks.items()}
-    assert max(hits["auto"][reports].mean(), hits["mean"][reports].mean()) < 0.09
-    assert hits["har"][reports].mean() > 0.12
+    variance = (1e4 * daily["rv"] * (1.5 + 18 * daily.index.isin(REPORTS))).rolling(horizon).sum()
+    truth = 1.645 * variance.shift(-horizon) ** 0.5
+    share = {name: (one["value_at_risk"] / truth).dropna()[reports] for name, one in risks.items()}
+    assert [share["auto"].mean(), share["mean"].mean()] == pytest.approx([1, 1], abs=0.15)
+    assert share["har"].mean() < 0.7
     assert_frame_equal(risks["har"], value_at_risk(daily["ret"], result.forecasts["har"]))
     early = result.between(end=DAYS[1509]).value_at_risk(daily[:1510], "auto")
     assert_frame_equal(early.iloc[:, :2], risks["auto"].iloc[: len(early), :2])
