@@ -121,7 +121,7 @@ def read_measures(
             raise ValueError(
                 f"{files[0]} has one row a day, or no times; {idle[0]} is for intraday prices."
             )
-        return load_daily(files, Options(**options))
+        return load_daily(files, Options(**options, as_of=getattr(args, "as_of", None)))
 
 
 def measure_files(

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._calendar import weekday
+from .._schema.dates import sent_by
 from .._schema.headers import bar_field, panel_labels, two_level_labels
 from .._schema.layouts import Layout, matching
 from .._schema.values import runs_backward
@@ -76,6 +77,7 @@ def load_daily(source: Any, options: Options) -> Loaded:
     def is_minor(name: str) -> bool:
         return vendor.role(name) in (COUNT, OTHER) or bar_field(name) == "volume"
 
+    rows = sent_by(rows, rows.index.to_numpy() // DAY, ROW, options.as_of)
     rows = without_repeats(rows, options.duplicates, names, is_minor=is_minor)
     rows = rows.drop(columns=[FILE, ROW]).sort_index(kind="stable")
     if ASSET in rows:

@@ -37,6 +37,7 @@ class Options:
     duplicates: str = "raise"
     files: str | None = None
     layout: str | None = None
+    as_of: str | None = None  # Only the command sets it.
 
     @classmethod
     def of(cls, **options: Any) -> Options:

@@ -34,6 +34,7 @@ def test_later_rows_do_not_decide_what_the_file_holds(run):
     later = DAILY.copy()
     later.iloc[100:] = 100 + np.arange(230)[:, None]
     later["NEW:rv"] = DAILY["S0:rv"][100:]
+    later = pd.concat([later, 2 * later[-1:]])
     line = f"{FORECAST} --format json"
     assert run(f"{line} --as-of {DAILY.index[99].date()}", later) == run(line, DAILY[:100])
 
@@ -62,6 +63,10 @@ def test_strict_has_its_own_status_and_still_writes(run, factor, status):
     data.iloc[-1, 0] *= factor
     assert "S0" in run(f"{FORECAST} --strict --log f.db", data, status).out
     assert len(ForecastLog("f.db").read()) == 3
+
+
+def test_a_last_row_that_is_sent_twice_is_suspect(run):
+    assert "is repeated" in run(f"{FORECAST} --strict", pd.concat([DAILY, DAILY[-1:]]), 3).err
 
 
 def test_the_loop_from_forecast_to_report(run):
