@@ -29,7 +29,7 @@ def daily_variances(data: AssetData) -> tuple[np.ndarray, np.ndarray]:
     """Give each day's variance, and mark those that come from the returns alone."""
     if not data.has_returns:
         return data.variances, np.zeros(data.variances.shape, dtype=bool)
-    squares, absent = data.returns**2, np.isnan(data.variances)
+    squares, absent = data.returns**2, ~(data.variances > 0)
     unmeasured = pd.DataFrame(absent).rolling(MONTH, min_periods=1).min().to_numpy() > 0
     from_closes = (unmeasured | data.is_squared_return) & ~np.isnan(squares)
     monthly = pd.DataFrame(squares).rolling(MONTH, min_periods=1).mean().to_numpy()
@@ -39,7 +39,7 @@ def daily_variances(data: AssetData) -> tuple[np.ndarray, np.ndarray]:
 
 def warm_up(data: AssetData, folds: Folds) -> np.ndarray:
     """Count the first rows of each fold whose variances may depend on the days before it."""
-    reads_back = (np.isnan(data.variances) | data.is_squared_return) & ~np.isnan(data.returns)
+    reads_back = (~(data.variances > 0) | data.is_squared_return) & ~np.isnan(data.returns)
     counts = np.append(0, reads_back.any(axis=1).cumsum())
     return (MONTH - 1) * (
         counts[np.minimum(folds.start + MONTH - 1, folds.stop + 1)] > counts[folds.start]

@@ -81,7 +81,8 @@ class ForecastCovariance(BaseCovariance):
         tables = [returns.set_axis([joined(name, "ret") for name in names], axis=1)]
         if realized_variances is not None:
             own = _on_rows_of(returns, realized_variances, "realized_variances")
-            own = own if hasattr(realized_variances, "columns") else own.set_axis(names, axis=1)
+            if not (hasattr(realized_variances, "columns") and hasattr(X, "columns")):
+                own = own.set_axis(names, axis=1)
             if lacking := [name for name in names if name not in own.columns.map(str)]:
                 raise ValueError(f"realized_variances has no column for {listing(lacking)}.")
             tables.append(own.rename(columns=str)[names].rename(columns=lambda a: joined(a, "rv")))

@@ -241,3 +241,8 @@ def test_row_numbers_that_start_again_replace_no_day():
     model = EWMACovariance().fit(RETURNS.reset_index(drop=True))
     with pytest.raises(ValueError, match="let the row numbers run on"):
         model.update(RETURNS.iloc[:3].reset_index(drop=True))
+
+
+def test_a_measure_that_is_always_zero_gives_way_to_the_returns():
+    made = HARCovariance().fit(X.assign(**{"A1:rv": 0.0})).covariance_
+    assert_allclose(made, HARCovariance().fit(X.drop(columns="A1:rv")).covariance_)
