@@ -99,7 +99,8 @@ class DCCCovariance(CovarianceForecaster):
     def _settle(self, data: AssetData, n_fitted: int) -> None:
         self._found: list[tuple[float, float]] = []
         super()._settle(data, n_fitted)
-        ((self.alpha_, self.beta_),) = vars(self).pop("_found")
+        ((self.alpha_, self.beta_),) = self._found
+        del self._found
 
     def _walk(self, data: AssetData, folds: Folds, every: int = 1) -> Iterator[Forecast]:
         from sklearn.covariance import ledoit_wolf_shrinkage
@@ -144,7 +145,7 @@ def _garch(returns: np.ndarray, n_fitted: int, horizon: int) -> np.ndarray:
         daily = np.append(np.nan, np.cumsum(own**2) / np.arange(1, len(own) + 1))
         return np.tile(np.where(daily > 0, daily, np.nan), (2, 1))[:, np.append(0, known.cumsum())]
     unit = np.mean(sample**2)
-    model = arch_model(sample / np.sqrt(unit), mean="Zero", rescale=False)
+    model = arch_model(sample / np.sqrt(unit), mean="zero", rescale=False)
     omega, a, b = model.fit(disp="off", show_warning=False, tol=1e-10).params
     omega = max(omega, 1e-6) * unit
     daily = np.append(unit, lfilter([1], [1, -b], omega + a * own**2, zi=[b * unit])[0])

@@ -182,7 +182,7 @@ def _read_daily(X: Any, models: tuple[Any, ...]) -> AssetData:
     if named:
         measured = {headers[i].asset: i for i in columns.assets() if i not in aside}
         measured = {a: i for a, i in measured.items() if headers[i].role == VARIANCE}
-        order = dict.fromkeys(one.asset for one in headers if one.asset in named | measured)
+        order = dict.fromkeys([*sorted(named, key=named.__getitem__), *measured])
         spelt = {str(asset): asset for asset in (cells.assets if cells else ())}
         assets = [spelt.get(asset, asset or "asset") for asset in order]
         places = [[found.get(asset, -1) for asset in order] for found in (named, measured)]

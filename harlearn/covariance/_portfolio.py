@@ -157,8 +157,8 @@ def _risk(
                 returns[origin + 1] = np.nansum(own * data.returns[origin + 1, one.assets])
     variances[-1] = latest
     kept = np.append(~np.isnan(data.returns[:-1, held != 0]).all(axis=1), True)
-    series = (pd.Series(values, data.index)[kept] for values in (returns, variances))
-    return latest_risk(*series, levels, horizon, PORTFOLIO)
+    earned, expected = (pd.Series(values, data.index)[kept] for values in (returns, variances))
+    return latest_risk(earned, expected, levels, horizon, PORTFOLIO)
 
 
 def read_weights(

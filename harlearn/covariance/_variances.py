@@ -61,20 +61,15 @@ def forecast_variances(
     """Forecast by origin and asset, as ``backtest`` would; NaN where an asset has too few days."""
     panel = data.panel_with({"rv": variances} | ({"ret": data.returns} if data.has_returns else {}))
     inputs = BacktestData(panel.frame())
-    route, timing = (
-        Route.of("variance_model", model, inputs, True),
-        {"horizon": horizon, "aggregate": "mean"},
-    )
+    route = Route.of("variance_model", model, inputs, several=True)
+    timing: dict[str, Any] = {"horizon": horizon, "aggregate": "mean"}
     (origins, fold), errors = folds.origins(), {}
     forecasts = np.full((len(origins), len(data.assets)), np.nan)
     for column, (asset, own) in enumerate(zip(data.assets, variances.T, strict=True)):
         # On the asset's own days. Its last one in a fit is the outcome of the one before.
         rows = np.flatnonzero(~np.isnan(own))
-        start, (stop, latest) = (
-            rows.searchsorted(folds.start),
-            (rows.searchsorted(some, "right") - 1 for some in (folds.stop, origins)),
-        )
-        first, last = (rows.searchsorted(row, "right") - 1 for row in (folds.first, folds.end - 1))
+        start, own_day = rows.searchsorted(folds.start), np.cumsum(~np.isnan(own)) - 1
+        stop, first, last = own_day[[folds.stop, folds.first, folds.end - 1]]
         every, y = Folds(start, stop, first, last + 1), future_on_own_days(own, **timing)[rows]
         task = Task(joined(str(asset), "rv"), rows, y, timing, every)
         left = [np.flatnonzero(stop - start >= 2 * MONTH + horizon)]
@@ -91,15 +86,12 @@ def forecast_variances(
             offset = np.zeros(len(start), dtype=int)
             offset[some] = np.cumsum((last + 1 - first)[some]) - (last + 1)[some]
             theirs = np.isin(fold, some)
-            forecasts[theirs, column] = made[(offset[fold] + latest)[theirs]]
-    for asset, error in list(errors.items())[:1]:
+            forecasts[theirs, column] = made[(offset[fold] + own_day[origins])[theirs]]
+    if errors:
+        said = f"The variance model fails on {listing(errors)}"
         if np.isnan(forecasts).all():
-            raise ValueError(f"The variance model fails on {asset!r}: {error}") from error
-        warn(
-            f"The variance model fails on {listing(errors)}, so a recent average stands in. "
-            f"{error}",
-            ModelWarning,
-        )
+            raise ValueError(f"{said}: {next(iter(errors.values()))}")
+        warn(f"{said}, so a recent average stands in. {next(iter(errors.values()))}", ModelWarning)
     return np.where(forecasts > 0, forecasts, np.nan)
 
 
@@ -129,6 +121,6 @@ def to_returns(
     ratios = returns_ratio(squares, variances, ordinary, fewest=1)[first:]
     if (unknown := np.isnan(ratios)).any():
         # So far it has had nothing but events, or no variance beside a return.
-        means = (running_mean(x, np.inf)[first:] for x in (squares, variances))
-        ratios = np.where(unknown, quotient(*means, otherwise=np.nan), ratios)
+        top, bottom = (running_mean(x, np.inf)[first:] for x in (squares, variances))
+        ratios = np.where(unknown, quotient(top, bottom, np.nan), ratios)
     return ratios, gaps
