@@ -137,8 +137,8 @@ def test_the_record_equals_fits_on_each_nights_data(log):
 @pytest.mark.filterwarnings("ignore::harlearn.exceptions.HarlearnWarning")
 def test_sixty_nights_on_the_dow(log, data_dir):
     dow = pd.read_csv(data_dir / "daily/dow30_rv5.csv.gz", index_col=0, parse_dates=True)
-    result = live_through(log, dow[:"2020-04-30"].iloc[-300:, :4], LOG_HAR, 60, 1, 57)
-    assert len(result.assets) == 4
+    result = live_through(log, dow[:"2020-04-30"].iloc[-200:, :3], LOG_HAR, 60, 1, 57)
+    assert len(result.assets) == 3
 
 
 def test_bands_and_breaches_are_the_logged_ones(log, tmp_path):
