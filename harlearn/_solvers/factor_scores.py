@@ -39,12 +39,12 @@ def select_factors(
 
     The columns of ``z`` are each candidate's terms, a constant, the other regressors, and the
     response; ``single`` is its transpose in single precision. ``settings`` holds the terms per
-    candidate, the rows to score on, the loss, and whether to score every candidate exactly.
+    candidate, the rows to score on, and the loss.
 
     Fills ``chosen``; ``coef`` (constant, other regressors, chosen terms); ``figures`` (residual and
     total sums of squares, and whether the fit is sound); and the last window's ``scores``.
     """
-    lags, span, loss, exact = settings[0], settings[1], settings[2], settings[3]
+    lags, span, loss = settings[0], settings[1], settings[2]
     count, width, steps = eligible.shape[1], z.shape[1], chosen.shape[1]
     base, last = count * lags, width - 1
     most = last - base + steps * lags
@@ -96,7 +96,7 @@ def select_factors(
                 break
             _complements(own, fixed[-1], basis, removed, size, schur, pull)
             _solve_candidates(schur, pull, own[0], systems, slopes)
-            screen = not exact
+            screen = True
             for s in range(rows):
                 residuals32[s] = residuals[s]
                 screen = screen and abs(residuals[s]) < _LARGEST_SCREENED

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 import hashlib
+import sys
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from numba.extending import register_jitable
 # Reordering sums lets loops vectorise; NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+_OPTIONS["no_cfunc_wrapper"] = True
 _SOURCES = hashlib.sha256(
     b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 ).hexdigest()
@@ -37,8 +39,13 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     if not (hasattr(index, "_source_stamp") and hasattr(cache, "load_overload")):
         return numba.njit(**_OPTIONS)(function)
     index._source_stamp = index._source_stamp, _SOURCES
-    cache.load_overload = partial(_load_or_forget, cache, cache.load_overload)
+    cache.load_overload = functools.partial(_load_or_forget, cache, cache.load_overload)
     return compiled
+
+
+def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile ``function`` for the kernels that call it, with no way in from Python."""
+    return register_jitable(**_OPTIONS)(function)
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -51,10 +58,18 @@ def inline(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def _load_or_forget(cache: Any, load: Callable[..., Any], *signature: Any) -> Any:
     try:
-        return load(*signature)
+        if (compiled := load(*signature)) is not None:
+            return compiled
     except Exception:
         try:
             cache.flush()
         except OSError:
             cache.disable()
-        return None
+    _say_compiling()
+    return None
+
+
+@functools.cache
+def _say_compiling() -> None:
+    if sys.stderr and sys.stderr.isatty():
+        print("harlearn: compiling, which takes a few seconds once per install", file=sys.stderr)

@@ -17,7 +17,7 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from .jit import inline, kernel
+from .jit import inline, subroutine
 
 # Kernels call an intrinsic without its first argument, which a type checker cannot know.
 intrinsic: Callable[..., Any] = extending.intrinsic
@@ -40,7 +40,7 @@ def _shuffled(builder: Any, vector: Any, order: Any) -> Any:
     return builder.shuffle_vector(vector, vector, ir.VectorType(_LANE, LANES)(list(order)))
 
 
-def _error_scale(builder: Any, value: Any) -> Any:
+def _broadcast(builder: Any, value: Any) -> Any:
     if value.type == _VECTOR:
         return value
     return _shuffled(builder, builder.insert_element(_VECTOR(None), value, _LANE(0)), [0] * LANES)
@@ -70,7 +70,7 @@ def _llvm(name: str) -> Callable[..., Any]:
 
 
 def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda _, builder, __, args: emit(builder, *(_error_scale(builder, arg) for arg in args))
+    return lambda _, builder, __, args: emit(builder, *(_broadcast(builder, arg) for arg in args))
 
 
 def _function(emit: Callable[..., Any]) -> Any:
@@ -112,7 +112,7 @@ sum_of, max_of = _reduction(_add), _reduction(_larger)
 @intrinsic
 def filled(_: Any, value: Any) -> Any:
     """Return a vector of one value."""
-    return _vector(types.float64), lambda _, builder, __, args: _error_scale(builder, args[0])
+    return _vector(types.float64), lambda _, builder, __, args: _broadcast(builder, args[0])
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -144,7 +144,7 @@ def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
     return (types.void(array, types.intp, _vector), generate) if _is_plain(array) else None
 
 
-@kernel
+@subroutine
 def padded(count: int, width: int) -> np.ndarray:
     """Return ``count`` unfilled rows of whole vectors, each of which lies in one cache line."""
     width += -width % LANES
@@ -176,7 +176,7 @@ def _add_block(
                 builder.store(builder.load(target, align=8), total)
             with cgutils.for_range(builder, count) as loop:
                 row = builder.load(builder.gep(rows.data, [loop.index]))
-                weight = _error_scale(builder, builder.load(builder.gep(weights.data, [row])))
+                weight = _broadcast(builder, builder.load(builder.gep(weights.data, [row])))
                 entries = builder.gep(matrix.data, [builder.add(builder.mul(row, width), start)])
                 for total, source in zip(sums, _places(builder, entries, size), strict=True):
                     term = builder.fmul(weight, builder.load(source, align=8))
