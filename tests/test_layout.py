@@ -183,6 +183,23 @@ def test_public_names_have_an_example(layer):
     assert [name for name, member in defined.items() if ">>>" not in (member.__doc__ or "")] == []
 
 
+@pytest.mark.parametrize("words", ["--help", "--version", "forecast --help", "compare --help"])
+def test_help_loads_no_scientific_library(words):
+    script = f"""
+import sys
+from harlearn.cli import main
+assert main({words.split()}) == 0
+sys.exit(bool({{"numpy", "pandas", "sklearn", "pyarrow"}} & set(sys.modules)))
+"""
+    subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
+
+
+def test_subpackages_and_models_are_found_on_first_use():
+    assert harlearn.__getattr__("metrics").__name__ == "harlearn.metrics"
+    assert all(hasattr(harlearn, name) and name in dir(harlearn) for name in harlearn.__all__)
+    assert not hasattr(harlearn, "nothing")
+
+
 def test_plain_har_loads_nothing_heavy():
     script = """
 import sys

@@ -4,21 +4,29 @@ from __future__ import annotations
 
 import argparse
 import warnings
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from .._schema.dates import is_dated
+from .._schema.dates import day_numbers, day_of, is_dated
 from .._schema.headers import asset_of
 from .._schema.panel import known_on
 from .._utils.checks import day_label, listing, warn
 from ..exceptions import MissingDataWarning
-from ..io import is_intraday, read_daily, read_prices
-from ._reading import _READING, _SAMPLING, _given, flags_in_errors, read_measures, ticks_known
+from ..intraday._cleaner import by_rule
+from ..io import is_intraday, iter_prices, read_daily, read_prices
+from ..io._daily import Loaded, load_daily
+from ..io._options import Options
+from ..measures import daily_measures
+from ..measures._from_prices import NoUsableDay
+from ._messages import tell
+from ._reading import READING, SAMPLING, flags_in_errors, given_flags
 
 # The flags that describe how a file is spelt, and so hold for the other files too.
 _SPELLING = ("dayfirst", "time_format", "decimal", "delimiter", "encoding", "na_values")
+_INTRADAY_ONLY = ("assets", "date")
 
 
 @dataclass
@@ -53,7 +61,7 @@ def read_data(args: argparse.Namespace, measures: list[str], needs_returns: bool
     loaded = read_measures(args, args.files, measures)
     daily = known_on(loaded.frame, args.as_of)
     with warnings.catch_warnings(action="ignore"):
-        measured = is_intraday(args.files, **_given(args, _READING, "reading_"))
+        measured = is_intraday(args.files, **given_flags(args, READING, "reading_"))
     return Data(daily, daily, measured=measured, layout=loaded.layout)
 
 
@@ -61,12 +69,12 @@ def _day_matrix(args: argparse.Namespace) -> Data:
     from ..intraday import clean_prices, intraday_returns
     from ..measures import TruncatedVariance
 
-    reading = _given(args, _READING, "reading_")
+    reading = given_flags(args, READING, "reading_")
     with flags_in_errors():
         if args.dataset or not is_intraday(args.files, **reading):
             raise ValueError("double-shrinkage needs a panel of intraday prices, not daily data.")
         prices = ticks_known(args, read_prices(args.files, **reading))
-        sampling = _given(args, _SAMPLING, "sampling_")
+        sampling = given_flags(args, SAMPLING, "sampling_")
         if args.clean:
             session = {"hours", "calendar", "tz", "day_start"} & set(sampling)
             prices = clean_prices(prices, **{name: sampling[name] for name in session})
@@ -77,8 +85,8 @@ def _day_matrix(args: argparse.Namespace) -> Data:
 
 def spelling(args: argparse.Namespace, file: str | None = None) -> dict[str, Any]:
     """Give the options that hold for every file, and those for the ``file`` of one flag."""
-    shared = _given(args, {name: _READING[name] for name in _SPELLING}, "reading_")
-    return shared | (_given(args, _READING, f"{file}_") if file else {})
+    shared = given_flags(args, {name: READING[name] for name in _SPELLING}, "reading_")
+    return shared | (given_flags(args, READING, f"{file}_") if file else {})
 
 
 def with_factors(args: argparse.Namespace, daily: pd.DataFrame) -> Data:
@@ -109,3 +117,75 @@ def with_factors(args: argparse.Namespace, daily: pd.DataFrame) -> Data:
     names = list(factors)
     without_factors = FunctionTransformer(pd.DataFrame.drop, kw_args={"columns": names})
     return Data(daily, daily.join(factors), without_factors, names)
+
+
+def read_measures(
+    args: argparse.Namespace, files: Sequence[str], measures: Sequence[str] | None
+) -> Loaded:
+    """Read daily files as they are, and compute ``measures`` from intraday ones."""
+    options = given_flags(args, READING, "reading_")
+    with flags_in_errors():
+        if is_intraday(files, **options):
+            return Loaded(measure_files(args, files, measures))
+        idle = [READING[name][0] for name in _INTRADAY_ONLY if name in options]
+        sampling = given_flags(args, SAMPLING, "sampling_")
+        idle += [SAMPLING[name][0] for name in sampling if name != "calendar"]
+        idle += ["--clean"] * args.clean
+        if idle:
+            raise ValueError(
+                f"{files[0]} has one row a day, or no times; {idle[0]} is for intraday prices."
+            )
+        return load_daily(files, Options(**options, as_of=getattr(args, "as_of", None)))
+
+
+def measure_files(
+    args: argparse.Namespace,
+    files: Sequence[str],
+    measures: Sequence[str] | None,
+    **settings: Any,
+) -> pd.DataFrame:
+    """Stream intraday files into measures; ``settings`` are those of `RealizedMeasures`."""
+    sampling = given_flags(args, SAMPLING, "sampling_")
+    sampling["market_tz"] = sampling.pop("tz", None)
+    read = _with_progress(files, given_flags(args, READING, "reading_"))
+    chunks = filter(len, (ticks_known(args, chunk) for chunk in read))
+    try:
+        with flags_in_errors():
+            daily, removed = daily_measures(
+                chunks, measures, clean=args.clean, return_counts=True, **sampling, **settings
+            )
+    except NoUsableDay as error:
+        raise ValueError(
+            f"No day of {files[0]} has enough prices that move. Check --hours, --every and "
+            "--min-prices."
+        ) from error
+    if args.clean:
+        counts = f"{removed.sum():,} of {removed.attrs['total']:,}"
+        tell("note", f"--clean removed {counts} ticks ({by_rule(removed)}).")
+    return daily
+
+
+def ticks_known(args: argparse.Namespace, prices: pd.DataFrame) -> pd.DataFrame:
+    """Drop the prices after the day of ``--as-of``, before they can bear on hours or cleaning."""
+    if getattr(args, "as_of", None) is None:
+        return prices
+    times: Any = prices.index
+    times = times.tz_convert(args.sampling_tz) if times.tz and args.sampling_tz else times
+    return prices[day_numbers(times) <= day_of("--as-of", args.as_of)]
+
+
+def _with_progress(files: Sequence[str], reading: dict[str, Any]) -> Iterator[pd.DataFrame]:
+    from tqdm import tqdm
+
+    if not is_intraday(files, **reading):
+        raise ValueError(
+            f"{files[0]} has one row a day, or no times, but measures need intraday prices. "
+            "Give it to 'harlearn forecast' or 'harlearn compare'."
+        )
+    chunks = iter_prices(files, **reading)
+    # disable=None shows the bar at a terminal only.
+    with tqdm(desc="Measuring", unit=" rows", unit_scale=True, leave=False, disable=None) as bar:
+        for chunk in chunks:
+            bar.set_postfix_str(f"at {chunk.index[-1].date()}", refresh=False)
+            bar.update(len(chunk))
+            yield chunk

@@ -10,11 +10,11 @@ from ._messages import for_the_command
 from ._options import add_role_arguments, check_destinations, stated_roles
 from ._output import emit, records
 from ._reading import (
-    _READING,
-    _SAMPLING,
-    _given,
+    READING,
+    SAMPLING,
     add_reading_arguments,
     flags_in_errors,
+    given_flags,
     with_flags,
 )
 
@@ -43,8 +43,8 @@ def run(args: argparse.Namespace) -> None:
             annualised=args.annualised,
             rows_per_year=args.days_per_year,
             as_is=args.as_is or (),
-            sampling=_given(args, _SAMPLING, "sampling_"),
-            **_given(args, _READING, "reading_"),
+            sampling=given_flags(args, SAMPLING, "sampling_"),
+            **given_flags(args, READING, "reading_"),
         )
     inspected.reading, inspected.notes, inspected.suspect = (
         [with_flags(for_the_command(line)) for line in x]

@@ -7,20 +7,20 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from importlib import import_module
 from typing import Any, NoReturn
 
 from .. import __version__
-from ..exceptions import FeedWarning
-from . import _compare, _forecast, _inspect, _measure, _score
 from ._messages import tell
 
-_COMMANDS: dict[str, tuple[Any, str]] = {
-    "forecast": (_forecast, "forecast variance and volatility from the last day of the data"),
-    "compare": (_compare, "backtest several models and say which did best"),
-    "score": (_score, "score a log of forecasts against what then happened"),
-    "measure": (_measure, "turn intraday prices into daily realized measures"),
-    "inspect": (_inspect, "say what a file holds, and what in it is suspect"),
+# Each is the module of that name, imported only when the command line has it.
+_COMMANDS = {
+    "forecast": "forecast variance and volatility from the last day of the data",
+    "compare": "backtest several models and say which did best",
+    "score": "score a log of forecasts against what then happened",
+    "measure": "turn intraday prices into daily realized measures",
+    "inspect": "say what a file holds, and what in it is suspect",
 }
 
 
@@ -54,12 +54,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        args, unknown = _parser().parse_known_args(argv)
+        args, unknown = _parser(sys.argv[1:] if argv is None else argv).parse_known_args(argv)
         if unknown:
             args.parser.error(f"unrecognized arguments: {' '.join(unknown)}")
     except SystemExit as stop:
         return int(stop.code or 0)
     told: set[str] = set()
+    from ..exceptions import FeedWarning
+
     args.faulty = False
 
     def show_once(message: Any, category: type[Warning], *details: Any, **more: Any) -> None:
@@ -73,7 +75,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.showwarning = show_once
             if getattr(args, "strict", False):
                 warnings.simplefilter("always", FeedWarning)
-            _COMMANDS[args.command][0].run(args)
+            args.run(args)
         sys.stdout.flush()
     except BrokenPipeError:
         # The reader has all that it wants, as `head` does; keep the exit's own flush quiet.
@@ -90,13 +92,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 3 if args.faulty and getattr(args, "strict", False) else 0
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser(words: Collection[str] = _COMMANDS) -> argparse.ArgumentParser:
     parser = _Parser(prog="harlearn", description="Forecast realized volatility.")
     parser.add_argument("--version", action="version", version=f"harlearn {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    for name, (module, purpose) in _COMMANDS.items():
+    for name, purpose in _COMMANDS.items():
         command = commands.add_parser(name, help=purpose, description=purpose.capitalize() + ".")
+        if name not in words:
+            continue
+        module = import_module(f"._{name}", __package__)
         module.add_arguments(command)
         command.add_argument("--traceback", action="store_true", help="show an error in full")
-        command.set_defaults(parser=command)
+        command.set_defaults(parser=command, run=module.run)
     return parser

@@ -7,9 +7,10 @@ from pathlib import Path
 
 from .._utils.files import atomic_path
 from ..measures._several import HAR_MEASURES, catalogue
+from ._data import measure_files
 from ._options import check_destinations, comma_list
 from ._output import emit, records
-from ._reading import add_reading_arguments, measure_files
+from ._reading import add_reading_arguments
 
 _FORMATS = ("csv", "json", "parquet")
 

@@ -6,9 +6,6 @@ import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from .. import models
-from .._utils.checks import check_option
-
 _SCALED = re.compile(r"(log|sqrt)-(.*)")
 
 
@@ -66,6 +63,8 @@ MODELS = {
 
 def checked_name(text: str) -> str:
     """Return a model's name in lower case; ``log-`` or ``sqrt-`` may precede one of the table."""
+    from .._utils.checks import check_option
+
     name = text.lower().replace("_", "-")
     if (scaled[2] if (scaled := _SCALED.fullmatch(name)) else name) not in MODELS:
         check_option("Each name in --models", name, MODELS)
@@ -78,13 +77,15 @@ def entry(name: str) -> Entry:
         return MODELS[name]
     scale, _, unscaled = name.partition("-")
     plain = MODELS[unscaled]
-    if "scale" not in getattr(models, plain.estimator)().get_params():
+    if "scale" not in build(unscaled).get_params():
         raise ValueError(f"There is no {name}: {unscaled} has only one scale.")
     return plain._replace(settings={**plain.settings, "scale": scale})
 
 
 def build(name: str, **options: Any) -> Any:
     """Make the named model, with those of the options that it has."""
+    from .. import models
+
     chosen = entry(name)
     model = getattr(models, chosen.estimator)(**chosen.settings)
     known = model.get_params(deep=False)

@@ -12,8 +12,6 @@ from pathlib import Path
 from typing import Any
 
 from .._utils.files import check_writable
-from ..inspection._daily import AS_IS
-from ..io._files import find_files
 from ._models import MODELS
 from ._reading import add_reading_arguments
 
@@ -154,7 +152,12 @@ def add_role_arguments(parser: argparse.ArgumentParser) -> None:
         "implied, measure, return, price, count, other, open, high, low, close, adj-close or "
         "previous-close; repeatable",
     )
-    add("--as-is", action="append", choices=AS_IS, help="what not to leave out; repeatable")
+    add(
+        "--as-is",
+        action="append",
+        metavar="WHAT",
+        help="keep closed-days, leading-zeros or flat-bars",
+    )
     add(
         "--units",
         choices=["decimal", "percent"],
@@ -196,6 +199,8 @@ def check_destinations(args: argparse.Namespace, *options: str, each: Sequence[s
 
     The options in ``each`` write one file for each horizon.
     """
+    from ..io._files import find_files
+
     taken: set[str] = set()
     for name in getattr(args, "forecasts", None) or ():
         taken |= {os.path.realpath(for_horizon(args, "forecasts", h, name)) for h in args.horizons}

@@ -1,24 +1,13 @@
-"""From the files and flags of a command line to daily measures."""
+"""The flags that say how to read and sample files, and messages respelt to name them."""
 
 from __future__ import annotations
 
 import argparse
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
-
-import pandas as pd
-
-from .._schema.dates import day_numbers, day_of
-from ..intraday._cleaner import by_rule
-from ..io import is_intraday, iter_prices
-from ..io._daily import Loaded, load_daily
-from ..io._options import Options
-from ..measures import daily_measures
-from ..measures._from_prices import NoUsableDay
-from ._messages import tell
 
 
 def _column(text: str) -> str | int:
@@ -46,7 +35,7 @@ def _delimiter(text: str) -> str:
 _Flags = dict[str, tuple[str, str, dict[str, Any]]]
 
 # Each keyword of the readers and of the sampler: its flag, its help, and how argparse reads it.
-_READING: _Flags = {
+READING: _Flags = {
     "time_column": ("--time-column", "the time, or DATE,TIME", {"type": _column_list}),
     "asset_column": ("--asset-column", "the asset of each row", {"type": _column_list}),
     "columns": ("--use-columns", "as in price=1,size=2, or A,B,C", {"type": _column_choice}),
@@ -66,7 +55,7 @@ _READING: _Flags = {
     "files": ("--files-are", "what several files hold", {"choices": ["assets", "periods"]}),
     "layout": ("--layout", "a vendor's, as in crsp, or none (default: by the headers)", {}),
 }
-_SAMPLING: _Flags = {
+SAMPLING: _Flags = {
     "every": ("--every", "the sampling interval (default: 5min)", {}),
     "hours": ("--hours", "as in 09:30-16:00 (default: each day's first to last price)", {}),
     "calendar": ("--calendar", "an exchange's days and hours, as in XNYS", {}),
@@ -82,9 +71,8 @@ _SAMPLING: _Flags = {
         {"action": "store_true"},
     ),
 }
-_INTRADAY_ONLY = ("assets", "date")
 _MENTION = re.compile(
-    rf"(?<![\w/\\-])({'|'.join(_READING | _SAMPLING)})="
+    rf"(?<![\w/\\-])({'|'.join(READING | SAMPLING)})="
     r"(\{[^}]*\}|\[[^\]]*\]|'[^']*'|True|False|(?=[ .,]))"
 )
 
@@ -92,89 +80,17 @@ _MENTION = re.compile(
 def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the flags that say how to read files, and how to sample intraday ones."""
     group = parser.add_argument_group("sampling intraday prices")
-    _add_flags(group, _SAMPLING, "sampling_")
+    _add_flags(group, SAMPLING, "sampling_")
     group.add_argument("--clean", action="store_true", help="drop faulty ticks or bars first")
     group = parser.add_argument_group("reading files", "Needed only where an error asks for one.")
-    _add_flags(group, _READING, "reading_")
+    _add_flags(group, READING, "reading_")
     for other in ("events", "implied") if "--events" in parser.format_usage() else ():
         group.description = f"{group.description} --{other}-FLAG is for the file of --{other}."
-        for name, (flag, _, parsing) in _READING.items():
+        for name, (flag, _, parsing) in READING.items():
             dest, hidden = f"{other}_{name}", argparse.SUPPRESS
             group.add_argument(
                 f"--{other}{flag[1:]}", dest=dest, default=None, help=hidden, **parsing
             )
-
-
-def read_measures(
-    args: argparse.Namespace, files: Sequence[str], measures: Sequence[str] | None
-) -> Loaded:
-    """Read daily files as they are, and compute ``measures`` from intraday ones."""
-    options = _given(args, _READING, "reading_")
-    with flags_in_errors():
-        if is_intraday(files, **options):
-            return Loaded(measure_files(args, files, measures))
-        idle = [_READING[name][0] for name in _INTRADAY_ONLY if name in options]
-        sampling = _given(args, _SAMPLING, "sampling_")
-        idle += [_SAMPLING[name][0] for name in sampling if name != "calendar"]
-        idle += ["--clean"] * args.clean
-        if idle:
-            raise ValueError(
-                f"{files[0]} has one row a day, or no times; {idle[0]} is for intraday prices."
-            )
-        return load_daily(files, Options(**options, as_of=getattr(args, "as_of", None)))
-
-
-def measure_files(
-    args: argparse.Namespace,
-    files: Sequence[str],
-    measures: Sequence[str] | None,
-    **settings: Any,
-) -> pd.DataFrame:
-    """Stream intraday files into measures; ``settings`` are those of `RealizedMeasures`."""
-    sampling = _given(args, _SAMPLING, "sampling_")
-    sampling["market_tz"] = sampling.pop("tz", None)
-    read = _with_progress(files, _given(args, _READING, "reading_"))
-    chunks = filter(len, (ticks_known(args, chunk) for chunk in read))
-    try:
-        with flags_in_errors():
-            daily, removed = daily_measures(
-                chunks, measures, clean=args.clean, return_counts=True, **sampling, **settings
-            )
-    except NoUsableDay as error:
-        raise ValueError(
-            f"No day of {files[0]} has enough prices that move. Check --hours, --every and "
-            "--min-prices."
-        ) from error
-    if args.clean:
-        counts = f"{removed.sum():,} of {removed.attrs['total']:,}"
-        tell("note", f"--clean removed {counts} ticks ({by_rule(removed)}).")
-    return daily
-
-
-def ticks_known(args: argparse.Namespace, prices: pd.DataFrame) -> pd.DataFrame:
-    """Drop the prices after the day of ``--as-of``, before they can bear on hours or cleaning."""
-    if getattr(args, "as_of", None) is None:
-        return prices
-    times: Any = prices.index
-    times = times.tz_convert(args.sampling_tz) if times.tz and args.sampling_tz else times
-    return prices[day_numbers(times) <= day_of("--as-of", args.as_of)]
-
-
-def _with_progress(files: Sequence[str], reading: dict[str, Any]) -> Iterator[pd.DataFrame]:
-    from tqdm import tqdm
-
-    if not is_intraday(files, **reading):
-        raise ValueError(
-            f"{files[0]} has one row a day, or no times, but measures need intraday prices. "
-            "Give it to 'harlearn forecast' or 'harlearn compare'."
-        )
-    chunks = iter_prices(files, **reading)
-    # disable=None shows the bar at a terminal only.
-    with tqdm(desc="Measuring", unit=" rows", unit_scale=True, leave=False, disable=None) as bar:
-        for chunk in chunks:
-            bar.set_postfix_str(f"at {chunk.index[-1].date()}", refresh=False)
-            bar.update(len(chunk))
-            yield chunk
 
 
 def _add_flags(group: Any, flags: _Flags, prefix: str) -> None:
@@ -186,7 +102,7 @@ def _add_flags(group: Any, flags: _Flags, prefix: str) -> None:
         )
 
 
-def _given(args: argparse.Namespace, flags: _Flags, prefix: str) -> dict[str, Any]:
+def given_flags(args: argparse.Namespace, flags: _Flags, prefix: str) -> dict[str, Any]:
     values = {name: getattr(args, prefix + name) for name in flags}
     return {name: value for name, value in values.items() if value is not None}
 
@@ -217,7 +133,7 @@ def with_flags(message: Any, prefix: str = "--") -> str:
 
 def _as_flag(mention: re.Match[str], prefix: str) -> str:
     name, value = mention.groups()
-    flag = (_SAMPLING | _READING)[name][0].replace("--", prefix)
+    flag = (SAMPLING | READING)[name][0].replace("--", prefix)
     if value in ("", "True", "False"):
         return flag.replace("--", "--no-") if value == "False" else flag
     if value[0] in "{[":
