@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import warnings
 from typing import Any
 
 import pandas as pd
@@ -60,6 +61,8 @@ def run(args: argparse.Namespace) -> None:
     rows = rows[rows["target"].isin(study.variances.columns)] if args.target else rows
     benchmark, returns = build(study.names[0], **study.options), study.returns() if alphas else None
     blocks, tables, verdicts = [], [], []
+    if args.format is None and args.output is None:  # The verdict on the screen says it.
+        warnings.filterwarnings("ignore", "The record is too short")
     for horizon in args.horizons:
         try:
             result = score_log(rows, study.data.daily, horizon, benchmark, models, args.keep)
