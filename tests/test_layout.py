@@ -9,6 +9,7 @@ import subprocess
 import sys
 from collections import Counter
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -35,6 +36,7 @@ LAYERS = [
     *("plotting", "report", "sktime", "skfolio", "cli"),
 ]
 PUBLIC = [layer for layer in LAYERS if not layer.startswith("_") and layer != "cli"]
+PUBLIC = [layer for layer in PUBLIC if layer != "skfolio" or find_spec("skfolio")]
 
 
 @cache
