@@ -55,6 +55,11 @@ def double_shrinkage_models(
     dict of str to estimator
         HAR comes first, and so is the default benchmark.
 
+    References
+    ----------
+    Cheng, Swanson and Yang (2020). Forecasting volatility using double shrinkage methods. Working
+    paper, February 2020.
+
     Examples
     --------
     >>> from harlearn import double_shrinkage_models

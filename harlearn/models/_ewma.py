@@ -41,6 +41,10 @@ class EWMARegressor(ReturnBasedModel):
     ratio_ : float
         :math:`c`.
 
+    References
+    ----------
+    RiskMetrics (1996). *RiskMetrics Technical Document*, fourth edition. J.P. Morgan and Reuters.
+
     Examples
     --------
     >>> from harlearn import EWMARegressor

@@ -62,6 +62,14 @@ class GARCHRegressor(ReturnBasedModel):
     ratio_ : float
         :math:`c`.
 
+    References
+    ----------
+    Bollerslev (1986). Generalized autoregressive conditional heteroskedasticity. *Journal of
+    Econometrics*.
+
+    Glosten, Jagannathan and Runkle (1993). On the relation between the expected value and the
+    volatility of the nominal excess return on stocks. *Journal of Finance*.
+
     Examples
     --------
     >>> from harlearn import GARCHRegressor

@@ -53,7 +53,8 @@ class HEAVYRegressor(MeasureDrivenModel):
 
     References
     ----------
-    Shephard and Sheppard (2010).
+    Shephard and Sheppard (2010). Realising the future: forecasting with high-frequency-based
+    volatility (HEAVY) models. *Journal of Applied Econometrics*.
 
     Examples
     --------

@@ -49,6 +49,11 @@ class MarketHAR(BaseHAR):
     coef_ : ndarray
         The slopes, in the order of ``term_names_``.
 
+    References
+    ----------
+    Hizmeri, Izzeldin, Nolte and Pappas (2022). A generalized heterogeneous autoregressive model
+    using market information. *Quantitative Finance*.
+
     Examples
     --------
     >>> from harlearn import MarketHAR

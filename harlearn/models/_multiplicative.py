@@ -69,6 +69,11 @@ class MultiplicativeHAR(BaseHAR):
     factor_coef_ : ndarray
         The slopes of the factor's regression.
 
+    References
+    ----------
+    Ding, Engle, Li and Zheng (2025). Multiplicative factor model for volatility. *Journal of
+    Econometrics*.
+
     Examples
     --------
     >>> from harlearn import MultiplicativeHAR

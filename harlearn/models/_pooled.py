@@ -100,6 +100,11 @@ class PooledHAR(LearnerHAR):
     estimator_ : regressor
         The fitted copy of ``estimator``, if one was given.
 
+    References
+    ----------
+    Bollerslev, Hood, Huss and Pedersen (2018). Risk everywhere: modeling and managing volatility.
+    *Review of Financial Studies*.
+
     Examples
     --------
     >>> from harlearn import PooledHAR

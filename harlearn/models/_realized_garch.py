@@ -54,7 +54,8 @@ class RealizedGARCHRegressor(MeasureDrivenModel):
 
     References
     ----------
-    Hansen, Huang and Shek (2012).
+    Hansen, Huang and Shek (2012). Realized GARCH: a joint model for returns and realized measures
+    of volatility. *Journal of Applied Econometrics*.
 
     Examples
     --------
