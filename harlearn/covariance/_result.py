@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._utils.checks import check_option
 from ..evaluation._record import Record, check_known, dates_between
-from ..evaluation._summary import _pvalues, with_note_on_priors
+from ..evaluation._summary import _pvalues, with_notes
 
 LOSSES = ("qlike", "frobenius", "minimum_variance", "turnover", "fz0")
 
@@ -101,7 +101,7 @@ class CovarianceResult:
         bootstrap = {"n_draws": n_draws, "random_state": random_state}
         table[["dm_pvalue", "mcs_pvalue"]] = _pvalues(tested, benchmark, self.horizon, bootstrap)
         table = table.rename(columns={"breach": "hit_rate"}).rename_axis("model")
-        return with_note_on_priors(table, self.outline)
+        return with_notes(table, self.outline)
 
     def between(self, start: Any = None, end: Any = None) -> CovarianceResult:
         """Keep the origins from ``start`` to ``end``, both included; "2008" is a whole year."""

@@ -112,7 +112,7 @@ def backtest(
     inputs = inputs.screened() if several else inputs
     routes = [Route.of(name, model, inputs, several) for name, model in models.items()]
     timing = common_timing(models, y, horizon, aggregate, inputs.given)
-    label, outcomes = futures(models, inputs, y, targets, timing, outcome)
+    label, outcomes, tails = futures(models, inputs, y, targets, timing, outcome)
     pool = None
     if any(route.is_pooled for route in routes):
         every = (
@@ -132,6 +132,7 @@ def backtest(
             else:
                 folds = forward_folds(cv, len(rows))
             tasks.append(Task(asset, rows, future[rows], timing, folds, several))
+            tasks[-1].tail = tails.get(asset)
         except ValueError as error:
             if not several:
                 raise
@@ -279,7 +280,7 @@ def _index(tasks: list[Task], rows: dict[int, np.ndarray], dates: pd.Index) -> p
 def _target_rows(task: Task, n_rows: int) -> np.ndarray:
     """Give the row of X on which each origin's horizon ends; -1 where X does not show it."""
     horizon, days = task.timing["horizon"], task.rows[~np.isnan(task.y)]
-    later = np.arange(days[-1] + 1, n_rows)
+    later = np.arange(days[-1] + 1, n_rows) if task.tail is None else task.tail
     days = np.append(days, later if len(later) == horizon else [-1] * horizon)
     # A search's rows may run on after an asset's last outcome.
     return days.take(np.searchsorted(days[:-horizon], task.rows) + horizon, mode="clip")

@@ -57,10 +57,9 @@ def with_combination(
             found[means.index[solved.any(axis=1)]] = solved[solved.any(axis=1)]
         weights[np.ix_(rows, working)] = found
     table = pd.DataFrame(weights, forecasts.index, forecasts.columns)
-    combined = result._with_models(
-        (forecasts * table).sum(axis=1, min_count=1).to_frame(name), settings
-    )
-    return combined._replace(refits={**result.refits, name: {"coefficients": table}})
+    combined = (forecasts * table).sum(axis=1, min_count=1).to_frame(name)
+    refits = {**result.refits, name: {"coefficients": table}}
+    return result._with_models(combined, settings)._replace(refits=refits)
 
 
 def _inverse(losses: np.ndarray) -> np.ndarray:

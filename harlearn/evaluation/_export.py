@@ -70,10 +70,8 @@ def export_table(
     if not isinstance(table, pd.DataFrame | pd.Series) and hasattr(table, "table"):
         table, notes = table.table.dropna(axis=1, how="all"), [f"{'; '.join(table.facts)}."]
     attrs, table = getattr(table, "attrs", {}), pd.DataFrame(table)
-    shown, digits = (
-        _chosen(table.columns, columns),
-        None if digits is None else check_int("digits", digits),
-    )
+    shown = _chosen(table.columns, columns)
+    digits = None if digits is None else check_int("digits", digits)
     if format == "latex":
         table.attrs, n_labels = attrs, table.index.nlevels
         spelt, groups, legend = layout(table, shown, digits, marks)
@@ -147,10 +145,6 @@ def padded(rows: list[list[str]], n_labels: int) -> list[list[str]]:
     ]
 
 
-def _one_line(text: str) -> str:
-    return " ".join(text.splitlines())
-
-
 def _csv(table: pd.DataFrame) -> str:
     def escape(text: str) -> str:
         return "'" + text if re.match(r"\s*[=+\-@]|[\t\r]", text) else text
@@ -165,7 +159,8 @@ def _csv(table: pd.DataFrame) -> str:
 
 def _markdown(table: pd.DataFrame, digits: int) -> str:
     def escape(text: str) -> str:
-        text = re.sub(r"[\\`*\[\]|$~]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", _one_line(text))
+        text = " ".join(text.splitlines())
+        text = re.sub(r"[\\`*\[\]|$~]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", text)
         return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
     n_labels = table.index.nlevels

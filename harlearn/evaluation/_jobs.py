@@ -37,6 +37,8 @@ class Task:
     may_fail: bool = False
     # For one fit over all the assets of a long panel: its rows, their y, and each one's day.
     pool: tuple[pd.DataFrame, pd.Series, np.ndarray] | None = None
+    # The rows of X that hold the target's last horizon, where they are known.
+    tail: np.ndarray | None = None
 
 
 @dataclass(frozen=True, order=True)
@@ -87,8 +89,11 @@ def futures(
     targets: Any,
     timing: dict[str, Any],
     outcome: Any = None,
-) -> tuple[Any, dict[Any, np.ndarray]]:
-    """Name what is forecast, and give it on each day by asset; under None for a single target."""
+) -> tuple[Any, dict[Any, np.ndarray], dict[Any, np.ndarray]]:
+    """Name what is forecast, and give it on each day by asset; under None for a single target.
+
+    Last come the rows of each asset's last horizon, which a user's ``y`` does not tell.
+    """
     each = inputs.each_asset(models.values())
     if y is not None:
         of_target, name = by_target(inputs.given, y), own_target(models.values())
@@ -97,14 +102,17 @@ def futures(
         for one in values.values():
             # For another estimator, X need not keep our timing.
             check_no_column_is_y(inputs.X, one, refuse=any(map(has_history, models.values())))
-        return getattr(y, "name", None), values
+        return getattr(y, "name", None), values, {}
     outcomes = Outcomes(models, inputs, outcome)
     if targets is None and not each:
-        label, series = outcomes.series(None)
-        return label, {None: future_on_own_days(series, **timing)}
-    assets = outcomes.assets(each if targets is None else targets)
-    outcomes.warn_of_jumps()
-    return targets, {one: future_on_own_days(outcomes.series(one)[1], **timing) for one in assets}
+        label, only = outcomes.series(None)
+        values = {None: only}
+    else:
+        label, assets = targets, outcomes.assets(each if targets is None else targets)
+        outcomes.warn_of_jumps()
+        values = {asset: outcomes.series(asset)[1] for asset in assets}
+    tails = {a: np.flatnonzero(x == x)[-timing["horizon"] :].copy() for a, x in values.items()}
+    return label, {a: future_on_own_days(one, **timing) for a, one in values.items()}, tails
 
 
 def pooled_task(

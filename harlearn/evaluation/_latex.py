@@ -15,17 +15,22 @@ import pandas as pd
 from .._utils.checks import day_label
 from ._headings import COLUMNS, GENERAL
 
+# pdflatex stops at these characters.
+_SYMBOLS = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ≤≥†"
+_COMMANDS = """alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi pi rho
+sigma tau upsilon varphi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega
+leq geq dagger"""
 _ESCAPES = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
     | {character: "{" + character + "}" for character in "[]*"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "²": "$^2$"}
+    | {c: rf"$\{name}$" for c, name in zip(_SYMBOLS, _COMMANDS.split(), strict=True)}
 )
 _BEST = dict.fromkeys(("qlike", "mse", "mae", "fz0", "pinball"), "argmin")
 _BEST |= {"utility": "argmax", "oos_r2": "argmax"}
 _FACTS = ["n_obs", "adjusted_r2"]
 _STARS = "*, **, ***: p < 0.1, 0.05, 0.01"
-
 
 Layout = tuple[list[list[str]], list[str], list[str]]
 
@@ -83,6 +88,8 @@ def _coefficients(
         cells += [_numbers(table.loc[[fact], (model, "coef")], fact, None)[0][0] for fact in facts]
         signs = [one for p in own["pvalue"] for one in (_stars(p) * marks, "")]
         columns.append([_text(model) + unit, *_marked(cells, signs + [""] * len(facts))])
+    # A term for which no model has an error needs no second row.
+    columns = [list(one) for one in zip(*filter(any, zip(*columns, strict=True)), strict=True)]
     return columns, [], ["Newey-West errors are in brackets.", f"{_STARS}." * marks]
 
 
@@ -95,10 +102,8 @@ def tabular(rows: list[list[str]], n_labels: int, groups: list[Any], notes: list
         above.append(rf"\multicolumn{{{last - first + 1}}}{{c}}{{{group}}}")
         rules += rf"\cmidrule(lr){{{first}-{last}}}"
     # A note that is wider than the table would stretch its last column.
-    lines = [
-        one for note in dict.fromkeys(notes) for one in textwrap.wrap(note, max(36, 13 * width))
-    ]
-    below = [_text(line).replace("†", r"\dag{}") for line in lines]
+    lines = [x for note in dict.fromkeys(notes) for x in textwrap.wrap(note, max(36, 13 * width))]
+    below = [re.sub(r"(?<!\S)'", "`", _text(line)) for line in lines]
     return "\n".join(
         [
             rf"\begin{{tabular}}{{{'l' * n_labels}{'r' * (width - n_labels)}}}",

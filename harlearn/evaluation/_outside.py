@@ -27,32 +27,30 @@ def with_forecasts(result: AnyRecord, given: Any, dated: str, name: Any) -> AnyR
     check_option("dated", dated, ("origin", "target"))
     index, added = result.forecasts.index, lined_up(result, given, dated, name)
     # Once days are left out, the origins no longer show the trading days.
-    result, blocks = result._replace(target_dates=_target_dates(result)), asset_rows(index)
-    common = added.notna().all(axis=1).to_numpy()
+    result = result._replace(target_dates=_target_dates(result))
     whole = result._with_models(added, {"dated": dated})
-    notes = {str(model): screen(result, added[model]) for model in added}
-    for model, lacks in added.isna().loc[:, added.isna().any()].items():
-        first = NamedSeries(common, "", index).place(int(lacks.argmax()))
-        gone = [asset for asset, rows in blocks.items() if lacks.iloc[rows].all()]
+    common = added.notna().all(axis=1).to_numpy()
+    notes = result.settings.get("notes", {}) | {str(m): screen(result, added[m]) for m in added}
+    gone = [asset for asset, rows in asset_rows(index).items() if not common[rows].any()]
+    if short := list(added.columns[added.isna().any()]):
+        first = NamedSeries(common, "", index).place(int(common.argmin()))
         note = (
-            f"{model!r} lacks {lacks.sum():,} of the {len(index):,} forecasts, the first at {first}"
+            f"{listing(short, 4)} lack{'s' * (len(short) == 1)} {(~common).sum():,} of the "
+            f"{len(index):,} forecasts, the first at {first}"
             f"{f', and all of {listing(gone, 4)}' * bool(gone)}. Every model is compared on the "
             f"{common.sum():,} that all have."
         )
         warn(note, MissingDataWarning)
-        notes[str(model)].append(note)
-    whole.settings["notes"] = result.settings.get("notes", {}) | notes
-    lost = set(index.unique(0)) - set(index[common].unique(0))
-    return whole._take(common)._replace(
-        failures=whole.failures[~whole.failures["asset"].isin(lost)]
-    )
+        notes |= {str(model): [*notes.get(str(model), ()), note] for model in whole.models}
+    whole.settings["notes"] = notes
+    return whole._take(common)._replace(failures=whole.failures[~whole.failures.asset.isin(gone)])
 
 
 def lined_up(result: Record, given: Any, dated: str = "origin", name: Any = None) -> pd.DataFrame:
     """Put each model's forecasts on the result's rows; NaN where it has none."""
     index, columns = result.forecasts.index, dict[Any, np.ndarray]()
-    blocks, origins, ends = asset_rows(index), index.get_level_values(-1), _target_dates(result)
-    strays = set()
+    blocks, origins, strays = asset_rows(index), index.get_level_values(-1), set()
+    ends = pd.Index(_target_dates(result))
     for model, asset, series in _series(result, given, name):
         values, rows = columns.setdefault(model, np.full(len(index), np.nan)), blocks[asset]
         if not np.isnan(values[rows]).all():
@@ -60,14 +58,10 @@ def lined_up(result: Record, given: Any, dated: str = "origin", name: Any = None
         series = _by_day(series, model, origins)
         days = day_numbers(origins[rows])
         if dated == "target":
-            if (
-                result.target_dates is None
-                and not series.loc[days[0] : days[-1]].index.isin(days).all()
-            ):
+            between = series.loc[days[0] : days[-1]].index
+            if result.target_dates is None and not between.isin(days).all():
                 strays.add(model)
-            days = _target_days(
-                origins[rows], pd.Index(ends.iloc[rows]), series.index, result.horizon
-            )
+            days = _target_days(origins[rows], ends[rows], series.index, result.horizon)
         values[rows] = series.reindex(days)
     if strays:
         warn(

@@ -90,6 +90,11 @@ class Record:
         }
         return type(self)(**fields | changes)
 
+    def _recipe(self, model: Any) -> dict[str, Any]:
+        """Tell how a model's forecasts were made, as far as the settings do."""
+        made = self.settings.get("models", {}).get(str(model))
+        return made if isinstance(made, dict) else {}
+
     def _with_models(self, forecasts: pd.DataFrame, settings: dict[str, Any]) -> Self:
         """Append forecasts on the same rows, and record how they were made."""
         if taken := [name for name in forecasts if name in self.models]:

@@ -151,7 +151,7 @@ class BacktestResult(Record):
                 ratios[name] = pd.concat(both).swaplevel()[self.models]
         table = pd.DataFrame(ratios).T.rename_axis("period")
         table.attrs = {"loss": loss_name(loss), "benchmark": benchmark}
-        return table
+        return _summary.with_notes(table, self)
 
     def add(self, forecasts: Any, dated: str = "origin", *, name: Any = None) -> BacktestResult:
         """Return a result that also has forecasts made elsewhere, on the days that all share.
@@ -199,12 +199,9 @@ class BacktestResult(Record):
             The weights are equal until this many are known.
         """
         if models is None:
-            made = self.settings.get("models", {})
-            models = [m for m in self.models if "combination" not in made.get(str(m), ())]
-        name = method if name is None else name
-        return with_combination(
-            self, method, self.select(models).models, name, loss, window, min_days
-        )
+            models = [m for m in self.models if "combination" not in self._recipe(m)]
+        models, name = self.select(models).models, method if name is None else name
+        return with_combination(self, method, models, name, loss, window, min_days)
 
     def between(self, start: Any = None, end: Any = None) -> BacktestResult:
         """Keep the origins from ``start`` to ``end``, both included; "2008" is a whole year."""

@@ -28,7 +28,7 @@ from ..metrics._risk import (
 from ._cover import Conversion, Schedule
 from ._intervals import logged_table
 from ._record import Record, asset_rows, by_asset
-from ._summary import on_common_assets, with_note_on_priors
+from ._summary import on_common_assets, with_notes
 
 _SIGNIFICANCE = 0.05
 # A fit's first forecasts lack their lags.
@@ -132,9 +132,9 @@ def risk_table(
         judged = _judged(own, level, result.horizon, options["min_days"], bootstrap)
         tables[level] = judged.reindex(result.models).rename_axis("model")
     if len(levels) == 1:
-        return with_note_on_priors(tables[levels[0]], result)
+        return with_notes(tables[levels[0]], result)
     table = pd.concat(tables, names=["alpha"]).swaplevel().loc[result.models]
-    return with_note_on_priors(table, result)
+    return with_notes(table, result)
 
 
 def _judged(

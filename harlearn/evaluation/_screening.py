@@ -30,7 +30,9 @@ _SIGNS = {
 def screen(result: Record, forecast: pd.Series) -> list[str]:
     """Warn of each sign that some asset shows, and return the messages."""
     found, notes = defaultdict(dict), []  # type: ignore[var-annotated]
-    table = np.column_stack([forecast, result.actual, result.forecasts]).astype(float)
+    # Another outside forecast may have the same flaw, and would hide it.
+    trusted = [m for m in result.models if not result._recipe(m).keys() & {"dated", "of"}]
+    table = np.column_stack([forecast, result.actual, result.forecasts[trusted]]).astype(float)
     for asset, rows in asset_rows(forecast.index).items():
         for sign, figure in _signs(pd.DataFrame(table[rows]), result.horizon):
             found[sign][asset] = figure
@@ -47,10 +49,8 @@ def _signs(table: pd.DataFrame, horizon: int) -> Iterator[tuple[str, float]]:
     both = table[[0, 1]].dropna()
     variances = (both[1] >= 0).all() and both[1].any()
     if variances:
-        ratio, typical = (
-            both[0].mean() / both[1].mean(),
-            both[0].median() / (both[1].median() or both[1].mean()),
-        )
+        ratio = both[0].mean() / both[1].mean()
+        typical = both[0].median() / (both[1].median() or both[1].mean())
         if min(ratio, typical) > _UNIT_FACTOR or max(ratio, typical) < 1 / _UNIT_FACTOR:
             yield "units", ratio
         table = np.log(table.where(table > 0))

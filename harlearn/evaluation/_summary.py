@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import html
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -186,7 +186,7 @@ def summary_table(
         unrun = whole.failures[~whole.failures["asset"].isin(whole.assets)]["model"]
         table["n_failed"] = failed_assets(whole).sum() + [(unrun == m).sum() for m in whole.models]
     table.attrs |= {"loss": loss_name(loss), "benchmark": benchmark}
-    return with_note_on_priors(table, result)
+    return with_notes(table, result)
 
 
 def daily_average(losses: pd.DataFrame, benchmark: Any) -> pd.DataFrame:
@@ -241,7 +241,7 @@ def pairwise_tests(
                 outcome = run(actual, forecasts[benchmark], forecasts[model])
                 values[:, row, column] = outcome.statistic, outcome.pvalue
     rows, columns = (forecasts.columns.rename(name) for name in ("model", "benchmark"))
-    tests = PairwiseTests(*(pd.DataFrame(one, rows, columns) for one in values))
+    tests = PairwiseTests(*(with_notes(pd.DataFrame(x, rows, columns), result) for x in values))
     tests.statistic.attrs["holds"], tests.pvalue.attrs["holds"] = "t", "pvalue"
     return tests
 
@@ -318,21 +318,26 @@ def prior_ends(models: Mapping[Any, Any]) -> dict[str, str]:
     }
 
 
-def with_note_on_priors(summary: pd.DataFrame, result: Record) -> pd.DataFrame:
-    """Add the notes on outside forecasts, and one if a model's prior has seen some origins."""
-    recorded = result.settings.get("notes", {})
-    notes = [note for model in result.models for note in recorded.get(str(model), ())]
-    priors, dates = result.settings.get("priors", {}), result.forecasts.index.get_level_values(-1)
-    ends = {
-        str(name): pd.Timestamp(priors[str(name)]) for name in result.models if str(name) in priors
-    }
+def with_notes(table: pd.DataFrame, *results: Record) -> pd.DataFrame:
+    """Put below a table what its reader must know of the results' models, each note once."""
+    if not (notes := dict.fromkeys(note for result in results for note in _notes(result))):
+        return table
+    noted = NotedTable(table)
+    noted.attrs = table.attrs | {"note": " ".join(notes)}
+    return noted
+
+
+def _notes(result: Record) -> Iterator[str]:
+    """Give the recorded notes, and one if a prior has seen some origins."""
+    names, priors = list(map(str, result.models)), result.settings.get("priors", {})
+    for name in names:
+        yield from result.settings.get("notes", {}).get(name, ())
+        # A combination has the flaws of its members.
+        names += [one for one in result._recipe(name).get("of", ()) if one not in names]
+    ends = {name: pd.Timestamp(priors[name]) for name in names if name in priors}
+    dates = result.forecasts.index.get_level_values(-1)
     if ends and is_dated(dates) and date_of(day_numbers(dates).min()) < max(ends.values()):
-        notes.append(
+        yield (
             f"The prior of {listing(ends)} has seen stocks and indices before "
             f"{max(ends.values()).year}, so only later origins are wholly out of sample."
         )
-    if not notes:
-        return summary
-    noted = NotedTable(summary)
-    noted.attrs = summary.attrs | {"note": " ".join(notes)}
-    return noted

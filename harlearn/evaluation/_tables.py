@@ -11,7 +11,7 @@ from .._utils.checks import listing
 from ..metrics import multi_horizon_test
 from ..metrics._losses import Loss, loss_name
 from ._result import BacktestResult
-from ._summary import NotedTable, on_common_assets
+from ._summary import on_common_assets, with_notes
 
 
 def horizon_table(
@@ -40,37 +40,27 @@ def horizon_table(
     >>> list(horizon_table([backtest(m, daily, cv=cv) for m in models], n_draws=100)[5])
     ['qlike_ratio', 'dm_pvalue', 'mcs_pvalue']
     """
-    runs = list(results.values() if isinstance(results, Mapping) else results)
-    runs.sort(key=lambda run: run.horizon)
+    given = results.values() if isinstance(results, Mapping) else results
+    runs = sorted(map(on_common_assets, given), key=lambda run: run.horizon)
     if not runs or len({run.horizon for run in runs}) < len(runs):
         raise ValueError(f"Give one result a horizon; got [{listing(r.horizon for r in runs)}].")
-    if any(set(run.models) != set(runs[0].models) for run in runs):
+    models = runs[0].models
+    if any(set(run.models) != set(models) for run in runs):
         raise ValueError(f"Give each horizon the same models; got {[r.models for r in runs]}.")
     benchmark, name = runs[0]._benchmark(benchmark), loss_name(loss)
     options: dict[str, Any] = {"loss": loss, "n_draws": n_draws, "random_state": random_state}
     columns = [name if name == "utility" else f"{name}_ratio", "dm_pvalue", "mcs_pvalue"]
-    runs = [on_common_assets(run) for run in runs]
-    parts: dict[Any, Any] = {
-        run.horizon: run.summary(benchmark, **options)[columns] for run in runs
-    }
+    parts = {run.horizon: run.summary(benchmark, **options)[columns] for run in runs}
     y = pd.concat({run.horizon: run.actual.dropna() for run in runs}, axis=1, join="inner")
-    paths = {
-        m: pd.DataFrame({r.horizon: r.forecasts[m] for r in runs}, y.index) for m in runs[0].models
-    }
+    paths = {m: pd.DataFrame({r.horizon: r.forecasts[m] for r in runs}, y.index) for m in models}
     table = pd.concat(parts, axis=1, names=["horizon", None])
     tested = table.xs("dm_pvalue", axis=1, level=1).dropna().index
+    base = paths[benchmark]
     for kind in "uniform", "average":
-        tests = {
-            m: multi_horizon_test(y, paths[benchmark], paths[m], kind=kind, **options)
-            for m in tested
-        }
-        table["all", f"{kind}_pvalue"] = pd.Series(
-            {m: t.pvalue for m, t in tests.items()}, dtype=float
-        )
-    notes = dict.fromkeys(part.attrs["note"] for part in parts.values() if "note" in part.attrs)
-    table = NotedTable(table) if notes else table
-    table.attrs = {"loss": name, "benchmark": benchmark, "note": " ".join(notes)}
-    return table
+        tests = [multi_horizon_test(y, base, paths[m], kind=kind, **options) for m in tested]
+        table["all", f"{kind}_pvalue"] = pd.Series([one.pvalue for one in tests], tested, float)
+    table.attrs = {"loss": name, "benchmark": benchmark}
+    return with_notes(table, *runs)
 
 
 def coefficient_table(models: Mapping[Any, Any]) -> pd.DataFrame:

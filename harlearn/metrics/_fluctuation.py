@@ -48,7 +48,7 @@ def fluctuation_test(
     r"""Test that two forecasts were equally accurate at all times (Giacomini and Rossi 2010).
 
     The path is :math:`F_t = \sum_{s=t-m+1}^t d_s / (\hat\sigma \sqrt m)`, with :math:`d` the daily
-    gain and :math:`\hat\sigma^2` its Newey-West variance over all days. The statistic is the
+    gain and :math:`\hat\sigma^2` its Newey-West variance about zero. The statistic is the
     path's extreme, and its distribution is simulated from Brownian motion.
 
     Parameters
@@ -79,9 +79,8 @@ def fluctuation_test(
     null = _extremes(max(round(_STEPS * days / n_days), 1), alternative == "two-sided")
     pvalue = float(np.mean(null >= evidence.max())) if gains.any() else 1.0
     critical = float(np.quantile(null, 1 - check_share("significance", significance)))
-    return FluctuationTest(
-        float(path.iloc[evidence.argmax()]), pvalue, n_days, lags, critical, path
-    )
+    statistic = float(path.iloc[evidence.argmax()])
+    return FluctuationTest(statistic, pvalue, n_days, lags, critical, path)
 
 
 @lru_cache(maxsize=32)

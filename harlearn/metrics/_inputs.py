@@ -105,8 +105,8 @@ def check_time_order(series: NamedSeries) -> None:
     index = series.index
     if isinstance(index, pd.MultiIndex):
         raise ValueError(
-            f"This test takes one asset, but {series.name} holds a panel: select one with "
-            ".loc[asset], or use BacktestResult.improvement()."
+            f"{series.name} holds a panel, but this test takes one asset: select one with "
+            ".loc[asset], or use BacktestResult.summary() or .improvement()."
         )
     if index is not None and is_dated(index):
         backward = np.flatnonzero(~(index[1:] > index[:-1]))

@@ -45,7 +45,7 @@ def multi_horizon_test(
     weights : array-like of shape (n_horizons,), optional
         For ``"average"``; equal by default.
     horizon : int, optional
-        The longest. By default the largest column name, or else the number of columns.
+        The longest. By default the largest column name, or for arrays the number of columns.
     loss, block_size, n_draws, random_state
         As in :func:`superior_predictive_ability`.
 
@@ -60,21 +60,19 @@ def multi_horizon_test(
     if any(len(one) != len(names[0]) or set(one) != set(names[0]) for one in names):
         raise ValueError(f"Give the same horizons; got {listing(map(list, names))}.")
     ys, benchmarks, forecasts = tables
-    each = [daily_gains(ys[h], benchmarks[h], forecasts[h], loss).values for h in ys]
-    if horizon is None:
-        horizon = max([len(each), *(int(h) for h in names[0] if isinstance(h, Integral))])
-    gains = np.array(each)
+    gains = np.array([daily_gains(ys[h], benchmarks[h], forecasts[h], loss).values for h in ys])
+    if horizon is None and not all(isinstance(name, Integral) for name in names[0]):
+        raise ValueError(f"{listing(names[0])} are no numbers of days: pass the longest horizon=.")
+    horizon = int(max(len(gains), *names[0])) if horizon is None else horizon
     if weights is not None:
-        weights = pd.Series(weights, names[0], float) if len(weights) == len(each) else None
+        weights = pd.Series(weights, names[0], float) if len(weights) == len(gains) else None
         if kind == "uniform" or weights is None or not ((weights >= 0).all() and weights.any()):
-            raise ValueError(f"weights must be {len(each)} numbers >= 0, with kind='average'.")
+            raise ValueError(f"weights must be {len(gains)} numbers >= 0, with kind='average'.")
     if kind == "average":
         gains = np.average(gains, axis=0, weights=weights)[None]
     n_days = gains.shape[1]
     block = _bootstrap(n_days, horizon, block_size, n_draws)["block_size"]
-    t = np.array(
-        [mean_test(one, horizon, block - 1, small_sample=False).statistic for one in gains]
-    )
+    t = np.array([mean_test(x, horizon, block - 1, small_sample=False).statistic for x in gains])
     if not gains.any(axis=1).all():
         return AccuracyTest(float(t.min()), 1.0, n_days, block)
     gains = gains[t <= max(t.min(), np.sqrt(2 * np.log(np.log(n_days))))]

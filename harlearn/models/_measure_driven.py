@@ -181,8 +181,10 @@ def fit_equation(
     points = np.pad(guesses, ((0, 0), (0, len(bounds) - count)))
     limits = {"bounds": bounds, "constraints": constraints, "options": _OPTIONS}
     results = [minimize(objective, x, jac=True, method="SLSQP", **limits) for x in points]
-    # A search that failed may have left the constraints.
-    found = [(result.fun, True, result.x) for result in results if result.success]
+    # A search that failed may have left the constraints. At beta = 1 an estimated start never
+    # fades: the states then follow the window's trend, and forecasts carry it on without end.
+    most = 0.9999 if len(bounds) > count else np.inf
+    found = [(one.fun, True, one.x) for one in results if one.success and one.x[count - 1] < most]
     _, converged, best = min(
         [*found, (objective(points[0])[0], False, points[0])], key=itemgetter(0)
     )

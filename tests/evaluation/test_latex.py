@@ -95,6 +95,14 @@ def test_coefficients_stand_side_by_side():
     assert rows[-2] == ["observations", "5,029", "778", "778"]
 
 
+def test_a_term_without_errors_takes_one_row():
+    table = coefficient_table({"λ": FITS["log"]})
+    table.loc["rv_1", ("λ", "std_error")] = np.nan
+    rows = cells(table)
+    assert rows[0] == ["", r"$\lambda$"]
+    assert [row[0] for row in rows[1:6]] == ["intercept", "", r"rv\_1", r"rv\_5", ""]
+
+
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 def test_the_tables_compile(tmp_path):
     results = [single(horizon=horizon, names=HOSTILE) for horizon in (1, 5)]
@@ -104,6 +112,8 @@ def test_the_tables_compile(tmp_path):
         FITS["log"].summary(),
     ]
     tables += [pd.DataFrame([[1, "x", None], [2.5, 0.5, None]], columns=[0, 0, 1])]
+    greek = "".join(map(chr, range(0x3B1, 0x3CA))).replace("\u03bf", "").replace("\u03c2", "")
+    tables += [pd.DataFrame({"ΓΔΘΛΞΠΣΦΨΩ ≤ ≥ †": 1.0}, [greek + "² é"])]
     body = "\n".join(export_table(table, format="latex") for table in tables)
     source = (
         rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{body}\end{{document}}"

@@ -65,6 +65,13 @@ def test_our_own_forecasts_come_back_by_target_date(horizon, panel):
     assert_same_losses(BacktestResult(early.forecasts, early.actual), saved)
 
 
+@pytest.mark.parametrize("horizon", [1, 5, 22])
+def test_target_dates_are_known_to_the_end_of_assets_that_stop_or_have_a_late_hole(horizon):
+    ends = run(horizon, True).target_dates
+    for asset, series in PANEL.items():
+        assert list(ends[asset]) == list(series.dropna().index[-len(ends[asset]) :])
+
+
 @pytest.mark.parametrize("version", [1, 2])
 def test_they_come_back_to_a_released_result(version):
     path = Path(__file__).parents[1] / "released" / f"panel_result_v{version}.parquet"
@@ -149,6 +156,26 @@ def test_suspect_forecasts_get_a_warning(spoil, category, message):
         for w in caught
     )
     assert str(caught[0].message) in added.settings["notes"]["new"]
+
+
+def test_one_forecast_that_looked_ahead_hides_no_other_and_marks_its_combination():
+    with pytest.warns(LookAheadWarning):
+        first = run().add({"first": run().actual}).combine()
+    with pytest.warns(LookAheadWarning, match="'second'"):
+        first.add({"second": run().actual * 1.01})
+    mixed = first.select(["HAR", "mean"])
+    for table in mixed.summary(n_draws=10), mixed.subperiods(), mixed.pairwise().pvalue:
+        assert table.attrs["note"].count("'first' is too good") == 1
+    assert "note" not in first.select(["HAR", "log"]).subperiods().attrs
+
+
+def test_days_left_out_are_noted_once_and_for_every_model():
+    own = run().forecasts
+    with pytest.warns(MissingDataWarning, match="'a', 'b' lack 7 of the 595") as caught:
+        fewer = run().add({"a": own["HAR"][3:], "b": own["log"][:-4], "c": own["log"]})
+    assert len(caught) == 1
+    for result in fewer, fewer.select("HAR"):
+        assert result.subperiods().attrs["note"] == str(caught[0].message)
 
 
 @pytest.mark.parametrize("horizon", [1, 5, 22])

@@ -36,6 +36,11 @@ def test_the_table_across_horizons_keeps_each_horizons_notes():
     late = single(horizon=5)
     late.settings["notes"] = {"good": ["It looks shifted."]}
     assert "It looks shifted." in repr(horizon_table([single(), late], n_draws=10))
+    early = single()
+    early.settings["notes"] = {"good": ["It looks shifted.", "It is short."]}
+    assert (
+        horizon_table([early, late], n_draws=10).attrs["note"] == "It looks shifted. It is short."
+    )
 
 
 @pytest.mark.parametrize("result", [single(horizon=5), PANEL])

@@ -36,6 +36,14 @@ def test_a_loss_at_one_horizon_spoils_only_the_uniform_test():
     assert multi_horizon_test(Y, GOOD, GOOD).pvalue == 1
 
 
+def test_horizons_named_in_words_are_not_taken_for_short_ones():
+    named = [one.add_prefix("h") for one in (Y, BAD, GOOD)]
+    with pytest.raises(ValueError, match="pass the longest horizon="):
+        multi_horizon_test(*named)
+    expected = multi_horizon_test(Y, BAD, GOOD, n_draws=50)
+    assert multi_horizon_test(*named, horizon=5, n_draws=50) == expected
+
+
 def test_bad_arguments_are_refused():
     with pytest.raises(ValueError, match="same horizons"):
         multi_horizon_test(Y, BAD, GOOD[[1, 5]])

@@ -161,6 +161,28 @@ def test_awkward_data_give_sound_forecasts(kind):
             assert rv.min() / 2 < forecast < 2 * rv.max()
 
 
+def test_realized_garch_does_not_carry_a_trend_on_without_end():
+    rng, days = np.random.default_rng(0), np.arange(750)
+    variance = np.exp(-np.minimum(days, 500) / 400)
+    noise, z = rng.normal(size=(2, 750))
+    X = pd.DataFrame({"rv": variance * np.exp(noise / 2), "ret": np.sqrt(variance) * z})
+    with pytest.warns(ConvergenceWarning, match="typical parameters"):
+        model = RealizedGARCHRegressor().fit(X[:500])
+    # The variance is flat from day 500, and so must the forecasts be.
+    forecasts = model.predict(X)
+    assert forecasts[-100:].mean() == pytest.approx(forecasts[520:620].mean(), rel=0.1)
+
+
+def test_realized_garch_follows_boeing_out_of_its_calm(data_dir):
+    files = {"rv": "dow30_rv5.csv.gz", "ret": "dow30_ret.csv.gz"}
+    X = pd.DataFrame(
+        {k: pd.read_csv(data_dir / "daily" / f, index_col=0)["BA"] for k, f in files.items()}
+    ).loc["2016":"2019"]
+    with pytest.warns(ConvergenceWarning):
+        model = RealizedGARCHRegressor().fit(X[:500])
+    assert model.predict(X)[500:750].mean() == pytest.approx(X["rv"][501:751].mean(), rel=0.4)
+
+
 @both
 def test_mistakes_are_named(daily, kind, monkeypatch):
     with pytest.raises(ValueError, match="daily returns 'ret'"):
