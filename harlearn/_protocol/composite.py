@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from functools import cache
+from inspect import signature
+from typing import Any, TypeVar
 
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
@@ -12,6 +14,9 @@ from sklearn.utils import get_tags
 from .._schema.columns import without_bad_values
 from .._schema.panel import Panel
 from .tags import ForecastTags, has_tags, tags_of
+
+Part = TypeVar("Part")
+_signature = cache(signature)
 
 
 def is_estimator(value: Any) -> bool:
@@ -42,6 +47,12 @@ def map_estimators(value: Any, function: Callable[[Any], Any]) -> Any:
 def parameters(estimator: Any) -> dict[str, Any]:
     """Return an estimator's own parameters; none if it does not tell them."""
     return estimator.get_params(deep=False) if hasattr(estimator, "get_params") else {}
+
+
+def part_of(kind: type[Part], whole: Any, **settings: Any) -> Part:
+    """Build an estimator with another's parameters of the same names, and some of its own."""
+    names = [name for name in _signature(kind).parameters if hasattr(whole, name)]
+    return kind(**{name: getattr(whole, name) for name in names} | settings)
 
 
 def paths(estimator: Any) -> Iterator[list[Any]]:

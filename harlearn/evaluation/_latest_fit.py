@@ -16,7 +16,14 @@ from .._protocol.composite import aimed_at, all_tags, parameters, parts, paths, 
 from .._protocol.purging import purging_once, without_overlap
 from .._protocol.tags import tags_of
 from .._schema.panel import Cells, Panel, take_rows
-from .._utils.bands import RECENT_DAYS, around, band_levels, ratio_quantiles, scenario_ratios
+from .._utils.bands import (
+    RECENT_DAYS,
+    around,
+    band_levels,
+    ratio_quantiles,
+    scenario_ratios,
+    scenarios,
+)
 from .._utils.checks import collected_warnings
 from ..features._targets import future_on_own_days
 from ._outcomes import BacktestData
@@ -159,10 +166,13 @@ def _held_out(
 def _latest_band(
     forecasts: np.ndarray, y: np.ndarray, horizon: int, coverage: float
 ) -> list[float]:
-    """Give the last forecast and its band, from the ratios of the outcomes to the earlier ones."""
+    """Give the last forecast and its band, from past ratios, or errors if the target is signed."""
     point, past = forecasts[-1:], np.flatnonzero(~np.isnan(y + forecasts))
-    past = past[past >= WARM_UP - 1][-RECENT_DAYS:]
+    past, levels = past[past >= WARM_UP - 1][-RECENT_DAYS:], band_levels(coverage)
     if not np.isfinite(point[0]) or not len(past):
         raise ValueError("Too few days, or missing inputs, leave no forecast with a band.")
-    ratios = scenario_ratios(y[past], forecasts[past], horizon)
-    return [point[0], *around(point, ratio_quantiles(point, ratios, band_levels(coverage)))[0]]
+    if np.nanmin(y) < 0:
+        band = point[:, None] + np.quantile(scenarios((y - forecasts)[past], horizon), levels)
+    else:
+        band = ratio_quantiles(point, scenario_ratios(y[past], forecasts[past], horizon), levels)
+    return [point[0], *around(point, band)[0]]

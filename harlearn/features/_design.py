@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Generic, NamedTuple, Protocol, TypeVar, overload
+from typing import Any, Generic, NamedTuple, TypeVar, overload
 
 import numpy as np
 
@@ -80,6 +80,10 @@ class DesignBuilder:
         self.columns.aim_at(self.column)
         self.zeros = [np.flatnonzero(zero)]
         self._start_terms()
+
+    def other_assets(self) -> list[int]:
+        """List the variance columns of the assets besides the target."""
+        return [column for column in self.columns.assets(self.column) if column != self.column]
 
     def add_variant(
         self,
@@ -243,31 +247,6 @@ def refuse_negative(panel: Panel, label: str, values: np.ndarray, needed_by: str
     if (negative := values < 0).any():
         series = Panel(values[:, None], panel.index, [label])
         raise ValueError(bad_value(series, int(negative.argmax()), 0, needed_by))
-
-
-class HARParameters(Protocol):
-    """The parameters that ``HARFeatures`` and ``HARRegressor`` share."""
-
-    target: str | int | None
-    lags: Sequence[int]
-    horizon: int
-    variant: str
-    scale: str
-    columns: Mapping[str, str | int] | None
-    exog: Sequence[str | int] | str | None
-    exog_lags: Sequence[int] | None
-    exog_scale: str | None
-    quarticity_lags: Sequence[int] | None
-
-
-def har_design(estimator: HARParameters, panel: Panel) -> Design[None]:
-    """Build the terms that an estimator's parameters describe."""
-    builder = DesignBuilder(panel, estimator.target, estimator.scale, estimator.columns)
-    lags, variant = estimator.lags, estimator.variant
-    if np.shape(lags) != (0,) or estimator.exog is None or variant != "har":
-        builder.add_variant(variant, lags, estimator.horizon, None, estimator.quarticity_lags)
-    builder.add_exog(estimator.exog, estimator.exog_lags, estimator.exog_scale)
-    return builder.build()
 
 
 class CrossSection(NamedTuple):

@@ -14,7 +14,7 @@ from .._protocol.tags import ForecastTags
 from .._schema.columns import Columns
 from .._schema.panel import Cells, Panel, as_indexed, as_panel
 from .._utils.checks import check_int
-from ._design import Design, har_design
+from ._design import Design, DesignBuilder
 from ._history import join
 from ._transformer import TermTransformer
 
@@ -166,6 +166,11 @@ class HARFeatures(TermTransformer):
         tags.keeps_cells = True
         return tags
 
-    def _design(self, panel: Panel) -> Design:
+    def _design(self, panel: Panel) -> Design[None]:
         check_int("horizon", self.horizon)
-        return har_design(self, panel)
+        builder = DesignBuilder(panel, self.target, self.scale, self.columns)
+        lags, variant = self.lags, self.variant
+        if np.shape(lags) != (0,) or self.exog is None or variant != "har":
+            builder.add_variant(variant, lags, self.horizon, None, self.quarticity_lags)
+        builder.add_exog(self.exog, self.exog_lags, self.exog_scale)
+        return builder.build()

@@ -10,14 +10,15 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
+from .._protocol.composite import part_of
 from .._schema.panel import Panel
 from ..features._design import Design
 from ..features._targets import Window
-from ..selection._cascade import Cascade, ClusterFeatures, cascade_design
+from ..selection._cascade import Cascade, ClusterFeatures
 from ._base import BaseHAR
 from ._fit import Fit, linear_fit
 from ._forecaster import Forecaster
-from ._pipelines import part, pipeline
+from ._pipelines import pipeline
 from ._summary import ModelSummary, summarise
 
 
@@ -171,15 +172,16 @@ class ClusterHAR(BaseHAR):
 
     def to_pipeline(self) -> Pipeline:
         """Return the unfitted ``ClusterFeatures`` and ``HARRegressor`` that equal the model."""
-        return pipeline(self, part(ClusterFeatures, self))
+        return pipeline(self, part_of(ClusterFeatures, self))
 
     def _design(self, panel: Panel) -> Design:
-        return cascade_design(self, panel)
+        return part_of(ClusterFeatures, self)._design(panel)
 
     def _fit_window(
         self, design: Design, window: Window, previous: Fit[Cascade] | None
     ) -> Fit[Cascade]:
-        cascade = Cascade.select(self, design, window) if previous is None else previous.choice
+        features = part_of(ClusterFeatures, self)
+        cascade = features._cluster(design, window) if previous is None else previous.choice
         sample = cascade.sample(design, window)
         return linear_fit(sample, selections=cascade.record(), choice=cascade)
 

@@ -7,17 +7,18 @@ from typing import Any
 
 from sklearn.pipeline import Pipeline
 
+from .._protocol.composite import part_of
 from .._schema.panel import Panel
 from .._utils.checks import check_option, warn
 from ..exceptions import ModelWarning
 from ..features._design import Design
 from ..features._targets import Window
 from ..features._variants import VARIANTS, check_lags, lags_of
-from ..selection._cross_section import CrossSectionSelector, cross_section_design
+from ..selection._cross_section import CrossSectionSelector
 from ..selection._term_lasso import BlockLassoCV, Shrunk, chosen_assets
 from ._fit import Fit
 from ._lasso import PenalisedHAR
-from ._pipelines import part, pipeline
+from ._pipelines import pipeline
 
 
 class CrossSectionHAR(PenalisedHAR):
@@ -134,12 +135,12 @@ class CrossSectionHAR(PenalisedHAR):
             )
         lags = check_lags("lags", self.lags)
         own = sum(len(lags_of(group, lags, self.horizon)) for group in VARIANTS[self.variant])
-        lasso = part(BlockLassoCV, self, gap=self.horizon + lags[-1], n_first=own)
-        terms = part(CrossSectionSelector, self, penalty=None, keep_target=True)
+        lasso = part_of(BlockLassoCV, self, gap=self.horizon + lags[-1], n_first=own)
+        terms = part_of(CrossSectionSelector, self, penalty=None, keep_target=True)
         return pipeline(self, terms, estimator=lasso)
 
     def _design(self, panel: Panel) -> Design:
-        return cross_section_design(self, panel, self.horizon)
+        return part_of(CrossSectionSelector, self)._design(panel)
 
     def _fit_window(self, design: Design, window: Window, previous: Fit | None) -> Fit[Shrunk]:
         fit = super()._fit_window(design, window, previous)

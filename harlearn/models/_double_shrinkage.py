@@ -10,17 +10,16 @@ from typing import Any
 import numpy as np
 from sklearn.pipeline import Pipeline
 
+from .._protocol.composite import part_of
 from .._protocol.rolling import FoldResults
 from .._protocol.tags import ForecastTags, Target
 from .._schema.panel import Panel
 from .._utils.checks import check_int, check_option
 from ..features._design import Design
-from ..features._sample import take_sample
 from ..features._targets import Window, training_window
 from ..measures import TruncatedVariance
-from ..selection._assets import SELECTORS, AssetSelector, Selected, asset_design, select_assets
+from ..selection._assets import SELECTORS, AssetSelector, Selected
 from ..selection._components import Decomposition, Extractor, FactorMemory, factor_names
-from ..selection._problem import LEAST_ROWS
 from ..selection._returns import locate, read_returns, truncated_panel
 from ..selection._subsets import (
     MOST_SHARE_FACTORS,
@@ -28,14 +27,13 @@ from ..selection._subsets import (
     Factors,
     FactorSubsetSelector,
     check_subsets,
-    subset_design,
 )
 from ..selection._term_lasso import selection
 from ..selection._volatility_factors import VolatilityFactors
 from ._base import BaseHAR
 from ._fit import Fit
 from ._methods import METHODS
-from ._pipelines import part, pipeline
+from ._pipelines import pipeline
 from ._rolling import RollingWindows
 
 _PAPERS_FACTORS = 6
@@ -190,17 +188,21 @@ class DoubleShrinkageHAR(BaseHAR):
 
     def to_pipeline(self) -> Pipeline:
         """Return the unfitted steps that give these forecasts: assets, factors, subset and HAR."""
-        of_returns, most = self.source == "returns", {"max_factors": self._most_factors}
-        # A position means another asset once step one has chosen.
-        target = self.target if isinstance(self.target, str) else None
         daily = TruncatedVariance(threshold=self.threshold)
-        if of_returns:
-            daily = part(VolatilityFactors, self, target=target, **most)
-        rules = {"factor_selection": self._factor_rule, **most}
-        mixing = None if of_returns else self.decomposition
-        subset = part(FactorSubsetSelector, self, target=0, decomposition=mixing, **rules)
-        assets = part(AssetSelector, self, penalty=self.selector)
-        return pipeline(self, assets, daily, subset, lags=self.lags)
+        if self.source == "returns":
+            # A position means another asset once step one has chosen.
+            target = self.target if isinstance(self.target, str) else None
+            daily = part_of(VolatilityFactors, self, target=target, max_factors=self._most_factors)
+        return pipeline(self, self._asset_step(), daily, self._subset_step(), lags=self.lags)
+
+    def _asset_step(self) -> AssetSelector:
+        return part_of(AssetSelector, self, penalty=self.selector)
+
+    def _subset_step(self) -> FactorSubsetSelector:
+        rule = "all" if self.decomposition is None else self.factor_selection
+        mixing = None if self.source == "returns" else self.decomposition
+        own = {"factor_selection": rule, "decomposition": mixing, "max_factors": self._most_factors}
+        return part_of(FactorSubsetSelector, self, target=0, **own)
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -233,9 +235,8 @@ class DoubleShrinkageHAR(BaseHAR):
     # From the day matrix to a small daily table: the target and the extra series.
 
     def _design(self, panel: Panel) -> Design:
-        if panel.intraday is not None:
-            return asset_design(self, panel)
-        return subset_design(self, panel, panel.labels[0])
+        step = self._subset_step() if panel.intraday is None else self._asset_step()
+        return step._design(panel)
 
     def _training_data(self, X: Any, y: Any, sample_weight: Any) -> tuple[Panel, Design, Window]:
         truncated = read_returns(self, X, reset=True)
@@ -254,9 +255,7 @@ class DoubleShrinkageHAR(BaseHAR):
         self, design: Design, window: Window, previous: _FactorSource | None
     ) -> _FactorSource:
         training = design.days.part(np.arange(window.start, window.stop))
-        selected = (
-            previous.selected if previous else select_assets(self, self.selector, design, window)
-        )
+        selected = previous.selected if previous else self._asset_step()._select(design, window)
         assets = selected.columns
         labels = [design.days.labels[column] for column in (design.column, *assets)]
         extractor = None
@@ -271,13 +270,8 @@ class DoubleShrinkageHAR(BaseHAR):
     def _fit_window(
         self, design: Design[_FactorSource], window: Window, previous: Fit | None
     ) -> Fit[Factors]:
-        sample, own = take_sample(design, window, least=LEAST_ROWS), len(self.lags)
-        if self.source == "returns" or self.decomposition is None:
-            training = replace(design, days=design.days.part(np.arange(window.start, window.stop)))
-            factors = Factors.given(training, sample, own, design.prepared.total)
-        else:
-            factors = Factors.extracted(self, sample, self._most_factors)
-        factors = factors.chosen(self, self._factor_rule, sample, window.horizon)
+        sample, factors = self._subset_step()._chosen(design, window, design.prepared.total)
+        own = len(self.lags)
         window.rows(sample.rows[0], own + len(factors.numbers) + 2)
         sample.x, selections = self._mixed(sample.x, factors), {}
         if self.decomposition is not None:
@@ -286,10 +280,6 @@ class DoubleShrinkageHAR(BaseHAR):
         fit = METHODS[self.method](sample, self.scale)
         fit.selections, fit.choice = selections, factors
         return fit
-
-    @property
-    def _factor_rule(self) -> str:
-        return "all" if self.decomposition is None else self.factor_selection
 
     def _mixed(self, x: np.ndarray, factors: Factors) -> np.ndarray:
         return np.hstack([x[:, : len(self.lags)], factors.of(x[:, len(self.lags) :])])

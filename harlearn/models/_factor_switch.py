@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 from sklearn.pipeline import Pipeline
 
+from .._protocol.composite import part_of
 from .._protocol.rolling import FoldResults, NamedArray, statistics
 from .._schema.panel import Panel
 from .._utils.checks import warn
@@ -16,19 +17,11 @@ from ..features._design import Design
 from ..features._sample import Sample
 from ..features._targets import Window
 from ..features._terms import Terms, from_scale
-from ..selection._factors import (
-    FactorSelector,
-    factor_design,
-    first_rows,
-    least_rows,
-    score_table,
-    select_in_window,
-    select_in_windows,
-)
+from ..selection._factors import FactorSelector, first_rows, score_table
 from ..selection._forward import term_columns
 from ._base import BaseHAR
 from ._fit import Fit, linear_fit
-from ._pipelines import part, pipeline
+from ._pipelines import pipeline
 from ._rolling import RollingWindows, filter_folds, refit_pending
 
 
@@ -122,8 +115,10 @@ class FactorSwitchHAR(BaseHAR):
 
     def to_pipeline(self) -> Pipeline:
         """Return the unfitted ``FactorSelector`` and ``HARRegressor`` that give these forecasts."""
-        selector = part(FactorSelector, self, keep_target=True)
-        return pipeline(self, selector, exog_lags=self.lags, exog_scale=None)
+        return pipeline(self, self._selector(), exog_lags=self.lags, exog_scale=None)
+
+    def _selector(self) -> FactorSelector:
+        return part_of(FactorSelector, self, keep_target=True)
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -135,12 +130,12 @@ class FactorSwitchHAR(BaseHAR):
             )
 
     def _design(self, panel: Panel) -> Design[Terms]:
-        return factor_design(self, panel)
+        return self._selector()._design(panel)
 
     def _fit_window(
         self, design: Design[Terms], window: Window, previous: Fit | None
     ) -> Fit[np.ndarray]:
-        rows, factors, scores = select_in_window(self, design, window)
+        rows, factors, scores = self._selector()._select(design, window)
         columns, y = term_columns(factors.values[0], len(self.lags)), window.y[rows]
         x = np.hstack([design.terms.values[rows], design.prepared.values[rows[:, None], columns]])
         names = self._term_names(design, factors.values.shape[1])
@@ -169,10 +164,10 @@ class FactorSwitchHAR(BaseHAR):
             return self._roll_least_squares(design, schedule)
         first, eligible = first_rows(design, schedule.start, schedule.stop)
         samples = schedule.samples(first)
-        if samples.count.min() < least_rows(self, design):
+        if samples.count.min() < self._selector()._least_rows(design):
             return self._fit_each(design, schedule)
         bounds = np.column_stack([samples.low, samples.high])
-        forward = select_in_windows(self, design, schedule.y, samples.rows, bounds, eligible)
+        forward = self._selector()._forward(design, schedule.y, samples.rows, bounds, eligible)
         fold, origins, steps = schedule.fold, schedule.origins, forward.chosen.shape[1]
         factors = design.prepared.values[
             origins[:, None], term_columns(forward.chosen, len(self.lags))[fold]

@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from .._protocol.composite import part_of
 from .._protocol.rolling import FoldResults
 from .._protocol.tags import ForecastTags
 from .._schema.panel import Panel
 from .._utils.checks import check_option
-from ..features._design import Design, har_design
+from ..features._design import Design
+from ..features._har_features import HARFeatures
 from ..features._sample import take_sample
 from ..features._targets import Window, after_warm_up
 from ._fit import Fit
@@ -163,7 +165,7 @@ class HARRegressor(LearnerHAR):
             raise ValueError(f"Give either estimator or method={self.method!r}, not both.")
 
     def _design(self, panel: Panel) -> Design:
-        return har_design(self, panel)
+        return part_of(HARFeatures, self)._design(panel)
 
     def _training_data(self, X: Any, y: Any, sample_weight: Any) -> tuple[Panel, Design, Window]:
         panel, design, window = super()._training_data(X, y, sample_weight)

@@ -2,21 +2,13 @@
 
 from __future__ import annotations
 
-from inspect import signature
 from typing import Any
 
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline, make_pipeline
 
+from .._protocol.composite import part_of
 from ._har import HARRegressor
-
-
-def part(kind: type, model: Any, **settings: Any) -> Any:
-    """Build an estimator with the model's parameters of the same names, and some of its own."""
-    own = clone(model).get_params(deep=False)
-    return kind(
-        **{name: own[name] for name in signature(kind).parameters if name in own} | settings
-    )
 
 
 def pipeline(model: Any, *steps: Any, **settings: Any) -> Pipeline:
@@ -29,4 +21,5 @@ def pipeline(model: Any, *steps: Any, **settings: Any) -> Pipeline:
         )
     plain = {"target": 0, "variant": "har", "columns": None, "scale": model.scale}
     regressors = {"lags": (), "exog": "all", "exog_scale": "level"}
-    return make_pipeline(*steps, part(HARRegressor, model, **plain | regressors | settings))
+    last = part_of(HARRegressor, model, **plain | regressors | settings)
+    return clone(make_pipeline(*steps, last))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from .._protocol.rolling import NamedArray
 from .._protocol.tags import ForecastTags, Target
 from .._schema.day_matrix import is_day_matrix
 from .._schema.headers import flat_labels
-from .._schema.panel import Panel, as_frame, as_panel
+from .._schema.panel import Panel, as_panel
 from .._utils.checks import check_int, check_option
 from ..features._design import Design, DesignBuilder
 from ..features._sample import take_sample
@@ -26,18 +26,6 @@ from ._returns import locate, read_returns, truncated_panel
 from ._term_lasso import l1_ratios, selection
 
 SELECTORS = ("lasso", "elasticnet")
-
-
-class AssetParameters(Protocol):
-    """The parameters that the selector and ``DoubleShrinkageHAR`` share."""
-
-    target: str | int | None
-    lags: Sequence[int]
-    scale: str
-    l1_ratio: float | Sequence[float] | None
-    cv: Any
-    rule: str
-    n_alphas: int
 
 
 class Selected(NamedTuple):
@@ -53,38 +41,49 @@ class Selected(NamedTuple):
         return selection(names, np.searchsorted(design.prepared, self.columns))
 
 
-def asset_design(settings: AssetParameters, panel: Panel) -> Design[np.ndarray]:
-    """Build the target's HAR terms and the others' daily values, and list those others."""
-    builder = DesignBuilder(panel, settings.target, settings.scale)
-    builder.add_variant("har", settings.lags, 1)
-    others = [
-        column for column in builder.columns.assets(builder.column) if column != builder.column
-    ]
-    for column in others:
-        builder.add_column(column, None)
-    return builder.build(np.array(others, dtype=int))
+class _KeepsColumns(DailyTransformer):
+    _columns: np.ndarray
+
+    def transform(self, X: Any) -> Any:
+        return self._labelled(self._read(X).values[:, self._columns], X)
 
 
-def select_assets(
-    settings: AssetParameters, penalty: str | None, design: Design[np.ndarray], window: Window
-) -> Selected:
-    """Run the penalised regression; without a penalty, keep every asset that has no long hole."""
-    if penalty is None:
-        training = design.days.part(np.arange(window.start, window.stop))
-        return Selected(other_assets(training, design.column))
-    sample, own = take_sample(design, window, least=LEAST_ROWS), len(settings.lags)
-    count = check_int("n_alphas", settings.n_alphas)
-    weights, grid = (sample.columns >= own).astype(float), np.linspace(1, 1 / count, count)
-    mixing = np.linspace(0.1, 1, 10) if settings.l1_ratio is None else settings.l1_ratio
-    ratios = l1_ratios(mixing) if penalty == "elasticnet" else [1.0]
-    cv = inner_split(settings.cv, window.horizon + max(settings.lags), len(sample.rows))
-    penalties = [ElasticNet(weights, ratio, grid) for ratio in ratios]
-    tuned = Problem.of_window(design, window, sample).tune(penalties, cv, settings.rule)
-    chosen = sample.columns[weights * tuned.coef != 0] - own
-    return Selected(design.prepared[chosen], tuned.alpha, tuned.penalty.l1_ratio)
+class _KeepsAssets(_KeepsColumns, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+    """Lets ``set_output`` act on daily panels only, as it would flatten a day matrix's columns."""
+
+    _assets: list[str]
+    scale: str
+
+    def transform(self, X: Any) -> Any:
+        """Keep the columns of the target and of the selected assets.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            Data of the kind that was fitted.
+
+        Returns
+        -------
+        DataFrame or ndarray
+        """
+        check_is_fitted(self)
+        output = X.iloc[:, self._places(X)] if is_day_matrix(X) else super().transform(X)
+        if isinstance(output, pd.DataFrame):
+            output.attrs = dict(getattr(X, "attrs", {}), target=self._assets[0], scale=self.scale)
+        return output
+
+    def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Any:
+        """Choose the assets, and keep their columns."""
+        return self.fit(X, y, **fit_params).transform(X)
+
+    def _places(self, X: pd.DataFrame) -> np.ndarray:
+        """Find the kept assets' columns in a day matrix."""
+        codes, assets = pd.factorize(X.columns.get_level_values(0))
+        chosen = locate(Panel(np.empty((0, len(assets))), names=list(assets)), self._assets)
+        return np.concatenate([np.flatnonzero(codes == asset) for asset in chosen])
 
 
-class AssetSelector(DailyTransformer):
+class AssetSelector(_KeepsAssets):
     r"""Keep the target, and the assets whose variance helps to forecast it.
 
     With :math:`W_t` the target's HAR terms, which are not penalised, and :math:`\chi_t` the other
@@ -184,11 +183,11 @@ class AssetSelector(DailyTransformer):
         check_option("penalty", self.penalty, (*SELECTORS, None))
         intraday = is_day_matrix(X)
         panel = read_returns(self, X, reset=True) if intraday else self._read_training(X, y)
-        design = asset_design(self, panel)
+        design = self._design(panel)
         window = training_window(
             design, panel, y, *selector_horizon(self.horizon, self.aggregate, y, X)
         )
-        selected = select_assets(self, self.penalty, design, window)
+        selected = self._select(design, window)
         self._selections = {"assets": selected.record(design)}
         self.selected_assets_ = self._selections["assets"].chosen()
         self.alpha_, self.l1_ratio_ = selected.alpha, selected.l1_ratio
@@ -199,34 +198,29 @@ class AssetSelector(DailyTransformer):
         self._remember(panel.part(np.arange(0)))
         return self
 
-    def transform(self, X: Any) -> Any:
-        """Keep the columns of the target and of the selected assets.
+    def _design(self, panel: Panel) -> Design[np.ndarray]:
+        """Build the target's HAR terms and the others' daily values, and list those others."""
+        builder = DesignBuilder(panel, self.target, self.scale)
+        builder.add_variant("har", self.lags, 1)
+        for column in (others := builder.other_assets()):
+            builder.add_column(column, None)
+        return builder.build(np.array(others, dtype=int))
 
-        Parameters
-        ----------
-        X : DataFrame or array
-            Data of the kind that was fitted.
-
-        Returns
-        -------
-        DataFrame or ndarray
-        """
-        check_is_fitted(self)
-        if is_day_matrix(X):
-            output = X.iloc[:, self._places(X)]
-        else:
-            values = self._read(X).values[:, self._columns]
-            if not isinstance(as_frame(X), pd.DataFrame):
-                return values
-            output = self._labelled(values, X)
-        output.attrs = {**getattr(X, "attrs", {}), "target": self._assets[0], "scale": self.scale}
-        return output
-
-    def _places(self, X: pd.DataFrame) -> np.ndarray:
-        """Find the kept assets' columns in a day matrix."""
-        codes, assets = pd.factorize(X.columns.get_level_values(0))
-        chosen = locate(Panel(np.empty((0, len(assets))), names=list(assets)), self._assets)
-        return np.concatenate([np.flatnonzero(codes == asset) for asset in chosen])
+    def _select(self, design: Design[np.ndarray], window: Window) -> Selected:
+        """Run the penalised regression; without a penalty, keep each asset with no long hole."""
+        if self.penalty is None:
+            training = design.days.part(np.arange(window.start, window.stop))
+            return Selected(other_assets(training, design.column))
+        sample, own = take_sample(design, window, least=LEAST_ROWS), len(self.lags)
+        count = check_int("n_alphas", self.n_alphas)
+        weights, grid = (sample.columns >= own).astype(float), np.linspace(1, 1 / count, count)
+        mixing = np.linspace(0.1, 1, 10) if self.l1_ratio is None else self.l1_ratio
+        ratios = l1_ratios(mixing) if self.penalty == "elasticnet" else [1.0]
+        cv = inner_split(self.cv, window.horizon + max(self.lags), len(sample.rows))
+        penalties = [ElasticNet(weights, ratio, grid) for ratio in ratios]
+        tuned = Problem.of_window(design, window, sample).tune(penalties, cv, self.rule)
+        chosen = sample.columns[weights * tuned.coef != 0] - own
+        return Selected(design.prepared[chosen], tuned.alpha, tuned.penalty.l1_ratio)
 
     def __harlearn_tags__(self) -> ForecastTags:
         tags = super().__harlearn_tags__()

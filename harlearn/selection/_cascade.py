@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._protocol.composite import part_of
 from .._protocol.rolling import NamedArray
 from .._schema.panel import Panel
 from .._utils.checks import check_int, check_option
@@ -16,35 +17,9 @@ from ..features._targets import Window
 from ..features._terms import from_scale, to_scale
 from ..features._transformer import TermSelector
 from ..features._variants import VARIANTS, har_lags
-from ._cluster_group_lasso import ClusterParameters, select_clusters
+from ._cluster_group_lasso import ClusterGroupLasso
 from ._problem import LEAST_ROWS, Problem
 from ._term_lasso import selection
-
-
-class CascadeParameters(ClusterParameters, Protocol):
-    """The parameters that ``ClusterFeatures`` and ``ClusterHAR`` share."""
-
-    target: str | int | None
-    max_lag: int
-    daily_lags: int
-    variant: str
-    scale: str
-    columns: Mapping[str, str | int] | None
-    fallback: str | None
-
-
-def cascade_design(settings: CascadeParameters, panel: Panel) -> Design:
-    """Build every single lag, followed by the variant's jump."""
-    check_option("variant", settings.variant, ("har", "har-tcj", "har-j", "char"))
-    check_option("fallback", settings.fallback, ("har", None))
-    check_int("daily_lags", settings.daily_lags, 0)
-    builder = DesignBuilder(panel, settings.target, settings.scale, settings.columns)
-    main, *jumps = VARIANTS[settings.variant]
-    lags = range(1, check_int("max_lag", settings.max_lag) + 1)
-    builder.add_measure(main.measure, lags, "lagged", builder.column)
-    for group in jumps:
-        builder.add_measure(group.measure, [1], group.kind, builder.column)
-    return builder.build()
 
 
 class Cascade(NamedTuple):
@@ -57,23 +32,6 @@ class Cascade(NamedTuple):
     alpha: float
     # No cluster was kept, and the components are HAR's averages.
     is_har: bool = False
-
-    @staticmethod
-    def select(settings: CascadeParameters, design: Design, window: Window) -> Cascade:
-        """Cluster a window's lags, and keep the clusters that the group lasso does."""
-        most, none = settings.max_lag, np.arange(0)
-        sample = take_sample(design, window, np.arange(most), LEAST_ROWS)
-        problem = Problem.of_window(design, window, sample)
-        labels, kept, _, tuned = select_clusters(settings, problem, window.horizon + most)
-        if settings.fallback and not len(kept):
-            averages = [np.arange(lag) for lag in har_lags(most)]
-            return Cascade(labels, none, none, averages, tuned.alpha, True)
-        unions = [np.flatnonzero(np.isin(labels, kept[:count])) for count in range(len(kept) + 1)]
-        # A union adds something only if its newest cluster reaches beyond the daily lags.
-        beyond = np.diff([np.count_nonzero(union >= settings.daily_lags) for union in unions])
-        components = [union for union, new in zip(unions[1:], beyond, strict=True) if new]
-        daily = np.arange(min(settings.daily_lags, most))
-        return Cascade(labels, unions[-1], daily, components, tuned.alpha)
 
     def sample(self, design: Design, window: Window) -> Sample:
         """Read a window's regression on these regressors."""
@@ -165,10 +123,37 @@ class ClusterFeatures(TermSelector):
         self.fallback = fallback
 
     def _design(self, panel: Panel) -> Design:
-        return cascade_design(self, panel)
+        """Build every single lag, followed by the variant's jump."""
+        check_option("variant", self.variant, ("har", "har-tcj", "har-j", "char"))
+        check_option("fallback", self.fallback, ("har", None))
+        check_int("daily_lags", self.daily_lags, 0)
+        builder = DesignBuilder(panel, self.target, self.scale, self.columns)
+        main, *jumps = VARIANTS[self.variant]
+        lags = range(1, check_int("max_lag", self.max_lag) + 1)
+        builder.add_measure(main.measure, lags, "lagged", builder.column)
+        for group in jumps:
+            builder.add_measure(group.measure, [1], group.kind, builder.column)
+        return builder.build()
+
+    def _cluster(self, design: Design, window: Window) -> Cascade:
+        """Cluster a window's lags, and keep the clusters that the group lasso does."""
+        most, none = self.max_lag, np.arange(0)
+        sample = take_sample(design, window, np.arange(most), LEAST_ROWS)
+        problem = Problem.of_window(design, window, sample)
+        lasso = part_of(ClusterGroupLasso, self)._select(problem, window.horizon + most)
+        labels, kept = lasso.labels_, lasso.selected_clusters_
+        if self.fallback and not len(kept):
+            averages = [np.arange(lag) for lag in har_lags(most)]
+            return Cascade(labels, none, none, averages, lasso.alpha_, True)
+        unions = [np.flatnonzero(np.isin(labels, kept[:count])) for count in range(len(kept) + 1)]
+        # A union adds something only if its newest cluster reaches beyond the daily lags.
+        beyond = np.diff([np.count_nonzero(union >= self.daily_lags) for union in unions])
+        components = [union for union, new in zip(unions[1:], beyond, strict=True) if new]
+        daily = np.arange(min(self.daily_lags, most))
+        return Cascade(labels, unions[-1], daily, components, lasso.alpha_)
 
     def _select(self, design: Design, window: Window) -> tuple[list[str], np.ndarray]:
-        self._cascade = cascade = Cascade.select(self, design, window)
+        self._cascade = cascade = self._cluster(design, window)
         cascade.describe(self)
         self._selections, sample = cascade.record(), cascade.sample(design, window)
         return sample.names, sample.rows

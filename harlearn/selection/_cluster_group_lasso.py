@@ -2,59 +2,23 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple, Protocol
+from typing import Any
 
 import numpy as np
-import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._protocol.composite import part_of
 from .._protocol.tags import ForecastTags
 from .._utils.checks import check_int, check_option
 from ..features._targets import Window, selector_horizon
-from ._clustering import Tree, cluster_count, cut
+from ._clustering import Tree, VariableClustering, cluster_count
 from ._penalties import GroupLasso
-from ._problem import LEAST_ROWS, Problem, Tuned, inner_split
+from ._problem import LEAST_ROWS, Problem, inner_split
 
 _SMALLEST_SHARE = 1e-3
-
-
-class ClusterParameters(Protocol):
-    """The parameters that the selector and ``ClusterHAR`` share."""
-
-    n_clusters: int | str
-    max_clusters: int | None
-    cv: Any
-    rule: str
-    n_alphas: int
-    solver: str
-    random_state: Any
-
-
-class Clusters(NamedTuple):
-    """Each column's cluster, the clusters kept, and the group-lasso fit."""
-
-    labels: np.ndarray
-    selected: np.ndarray
-    stability: pd.Series | None
-    tuned: Tuned
-
-
-def select_clusters(settings: ClusterParameters, problem: Problem, gap: int) -> Clusters:
-    """Run the cluster group lasso."""
-    check_option("solver", settings.solver, ("gram", "group-lasso"))
-    if settings.n_clusters == "stability":
-        tree, x = Tree(problem.gram), problem.terms()
-    else:
-        # The last merges are the dearest, and lie beyond the cut.
-        tree, x = Tree(problem.gram, cluster_count(settings.n_clusters)), None
-    labels, curve = cut(tree, x, settings.n_clusters, settings.max_clusters, settings.random_state)
-    grid = np.geomspace(1, _SMALLEST_SHARE, check_int("n_alphas", settings.n_alphas))
-    cv = inner_split(settings.cv, gap, len(problem.rows))
-    tuned = problem.tune([GroupLasso(labels, grid, settings.solver)], cv, settings.rule)
-    return Clusters(labels, np.unique(labels[tuned.coef != 0]), curve, tuned)
 
 
 class ClusterGroupLasso(SelectorMixin, BaseEstimator):
@@ -150,10 +114,23 @@ class ClusterGroupLasso(SelectorMixin, BaseEstimator):
         x, y = validate_data(self, X, y, dtype=float, y_numeric=True)
         rows = Window(0, len(x), y.astype(float), horizon).rows(0, LEAST_ROWS)
         problem = Problem.of_rows(x[rows], y[rows])
-        clusters = select_clusters(self, problem, horizon + x.shape[1])
-        self.labels_, self.selected_clusters_ = clusters.labels, clusters.selected
-        self.coef_, self.alpha_ = problem.solution(clusters.tuned.coef).coef, clusters.tuned.alpha
-        self.linkage_, self.stability_ = Tree(problem.gram).linkage(), clusters.stability
+        self.linkage_ = Tree(problem.gram).linkage()
+        return self._select(problem, horizon + x.shape[1])
+
+    def _select(self, problem: Problem, gap: int) -> ClusterGroupLasso:
+        """Run the cluster group lasso."""
+        check_option("solver", self.solver, ("gram", "group-lasso"))
+        if self.n_clusters == "stability":
+            tree, x = Tree(problem.gram), problem.terms()
+        else:
+            # The last merges are the dearest, and lie beyond the cut.
+            tree, x = Tree(problem.gram, cluster_count(self.n_clusters)), None
+        self.labels_, self.stability_ = part_of(VariableClustering, self)._cut(tree, x)
+        grid = np.geomspace(1, _SMALLEST_SHARE, check_int("n_alphas", self.n_alphas))
+        cv = inner_split(self.cv, gap, len(problem.rows))
+        tuned = problem.tune([GroupLasso(self.labels_, grid, self.solver)], cv, self.rule)
+        self.selected_clusters_ = np.unique(self.labels_[tuned.coef != 0])
+        self.coef_, self.alpha_ = problem.solution(tuned.coef).coef, tuned.alpha
         return self
 
     def __harlearn_tags__(self) -> ForecastTags:

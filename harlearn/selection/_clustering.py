@@ -85,23 +85,6 @@ def cluster_count(n_clusters: Any) -> int:
     return check_int("n_clusters, unless 'stability',", n_clusters)
 
 
-def cut(
-    tree: Tree,
-    x: Any,
-    n_clusters: int | str,
-    max_clusters: int | None,
-    random_state: Any,
-    n_resamples: int = 100,
-    block_size: int = 1,
-) -> tuple[np.ndarray, pd.Series | None]:
-    """Return the labels, and the stability curve if that chose the number of clusters."""
-    if n_clusters != "stability":
-        return tree.labels(cluster_count(n_clusters)), None
-    curve = stability_curve(tree, x, n_resamples, block_size, random_state)
-    most = None if max_clusters is None else check_int("max_clusters", max_clusters, 2)
-    return tree.labels(int(curve.loc[:most].idxmax()) if len(curve) else tree.width), curve
-
-
 class VariableClustering(BaseEstimator):
     r"""Cluster the columns by first-principal-component homogeneity (Chavent et al. 2012).
 
@@ -174,14 +157,15 @@ class VariableClustering(BaseEstimator):
         """
         x = validate_data(self, X, dtype=float, ensure_min_samples=2)
         tree = Tree(correlation(x))
-        self.labels_, self.stability_ = cut(
-            tree,
-            x,
-            self.n_clusters,
-            self.max_clusters,
-            self.random_state,
-            check_int("n_resamples", self.n_resamples),
-            check_int("block_size", self.block_size),
-        )
+        self.labels_, self.stability_ = self._cut(tree, x)
         self.n_clusters_, self.linkage_ = int(self.labels_.max()) + 1, tree.linkage()
         return self
+
+    def _cut(self, tree: Tree, x: Any) -> tuple[np.ndarray, pd.Series | None]:
+        """Return the labels, and the stability curve if that chose the number of clusters."""
+        draws = check_int("n_resamples", self.n_resamples), check_int("block_size", self.block_size)
+        if self.n_clusters != "stability":
+            return tree.labels(cluster_count(self.n_clusters)), None
+        curve, most = stability_curve(tree, x, *draws, self.random_state), self.max_clusters
+        most = None if most is None else check_int("max_clusters", most, 2)
+        return tree.labels(int(curve.loc[:most].idxmax()) if len(curve) else tree.width), curve

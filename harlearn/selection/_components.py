@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -17,15 +17,6 @@ _NEGLIGIBLE = 1e-12
 _REMEMBERED_SELECTIONS = 64
 
 
-class ComponentParameters(Protocol):
-    """The parameters that ``VolatilityFactors`` and ``DoubleShrinkageHAR`` share."""
-
-    l1_bound: float
-
-    @property
-    def decomposition(self) -> str | None: ...
-
-
 @dataclass(frozen=True)
 class Decomposition:
     """How many components to take, and how sparse; ``l1_bound`` is None for plain PCA."""
@@ -34,11 +25,10 @@ class Decomposition:
     l1_bound: float | None
 
     @staticmethod
-    def of(settings: ComponentParameters, *sizes: int) -> Decomposition:
+    def of(settings: Any, *sizes: int) -> Decomposition:
         """Read an estimator's parameters; there are no more components than any of ``sizes``."""
-        count = min(sizes)
         share = check_share("l1_bound", settings.l1_bound, zero=True, one=True)
-        return Decomposition(count, share if settings.decomposition == "spca" else None)
+        return Decomposition(min(sizes), share if settings.decomposition == "spca" else None)
 
     def loadings(self, grams: np.ndarray) -> np.ndarray:
         """Return unit loadings, (matrices, components, variables), largest entry positive."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -14,27 +14,6 @@ from ..features._targets import Window
 from ..features._transformer import TermSelector
 from ._problem import LEAST_ROWS
 from ._term_lasso import chosen_assets, own_terms, selection, shrink_terms
-
-
-class CrossSectionParameters(Protocol):
-    """The parameters of the terms, which the selector and the model share."""
-
-    target: str | int | None
-    variant: str
-    lags: Sequence[int]
-    scale: str
-    columns: Mapping[str, str | int] | None
-
-
-def cross_section_design(settings: CrossSectionParameters, panel: Panel, horizon: int) -> Design:
-    """Build a variant's terms for the target, and then for every other asset."""
-    builder = DesignBuilder(panel, settings.target, settings.scale, settings.columns)
-    others = [
-        column for column in builder.columns.assets(builder.column) if column != builder.column
-    ]
-    for column in builder.column, *others:
-        builder.add_variant(settings.variant, settings.lags, horizon, column)
-    return builder.build()
 
 
 class CrossSectionSelector(TermSelector):
@@ -130,7 +109,11 @@ class CrossSectionSelector(TermSelector):
         self.keep_target = keep_target
 
     def _design(self, panel: Panel) -> Design:
-        return cross_section_design(self, panel, self._timing[0])
+        """Build a variant's terms for the target, and then for every other asset."""
+        builder = DesignBuilder(panel, self.target, self.scale, self.columns)
+        for column in builder.column, *builder.other_assets():
+            builder.add_variant(self.variant, self.lags, self.horizon or self._timing[0], column)
+        return builder.build()
 
     def _select(self, design: Design, window: Window) -> tuple[list[str], np.ndarray]:
         if self.penalty is None:

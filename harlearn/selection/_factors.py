@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,43 +16,8 @@ from ..features._targets import Window, selector_horizon, training_window
 from ..features._terms import Terms
 from ..features._variants import check_lags
 from ._forward import LOSSES, Forward, forward_select
-from ._split import SplitTransformer
+from ._split import CommonVarianceSplit
 from ._term_lasso import selection
-
-
-class FactorParameters(Protocol):
-    """The parameters that the selector and ``FactorSwitchHAR`` share."""
-
-    target: str | int | None
-    factors: Sequence[str | int] | None
-    n_factors: int
-    selection_window: int
-    loss: str
-    common: str | int | None
-    lags: Sequence[int]
-
-
-def factor_design(settings: FactorParameters, panel: Panel) -> Design[Terms]:
-    """Build the common and idiosyncratic terms, and prepare the terms of all the factors."""
-    lags = check_lags("lags", settings.lags)
-    check_option("loss", settings.loss, LOSSES)
-    check_int("selection_window", settings.selection_window)
-    builder = DesignBuilder(panel, settings.target, "log")
-
-    def factor_terms() -> tuple[Terms, np.ndarray]:
-        known = len(builder.zeros)
-        for column in factors:
-            builder.add_column(column, lags)
-        zeros = np.concatenate([np.arange(0), *builder.zeros[known:]])
-        del builder.zeros[known:]
-        return builder.take_terms(), np.searchsorted(builder.rows, zeros)
-
-    wanted = check_int("n_factors", settings.n_factors, 0)
-    factors = sorted(builder.columns.several("factors", settings.factors)) if wanted else []
-    terms, zeros = builder.days.shared(("factors", tuple(factors), lags), factor_terms)
-    builder.zeros.append(builder.rows[zeros])
-    add_split(builder, common_variance(builder, settings.common, factors=settings.factors), lags)
-    return builder.build(terms)
 
 
 def first_rows(
@@ -68,54 +33,13 @@ def first_rows(
     return first, eligible
 
 
-def select_in_windows(
-    settings: FactorParameters,
-    design: Design[Terms],
-    y: np.ndarray,
-    rows: np.ndarray,
-    bounds: np.ndarray,
-    eligible: np.ndarray,
-) -> Forward:
-    """Run the forward selection in several windows."""
-    return forward_select(
-        design.terms.values,
-        design.prepared.values,
-        np.log(y),
-        rows,
-        bounds,
-        eligible,
-        n_factors=min(settings.n_factors, eligible.shape[1]),
-        selection_window=settings.selection_window,
-        loss=settings.loss,
-    )
-
-
-def least_rows(settings: FactorParameters, design: Design[Terms]) -> int:
-    """Count the rows that the largest regression needs."""
-    return (2 + min(settings.n_factors, len(design.prepared.labels))) * len(settings.lags) + 2
-
-
-def select_in_window(
-    settings: FactorParameters, design: Design[Terms], window: Window
-) -> tuple[np.ndarray, NamedArray, np.ndarray]:
-    """Return one window's regression rows, its factors, and each step's scores."""
-    first, eligible = first_rows(design, np.array([window.start]), np.array([window.stop]))
-    rows, names = window.rows(first[0], least_rows(settings, design)), design.prepared.labels
-    if not names:
-        return rows, selection(names, []), np.empty((0, 0))
-    forward = select_in_windows(
-        settings, design, window.y, rows, np.array([[0, len(rows)]]), eligible
-    )
-    return rows, selection(names, forward.chosen[forward.chosen >= 0]), forward.scores
-
-
 def score_table(scores: np.ndarray, names: list[str]) -> pd.DataFrame:
     """Label the scores by candidate and step."""
     steps = pd.RangeIndex(1, len(scores) + 1, name="step")
     return pd.DataFrame(scores.T, pd.Index(names, name="factor"), steps)
 
 
-class FactorSelector(SplitTransformer):
+class FactorSelector(CommonVarianceSplit):
     r"""Keep the factor variances that best explain a stock's recent variance.
 
     Each candidate joins the log HAR regression of :class:`harlearn.FactorSwitchHAR`, which OLS fits
@@ -207,14 +131,72 @@ class FactorSelector(SplitTransformer):
         self
         """
         panel = self._read_training(X, y)
-        design = factor_design(self, panel)
+        design = self._design(panel)
         window = training_window(
             design, panel, y, *selector_horizon(self.horizon, self.aggregate, y, X)
         )
-        rows, chosen, scores = select_in_window(self, design, window)
+        rows, chosen, scores = self._select(design, window)
         self._selections = {"factors": chosen}
         self.selected_factors_, self.scores_ = chosen.chosen(), score_table(scores, chosen.names)
         self._settle(panel, self.selected_factors_)
         if self.keep_target:
             self._record_warm_up(design, rows[0])
         return self
+
+    def _design(self, panel: Panel) -> Design[Terms]:
+        """Build the common and idiosyncratic terms, and prepare the terms of all the factors."""
+        lags = check_lags("lags", self.lags)
+        check_option("loss", self.loss, LOSSES)
+        check_int("selection_window", self.selection_window)
+        builder = DesignBuilder(panel, self.target, "log")
+
+        def factor_terms() -> tuple[Terms, np.ndarray]:
+            known = len(builder.zeros)
+            for column in factors:
+                builder.add_column(column, lags)
+            zeros = np.concatenate([np.arange(0), *builder.zeros[known:]])
+            del builder.zeros[known:]
+            return builder.take_terms(), np.searchsorted(builder.rows, zeros)
+
+        wanted = check_int("n_factors", self.n_factors, 0)
+        factors = sorted(builder.columns.several("factors", self.factors)) if wanted else []
+        terms, zeros = builder.days.shared(("factors", tuple(factors), lags), factor_terms)
+        builder.zeros.append(builder.rows[zeros])
+        add_split(builder, common_variance(builder, self.common, factors=self.factors), lags)
+        return builder.build(terms)
+
+    def _select(
+        self, design: Design[Terms], window: Window
+    ) -> tuple[np.ndarray, NamedArray, np.ndarray]:
+        """Return one window's regression rows, its factors, and each step's scores."""
+        first, eligible = first_rows(design, np.array([window.start]), np.array([window.stop]))
+        rows, names = window.rows(first[0], self._least_rows(design)), design.prepared.labels
+        if not names:
+            return rows, selection(names, []), np.empty((0, 0))
+        forward = self._forward(design, window.y, rows, np.array([[0, len(rows)]]), eligible)
+        return rows, selection(names, forward.chosen[forward.chosen >= 0]), forward.scores
+
+    def _forward(
+        self,
+        design: Design[Terms],
+        y: np.ndarray,
+        rows: np.ndarray,
+        bounds: np.ndarray,
+        eligible: np.ndarray,
+    ) -> Forward:
+        """Run the forward selection in several windows."""
+        return forward_select(
+            design.terms.values,
+            design.prepared.values,
+            np.log(y),
+            rows,
+            bounds,
+            eligible,
+            n_factors=min(self.n_factors, eligible.shape[1]),
+            selection_window=self.selection_window,
+            loss=self.loss,
+        )
+
+    def _least_rows(self, design: Design[Terms]) -> int:
+        """Count the rows that the largest regression needs."""
+        return (2 + min(self.n_factors, len(design.prepared.labels))) * len(self.lags) + 2

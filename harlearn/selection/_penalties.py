@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning as PackageConvergenceWarning
@@ -16,16 +15,6 @@ _RIDGE = 0.1
 # The group-lasso package's ``group_reg`` per unit of alpha.
 PACKAGE_PENALTY = 0.5
 _MOST_RESTARTS = 500
-
-
-class Penalty(Protocol):
-    """A penalty's grid of strengths, and its solutions along that grid."""
-
-    def alphas(self, gram: np.ndarray, corr: np.ndarray) -> np.ndarray:
-        """Return descending strengths; the first selects nothing."""
-
-    def path(self, gram: np.ndarray, corr: np.ndarray, alphas: np.ndarray) -> np.ndarray:
-        """Return one row of coefficients per strength."""
 
 
 @dataclass
@@ -105,6 +94,9 @@ class GroupLasso:
                     break
             _check_convergence(settled)
         return path
+
+
+Penalty = ElasticNet | GroupLasso
 
 
 def solve(gram: np.ndarray, corr: np.ndarray) -> np.ndarray:

@@ -43,17 +43,6 @@ class Fold(NamedTuple):
     # A row for each term and one for the target, then each day's weight; all padded with zeros.
     columns: np.ndarray
     shares: np.ndarray
-    n_rows: int
-
-    @property
-    def x(self) -> np.ndarray:
-        """The terms on the validation rows."""
-        return self.columns[:-1, : self.n_rows].T
-
-    @property
-    def y(self) -> np.ndarray:
-        """The target on the validation rows."""
-        return self.columns[-1, : self.n_rows]
 
     def errors(self, path: np.ndarray) -> np.ndarray:
         """Return the mean squared error of each row of coefficients."""
@@ -121,7 +110,7 @@ class Problem:
             shares[:] = self._grams.weights[days]
             shares /= shares.sum()
             moments = gram.scaled(self._columns, self._inverse)
-            yield Fold(*moments, held_out[:-1], held_out[-1], len(days))
+            yield Fold(*moments, held_out[:-1], held_out[-1])
 
     def tune(
         self,

@@ -16,13 +16,61 @@ from ..features._targets import WITHOUT_TARGET
 from ..features._transformer import DailyTransformer
 
 
-class SplitTransformer(DailyTransformer):
-    """A transformer that gives the split, followed by some of the factor columns."""
+class CommonVarianceSplit(DailyTransformer):
+    r"""Split a stock's variance into a common and an idiosyncratic part.
 
-    factors: Any
-    common: Any
+    .. math:: CRV_t = \frac{1}{N_t} \sum_i RV_{i,t}, \qquad \xi_t = RV_t / CRV_t,
+
+    over the :math:`N_t` stocks that have a positive variance that day. The output columns are
+    ``idiosyncratic``, ``common``, and the factors unchanged.
+
+    Parameters
+    ----------
+    target : str or int, optional
+        The stock.
+    factors : list of str, optional
+        Columns that hold factor variances, and so are not stocks.
+    common : str, optional
+        A column that already holds the common variance.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from harlearn.selection import CommonVarianceSplit
+    >>> CommonVarianceSplit("A").fit_transform(pd.DataFrame({"A": [1.0], "B": [3.0]}))
+       idiosyncratic  common
+    0            0.5     2.0
+    """
+
     keep_target = False
     _not_assets = ("factors", "common")
+
+    def __init__(
+        self,
+        target: str | int | None = None,
+        factors: Sequence[str | int] | None = None,
+        *,
+        common: str | int | None = None,
+    ) -> None:
+        self.target = target
+        self.factors = factors
+        self.common = common
+
+    def fit(self, X: Any, y: Any = None) -> CommonVarianceSplit:
+        """Find the columns.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n_days, n_series)
+            Daily variances.
+        y : ignored
+
+        Returns
+        -------
+        self
+        """
+        self._settle(self._read_training(X, y), self.factors)
+        return self
 
     def transform(self, X: Any) -> Any:
         """Return the idiosyncratic ratio, the common variance and the factors of each day.
@@ -62,58 +110,3 @@ class SplitTransformer(DailyTransformer):
         tags = super().__sklearn_tags__()
         tags.input_tags.positive_only = tags.target_tags.positive_only = True
         return tags
-
-
-class CommonVarianceSplit(SplitTransformer):
-    r"""Split a stock's variance into a common and an idiosyncratic part.
-
-    .. math:: CRV_t = \frac{1}{N_t} \sum_i RV_{i,t}, \qquad \xi_t = RV_t / CRV_t,
-
-    over the :math:`N_t` stocks that have a positive variance that day. The output columns are
-    ``idiosyncratic``, ``common``, and the factors unchanged.
-
-    Parameters
-    ----------
-    target : str or int, optional
-        The stock.
-    factors : list of str, optional
-        Columns that hold factor variances, and so are not stocks.
-    common : str, optional
-        A column that already holds the common variance.
-
-    Examples
-    --------
-    >>> import pandas as pd
-    >>> from harlearn.selection import CommonVarianceSplit
-    >>> CommonVarianceSplit("A").fit_transform(pd.DataFrame({"A": [1.0], "B": [3.0]}))
-       idiosyncratic  common
-    0            0.5     2.0
-    """
-
-    def __init__(
-        self,
-        target: str | int | None = None,
-        factors: Sequence[str | int] | None = None,
-        *,
-        common: str | int | None = None,
-    ) -> None:
-        self.target = target
-        self.factors = factors
-        self.common = common
-
-    def fit(self, X: Any, y: Any = None) -> CommonVarianceSplit:
-        """Find the columns.
-
-        Parameters
-        ----------
-        X : DataFrame or array of shape (n_days, n_series)
-            Daily variances.
-        y : ignored
-
-        Returns
-        -------
-        self
-        """
-        panel = self._read_training(X, y)
-        self._settle(panel, self.factors)
-        return self

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import combinations
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,7 +40,7 @@ def best_subset(always: np.ndarray, factors: np.ndarray, y: np.ndarray, cv: Any)
     for fold in Problem.of_rows(np.hstack([always, factors]), y).folds(cv):
         systems = fold.gram * pairs + padding + _RIDGE * np.eye(own + count)
         coef = np.linalg.solve(systems, (fold.corr * used)[..., None])[..., 0]
-        errors.append(((coef @ fold.x.T - fold.y) ** 2).mean(axis=1))
+        errors.append(fold.errors(np.ascontiguousarray(coef)))
     scores = np.mean(errors, axis=0)
     return np.array(subsets[int((scores <= scores.min() + TIE).argmax())], dtype=int)
 
@@ -50,72 +50,12 @@ def leading_shares(shares: np.ndarray) -> np.ndarray:
     return np.flatnonzero((shares.cumsum() - shares < _ENOUGH_SHARE) & (shares >= _LEAST_SHARE))
 
 
-class SubsetParameters(Protocol):
-    """The parameters that ``FactorSubsetSelector`` and ``DoubleShrinkageHAR`` share."""
-
-    decomposition: str | None
-    l1_bound: float
-    lags: Sequence[int]
-    scale: str
-    cv: Any
-
-
-def subset_design(settings: SubsetParameters, panel: Panel, target: Any) -> Design:
-    """Build the target's HAR terms, followed by every other column."""
-    builder = DesignBuilder(panel, target, settings.scale)
-    builder.add_variant("har", settings.lags, 1)
-    builder.add_exog("all", None, None)
-    return builder.build()
-
-
 class Factors(NamedTuple):
     """Factors, by number from 0, as mixtures of the extra series; and their shares of variance."""
 
     numbers: np.ndarray
     mixing: np.ndarray
     shares: np.ndarray
-
-    @staticmethod
-    def given(design: Design, sample: Sample, own: int, total: float | None) -> Factors:
-        """Take the terms after the ``own`` as they are. By default their sum is the ``total``."""
-        numbers = sample.columns[own:] - own
-        means = np.nanmean(np.delete(design.days.values, design.column, 1)[:, numbers], axis=0)
-        return Factors(numbers, np.eye(len(numbers)), means / (total or means.sum()))
-
-    @staticmethod
-    def extracted(settings: SubsetParameters, sample: Sample, most: int) -> Factors:
-        """Decompose the standardised extra series."""
-        extra = sample.x[:, len(settings.lags) :]
-        if not extra.shape[1]:
-            return Factors(np.arange(0), np.eye(0), np.zeros(0))
-        spread = np.where(varies(extra), extra.std(axis=0), np.inf)
-        standard = (extra - extra.mean(axis=0)) / spread
-        correlation = standard.T @ standard / len(standard)
-        decomposition = Decomposition.of(settings, most, extra.shape[1], len(standard) - 1)
-        if settings.decomposition == "pls":
-            from sklearn.cross_decomposition import PLSRegression
-
-            pls = PLSRegression(decomposition.count).fit(standard, sample.response)
-            loadings = pls.x_rotations_
-        else:
-            loadings = decomposition.loadings(correlation[None])[0].T
-        shares = ((correlation @ loadings) * loadings).sum(axis=0) / np.trace(correlation)
-        # Beyond the rank of the data, a component is rounding noise.
-        real = np.flatnonzero(shares > 1e-12)
-        return Factors(real, (loadings / spread[:, None])[:, real], shares[real])
-
-    def chosen(
-        self, settings: SubsetParameters, rule: str, sample: Sample, horizon: int
-    ) -> Factors:
-        """Keep the factors that a rule selects."""
-        own, kept = len(settings.lags), np.arange(len(self.numbers))
-        if rule == "share":
-            kept = leading_shares(self.shares)
-        elif rule == "subset" and len(kept):
-            check_subsets(len(kept))
-            cv = inner_split(settings.cv, horizon + max(settings.lags), len(sample.rows))
-            kept = best_subset(sample.x[:, :own], self.of(sample.x[:, own:]), sample.response, cv)
-        return Factors(self.numbers[kept], self.mixing[:, kept], self.shares[kept])
 
     def of(self, extra: np.ndarray) -> np.ndarray:
         """Mix the extra series. A factor is NaN only where one of its own series is."""
@@ -194,20 +134,59 @@ class FactorSubsetSelector(TermSelector):
         super()._prepare(X, y)
 
     def _design(self, panel: Panel) -> Design:
-        return subset_design(self, panel, self.target)
+        """Build the target's HAR terms, followed by every other column."""
+        builder = DesignBuilder(panel, self.target, self.scale)
+        builder.add_variant("har", self.lags, 1)
+        builder.add_exog("all", None, None)
+        return builder.build()
 
     def _select(self, design: Design, window: Window) -> tuple[list[str], np.ndarray]:
-        sample, own = take_sample(design, window, least=LEAST_ROWS), len(self.lags)
-        if self.decomposition is None:
-            names, every = design.terms.names[own:], Factors.given(design, sample, own, self._total)
-        else:
-            names = factor_names(check_int("max_factors", self.max_factors))
-            every = Factors.extracted(self, sample, len(names))
-        self._output = sample.columns[own:]
-        self._factors = every.chosen(self, self.factor_selection, sample, window.horizon)
+        sample, self._factors = self._chosen(design, window, self._total)
+        self._output, names = sample.columns[len(self.lags) :], design.terms.names[len(self.lags) :]
+        names = factor_names(self.max_factors) if self.decomposition else names
         self._selections = {"factors": selection(names, self._factors.numbers)}
         self.selected_factors_ = self._selections["factors"].chosen()
         return self.selected_factors_, sample.rows
+
+    def _chosen(self, design: Design, window: Window, total: Any) -> tuple[Sample, Factors]:
+        """Apply the rule. Given factors' shares are of ``total``, by default their own sum."""
+        sample, own = take_sample(design, window, least=LEAST_ROWS), len(self.lags)
+        if self.decomposition is None:
+            numbers = sample.columns[own:] - own
+            days = design.days.values[window.start : window.stop]
+            means = np.nanmean(np.delete(days, design.column, 1)[:, numbers], axis=0)
+            every = Factors(numbers, np.eye(len(numbers)), means / (total or means.sum()))
+        else:
+            every = self._extracted(sample, check_int("max_factors", self.max_factors))
+        kept = np.arange(len(every.numbers))
+        if self.factor_selection == "share":
+            kept = leading_shares(every.shares)
+        elif self.factor_selection == "subset" and len(kept):
+            check_subsets(len(kept))
+            cv = inner_split(self.cv, window.horizon + max(self.lags), len(sample.rows))
+            kept = best_subset(sample.x[:, :own], every.of(sample.x[:, own:]), sample.response, cv)
+        return sample, Factors(every.numbers[kept], every.mixing[:, kept], every.shares[kept])
+
+    def _extracted(self, sample: Sample, most: int) -> Factors:
+        """Decompose the standardised extra series."""
+        extra = sample.x[:, len(self.lags) :]
+        if not extra.shape[1]:
+            return Factors(np.arange(0), np.eye(0), np.zeros(0))
+        spread = np.where(varies(extra), extra.std(axis=0), np.inf)
+        standard = (extra - extra.mean(axis=0)) / spread
+        correlation = standard.T @ standard / len(standard)
+        decomposition = Decomposition.of(self, most, extra.shape[1], len(standard) - 1)
+        if self.decomposition == "pls":
+            from sklearn.cross_decomposition import PLSRegression
+
+            pls = PLSRegression(decomposition.count).fit(standard, sample.response)
+            loadings = pls.x_rotations_
+        else:
+            loadings = decomposition.loadings(correlation[None])[0].T
+        shares = ((correlation @ loadings) * loadings).sum(axis=0) / np.trace(correlation)
+        # Beyond the rank of the data, a component is rounding noise.
+        real = np.flatnonzero(shares > 1e-12)
+        return Factors(real, (loadings / spread[:, None])[:, real], shares[real])
 
     def _terms(self, design: Design, days: np.ndarray) -> np.ndarray:
         return self._factors.of(super()._terms(design, days))

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._protocol.composite import part_of
 from .._protocol.rolling import NamedArray
 from .._solvers.least_squares import Solution
 from .._utils.checks import check_int, check_option, check_share
@@ -19,18 +20,6 @@ from ._penalties import ElasticNet, adaptive_weights, solve
 from ._problem import LEAST_ROWS, Problem, inner_split
 
 PENALTIES = ("lasso", "adaptive", "elasticnet", "priority")
-
-
-class LassoParameters(Protocol):
-    """The parameters that the penalised models and their selector share."""
-
-    l1_ratio: float | Sequence[float]
-    cv: Any
-    rule: str
-    n_alphas: int
-
-    @property
-    def penalty(self) -> str | None: ...
 
 
 class Shrunk(NamedTuple):
@@ -46,36 +35,13 @@ class Shrunk(NamedTuple):
         return self.sample.columns[self.solution.coef != 0]
 
 
-def shrink_terms(settings: LassoParameters, design: Design, window: Window) -> Shrunk:
+def shrink_terms(model: BaseEstimator, design: Design, window: Window) -> Shrunk:
     """Fit all the usable terms, under the penalty that a model's or selector's parameters give."""
     sample = take_sample(design, window, least=LEAST_ROWS)
     sample.has_intercept = True
     problem, gap = Problem.of_window(design, window, sample), int(design.terms.lags.max())
     own = own_terms(design)[sample.columns]
-    return Shrunk(sample, *shrink(settings, problem, own, window.horizon + gap))
-
-
-def shrink(
-    settings: LassoParameters, problem: Problem, own: np.ndarray, gap: int
-) -> tuple[Solution, float]:
-    """Tune and solve a penalised regression; "priority" fits the terms marked ``own`` first."""
-    check_option("penalty", settings.penalty, PENALTIES)
-    count, width = len(problem.rows), len(own)
-    weights, fixed, free = np.ones(width), None, None
-    smallest = 1e-3 if count > width else 1e-2
-    if settings.penalty == "adaptive":
-        weights, smallest = adaptive_weights(problem.gram, problem.corr, count), smallest / 10
-    elif settings.penalty == "priority":
-        fixed, free = np.zeros(width), np.flatnonzero(~own)
-        fixed[own] = solve(problem.gram[own][:, own], problem.corr[own])
-        weights = weights[free]
-    grid = np.geomspace(1, smallest, check_int("n_alphas", settings.n_alphas))
-    ratios = l1_ratios(settings.l1_ratio) if settings.penalty == "elasticnet" else [1.0]
-    penalties = [ElasticNet(weights, ratio, grid) for ratio in ratios]
-    tuned = problem.tune(
-        penalties, inner_split(settings.cv, gap, count), settings.rule, fixed, free
-    )
-    return problem.solution(tuned.coef), tuned.alpha
+    return Shrunk(sample, *part_of(BlockLassoCV, model)._shrink(problem, own, window.horizon + gap))
 
 
 class BlockLassoCV(RegressorMixin, BaseEstimator):
@@ -130,7 +96,7 @@ class BlockLassoCV(RegressorMixin, BaseEstimator):
         x, y, weights = (one[weights > 0] for one in (x, y, weights))
         own = np.arange(x.shape[1]) < check_int("n_first", self.n_first)
         problem = Problem.of_rows(x, y, weights / weights.mean())
-        solution, self.alpha_ = shrink(self, problem, own, check_int("gap", self.gap, 0))
+        solution, self.alpha_ = self._shrink(problem, own, check_int("gap", self.gap, 0))
         self.coef_, self.intercept_ = solution.coef, solution.intercept
         return self
 
@@ -138,6 +104,24 @@ class BlockLassoCV(RegressorMixin, BaseEstimator):
         """Apply the coefficients."""
         check_is_fitted(self)
         return validate_data(self, X, dtype=float, reset=False) @ self.coef_ + self.intercept_
+
+    def _shrink(self, problem: Problem, own: np.ndarray, gap: int) -> tuple[Solution, float]:
+        """Tune and solve a penalised regression; "priority" fits the terms marked ``own`` first."""
+        check_option("penalty", self.penalty, PENALTIES)
+        count, width = len(problem.rows), len(own)
+        weights, fixed, free = np.ones(width), None, None
+        smallest = 1e-3 if count > width else 1e-2
+        if self.penalty == "adaptive":
+            weights, smallest = adaptive_weights(problem.gram, problem.corr, count), smallest / 10
+        elif self.penalty == "priority":
+            fixed, free = np.zeros(width), np.flatnonzero(~own)
+            fixed[own] = solve(problem.gram[own][:, own], problem.corr[own])
+            weights = weights[free]
+        grid = np.geomspace(1, smallest, check_int("n_alphas", self.n_alphas))
+        ratios = l1_ratios(self.l1_ratio) if self.penalty == "elasticnet" else [1.0]
+        penalties = [ElasticNet(weights, ratio, grid) for ratio in ratios]
+        tuned = problem.tune(penalties, inner_split(self.cv, gap, count), self.rule, fixed, free)
+        return problem.solution(tuned.coef), tuned.alpha
 
 
 def l1_ratios(l1_ratio: Any) -> list[float]:

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegressor
+from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegressor, VotingRegressor
 from sklearn.linear_model import LinearRegression, QuantileRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.tree import DecisionTreeRegressor
 
-from harlearn import HARRegressor, PooledHAR
+from harlearn import HARRegressor, PooledHAR, forecast_table
 from harlearn.datasets import simulate_variance_panel
 from harlearn.evaluation import backtest
 from harlearn.exceptions import ModelWarning
@@ -121,6 +121,15 @@ def test_a_band_on_a_signed_target_is_additive():
     band = result.intervals("m", 0.9).iloc[-300:]
     assert_allclose(band["upper"] - band["forecast"], 1.645 * 0.5, 0.15)
     assert_allclose(band["forecast"] - band["lower"], 1.645 * 0.5, 0.15)
+
+
+@pytest.mark.filterwarnings("ignore::harlearn.exceptions.SuspectDataWarning")
+@pytest.mark.parametrize("shift", [0, -2])
+def test_a_wrappers_band_on_a_signed_target_is_additive_too(shift):
+    vote = VotingRegressor([("har", HARRegressor()), ("day", HARRegressor(lags=(1,)))])
+    row = forecast_table(vote, autoregression(1200) + shift).iloc[0]
+    widths = row["variance"] - row["lower"], row["upper"] - row["variance"]
+    assert_allclose(widths, 1.645 * 0.5, 0.15)
 
 
 def test_features_of_a_long_panel_are_each_assets_own_in_any_order():

@@ -17,7 +17,7 @@ from harlearn.features._variants import VARIANTS
 from harlearn.measures import RealizedVariance, TruncatedVariance
 from harlearn.metrics import mse_scorer
 from harlearn.model_selection import HVBlockSplit, RollingTimeSeriesSplit, make_xy
-from harlearn.selection import FactorSelector
+from harlearn.selection import AssetSelector, FactorSelector
 from tests import simulated
 
 FACTORS = ["F0", "F1", "F2"]
@@ -144,6 +144,22 @@ def test_a_backtest_aims_the_pipeline_at_each_asset(model):
     targets = list(X.columns.get_level_values(0).unique()[:2])
     found = backtest({"model": model, "parts": model.to_pipeline()}, X, cv=cv, targets=targets)
     assert_allclose(found.forecasts["parts"], found.forecasts["model"], 1e-6)
+
+
+@pytest.mark.parametrize("model", [*MODELS, DoubleShrinkageHAR(source="variances", n_alphas=8)])
+def test_pandas_output_changes_no_forecast(model):
+    intraday = isinstance(model, DoubleShrinkageHAR)
+    X = simulated.day_matrix() if intraday else simulated.panel(n_factors=3)
+    model = clone(model).set_params(target=X.columns.get_level_values(0)[0])
+    pipeline = model.to_pipeline().set_output(transform="pandas").fit(X[:-30])
+    assert_allclose(pipeline.predict(X[-30:]), model.fit(X[:-30]).predict(X[-30:]), 1e-6)
+
+
+def test_pandas_output_still_labels_the_assets_kept_from_an_array():
+    X, selector = simulated.panel().to_numpy()[:, :3], AssetSelector(1, None)
+    kept = selector.set_output(transform="pandas").fit_transform(X)
+    assert list(kept) == ["x1", "x0", "x2"]
+    assert_allclose(kept, X[:, [1, 0, 2]])
 
 
 @pytest.mark.parametrize("model", MODELS[:2], ids=["cluster", "cross-section"])

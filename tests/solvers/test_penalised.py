@@ -109,4 +109,4 @@ def test_fold_errors_equal_numpy(rows):
         held_out = (z[test] - np.average(z[train], 0, weights[train])) / spread
         squares = (path @ held_out[:, :-1].T - held_out[:, -1]) ** 2
         assert_allclose(fold.errors(path), np.average(squares, 1, weights[test]))
-        assert_allclose(np.c_[fold.x, fold.y], held_out)
+        assert_allclose(fold.columns[:, : len(held_out)].T, held_out)
