@@ -71,7 +71,7 @@ def run(args: argparse.Namespace) -> None:
             blocks.append(paragraph(verdicts[-1]))
             continue
         lines, table, verdict, judged = _section(result, args.loss, returns, alphas)
-        blocks += [paragraph(f"{study.source}, against {study.names[0]}: {lines[0]}"), *lines[1:]]
+        blocks += [paragraph(f"{study.source}, against {study.names[0]}: {scope(result)}"), *lines]
         tables.append(table.assign(horizon=horizon))
         verdicts.append(f"At horizon {horizon}: {verdict}")
         if args.report is not None:
@@ -94,19 +94,17 @@ def _section(
     table = result.summary(loss=loss)
     verdict, judged = " ".join(sentences(table, result.models[0], loss)), []
     table = table.join(result.interval_summary(nominal)).assign(nominal=nominal)
-    lines = [scope(result), text_table(readable(_main_columns(table, loss)))]
+    lines = [text_table(readable(_main_columns(table, loss)))]
     lines.append(f"In band: outcomes inside the {nominal * 100:g}% band, as it was logged.")
     for alpha in alphas:
         if any(one[f"value_at_risk_{alpha:g}"].notna().any() for one in logged):
             try:
                 risk = result.risk_summary(returns, alpha).dropna(how="all")
-            except TooFewDaysError as error:
-                lines.append(f"The record is too short to judge its value at risk. {error}")
+            except TooFewDaysError:
+                lines.append(f"Too few nights to judge the {alpha * 100:g}% value at risk.")
                 continue
             lines += [f"The logged {alpha * 100:g}% value at risk:", text_table(readable(risk))]
-            enough = (
-                f"The tests take about {fewest_returns(alpha, result.horizon):,} nights to tell."
-            )
+            enough = f"The tests take about {fewest_returns(alpha, result.horizon):,} nights."
             lines.append(paragraph(risk_note(alpha, result.is_panel), enough))
             risk = risk.rename(columns={name: f"{name}_risk" for name in table})
             table = table.join(risk.add_suffix(f"_{alpha:g}" * (len(alphas) > 1)))

@@ -70,10 +70,10 @@ def bands(result: Record, model: Any, coverage: float, window: int, min_days: in
     if (logged := logged_table(result, model)) is None:
         ends = quantile_forecasts(result, model, band_levels(coverage), window, min_days)
     else:
-        levels = logged["coverage"].dropna()
-        if len(levels) and not (levels == coverage).any():
-            coverage = levels.iloc[-1]
-            warn(f"The logged bands of {model!r} are for coverage={coverage:g}.", EvaluationWarning)
+        if others := set(levels := logged["coverage"].dropna()) - {coverage}:
+            coverage = coverage if (levels == coverage).any() else levels.iloc[-1]
+            said = f"Logged bands of {model!r} are for coverage={max(others):g}"
+            warn(f"{said}; only those for {coverage:g} are judged.", EvaluationWarning)
         ends = logged[["lower", "upper"]].where(logged["coverage"] == coverage, axis=0)
     forecast = result.forecasts[model].to_numpy(float)
     values = np.column_stack([forecast, around(forecast, ends.to_numpy())])

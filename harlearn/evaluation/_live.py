@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from contextlib import suppress
 from numbers import Integral
 from typing import Any
 
@@ -36,6 +36,9 @@ BENCHMARK = "benchmark"
 _NIGHTS_TO_TELL = 100
 # An asset's origins among its first days are fitted apart, as each may have too few.
 _YOUNG = 60
+# Between decimals and percent a variance moves by 10,000; no forecast is this far from both a
+# refit and its outcome.
+_OTHER_UNITS = 300
 
 
 def horizons_of(rows: pd.DataFrame) -> list[Any]:
@@ -48,28 +51,44 @@ def horizons_of(rows: pd.DataFrame) -> list[Any]:
 
 
 def score_log(
-    rows: pd.DataFrame,
-    X: Any,
-    horizon: Any,
-    benchmark: Any,
-    models: Sequence[str] | None,
-    keep: str,
+    rows: pd.DataFrame, X: Any, horizon: Any, benchmark: Any, models: Any, keep: str
 ) -> BacktestResult:
     """Build :meth:`ForecastLog.score` from the rows of :meth:`ForecastLog.read`."""
-    rows = _chosen(rows, horizon, models, keep)
+    rows, to_expiry = _chosen(rows, horizon, models, keep)
     benchmark = HARRegressor() if benchmark is None else benchmark
     inputs = BacktestData(X).screened()
     if not is_dated(inputs.index):
         raise ValueError("X needs dates, to find the outcomes of the log's origins.")
-    scored = pd.concat(_outcomes(part, inputs, benchmark) for _, part in rows.groupby("horizon"))
-    if scored.empty:
+    source, columns = Outcomes({BENCHMARK: benchmark}, inputs).sources[0], {}
+    for target in (targets := rows["target"].unique()):
+        with suppress(ValueError):
+            columns[target] = source.column(target)
+    if absent := [target for target in targets if target not in columns]:
+        lacking = f"The data have no {listing(absent)}, which the log forecasts"
+        if not columns:
+            raise ValueError(f"{lacking}. They have {listing(source.panel.labels)}.")
+        warn(f"{lacking}, so that is not scored.", EvaluationWarning)
+    # The log has dates, where the data may have a zone, a time of day or periods.
+    rows = rows.assign(day=day_numbers(pd.Index(rows["origin"])))[~rows["target"].isin(absent)]
+    for target, part in rows.groupby("target") if to_expiry else ():
+        # The outcome ends at the expiry, also after a halt or a holiday that was not foreseen.
+        traded = day_numbers(inputs.index)[~np.isnan(source.panel.values[:, columns[target]])]
+        left = np.searchsorted(traded, to_expiry, "right") - traded.searchsorted(
+            part["day"], "right"
+        )
+        rows.loc[part.index, "horizon"] = left * (traded >= to_expiry).any()
+    frames = [
+        frame
+        for days, part in rows.groupby("horizon")
+        for frame in (_outcomes(part, inputs, source, benchmark) if days else ())
+    ]
+    if not frames:
         raise TooFewDaysError(
             "The record is too short to tell anything: no logged forecast has a complete outcome "
             f"in the data, which end on {day_label(inputs.index[-1])}."
         )
-    # The log has dates, where the data may have a zone, a time of day or periods.
+    scored, rows = pd.concat(frames).set_index(["asset", "date"]), rows.set_index(["target", "day"])
     cells = [scored.index.get_level_values(0), day_numbers(scored.index.get_level_values(1))]
-    rows = rows.set_index(["target", day_numbers(pd.Index(rows["origin"]))])
     own = {
         name: part.reindex(cells).set_axis(scored.index)
         for name, part in rows.groupby("model", sort=False)
@@ -81,20 +100,24 @@ def score_log(
         lacking = listing(forecasts.columns[forecasts[~shared].isna().any()])
         left_out = f"{(~shared).sum():,} of {len(shared):,} outcomes lack a forecast of {lacking}"
         if not shared.any():
-            raise ValueError(f"{left_out}. Score one model at a time, with models=[...].")
+            raise ValueError(f"{left_out}. Score one at a time, with models= or --models.")
         warn(f"{left_out}, and are left out for all the models.", EvaluationWarning)
-    if not 1e-2 < (size := scored["actual"].div(forecasts.iloc[:, 1]).mean()) < 1e2 and size > 0:
-        warn(
-            f"The outcomes average {size:.2g} times the logged forecasts. Put the data in the "
-            "units that they had on those nights.",
-            EvaluationWarning,
-        )
+    ratios = np.log(scored[[BENCHMARK, "actual"]].where(lambda known: known > 0))
+    for name in own:
+        off = ratios.sub(np.log(forecasts[name].where(forecasts[name] > 0)), axis=0).abs()
+        if len(odd := scored.index[(off > np.log(_OTHER_UNITS)).all(axis=1)]):
+            warn(
+                f"{len(odd):,} forecast(s) of {name!r} for {listing(odd.unique(0))}, made from "
+                f"{day_label(odd.unique(1).min())} to {day_label(odd.unique(1).max())}, are over "
+                f"{_OTHER_UNITS} times off, and spoil the score. Put the data in the units that "
+                "they had on those nights, or log those nights again and keep the last version.",
+                EvaluationWarning,
+            )
     days, targets = int(rows["horizon"].max()), rows.index.unique(0)
-    settings: dict[str, Any] = {
-        "models": {BENCHMARK: describe(benchmark)},
-        "scored": f"each {keep} version",
-    }
-    settings["models"] |= dict(zip(rows["model"], rows["call"], strict=True))
+    calls = dict(zip(rows["model"], rows["call"], strict=True))
+    notes = {name: [f"{name} is {call}."] for name, call in calls.items() if "#" in name}
+    settings: dict[str, Any] = {"models": {BENCHMARK: describe(benchmark)} | calls, "notes": notes}
+    settings |= {"scored": f"each {keep} version"}
     settings |= {"target": targets[0]} if len(targets) == 1 else {}
     nights, needed = scored.index[shared].unique(1).size, max(_NIGHTS_TO_TELL, 20 * days)
     if nights < needed:
@@ -102,20 +125,14 @@ def score_log(
             f"The record is too short to tell: {nights} night(s) have outcomes, and at this "
             f"horizon it takes about {needed} to rank models or judge bands."
         )
-        settings["notes"] = {BENCHMARK: [note]}
+        notes[BENCHMARK] = [note]
         warn(note, EvaluationWarning)
 
     def kept(table: Any) -> Any:
         table = table[shared].set_axis(scored.index[shared].remove_unused_levels())
         return table if len(targets) > 1 else table.droplevel(0)
 
-    figures = [
-        "lower",
-        "upper",
-        "coverage",
-        "horizon",
-        *(name for name in rows if name.startswith(tuple(RISK))),
-    ]
+    figures = ["lower", "upper", "coverage", "horizon", *rows.filter(regex="|".join(RISK))]
     return BacktestResult(
         kept(forecasts),
         kept(scored["actual"]),
@@ -127,17 +144,16 @@ def score_log(
     )
 
 
-def _chosen(rows: pd.DataFrame, horizon: Any, models: Any, keep: str) -> pd.DataFrame:
-    """Keep one version of each forecast of some models at one horizon."""
+def _chosen(rows: pd.DataFrame, horizon: Any, models: Any, keep: str) -> tuple[Any, int | None]:
+    """Keep one version of each forecast of some models at one horizon; give its expiry, if any."""
     check_option("keep", keep, ("first", "last"))
+    # Other settings under a known name are another model: "har", then "har#2".
+    nth = rows.groupby("model")["call"].transform(lambda calls: calls.factorize()[0] + 1)
+    nth += rows["model"] == BENCHMARK
+    rows = rows.assign(model=rows["model"].where(nth == 1, rows["model"] + "#" + nth.astype(str)))
     # A stale forecast was made after its origin, and may have seen the other assets' later days.
-    rows = rows[rows["variance"].notna() & ~rows["stale"]]
-    if rows.empty:
+    if (rows := rows[rows["variance"].notna() & ~rows["stale"]]).empty:
         raise TooFewDaysError("The log has no forecast to score: each one failed, or was stale.")
-    shared_name = rows.groupby("model")["call"].transform("nunique") > 1
-    plain = ~shared_name & (rows["model"] != BENCHMARK)
-    in_full = (rows["model"] + ": " + rows["call"]).str.replace(r"^(\w+): (?=\1\()", "", regex=True)
-    rows = rows.assign(model=rows["model"].where(plain, in_full))
     if models is not None:
         models = [models] if isinstance(models, str) else list(models)
         for name in models or [None]:
@@ -145,35 +161,29 @@ def _chosen(rows: pd.DataFrame, horizon: Any, models: Any, keep: str) -> pd.Data
         rows = rows[rows["model"].isin(models)]
     known = horizons_of(rows)
     horizon = known[0] if horizon is None else horizon
-    if isinstance(horizon, Integral):
-        rows = rows[rows["horizon"] == horizon]
-    else:
-        rows = rows[rows["expiry"] == date_of(day_of("A horizon that is no number", horizon))]
+    day = None if isinstance(horizon, Integral) else day_of("A horizon that is no number", horizon)
+    rows = rows[rows["horizon"] == horizon if day is None else rows["expiry"] == date_of(day)]
     if rows.empty:
         raise ValueError(f"The log has no horizon {horizon!r}. Choose from {listing(known)}.")
     if len(rows.drop_duplicates(["aggregate", "cover"])) > 1:
         raise ValueError(
             f"{listing(rows['model'].unique())} differ in aggregate or cover, and so forecast "
-            "different things. Score them apart, with models=[...]."
+            "different things. Score them apart, with models= or --models."
         )
     rows = rows.assign(place=rows.groupby(["model", "target", "origin"], sort=False).ngroup())
-    return rows.drop_duplicates("place", keep=keep).sort_values("place")
+    return rows.drop_duplicates("place", keep=keep).sort_values("place"), day
 
 
-def _outcomes(rows: pd.DataFrame, inputs: BacktestData, benchmark: Any) -> pd.DataFrame:
+def _outcomes(rows: pd.DataFrame, inputs: BacktestData, source: Any, benchmark: Any) -> list[Any]:
     """Give the complete outcomes of rows of one horizon, and the benchmark's forecasts of them."""
     first, days = rows.iloc[0], day_numbers(inputs.index)
     timing = {"horizon": int(first["horizon"]), "aggregate": first["aggregate"]}
     models = {BENCHMARK: clone(benchmark)}
     for part in parts(models[BENCHMARK]):
         part.set_params(**{key: one for key, one in timing.items() if key in parameters(part)})
-    source, tasks, tables, absent = Outcomes(models, inputs).sources[0], [], [], []
-    for target, origins in rows.groupby("target", sort=False)["origin"]:
-        try:
-            values = source.panel.values[:, column := source.column(target)]
-        except ValueError:
-            absent.append(target)
-            continue
+    tasks, tables = [], []
+    for target, origins in rows.groupby("target", sort=False)["day"]:
+        values = source.panel.values[:, column := source.column(target)]
         future = future_on_own_days(values, **timing)
         own, scale, actual = np.flatnonzero(~np.isnan(future)), np.ones(len(days)), future
         if first["cover"] == "returns":
@@ -184,7 +194,7 @@ def _outcomes(rows: pd.DataFrame, inputs: BacktestData, benchmark: Any) -> pd.Da
             returns, measure = (pd.Series(one, inputs.index) for one in (earned, values))
             scale[traded] = Conversion(returns, measure[traded], None).ratio
         history = pd.Series(actual[own]).expanding().mean().shift(timing["horizon"]).to_numpy()
-        wanted = np.isin(days[own], day_numbers(pd.Index(origins))) & ~np.isnan(actual[own])
+        wanted = np.isin(days[own], origins) & ~np.isnan(actual[own])
         places = np.flatnonzero(wanted)
         cuts = np.flatnonzero(places < _YOUNG + timing["horizon"]) + 1
         for at in filter(len, np.split(places, cuts)):
@@ -193,11 +203,6 @@ def _outcomes(rows: pd.DataFrame, inputs: BacktestData, benchmark: Any) -> pd.Da
             )
             table = {"asset": target, "date": inputs.index[own[at]], "actual": actual[own[at]]}
             tables.append(table | {"historical_mean": history[at], BENCHMARK: scale[own[at]]})
-    if absent:
-        lacking = f"The data have no {listing(absent)}, which the log forecasts"
-        if len(absent) == rows["target"].nunique():
-            raise ValueError(f"{lacking}. They have {listing(source.panel.labels)}.")
-        warn(f"{lacking}, so that is not scored.", EvaluationWarning)
     route = Route.of(BENCHMARK, models[BENCHMARK], inputs, True)
     done = run_tasks(models, [route], inputs, tasks, None, None, None)
     for piece, results in done.items():
@@ -205,5 +210,4 @@ def _outcomes(rows: pd.DataFrame, inputs: BacktestData, benchmark: Any) -> pd.Da
         tables[piece.task][BENCHMARK][piece.start : piece.stop] *= made
     if done and all(isinstance(one, str) for one in done.values()):
         warn(f"The benchmark failed. {next(iter(done.values()))}", EvaluationWarning)
-    frames = [pd.DataFrame(table) for table in tables] or [pd.DataFrame(columns=["asset", "date"])]
-    return pd.concat(frames).set_index(["asset", "date"])
+    return [pd.DataFrame(table) for table in tables]

@@ -153,7 +153,7 @@ class ForecastLog:
             Fitted on all the days up to each origin. By default ``HARRegressor()``; for a day
             matrix, give a Pipeline that starts with the measure.
         models : list of str, optional
-            The logged models to score; by default all.
+            The logged models to score; by default all. Changed settings make another: "har#2".
         keep : {"first", "last"}, default="first"
             Which version counts, where restated data changed a forecast.
 

@@ -12,7 +12,7 @@ from .._schema.columns import Columns
 from .._schema.headers import asset_of, joined
 from .._schema.panel import as_frame, column_names
 from .._utils.checks import listing, warn
-from ..exceptions import ModelWarning
+from ..exceptions import EvaluationWarning, ModelWarning
 from ..metrics import breach_tests, fz0_loss, model_confidence_set, value_at_risk
 from ..metrics._inference import TooFewDaysError, check_length, fewest_days
 from ..metrics._risk import (
@@ -127,6 +127,12 @@ def risk_table(
             raise ValueError(f"The log has no value at risk at {alpha}. Pass the logged alpha.")
         check_length(result.forecasts.index.unique(-1).size, result.horizon)
     risks = {model: risk_forecasts(result, returns, model, levels, **options) for model in working}
+    for model in working if live else ():
+        # A return is about a third of its shortfall; in other units, 100 times more or less.
+        sizes = (risks[model]["next_return"] / risks[model].iloc[:, 1]).abs()
+        if sizes.count() >= 5 and not 0.015 < (size := sizes.mean()) < 8:
+            said = f"The returns average {size:.2g} times the logged shortfall of {model!r}."
+            warn(f"{said} Put them in the units that they had on those nights.", EvaluationWarning)
     for place, level in enumerate(levels):
         own = {model: risk.iloc[:, [2 * place, 2 * place + 1, -1]] for model, risk in risks.items()}
         judged = _judged(own, level, result.horizon, options["min_days"], bootstrap)

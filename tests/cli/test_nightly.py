@@ -88,6 +88,13 @@ def test_the_loop_from_forecast_to_report(run):
     assert "--window is no option" in run("score f.db feed.csv --window 50", status=1).err
 
 
+def test_changed_settings_can_be_scored_apart(run):
+    for day, flag in zip(DAILY.index[-3:-1], ["", "--window 100"], strict=True):
+        run(f"{FORECAST} --as-of {day.date()} --log f.db {flag}")
+    assert "'log-har#2'. Score one at a time" in run("score f.db feed.csv", status=1).err
+    assert "window=100" in run("score f.db feed.csv --models log-har#2").out
+
+
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_no_worker_outlives_a_killed_run(monkeypatch):
     """Forked processes stand in for joblib's, which the benchmark `nightly` kills in earnest."""

@@ -88,8 +88,9 @@ def test_two_models_of_one_name_stay_apart_and_growing_events_do_not_part_one(lo
         table = forecast_table(HARRegressor("S0"), RV, as_of=day)
         log.append(table, AutoHAR("S0", events=events[number:]))
     result = log.score(RV)
-    assert result.models == ["benchmark", "HARRegressor()", "HARRegressor(scale='log')", "AutoHAR"]
-    assert_allclose(result.forecasts["benchmark"], result.forecasts["HARRegressor()"])
+    assert result.models == ["benchmark", "HARRegressor", "HARRegressor#2", "AutoHAR"]
+    assert result.settings["models"]["HARRegressor#2"] == "HARRegressor(scale='log')"
+    assert_allclose(result.forecasts["benchmark"], result.forecasts["HARRegressor"])
 
 
 def live_through(log, X, model, nights, horizon, listed):
@@ -176,6 +177,33 @@ def test_forecasts_to_an_expiry_are_scored_up_to_it(log):
     earned = result.value_at_risk(DAILY, "HARRegressor", 0.3)["next_return"]
     assert_allclose(earned, [RETURNS["S0"][day:][1:].sum() for day in days])
     assert_allclose(log.score(DAILY).actual, RV["S0"][-5:])
+
+
+def test_an_outcome_ends_at_its_expiry_despite_a_halt(log):
+    day, expiry = RV.index[[-9, -4]]
+    log.append(forecast_table(LOG_HAR, RV, "all", expiry, as_of=day), LOG_HAR)
+    later = RV.copy()
+    later.iloc[-6, 0] = later.iloc[-6:, 2] = np.nan
+    assert_allclose(log.score(later, expiry).actual, later[-8:-3].mean()[:2])
+
+
+def test_a_night_or_returns_in_other_units_are_named(log):
+    for day in DAILY.index[-8:-1]:
+        table = forecast_table(LOG_HAR, DAILY, "all", risk=0.05, as_of=day)
+        table.loc["S1", "variance"] = table["variance"].iloc[1] * 1e4 ** (day == DAILY.index[-4])
+        log.append(table, LOG_HAR)
+    with pytest.warns(EvaluationWarning, match=f"^1 .* 'S1', made from {DAILY.index[-4].date()}"):
+        result = log.score(DAILY)
+    for factor in 0.01, 100:
+        with pytest.warns(EvaluationWarning, match="times the logged shortfall"):
+            result.risk_summary(factor * RETURNS, 0.05)
+
+
+def test_bands_of_another_coverage_are_not_left_out_silently(log):
+    for day, coverage in zip(RV.index[-3:-1], [0.9, 0.5], strict=True):
+        log.append(forecast_table(LOG_HAR, RV, "S0", 1, coverage, as_of=day), LOG_HAR)
+    with pytest.warns(EvaluationWarning, match="coverage=0.9; only those for 0.5"):
+        assert log.score(RV).interval_summary(0.5)["n_days"].iloc[-1] == 1
 
 
 def test_what_cannot_be_scored_is_said(log):
