@@ -3,15 +3,19 @@
 import re
 import runpy
 import sys
+from functools import cache
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.base import clone
 
-from harlearn import HARRegressor
-from harlearn.datasets import simulate_factor_panel, simulate_variance_panel
+from harlearn import AutoHAR, ClusterHAR, HARRegressor, MarketHAR
+from harlearn.datasets import simulate_factor_panel, simulate_sv2f, simulate_variance_panel
+from harlearn.model_selection import RollingTimeSeriesSplit
+from tests.simulated import ahead, refit_loop
 
 ROOT = Path(__file__).parents[1]
 SCRIPTS = sorted(path.stem for path in (ROOT / "examples").glob("[!_]*.py"))
@@ -22,6 +26,7 @@ ARGUMENTS = {
     "cluster_tables": "--rule min",
     "defaults": "--data nasdaq indices US --bounds 10 10",
 }
+ON_A_PANEL = {"hexp": HARRegressor(variant="hexp"), "AutoHAR": AutoHAR(), "MarketHAR": MarketHAR()}
 
 
 @pytest.fixture
@@ -45,6 +50,19 @@ def rows(output, label):
     found = re.findall(rf"^\| {re.escape(label)} *\|(.*)$", output, re.MULTILINE)
     assert found, f"No row {label!r} in:\n{output}"
     return [[float(number) for number in re.findall(r"-?\d+\.?\d*", row)] for row in found]
+
+
+@cache
+def plain_ratios(model):
+    """Give each asset's QLIKE over HAR's on the scoreboard's small panel, by plain refits."""
+    data, cv = simulate_variance_panel(440, 3, random_state=0).rv, RollingTimeSeriesSplit(400, 40)
+
+    def qlike(model, asset):
+        forecasts = refit_loop(clone(model).set_params(target=asset, horizon=5), data, asset, 5, cv)
+        ratio = pd.Series(ahead(data[asset], 5), data.index)[forecasts.index] / forecasts
+        return np.mean(ratio - np.log(ratio) - 1)
+
+    return np.array([qlike(model, asset) / qlike(HARRegressor(), asset) for asset in data])
 
 
 def check_first_forecast(output):
@@ -87,8 +105,15 @@ def check_cluster_lags(output):
 
 def check_cluster_forecasts(output):
     assert rows(output, "HAR")[0][:4] == [1, 0, 1, 0]
-    for name in ["cluster HAR", "cluster HAR, whole sample", "adaptive lasso AR"]:
-        assert 0.5 < rows(output, name)[0][0] < 5
+    shared, errors = {"horizon": 5, "insanity_filter": None}, []
+    for seed in range(2):
+        returns = simulate_sv2f(1200, noise=0.001, random_state=seed).returns
+        rv = (returns**2).sum(axis=1).to_frame("rv")
+        outcomes, cv = pd.Series(ahead(rv["rv"], 5), rv.index), RollingTimeSeriesSplit(1000, 100)
+        for model in HARRegressor(**shared), ClusterHAR(rule="min", **shared):
+            errors.append(((refit_loop(model, rv, "rv", 5, cv) - outcomes) ** 2).mean())
+    ratio = np.divide(errors[1::2], errors[::2]).mean()
+    assert rows(output, "cluster HAR")[0][0] == pytest.approx(ratio, abs=6e-4)
     assert rows(output, "cluster HAR, whole sample")[0][0] != 1
 
 
@@ -146,16 +171,16 @@ def check_overlapping_targets(output):
 def check_accuracy(output):
     assert "simulated data stands in" in output
     assert [row[0] for row in rows(output, "HAR")] == [1] * 3
-    for name in ["lhar", "HEAVYRegressor", "AutoHAR", "PooledHAR", "DoubleShrinkageHAR"]:
-        assert 0.2 < rows(output, name)[0][0] < 5
+    for name, model in ON_A_PANEL.items():
+        assert rows(output, name)[-1][0] == pytest.approx(plain_ratios(model).mean(), abs=6e-4)
     assert all(0.7 < share < 1 for share in rows(output, "log HAR, h = 5")[0])
 
 
 def check_defaults(output):
     assert "No model is above 10.0" in output
-    for name in ["lhar", "AutoHAR", "MarketHAR", "DoubleShrinkageHAR"]:
-        mean, _, asset, *_ = rows(output, name)[0]
-        assert 0.2 < mean <= asset
+    for name, model in ON_A_PANEL.items():
+        (mean, _, asset, *_), ratios = rows(output, name)[0], plain_ratios(model)
+        assert [mean, asset] == pytest.approx([ratios.mean(), ratios.max()], abs=6e-4)
 
 
 @pytest.mark.parametrize("name", SCRIPTS)
