@@ -8,7 +8,7 @@ if _typing.TYPE_CHECKING:
     from .evaluation import forecast_table
     from .models import *  # noqa: F403
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # ruff: noqa: F405
 __all__ = [

@@ -1,4 +1,4 @@
-"""The cost of importing harlearn, and of each model's first use on an empty kernel cache."""
+"""The cost of `harlearn --help`, and of each model's first use on an empty kernel cache."""
 
 import os
 import subprocess
@@ -33,9 +33,9 @@ def python(script, **environment):
     return subprocess.run([sys.executable, "-c", script], check=True, **settings).stdout
 
 
-ours = best_time(lambda: python("import harlearn"), 7)
+ours = best_time(lambda: python("from harlearn.cli import main; main(['--help'])"), 7)
 peer = best_time(lambda: python("import pandas, sklearn.linear_model"), 7)
-print(f"import harlearn: {ours:.2f} s, {ours / peer:.2f} times linear_model and pandas")
+print(f"harlearn --help: {ours:.2f} s, {ours / peer:.2f} times importing linear_model and pandas")
 for model in MODELS:
     with tempfile.TemporaryDirectory() as cache:
         first, again = (python(FIRST_USE.format(model), NUMBA_CACHE_DIR=cache) for _ in range(2))
