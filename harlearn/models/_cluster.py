@@ -89,6 +89,14 @@ class ClusterHAR(BaseHAR):
     alpha_ : float
         The chosen penalty.
 
+    References
+    ----------
+    Yao, Izzeldin and Li (2019). A novel cluster HAR-type model for forecasting realized volatility.
+    Working paper.
+
+    Bühlmann, Rütimann, van de Geer and Zhang (2013). Correlated variables in regression: clustering
+    and sparse estimation. *Journal of Statistical Planning and Inference*.
+
     Examples
     --------
     >>> from harlearn import ClusterHAR

@@ -79,6 +79,11 @@ class CrossSectionHAR(PenalisedHAR):
     alpha_ : float
         The chosen penalty.
 
+    References
+    ----------
+    Katsouris (2020). Forecast evaluation in large cross-sections of realized volatility. Working
+    paper.
+
     Examples
     --------
     >>> from harlearn import CrossSectionHAR

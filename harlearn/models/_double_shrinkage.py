@@ -127,6 +127,14 @@ class DoubleShrinkageHAR(BaseHAR):
     coef_ : ndarray
         The slopes, in the order of ``term_names_``.
 
+    References
+    ----------
+    Cheng, Swanson and Yang (2020). Forecasting volatility using double shrinkage methods. Working
+    paper, February 2020.
+
+    Racine (2000). Consistent cross-validatory model-selection for dependent data: hv-block
+    cross-validation. *Journal of Econometrics*.
+
     Examples
     --------
     >>> from harlearn import DoubleShrinkageHAR

@@ -72,6 +72,10 @@ class FactorSwitchHAR(BaseHAR):
     coef_ : ndarray
         The slopes, in the order of ``term_names_``; ``factor1_5`` belongs to the first choice.
 
+    References
+    ----------
+    Cinquetti, Hong, Nolte and Nolte (undated). Volatility forecasting factors. Working paper.
+
     Examples
     --------
     >>> from harlearn import FactorSwitchHAR

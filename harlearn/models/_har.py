@@ -106,6 +106,24 @@ class HARRegressor(LearnerHAR):
     estimator_ : regressor
         The fitted copy of ``estimator``, if one was given.
 
+    References
+    ----------
+    Corsi (2009). A simple approximate long-memory model of realized volatility. *Journal of
+    Financial Econometrics*.
+
+    Andersen, Bollerslev and Diebold (2007). Roughing it up: including jump components in the
+    measurement, modeling, and forecasting of return volatility. *Review of Economics and
+    Statistics*.
+
+    Corsi, Pirino and Renò (2010). Threshold bipower variation and the impact of jumps on volatility
+    forecasting. *Journal of Econometrics*.
+
+    Bollerslev, Patton and Quaedvlieg (2016). Exploiting the errors: a simple approach for improved
+    volatility forecasting. *Journal of Econometrics*.
+
+    Bollerslev, Hood, Huss and Pedersen (2018). Risk everywhere: modeling and managing volatility.
+    *Review of Financial Studies*.
+
     Examples
     --------
     >>> from harlearn import HARRegressor

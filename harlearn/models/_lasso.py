@@ -93,6 +93,16 @@ class LassoHAR(PenalisedHAR):
     alpha_ : float
         The chosen penalty.
 
+    References
+    ----------
+    Audrino and Knaus (2016). Lassoing the HAR model: a model selection perspective on realized
+    volatility dynamics. *Econometric Reviews*.
+
+    Audrino, Huang and Okhrin (2016). Flexible HAR model for realized volatility. Working paper.
+
+    Yao, Izzeldin and Li (2019). A novel cluster HAR-type model for forecasting realized volatility.
+    Working paper.
+
     Examples
     --------
     >>> from harlearn import LassoHAR

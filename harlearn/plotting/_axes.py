@@ -78,7 +78,7 @@ def dates(ax: Axes, index: pd.Index) -> Any:
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
-        ax.xaxis.set_major_locator(locator := AutoDateLocator(maxticks=8))
+        ax.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=8))
         ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
     return index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
 

@@ -2,10 +2,12 @@ import io
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
 from harlearn import plotting
+from harlearn.evaluation import Selections
 from tests.evaluation.results import HOSTILE, panel_parts, single, stacked
 
 
@@ -92,3 +94,10 @@ def test_without_axes_a_new_figure_is_made():
     assert ax.figure is plt.gcf()
     assert [bar.get_width() for bar in ax.patches] == [0, 0.35, 0.65]
     plt.close(ax.figure)
+
+
+@pytest.mark.parametrize("days", [10, 80, 130, 1000, 1500, 9000])
+def test_any_span_of_dates_gets_a_few_ticks(ax, days):
+    chosen = pd.Series("XOM", pd.date_range("2020-01-01", periods=days))
+    plotting.plot_selection_counts(Selections(chosen), ax=ax)
+    assert 3 <= len(ax.get_xticks()) <= 9
