@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache
-from inspect import signature
+from inspect import Signature, signature
 from typing import Any, TypeVar
 
 from sklearn.base import clone
@@ -16,7 +16,7 @@ from .._schema.panel import Panel
 from .tags import ForecastTags, has_tags, tags_of
 
 Part = TypeVar("Part")
-_signature = cache(signature)
+_signature: Callable[[type], Signature] = cache(signature)
 
 
 def is_estimator(value: Any) -> bool:

@@ -73,9 +73,7 @@ def score_log(
     for target, part in rows.groupby("target") if to_expiry else ():
         # The outcome ends at the expiry, also after a halt or a holiday that was not foreseen.
         traded = day_numbers(inputs.index)[~np.isnan(source.panel.values[:, columns[target]])]
-        left = np.searchsorted(traded, to_expiry, "right") - traded.searchsorted(
-            part["day"], "right"
-        )
+        left = np.sum(traded <= to_expiry) - traded.searchsorted(part["day"], "right")
         rows.loc[part.index, "horizon"] = left * (traded >= to_expiry).any()
     frames = [
         frame

@@ -249,7 +249,7 @@ def plot_confidence_set(
     >>> len(plot_confidence_set(pd.Series({"HAR": 0.02, "log HAR": 1.0})).patches)
     2
     """
-    if hasattr(result, "models"):
+    if not isinstance(result, ConfidenceSet | pd.Series):
         losses = daily_average(on_common_assets(result).losses(loss), result.models[0])
         result = model_confidence_set(losses.dropna(axis=1, how="all"), horizon=result.horizon)
     if isinstance(result, pd.Series):

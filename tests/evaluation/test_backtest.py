@@ -13,7 +13,7 @@ from sklearn.preprocessing import FunctionTransformer
 
 from harlearn import HARRegressor, MarketHAR
 from harlearn.evaluation import backtest
-from harlearn.exceptions import LookAheadWarning
+from harlearn.exceptions import LookAheadWarning, ModelWarning
 from harlearn.features import HARFeatures
 from harlearn.measures import RealizedVariance, TruncatedVariance
 from harlearn.model_selection import RollingTimeSeriesSplit, make_xy
@@ -59,7 +59,8 @@ def test_a_step_before_a_harlearn_model_cannot_see_the_overlap():
     }
     X, y = make_xy(DATA, horizon=5)
     spoilt = y.where(np.arange(len(y)) <= 195, 9 * y)
-    first = [backtest(models, X, target, cv=CV).forecasts.iloc[0] for target in (y, spoilt)]
+    with pytest.warns(ModelWarning, match="errs on one side"):
+        first = [backtest(models, X, target, cv=CV).forecasts.iloc[0] for target in (y, spoilt)]
     assert_allclose(*first)
 
 
