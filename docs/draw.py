@@ -1,12 +1,13 @@
 """Draw the manual's pictures again: ``python docs/draw.py [NAME ...]``, by default all of them.
 
-A name is an example, run at its small size, or a page, whose code draws its picture. The scoreboard
-needs real data, and has its command on the accuracy page.
+A name is an example, or a page whose code draws its picture. HARQ's needs $HARLEARN_DATA. The
+scoreboard's is only compressed here: its command is on the accuracy page.
 """
 
 import re
 import subprocess
 import sys
+from os.path import expandvars
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -21,14 +22,15 @@ ARGUMENTS = {
     "cluster_tables": "--small --rule min",
     "defaults": "--small --data nasdaq indices US --bounds 10 10",
     "double_shrinkage": "",
+    "harq_tables": "$HARLEARN_DATA/daily/SP500RM.csv",
     "overlapping_targets": "",
 }
 
 
 def shrink(path):
-    """Keep 128 colours, which is plenty for a chart and a third of the size."""
+    """Keep 256 colours, which is plenty for a chart and a third of the size."""
     picture = Image.open(path).convert("RGB")
-    picture.quantize(128, Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
+    picture.quantize(256).save(path, optimize=True)
 
 
 def draw(name):
@@ -40,7 +42,7 @@ def draw(name):
         plt.savefig(path, dpi=100)
         plt.close()
     elif name != "accuracy":
-        arguments = [*ARGUMENTS.get(name, "--small").split(), "--figure", path]
+        arguments = [*map(expandvars, ARGUMENTS.get(name, "--small").split()), "--figure", path]
         subprocess.run([sys.executable, EXAMPLES / f"{name}.py", *arguments], check=True)
     shrink(path)
 

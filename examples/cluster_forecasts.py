@@ -66,8 +66,8 @@ for seed in range(replications):
     for horizon in horizons:
         summaries[horizon].append(compare(rv, horizon))
 
-figure, axes = panels(1, 3, width=11)
-for ax, horizon in zip(axes, horizons, strict=False):
+figure, _ = panels(1, len(horizons), width=max(6, 3.7 * len(horizons)))
+for ax, horizon in zip(figure.axes, horizons, strict=True):
     runs = pd.concat(summaries[horizon])
     by_model = runs.groupby(level=0, sort=False)
     table = {

@@ -1,4 +1,4 @@
-"""AutoHAR's QLIKE over log HAR's, and the coverage of its bands: the figures of docs/desk.md.
+"""AutoHAR's QLIKE over log HAR's, and the coverage of its bands: the figures of docs/accuracy.md.
 
 Origins are from 2010, and refits every 22 days. A ratio is the mean of the assets' ratios.
 """

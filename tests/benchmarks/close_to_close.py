@@ -1,4 +1,4 @@
-"""The figures of docs/daily.md on close-to-close risk from five-minute variances."""
+"""The figures of docs/accuracy.md on close-to-close risk from five-minute variances."""
 
 import warnings
 

@@ -1,4 +1,4 @@
-"""The accuracy of covariance forecasts in docs/covariance.md. Arguments: dow, closes, realized."""
+"""The accuracy of covariance forecasts in docs/accuracy.md. Arguments: dow, closes, realized."""
 
 import sys
 import warnings

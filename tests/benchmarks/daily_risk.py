@@ -1,4 +1,4 @@
-"""The figures of docs/daily.md: value at risk from daily bars, and the size of its tests."""
+"""The figures of docs/accuracy.md: value at risk from daily bars, and the size of its tests."""
 
 import warnings
 

@@ -1,4 +1,4 @@
-"""Print the table of simulated sizes and power in docs/evaluation.md."""
+"""Print the table of simulated sizes and power in docs/accuracy.md."""
 
 from tests.metrics.simulation import ACROSS_HORIZONS, BOOTSTRAPPED, QUICK, rejection_rate
 
