@@ -119,24 +119,33 @@ def _section(study: Study, result: BacktestResult, returns: Any) -> _Section:
             benchmark, loss=args.loss
         )
         blocks += [f"Shares of the assets, against {benchmark}:", text_table(readable(shares))]
-    judged = {}
-    for level in study.levels:
+    risks, table, judged = judge_risk(study, result, returns, study.levels, table, "out of sample")
+    if judged:
+        tables["risk_summary"] = pd.concat(one.assign(alpha=at) for at, one in judged.items())
+    return _Section(blocks + risks, table, tables, verdict)
+
+
+def judge_risk(
+    study: Study, result: BacktestResult, returns: Any, levels: list[float], table: Any, how: str
+) -> tuple[list[str], pd.DataFrame, dict[float, pd.DataFrame]]:
+    """Give the text on each level of risk, ``table`` with their columns, and their own tables."""
+    blocks, judged = [], {}
+    for level in levels:
         try:
             risk = judged[level] = result.risk_summary(returns, level)
-        except ValueError as error:  # As above.
+        except ValueError as error:  # The rest of the comparison must not be lost with it.
             warn(f"The value at risk is not judged. {error}", EvaluationWarning)
             continue
-        title = f"The {next_days(result.horizon)} {level * 100:g}% value at risk, out of sample:"
         blocks += [
-            study.in_rows(title),
+            study.in_rows(
+                f"The {next_days(result.horizon)} {level * 100:g}% value at risk, {how}:"
+            ),
             text_table(readable(risk.drop(columns="n_assets", errors="ignore"))),
             paragraph(risk_note(level, result.is_panel)),
         ]
-        risk = risk.add_suffix(f"_{level:g}" * (len(study.levels) > 1))
+        risk = risk.add_suffix(f"_{level:g}" * (len(levels) > 1))
         table = table.join(risk.rename(columns={name: f"{name}_risk" for name in table}))
-    if judged:
-        tables["risk_summary"] = pd.concat(one.assign(alpha=at) for at, one in judged.items())
-    return _Section(blocks, table, tables, verdict)
+    return blocks, table, judged
 
 
 def _main_columns(table: pd.DataFrame, loss: str) -> pd.DataFrame:

@@ -8,15 +8,15 @@ from typing import Any
 
 import pandas as pd
 
-from ..evaluation import BacktestResult, ForecastLog
+from ..evaluation import ForecastLog
 from ..evaluation._intervals import LOGGED
 from ..evaluation._live import horizons_of, score_log
 from ..metrics._inference import TooFewDaysError
 from ..metrics._risk import fewest_returns
 from ..report import write_report
-from ..report._tables import readable, risk_note
+from ..report._tables import readable
 from ..report._verdict import scope, sentences
-from ._comparison import _main_columns
+from ._comparison import _main_columns, judge_risk
 from ._models import build
 from ._options import add_shared_arguments, check_destinations, comma_list, for_horizon
 from ._output import emit, paragraph, records, text_table
@@ -50,8 +50,7 @@ def run(args: argparse.Namespace) -> None:
     rows = ForecastLog(args.log).read()
     args.horizons, models = args.horizons or horizons_of(rows), comma_list(args.models) or None
     check_destinations(args, "output", each=["report"])
-    levels = rows.filter(like="value_at_risk_").notna().any()
-    alphas = [float(name.rpartition("_")[2]) for name in levels.index[levels]]
+    alphas = _levels(rows)
     # The data are read as they were for the forecasts.
     reading, logged = argparse.Namespace(**vars(args)), rows["target"].unique()
     reading.target = args.target or (logged[0] if len(logged) == 1 else "all")
@@ -70,43 +69,38 @@ def run(args: argparse.Namespace) -> None:
             verdicts.append(f"At horizon {horizon}: {error}")
             blocks.append(paragraph(verdicts[-1]))
             continue
-        lines, table, verdict, judged = _section(result, args.loss, returns, alphas)
-        blocks += [paragraph(f"{study.source}, against {study.names[0]}: {scope(result)}"), *lines]
+        logged = pd.concat(one[LOGGED] for one in result.refits.values())
+        nominal, table = logged["coverage"].dropna().iloc[-1], result.summary(loss=args.loss)
+        verdict = " ".join(sentences(table, result.models[0], args.loss))
+        table = table.join(result.interval_summary(nominal)).assign(nominal=nominal)
+        risks, table, judged = judge_risk(
+            study, result, returns, _levels(logged), table, "as logged"
+        )
+        enough = [
+            f"The {at * 100:g}% tests take about {fewest_returns(at, result.horizon):,} nights."
+            for at in judged
+        ]
+        blocks += [
+            paragraph(f"{study.source}, against {study.names[0]}: {scope(result)}"),
+            text_table(readable(_main_columns(table, args.loss))),
+            f"In band: outcomes inside the {nominal * 100:g}% band, as it was logged.",
+            *risks,
+            paragraph(verdict, *enough),
+        ]
         tables.append(table.assign(horizon=horizon))
         verdicts.append(f"At horizon {horizon}: {verdict}")
         if args.report is not None:
-            risk: dict[str, Any] = {"returns": returns, "alpha": judged[0]} if judged else {}
-            page, title = for_horizon(args, "report", horizon), f"Live record: {study.source}"
-            write_report(
-                result, page, loss=args.loss, coverage=table["nominal"].max(), title=title, **risk
+            risk: dict[str, Any] = (
+                {"returns": returns, "alpha": next(iter(judged))} if judged else {}
             )
+            page, title = for_horizon(args, "report", horizon), f"Live record: {study.source}"
+            write_report(result, page, loss=args.loss, coverage=nominal, title=title, **risk)
     table = pd.concat(tables) if tables else pd.DataFrame(index=pd.Index([], name="model"))
     about = {"data": study.source, "benchmark": study.names[0], "loss": args.loss}
     emit(args, blocks, table, about | {"verdict": " ".join(verdicts), "summary": records(table)})
 
 
-def _section(
-    result: BacktestResult, loss: str, returns: Any, alphas: list[float]
-) -> tuple[list[str], pd.DataFrame, str, list[float]]:
-    """Give a horizon's text, its table, its verdict, and the levels of risk that were judged."""
-    logged = [tables[LOGGED] for tables in result.refits.values()]
-    nominal = logged[0]["coverage"].dropna().iloc[-1]
-    table = result.summary(loss=loss)
-    verdict, judged = " ".join(sentences(table, result.models[0], loss)), []
-    table = table.join(result.interval_summary(nominal)).assign(nominal=nominal)
-    lines = [text_table(readable(_main_columns(table, loss)))]
-    lines.append(f"In band: outcomes inside the {nominal * 100:g}% band, as it was logged.")
-    for alpha in alphas:
-        if any(one[f"value_at_risk_{alpha:g}"].notna().any() for one in logged):
-            try:
-                risk = result.risk_summary(returns, alpha).dropna(how="all")
-            except TooFewDaysError:
-                lines.append(f"Too few nights to judge the {alpha * 100:g}% value at risk.")
-                continue
-            lines += [f"The logged {alpha * 100:g}% value at risk:", text_table(readable(risk))]
-            enough = f"The tests take about {fewest_returns(alpha, result.horizon):,} nights."
-            lines.append(paragraph(risk_note(alpha, result.is_panel), enough))
-            risk = risk.rename(columns={name: f"{name}_risk" for name in table})
-            table = table.join(risk.add_suffix(f"_{alpha:g}" * (len(alphas) > 1)))
-            judged.append(alpha)
-    return [*lines, paragraph(verdict)], table, verdict, judged
+def _levels(rows: pd.DataFrame) -> list[float]:
+    """List the levels at which some row has a value at risk."""
+    names = rows.filter(like="value_at_risk_").dropna(axis=1, how="all")
+    return [float(name.rpartition("_")[2]) for name in names.columns]

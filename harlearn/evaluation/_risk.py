@@ -125,7 +125,8 @@ def risk_table(
         wanted = [f"{RISK[0]}_{level:g}" for level in levels]
         if not (working := [m for m in live if live[m].reindex(columns=wanted).count().all()]):
             raise ValueError(f"The log has no value at risk at {alpha}. Pass the logged alpha.")
-        check_length(result.forecasts.index.unique(-1).size, result.horizon)
+        nights = min(live[m][wanted].dropna().index.unique(-1).size for m in working)
+        check_length(nights, result.horizon)
     risks = {model: risk_forecasts(result, returns, model, levels, **options) for model in working}
     for model in working if live else ():
         # A return is about a third of its shortfall; in other units, 100 times more or less.
