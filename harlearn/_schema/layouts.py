@@ -29,6 +29,7 @@ class Layout(NamedTuple):
     unsigned: str | None = None
     blanks: bool = False
     first_table: bool = False
+    months: bool = False
     roles: Mapping[str, str] = {}
     others: str | None = None
     each: str | None = None

@@ -43,7 +43,7 @@ from .._schema.vocabulary import (
     meaning_of,
     words_of,
 )
-from ._units import Reading, agreeing, readings, rival_periods, variance_units
+from ._units import Reading, readings, rival_periods, variance_units
 
 # Typical moves over a whole file. A volatility moves half as much as its variance, and no realized
 # variance of 40 stocks and indices moved by less than 0.28.
@@ -91,15 +91,13 @@ class ColumnClassifier:
     def main_series(self) -> list[int]:
         """List the columns that a role given without a name is meant for."""
         realized = (VARIANCE, VOLATILITY, LOG_VARIANCE)
-        for candidates in (
-            [i for i, column in enumerate(self.columns) if column.role in realized],
-            self._unnamed(PRICE),
-            list(main_columns(self.columns, IMPLIED).values()),
-            list(main_columns(self.columns, PRICE).values()),
-        ):
-            if candidates:
-                return candidates
-        return list(range(len(self.columns)))
+        return (
+            [i for i, column in enumerate(self.columns) if column.role in realized]
+            or self._unnamed(PRICE)
+            or list(main_columns(self.columns, IMPLIED).values())
+            or list(main_columns(self.columns, PRICE).values())
+            or list(range(len(self.columns)))
+        )
 
     def state(self, roles: Mapping[int, str]) -> None:
         """Take the user's word for the roles of some columns."""
@@ -234,7 +232,7 @@ class ColumnClassifier:
         calm = [i for i in ranges if self._moves[i] < _RANGE_MOVE and self._sizes[i] > _TINY]
         self._set(calm, role=VOLATILITY)
 
-    def _find_odd(self) -> list[int]:
+    def _find_odd(self) -> dict[int, str]:
         """Keep a pegged rate among prices, or an interest rate among returns, from deciding."""
         prices, returns, rough = map(self._unnamed, (PRICE, RETURN, VARIANCE))
         most, odd = (prices, rough) if len(prices) > len(returns) else (returns, prices + rough)
@@ -247,25 +245,21 @@ class ColumnClassifier:
             # Beside prices, 'Var' is their variation if it has a sign.
             named = [i for i, c in enumerate(self.columns) if c.field == "var"]
             odd = odd + [i for i in named if is_signed(self.values[:, [i]])[0]]
+        seemed = {i: self.columns[i].role for i in odd if i not in alike}
         self._set(odd, role=OTHER)
         self._set(alike, role=PRICE)
-        return [i for i in odd if i not in alike]
+        return seemed
 
     def _judge_smooth(self) -> None:
         """Tell prices from implied and rolling volatilities, and from a model's variances."""
         smooth = [i for i in self._unnamed(PRICE) if i not in self.stated]
+        size, move = self._typical(self._sizes, smooth), self._typical(self._moves, smooth)
         # Among variances that are nearly as smooth, it is one more.
-        others = self._unnamed(VARIANCE)
-        if not smooth or self._typical(self._moves, others) < 2 * self._typical(
-            self._moves, smooth
-        ):
+        is_alike = not smooth or self._typical(self._moves, self._unnamed(VARIANCE)) < 2 * move
+        reverts = not is_alike and size < 200 and not walks(self.values[:, smooth])
+        if is_alike or (reverts and size < _TINY):
             self._set(smooth, role=VARIANCE)
-            return
-        size = self._typical(self._sizes, smooth)
-        if size < _TINY and not walks(self.values[:, smooth]):
-            self._set(smooth, role=VARIANCE)
-        elif size < 200 and not walks(self.values[:, smooth]):
-            move = self._typical(self._moves, smooth)
+        elif reverts:
             reason = (
                 f"moves by only {move:.1%} from row to row, like a price or an implied or rolling "
                 "volatility, and unlike a realized variance"
@@ -363,8 +357,8 @@ class ColumnClassifier:
     def _by_returns(self, group: list[int], possible: list[Reading], size: float) -> list[Reading]:
         """Keep the readings that the assets' returns or prices bear out; none without those."""
         shown = [self._volatility_shown(self.columns[i].asset) for i in group[:50]]
-        volatility = float(medians(np.array(shown)[:, None])[0])
-        return agreeing(possible, size, self.per_year, volatility) if volatility > 0 else []
+        usual = float(medians(np.array(shown)[:, None])[0]) or np.nan
+        return [one for one in possible if 0.4 < one.volatility(size, self.per_year) / usual < 2]
 
     def _volatility_shown(self, asset: str) -> float:
         """Estimate an asset's usual volatility, in percent a year, from its returns or prices."""

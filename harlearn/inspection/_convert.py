@@ -44,6 +44,7 @@ def convert(daily: InspectedPanel, chosen: Sequence[int], keep: Sequence[str] = 
     left_out = []
     for i, (label, column) in enumerate(zip(daily.labels, daily.columns, strict=True)):
         values, header = daily.values[:, i], daily.headers[i]
+        is_variance = column.role == VARIANCE and daily.is_usable(i)
         if i in wanted and column.role != MEASURE:
             converts = column.role != VARIANCE or column.annualised or column.daily
             if converts or (header.role == VOLATILITY and i not in daily.stated):
@@ -56,9 +57,7 @@ def convert(daily: InspectedPanel, chosen: Sequence[int], keep: Sequence[str] = 
                 label = joined(label, "rv")
         elif i in stated_returns and i not in untouched:
             label = joined(header.asset if header.field else "", "ret")
-        elif header.role == VARIANCE and not (
-            i in wanted or i in untouched or _is_variance(daily, i)
-        ):
+        elif header.role == VARIANCE and not (i in wanted or i in untouched or is_variance):
             # The models, which judge by its first days, might take it for an asset.
             left_out.append(label)
             continue
@@ -94,10 +93,6 @@ def _alike(daily: InspectedPanel, chosen: Sequence[int], untouched: set[int]) ->
     kinds = {(daily.columns[i].role, daily.columns[i].field) for i in chosen}
     peers = {i for kind in kinds for i in peers_of(daily.columns, *kind) if daily.columns[i].asset}
     return peers | (untouched & set(daily.targets))
-
-
-def _is_variance(daily: InspectedPanel, i: int) -> bool:
-    return daily.columns[i].role == VARIANCE and daily.is_usable(i)
 
 
 def _notes_on_columns(

@@ -82,16 +82,14 @@ class InspectedPanel:
         if None in words:
             self.stated = dict.fromkeys(self._main_series, ROLE_WORDS[words[None]][0]) | self.stated
         if odd := [i for i in classifier.odd if i not in self.stated]:
-            names, cure = (
-                listing([self.labels[i] for i in odd], 4),
-                {self.labels[odd[0]]: "variance"},
-            )
+            names = listing([self.labels[i] for i in odd], 4)
+            cure = {self.labels[odd[0]]: classifier.odd[odd[0]]}
             self.notes.append(f"Left out, as unlike the rest: {names}; roles={cure} overrules.")
         classifier.state(self.stated)
         classifier.infer_role_from_filename(file_name)
         classifier.settle(units, annualised)
         self.rolling, self.stated_units = classifier.rolling(), units
-        self._mains = {role: main_columns(self.columns, role) for role in FORECASTABLE}
+        self._mains = {r: main_columns(self.columns, r) for r in (*FORECASTABLE, PRICE, RETURN)}
         self.targets = self._every_target()
         self._drop_leading_zeros()
 
@@ -112,9 +110,7 @@ class InspectedPanel:
         """Find a column by its label or its asset, in any letter case."""
         if (i := Columns(self.panel).find(name)) is not None:
             return i
-        by_asset = [self._mains[role] for role in FORECASTABLE]
-        by_asset += [main_columns(self.columns, role) for role in (PRICE, RETURN)]
-        for names in by_asset:
+        for names in self._mains.values():
             matches = [i for label, i in names.items() if label and label.lower() == name.lower()]
             if name and (name in names or len(matches) == 1):
                 return names[name] if name in names else matches[0]
@@ -124,7 +120,8 @@ class InspectedPanel:
         """Find the target of a user who names none."""
         if len(self.targets) <= 1:
             return self.choose("all")[0]
-        return default_target(self.labels, self.columns) if self._one_role() else None
+        roles = {self.columns[i].role for i in self.targets}
+        return default_target(self.labels, self.columns) if len(roles) == 1 else None
 
     def choose(self, targets: str | Sequence[str], argument: str = "targets") -> list[int]:
         """Find the named targets, and refuse one that is in doubt or holds no variance."""
@@ -247,9 +244,6 @@ class InspectedPanel:
             if "" not in covered:
                 targets, covered = [*targets, *more.values()], covered | set(more)
         return dict.fromkeys(sorted(targets))
-
-    def _one_role(self) -> bool:
-        return len({self.columns[i].role for i in self.targets}) == 1
 
     def named(self, argument: str, name: str, choices: Sequence[str] = ()) -> int:
         """Find a column that the user named, or else offer the ``choices``."""

@@ -176,12 +176,14 @@ def _describe(daily: InspectedPanel, exchange: str | None) -> Inspection:
             "units='percent', and annualised=True if that is so."
         )
     suspect += overlap(daily, list(daily.targets))
-    index = daily.index
+    last = daily.values[daily.open_rows[-1:]]
+    if ended := [daily.name(i) for i in sure if np.isnan(last[:, i]).any()]:
+        notes.append(f"Ending early, so forecast from an earlier row: {listing(ended, 4)}.")
     return Inspection(
         _layout(daily, {daily.columns[i].asset for i in daily.targets}),
         daily.row,
-        (index[0], index[-1]),
-        len(index),
+        (daily.index[0], daily.index[-1]),
+        len(daily.index),
         len(daily.open_rows),
         column_table(columns),
         [daily.name(i) for i in daily.targets],

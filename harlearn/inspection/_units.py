@@ -101,10 +101,3 @@ def _every(claim: Reading, per_year: float) -> list[Reading]:
 def _is_usual(reading: Reading, size: float, per_year: float) -> bool:
     low = _CALMEST_ANNUALISED if reading.annualised else _USUAL[0]
     return low <= reading.volatility(size, per_year) <= _USUAL[1]
-
-
-def agreeing(
-    plausible: list[Reading], size: float, per_year: float, volatility: float
-) -> list[Reading]:
-    """Keep the readings that come near the ``volatility`` that the asset's returns show."""
-    return [one for one in plausible if 0.4 < one.volatility(size, per_year) / volatility < 2]

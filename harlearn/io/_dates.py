@@ -72,7 +72,9 @@ def proven_order(texts: Collection[str]) -> bool | None:
 
 
 def likely_order(texts: Collection[str], intraday: bool) -> bool | None:
-    """Whether the day comes first in dates that exist in both orders, if that is safe to say."""
+    """Whether the day comes first, if that is proven or safe to say."""
+    if (proven := proven_order(texts)) is not None:
+        return proven
     if all("." in text or parse_date(text, True) == parse_date(text, False) for text in texts):
         return True
     if intraday and len(texts) > 2:

@@ -10,14 +10,13 @@ import pandas as pd
 
 from .._schema.vocabulary import EVENT_HEADINGS, EVENT_WORDS, OTHER, SYMBOL
 from ._cells import kind
-from ._dates import DAY
 from ._files import File, find_files
 from ._formats import open_sheet
 from ._options import Options
 from ._preview import Preview
 from ._records import Records, labels_of
 from ._time_columns import check_one_date
-from ._times import UNREAD, Times, local_clock
+from ._times import Times, local_clock
 
 _SAMPLE_SIZE = 1 << 20
 _KNOWN_FROM = "knownfrom"
@@ -69,6 +68,5 @@ def _read_file(file: File, options: Options) -> pd.DataFrame:
 
 
 def _days(times: Times, zone: Any = None) -> np.ndarray:
-    clock = local_clock(times, zone)
-    days = (clock - clock % DAY).view("datetime64[ns]")
-    return np.where(times.clock == UNREAD, np.datetime64("NaT"), days)
+    # UNREAD is how NumPy spells NaT.
+    return local_clock(times, zone).view("datetime64[ns]").astype("M8[D]").astype("M8[ns]")

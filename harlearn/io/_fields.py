@@ -71,9 +71,9 @@ def find_fields(records: Records) -> Fields:
         placed = {} if re.fullmatch("[A-Z]{1,4}", preview.names[placed["price"]]) else placed
     times = records.parser.parse(preview.block).clock
     order = _time_order(preview, times, asset)
-    if not _has_price(given) and not (placed.keys() >= set(BAR) or {"bid", "ask"} <= placed.keys()):
+    if not main_price(given) and not (placed.keys() >= set(BAR) or {"bid", "ask"} <= placed.keys()):
         placed = _with_bars_by_values(preview, preview.of_kind("number", among=free), order, placed)
-    if not _has_price(placed):
+    if not main_price(placed):
         _check_all_are_prices(preview, numeric, order)
         placed = _side_by_side(preview, numeric, asset)
     fields = Fields(placed, asset)
@@ -95,8 +95,10 @@ def _check_has_clock(preview: Preview, times: np.ndarray, asset: list[int]) -> N
             )
 
 
-def _has_price(placed: Mapping[str, int]) -> bool:
-    return "close" in placed or "price" in placed or {"bid", "ask"} <= placed.keys()
+def main_price(placed: Mapping[str, Any]) -> str | None:
+    """The field that tells bars, trades and quotes apart; None if there is no price."""
+    quote = "bid" if {"bid", "ask"} <= placed.keys() else None
+    return next((name for name in ("close", "price") if name in placed), quote)
 
 
 def _by_name(
@@ -117,17 +119,17 @@ def _by_name(
         if columns:
             placed[name] = columns[0]
             twins = [i for i in columns if preview.names[i] == preview.names[columns[0]]]
-            if len(twins) > 1 and name in PRICES and not _has_price(given):
+            if len(twins) > 1 and name in PRICES and not main_price(given):
                 raise ValueError(
                     f"{preview.file} has two columns named {preview.names[twins[0]]!r}. Choose by "
                     f"position, as in columns={{{name!r}: {twins[0]}}}."
                 )
-    if _has_price(given):
+    if main_price(given):
         rivals = {"close", "price", "bid", "ask"} | (set() if "close" in given else set(BAR))
         placed = {name: i for name, i in placed.items() if name not in rivals}
     elif "price" in placed:
         _settle_price(preview, placed)
-    if not _has_price(given) and "close" not in placed and "price" not in placed:
+    if not main_price(given) and "close" not in placed and "price" not in placed:
         placed |= _bars_of_quotes(keys, numeric)
     placed |= given
     amount, other = ("volume", "size") if "close" in placed else ("size", "volume")
@@ -201,7 +203,7 @@ def _by_asset(preview: Preview, pairs: Mapping[int, tuple[str, ...]]) -> dict[An
     columns: dict[Any, Source] = {}
     for asset, own in keys.items():
         placed = _by_name(preview, own, list(own), {})
-        if _has_price(placed):
+        if main_price(placed):
             columns |= {(asset, name): i for name, i in placed.items()}
     return columns
 
@@ -282,7 +284,7 @@ def _with_bars_by_values(
 
 def _separates(preview: Preview, i: int, placed: Mapping[str, int], times: np.ndarray) -> bool:
     """Tell whether prices move far less within the labels of column ``i`` than across them."""
-    price = next(as_list(placed[name])[0] for name in ("close", "price", "bid") if name in placed)
+    price = as_list(placed[str(main_price(placed))])[0]
     rows = pd.DataFrame(
         {"label": labels_of(preview.block.columns[i]).codes, "price": preview.numbers(price)}, times
     )

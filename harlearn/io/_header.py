@@ -67,12 +67,8 @@ def find_header(rows: Rows, file: str) -> Header | None:
             "numbers have commas, save the file with semicolons or quotes; else pass delimiter=."
         )
     # An asset that was listed late has names, but no values yet.
-    values = [
-        i
-        for i in range(width)
-        if i in values or (i != anchor and names.count(names[i]) > 1 and names[i])
-    ]
-    return Header(*_two_levels(above, best, values), first)
+    values += [i for i in range(width) if i != anchor and names[i] and names.count(names[i]) > 1]
+    return Header(*_two_levels(above, best, sorted(set(values))), first)
 
 
 def _anchor(columns: list[tuple[str, ...]], kinds: list[str]) -> int | None:
@@ -145,10 +141,6 @@ def _merit(row: list[str], anchor: int, values: list[int]) -> tuple[float, ...]:
     )
 
 
-def _or_left(left: str, cell: str) -> str:
-    return cell or left
-
-
 def _two_levels(above: Rows, best: int, values: list[int]) -> tuple[list[str], list[str] | None]:
     """Where names repeat, find the row that tells their assets apart."""
     names = above[best]
@@ -157,7 +149,7 @@ def _two_levels(above: Rows, best: int, values: list[int]) -> tuple[list[str], l
     for position, row in enumerate(above):
         row = (row + [""] * len(names))[: len(names)]
         # A merged cell leaves blanks to its right.
-        spread = list(accumulate(row, _or_left))
+        spread = list(accumulate(row, lambda left, cell: cell or left))
         if len({(spread[i], names[i]) for i in values}) == len(values):
             if position > best and not any(is_known(names[i]) for i in values):
                 return row, names

@@ -12,7 +12,7 @@ import pandas as pd
 from .._utils.checks import listing, suggestion, warn
 from ..exceptions import FileWarning
 from ._dates import DAY, SECOND
-from ._fields import ORDER, PRICES, TEXT_FIELDS, Fields, Source, find_fields
+from ._fields import ORDER, PRICES, TEXT_FIELDS, Fields, Source, find_fields, main_price
 from ._file_assets import file_assets
 from ._limits import naming_memory
 from ._long import ASSET, FILE, ROW, Assets, find_twins, spread, with_twins_joined, without_repeats
@@ -38,7 +38,6 @@ class PriceFile:
     last: int = np.iinfo(np.int64).min
     # Steps forward in time less steps back.
     trend: int = 0
-    newest_first: bool = False
     asset: int | None = None
     # Where the first row is that has a zero for its time.
     placeholder: str | None = None
@@ -71,7 +70,7 @@ class PriceReader:
             in_utc &= not any(sign in titles for sign in ("utc+", "utc-", "gmt+", "gmt-"))
             self.files.append(PriceFile(number, records, find_fields(records), in_utc))
             del records.preview
-        self.has_bars = all(_has_bars(file.fields) for file in self.files)
+        self.has_bars = all("close" in map(_field, file.fields.columns) for file in self.files)
 
     def scan(self, file: PriceFile, values: bool = True) -> Iterator[pd.DataFrame]:
         """Yield a file's blocks in its own order, with or without their prices."""
@@ -112,7 +111,6 @@ class PriceReader:
         self.zone = self.zones.zone()
         self.is_wide = self.files[0].fields.is_wide
         for file in self.files:
-            file.newest_first = file.trend < 0
             if file.fields.is_wide != self.is_wide:
                 raise ValueError(
                     f"Only one of {self.files[0].records.name} and {file.records.name} has its "
@@ -170,7 +168,7 @@ class PriceReader:
         firsts: dict[int | None, PriceFile] = {}
         for before in plain:
             after = firsts.setdefault(before.asset, before)
-            if _main_price(before.fields) != _main_price(after.fields):
+            if main_price(before.fields.columns) != main_price(after.fields.columns):
                 raise ValueError(
                     f"{after.records.name} has {listing(after.fields.columns)}, but "
                     f"{before.records.name} has {listing(before.fields.columns)}. Read trades, "
@@ -205,7 +203,7 @@ class PriceReader:
                 rows[ASSET] = merged_codes[rows[ASSET]]
             if len(self.names) < len(codes):
                 rows = rows[rows[ASSET].isin([codes[name] for name in self.names])]
-        if file.newest_first:
+        if file.trend < 0:
             rows, position = rows.iloc[::-1], -position
         return Run((file.number, position), _sorted(rows))
 
@@ -270,14 +268,6 @@ def _placeholders(clock: np.ndarray) -> np.ndarray:
 
 def _field(label: Any) -> str:
     return label[1] if isinstance(label, tuple) else label
-
-
-def _has_bars(fields: Fields) -> bool:
-    return "close" in map(_field, fields.columns)
-
-
-def _main_price(fields: Fields) -> str:
-    return next(name for name in ("close", "price", "bid") if name in fields.columns)
 
 
 def _parse(records: Records, block: Block, label: Any, i: Source) -> Any:

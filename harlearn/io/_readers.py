@@ -97,10 +97,10 @@ def read_daily(
     2024-01-15  1.50
     2024-01-16  0.75
     """
-    options = _options(locals())
+    options = dict(locals())
     from ._daily import load_daily
 
-    return load_daily(source, options).frame
+    return load_daily(options.pop("source"), Options(**options)).frame
 
 
 def read_events(source: Source, **options: Any) -> pd.DataFrame:
@@ -205,10 +205,10 @@ def read_prices(
     2024-01-16 09:30:00  41.64  300.0
     2024-01-16 09:30:02  41.65  100.0
     """
-    options = _options(locals())
+    options = dict(locals())
     from ._prices import load_prices
 
-    return load_prices(source, options)
+    return load_prices(options.pop("source"), Options(**options))
 
 
 def iter_prices(
@@ -275,7 +275,3 @@ def is_intraday(source: Source, **options: Any) -> bool:
     from ._daily import holds_intraday
 
     return holds_intraday(source, Options.of(**options))
-
-
-def _options(arguments: Mapping[str, Any]) -> Options:
-    return Options(**{name: value for name, value in arguments.items() if name != "source"})

@@ -142,7 +142,7 @@ class Records:
     def _find_order(self) -> bool:
         """Settle day and month by this file's dates, or else by those of all the files."""
         places = self._unordered_dates()
-        dayfirst = _order_of(places, self.intraday)
+        dayfirst = _dates.likely_order(places, self.intraday)
         dayfirst = self.order() if dayfirst is None and self.order else dayfirst
         text, place = next(
             (item for item in places.items() if len(set(re.findall(r"\d+", item[0]))) > 2),
@@ -191,7 +191,7 @@ def open_records(
         for file in files if len(files) > 1 else ():
             with suppress(EmptyFile):
                 dates |= Records(file, options, intraday, None, 1 << 16)._unordered_dates()
-        return _order_of(dates, intraday) if dates else None
+        return _dates.likely_order(dates, intraday) if dates else None
 
     for file in files:
         try:
@@ -202,11 +202,6 @@ def open_records(
         raise EmptyFile(empty[0])
     if empty:
         warn(f"Files without rows of data are left out: {listing(empty)}.", FileWarning)
-
-
-def _order_of(dates: dict[str, str], intraday: bool) -> bool | None:
-    proven = _dates.proven_order(dates)
-    return _dates.likely_order(dates, intraday) if proven is None else proven
 
 
 def _cell(column: pa.Array, position: int) -> str:

@@ -19,7 +19,6 @@ _DUMMY_DATE = re.compile("(1899-12-3[01]|1900-01-01|1970-01-01)[ T]")
 _COUNTERS = {"", "t", "day", "index", "n", "no", "obs", "row", "id", "unnamed0"}
 _OTHER_PERIODS = {word for words in TIME_PARTS.values() for word in words} - {"day"}
 _OTHER_PERIODS |= {"week", "quarter"}
-_TIMES = {*TIME, *_OTHER_PERIODS}
 # By chance, fewer values may be in order.
 _FEWEST_IN_ORDER = 10
 
@@ -55,6 +54,9 @@ def find_time_columns(preview: Preview, intraday: bool) -> TimeColumns:
     """Follow ``time_column`` if it is given, and else names and content."""
     options = preview.options
     chosen = preview.chosen("time_column", preview.layout.time)
+    has_months = preview.layout.months and re.fullmatch(r"\d{6}", "".join(preview.cells(0)[:1]))
+    if has_months and chosen in ([], [0]):
+        return TimeColumns(0, date_style="month")
     located = _as_chosen(preview, chosen) if chosen else _search(preview, intraday)
     if not located.positions:
         if (counters := row_counters(preview)) is None:
@@ -177,7 +179,8 @@ def _search(preview: Preview, intraday: bool) -> TimeColumns:
         located.clock = 0
     elif intraday and located.date is not None and not any(preview.names):
         beside = [i for i in (located.date + 1, located.date - 1) if i in numeric]
-        located.clock = next((i for i in beside if _is_compact_clock(preview, i)), None)
+        clocks = [i for i in beside if preview.is_whole(i) and _compact_style(preview, i)]
+        located.clock = next(iter(clocks), None)
     return located
 
 
@@ -196,7 +199,7 @@ def _date_column(preview: Preview, intraday: bool) -> int | None:
     by_name = [i for i in by_name if i in dated or is_date_number(i)]
     if preview.options.time_format is not None and preview.options.date is None:
         by_name = by_name or named(preview.keys, TIME, preview.all)
-    if candidates := by_name + [i for i in dated if i not in by_name]:
+    if candidates := by_name + dated:
         if preview.kinds[candidates[0]] == "date" and preview.of_kind("clock"):
             return candidates[0]
         timed = [i for i in candidates if intraday and _has_clock(preview, i)]
@@ -232,8 +235,6 @@ def _has_clock(preview: Preview, i: int) -> bool:
         values = preview.numbers(i)
         style = number_style(values)
         return not preview.is_whole(i) if style == "excel" else style != "digits8"
-    if not is_text(preview.block.columns[i]):
-        return any(re.search(r" (?!00:00:00)", cell) for cell in preview.cells(i))
     stamps = filter(None, map(STAMP.fullmatch, preview.cells(i)))
     return any(parse_clock(stamp["clock"] or "") for stamp in stamps)
 
@@ -253,10 +254,6 @@ def _date_style(preview: Preview, i: int, alone: bool) -> str:
             "read as dates. Pass unit= or time_format=, or date= if they are times of day."
         )
     return style
-
-
-def _is_compact_clock(preview: Preview, i: int) -> bool:
-    return preview.is_whole(i) and _compact_style(preview, i) is not None
 
 
 def _compact_style(preview: Preview, i: int) -> str | None:
@@ -308,14 +305,14 @@ def row_counters(preview: Preview) -> list[int] | None:
         is_long = len(steps) >= _FEWEST_IN_ORDER
         if len(steps) and (steps == 1).all() and (is_long or preview.keys[i] in _COUNTERS):
             counters.append(i)
-        elif preview.keys[i] in _TIMES or (is_long and _may_be_times(steps, preview.is_whole(i))):
+        elif preview.keys[i] in TIME or (is_long and _may_be_times(steps, preview.is_whole(i))):
             return None
     return counters
 
 
 def _is_remark(preview: Preview, i: int) -> bool:
     """Tell notes from dates in an unknown spelling, and from the assets of a long table."""
-    if preview.keys[i] in _TIMES or re.search(r"\d", "".join(preview.cells(i))):
+    if preview.keys[i] in (*TIME, *_OTHER_PERIODS) or re.search(r"\d", "".join(preview.cells(i))):
         return False
     cells = preview.block.columns[i]
     is_rare = 2 * pc.sum(pc.equal(cells, ""), min_count=0).as_py() > len(cells)

@@ -50,18 +50,14 @@ class Times:
         return replace(self, clock=self.clock[keep], offset=offset)
 
 
+@dataclass
 class TimeParser:
     """``dayfirst`` is asked about a block's distinct dates before they are read."""
 
-    def __init__(
-        self,
-        columns: TimeColumns,
-        numbers: NumberParser,
-        options: Options,
-        dayfirst: Callable[[list[str]], bool],
-    ) -> None:
-        self.columns, self.numbers, self.options = columns, numbers, options
-        self.dayfirst = dayfirst
+    columns: TimeColumns
+    numbers: NumberParser
+    options: Options
+    dayfirst: Callable[[list[str]], bool]
 
     def parse(self, block: Block) -> Times:
         """Combine the date, the time of day and the offset of each row."""
@@ -70,7 +66,8 @@ class TimeParser:
             return Times(np.zeros(len(block.rows), np.int64))
         if spelling is not None:
             return self._formatted(block, spelling)
-        parts = {name: self._whole(block, i) for name, i in columns.parts.items()}
+        exact = {name: self.numbers.parse(block, i, False) for name, i in columns.parts.items()}
+        parts = {name: np.floor(values) for name, values in exact.items()}
         if columns.date is not None:
             times = self._stamps(block, columns.date, columns.date_style)
         elif "year" in parts:
@@ -79,9 +76,7 @@ class TimeParser:
         else:
             times = Times(np.full(len(block.rows), self._given_date(block.file)))
         if "hour" in parts:
-            seconds = parts.get("minute", 0) * 60.0 + parts["hour"] * 3600.0
-            if "second" in parts:
-                seconds += self.numbers.parse(block, columns.parts["second"], strict=False)
+            seconds = parts["hour"] * 3600 + parts.get("minute", 0) * 60 + exact.get("second", 0)
             times.clock = _add(times.clock, _within_day(_scaled(seconds, "s")))
         elif columns.clock is not None:
             if times.zone is not None:
@@ -101,10 +96,9 @@ class TimeParser:
             path = Path(file)
             matched = _DAY_IN_NAME.search(path.name) or _DAY_IN_NAME.search(path.parent.name)
             text = "".join(matched.groups()) if matched else path.name
-        day = parse_date(text[:10], True)
-        if day is None or day != parse_date(text[:10], False):
+        if (day := _midnight(text[:10])) == UNREAD or day != _midnight(text[:10], False):
             raise ValueError(f"date needs a day written like 2024-01-31; got {text!r}.")
-        return (day - _EPOCH).days * DAY
+        return day
 
     def _formatted(self, block: Block, spelling: str) -> Times:
         cells = [_trimmed(block.columns[i].cast(pa.string())) for i in self.columns.positions]
@@ -126,9 +120,6 @@ class TimeParser:
         zones = text.str.extract(r"(Z|[+-]\d\d:?\d\d)$")[0].fillna("")
         offset = _each_distinct(pa.array(zones, pa.string()), parse_offset)
         return Times(_add(_strptime(text, spelling), offset), offset)
-
-    def _whole(self, block: Block, i: int) -> np.ndarray:
-        return np.floor(self.numbers.parse(block, i, strict=False))
 
     def _counts(self, block: Block, i: int) -> np.ndarray:
         """Integers if possible, since floats cannot hold nanoseconds since 1970."""
@@ -152,6 +143,9 @@ class TimeParser:
         counts = self._counts(block, i)
         if style.startswith("digits"):
             return Times(_from_digits(counts, int(style[6:])))
+        if style == "month":
+            following = np.where(counts % 100 == 12, counts + 89, counts + 1)
+            return Times(_add(_from_digits(100 * following + 1, 8), np.array(-DAY)))
         if style == "excel":
             return Times(_scaled(np.where(counts > 0, counts - _EXCEL_EPOCH, np.nan), style))
         clock = _scaled(counts, style)
@@ -217,12 +211,7 @@ class TimeParser:
 
     def _dates(self, cells: pa.Array) -> np.ndarray:
         dayfirst = self.dayfirst([tidy(cell) for cell in cells.unique().to_pylist()])
-
-        def midnight(text: str) -> int | None:
-            day = parse_date(text, dayfirst)
-            return None if day is None else (day - _EPOCH).days * DAY
-
-        return _each_distinct(cells, midnight)
+        return _each_distinct(cells, lambda text: _midnight(text, dayfirst))
 
     def _clocks(self, block: Block, i: int) -> np.ndarray:
         style = self.columns.clock_style
@@ -243,6 +232,10 @@ def local_clock(times: Times, zone: Any = None) -> np.ndarray:
         return times.clock
     utc = pd.to_datetime(_add(times.clock, -times.offset), utc=True)
     return utc.tz_convert(zone).tz_localize(None).asi8
+
+
+def _midnight(text: str, dayfirst: bool = True) -> int:
+    return (day - _EPOCH).days * DAY if (day := parse_date(text, dayfirst)) else UNREAD
 
 
 def _trimmed(cells: pa.Array) -> pa.Array:
@@ -314,8 +307,7 @@ def _from_digits(counts: np.ndarray, digits: int) -> np.ndarray:
     """Read YYYYMMDD, followed by hours, minutes, seconds and milliseconds as digits allow."""
     days, clock = np.divmod(np.where(np.abs(counts) < 1e18, counts, 0), 10 ** (digits - 8))
     codes, distinct = pd.factorize(days)
-    dates = [parse_date(str(int(day)), True) for day in distinct]
-    midnights = np.array([(d - _EPOCH).days * DAY if d else UNREAD for d in dates], np.int64)
+    midnights = np.array([_midnight(str(int(day))) for day in distinct], np.int64)
     return _add(midnights[codes], _clock_digits(clock * 10 ** (17 - digits), 9))
 
 
@@ -330,12 +322,19 @@ def named_zone(name: str, tz: Any) -> Any:
 def localized(clock: np.ndarray, tz: Any, block: Block) -> np.ndarray:
     """The instants at which a zone's clock shows some times."""
     index = pd.DatetimeIndex(clock.view("datetime64[ns]"))
+
+    def error(position: int, fault: str) -> ValueError:
+        return ValueError(
+            f"{block.place(position)}: {index[position]} {fault} in {tz}, because the clocks "
+            "change. If the file keeps one offset all year, pass that, as in tz='UTC-05:00'."
+        )
+
     summer, winter = (
         index.tz_localize(tz, ambiguous=np.full(len(index), dst), nonexistent="NaT")
         for dst in (True, False)
     )
     if summer.hasnans:
-        raise _error(block, index, tz, int(np.argmax(summer.isna())), "does not exist")
+        raise error(int(np.argmax(summer.isna())), "does not exist")
     instants = np.minimum(summer.asi8, winter.asi8)
     repeated = np.flatnonzero(summer.asi8 != winter.asi8)
     direction = 1 if clock[-1] >= clock[0] else -1
@@ -345,14 +344,7 @@ def localized(clock: np.ndarray, tz: Any, block: Block) -> np.ndarray:
         steps = np.diff(clock[rows])
         back = np.flatnonzero(steps < 0 if len(rows) > 2 else steps <= 0)
         if len(back) != 1:
-            raise _error(block, index, tz, int(rows[0]), "occurs twice")
+            raise error(int(rows[0]), "occurs twice")
         later = rows[back[0] + 1 :]
         instants[later] = np.maximum(summer.asi8, winter.asi8)[later]
     return instants
-
-
-def _error(block: Block, index: pd.Index, tz: Any, position: int, fault: str) -> ValueError:
-    return ValueError(
-        f"{block.place(position)}: {index[position]} {fault} in {tz}, because the clocks "
-        "change. If the file keeps one offset all year, pass that, as in tz='UTC-05:00'."
-    )

@@ -11,6 +11,7 @@ from .._calendar import (
     ORDINARY_CLOSURE,
     date_label,
     missed_sessions,
+    weekday,
     weekdays_between,
 )
 from .._schema.columns import Columns
@@ -59,7 +60,7 @@ def warn_of_last_night(
     faults = {
         "A level that is far out of line, as after a change of units": units,
         "The same values as the day before, as if that day were repeated": list(own[repeated]),
-        "No value, so a forecast is stale": ended * stopped,
+        "No value, so a forecast is stale": [i for i in ended if stopped and _is_due(panel, i)],
         "No implied volatility": [
             i for i in implied if not values[-1, i] > 0 and roles[i].asset not in idle
         ],
@@ -89,6 +90,17 @@ def warn_of_feed(variances: Any, targets: Sequence[str], exchange: str | None) -
         implied = [i for i, column in enumerate(names.headers) if column.role == IMPLIED]
         warn_of_level_jumps(panel, assets)
         warn_of_last_night(panel, assets, implied, exchange, stopped=True)
+
+
+def _is_due(panel: Panel, column: int) -> bool:
+    """Tell a lost value from a series that ended long ago, or that rests on that weekday."""
+    rows = np.flatnonzero(~np.isnan(panel.values[:, column]))
+    if rows[-1] < len(panel) - 1 - _WEEK:
+        return False
+    if panel.index is None or not is_dated(panel.index):
+        return True
+    days = weekday(day_numbers(panel.index))
+    return bool(np.isin(days[rows[-1] + 1 :], days[rows]).any())
 
 
 def _all(panel: Panel, columns: Sequence[int]) -> str:

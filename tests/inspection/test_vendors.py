@@ -73,6 +73,12 @@ PRICES = [
     ("compustat", named(RAW, "prcod,prchd,prcld,prccd").assign(gvkey=12, ajexdi=FACTOR, trfd=2.0)),
     ("tushare", TUSHARE.assign(pre_close=PREVIOUS, change=RAW["Close"] - PREVIOUS)),
     ("tushare", TUSHARE.assign(pre_close=PREVIOUS, pct_chg=100 * SIMPLE)),
+    ("tushare", TUSHARE.assign(adj_factor=4 / FACTOR)),
+    (
+        "baostock",
+        named(RAW, "open,high,low,close").assign(code="sh.600000", pctChg=100 * SIMPLE, isST=0),
+    ),
+    ("akshare", BARS.assign(amount=1e12 * DATA["rv"], outstanding_share=1e9)),
     (
         "akshare",
         named(RAW, "开盘,最高,最低,收盘").assign(涨跌幅=100 * SIMPLE, 振幅=1e4 * DATA["rv"]),
@@ -207,8 +213,53 @@ def test_frenchs_first_table_is_read_without_its_codes():
     assert_allclose(daily, [[0.5, np.nan]] * 30)
 
 
+@pytest.mark.parametrize("names", ["Mkt-RF,RF", "Food ,Beer ", "Lo PRIOR,Hi PRIOR", "Mom   "])
+def test_frenchs_months_are_dated_by_their_last_day(names):
+    months = pd.date_range("1999-01-01", periods=len(RETURNS), freq="MS")
+    table = named(100 * RETURNS.iloc[:, : names.count(",") + 1], names).set_axis(months)
+    years = table[::12].to_csv(date_format="  %Y")
+    text = f"A title.\n\n{table.to_csv(date_format='%Y%m')}\n Annual Factors: \n{years}\nThe end\n"
+    found = inspect(StringIO(text))
+    returns = found.variances().filter(like="ret").iloc[:, 0]
+    assert found.row == "month"
+    assert list(returns.index) == list(months + pd.offsets.MonthEnd())
+    assert_allclose(returns, RETURNS["A"])
+
+
+def test_risk_labs_symbol_without_data_is_left_out():
+    rows = "".join(f"AA,7,QMLE-Trade,2024-01-{day},0.25\n" for day in range(15, 20))
+    with pytest.warns(FileWarning, match="row 7 has no date"):
+        daily = read_daily(StringIO(f"Symbol,PN,Type,Date,Volatility\n{rows}BB\n{rows[:-1]}"))
+    assert_allclose(daily["AA:Volatility"], [0.25] * 5)
+
+
+def test_an_index_level_among_returns_is_offered_as_a_price():
+    frame = RETURNS.assign(level=50 * CLOSES["A"])
+    assert "roles={'level': 'price'} overrules" in str(inspect(frame))
+    assert_allclose(measured(frame, roles={"level": "price"})["level:ret"][1:], RETURNS["A"][1:])
+
+
+def test_an_implied_series_that_is_noise_is_named(run):
+    noise = pd.DataFrame({"VIX": np.random.default_rng(0).uniform(18, 22, len(BARS))}, BARS.index)
+    table, said = run("p --implied q", p=csv(DATA[["rv"]]), q=csv(noise))
+    assert "'VIX:iv' is not used" in said
+    assert_allclose(table["variance"], run("p")[0]["variance"], rtol=1e-3)
+    assert "not used" not in run("p --implied q", q=csv(implied(DATA).to_frame("VIX")))[1]
+
+
+def test_a_series_that_ended_or_rests_on_sundays_is_no_fault_of_last_night():
+    panel = pd.DataFrame({name: market(320, seed)["rv"] for seed, name in enumerate("AB")})
+    ended, lost = (inspect(panel.assign(B=panel["B"][:-days])) for days in (30, 2))
+    assert ended.suspect == []
+    assert "earlier row: 'B'" in ended.notes[-1]
+    assert "stale: 'B'" in lost.suspect[0]
+    panel = panel[: panel.index[panel.index.day_of_week == 4][-1]].copy()
+    panel.loc[panel.index[-1] + pd.Timedelta(days=2), "A"] = panel["A"].median()
+    assert inspect(panel).suspect == []
+
+
 def test_a_days_change_is_no_variance_without_the_table():
-    assert_allclose(measured(csv(PRICES[12][1]), layout="none"), TRUE, rtol=1e-6)
+    assert_allclose(measured(csv(PRICES[15][1]), layout="none"), TRUE, rtol=1e-6)
 
 
 REPORTS = pd.DataFrame({"day": BARS.index[[30, 95, 160, 225, 290]].append(BARS.index[-1:].shift())})

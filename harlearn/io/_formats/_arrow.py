@@ -7,7 +7,7 @@ import os
 import re
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -68,12 +68,10 @@ class ParquetSheet(TypedSheet):
         check_expansion(file.name, max(decoded, 8 * about.num_rows * len(schema)), _size(file))
         self._describe(schema)
 
-    @contextmanager
-    def _open(self) -> Iterator[Any]:
+    def _open(self) -> Any:
         from pyarrow.parquet import ParquetFile
 
-        with ParquetFile(_source(self.file), buffer_size=1 << 16, pre_buffer=False) as parquet:
-            yield parquet
+        return ParquetFile(_source(self.file), buffer_size=1 << 16, pre_buffer=False)
 
     def _batches(self, columns: Sequence[int], n_rows: int) -> Iterator[list[pa.Array]]:
         names = [self.stored[i] for i in columns]
@@ -129,9 +127,8 @@ class OldFeatherSheet(TableSheet):
     def __init__(self, file: File, options: Options) -> None:
         from pyarrow.feather import read_table
 
-        with file.naming_damage(Exception), warnings.catch_warnings():
+        with file.naming_damage(Exception), warnings.catch_warnings(action="ignore"):
             # That the format is deprecated is of no use to its reader.
-            warnings.simplefilter("ignore")
             table = read_table(_source(file))
             table.validate(full=True)
         super().__init__(file, options, table)

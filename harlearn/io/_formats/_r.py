@@ -30,8 +30,7 @@ class RSheet(TableSheet):
                 f'{file.name} is an R data file. In a clone of harlearn, run: pip install ".[r]"'
             ) from None
         content = file.expanded()
-        with file.naming_damage(Exception), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with file.naming_damage(Exception), warnings.catch_warnings(action="ignore"):
             objects = dict(_objects(parse_data(content).object))
             tables = {name: columns for name, o in objects.items() if (columns := _columns(o))}
         columns = _chosen(tables, file.name, options.sheet)

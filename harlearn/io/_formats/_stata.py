@@ -18,9 +18,8 @@ class StataSheet(TableSheet):
 
     def __init__(self, file: File, options: Options) -> None:
         content = io.BytesIO(file.expanded())
-        with file.naming_damage(Exception), warnings.catch_warnings():
+        with file.naming_damage(Exception), warnings.catch_warnings(action="ignore"):
             # pandas remarks on encodings and leap seconds; what it cannot convert stays a number.
-            warnings.simplefilter("ignore")
             frame = pd.read_stata(content)
             table = pa.table([_array(frame[name]) for name in frame], list(frame))
         super().__init__(file, options, table)

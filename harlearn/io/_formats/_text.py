@@ -39,7 +39,7 @@ class TextSheet(Sheet):
         self.is_wrapped = all(map(_WRAPPED_LINE.fullmatch, filled))
         text = self._unwrapped("".join(lines))
         self.delimiter = options.delimiter or _find_delimiter(text.split("\n")[options.skip_rows :])
-        rows = _split(text, self.delimiter, strict=False)
+        rows, _ = _split(text, self.delimiter)
         _limits.check_columns(max(map(len, rows), default=0), file.name)
         header = self._header_of(rows)
         if header is None:
@@ -88,14 +88,6 @@ class TextSheet(Sheet):
                 )
             start = end + 1
 
-    def _check_blanks(self, data: bytes, lines: int, row: int) -> None:
-        """Refuse a block that would take far more memory as a table than as text."""
-        if lines * len(self.header.names) - len(data) > _limits.ABSENT_CELLS:
-            raise ValueError(
-                f"{self.file.name}, from row {row}: blank or short lines lack more than the limit "
-                f"of {_limits.ABSENT_CELLS:,} cells. Delete them."
-            )
-
     def _unwrapped(self, text: str) -> str:
         if not self.is_wrapped:
             return text
@@ -104,7 +96,12 @@ class TextSheet(Sheet):
     def _parse(self, text: str, first_row: int, columns: Sequence[int]) -> Block:
         data = _squeezed(text, self.delimiter).encode()
         lines = int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
-        self._check_blanks(data, lines, first_row)
+        # Such a block would take far more memory as a table than as text.
+        if lines * len(self.header.names) - len(data) > _limits.ABSENT_CELLS:
+            raise ValueError(
+                f"{self.file.name}, from row {first_row}: blank or short lines lack more than the "
+                f"limit of {_limits.ABSENT_CELLS:,} cells. Delete them."
+            )
         names = [str(i) for i in range(len(self.header.names))]
         with suppress(pa.ArrowInvalid):
             table = pyarrow.csv.read_csv(
@@ -125,19 +122,13 @@ class TextSheet(Sheet):
             ):
                 arrays = {i: _one_array(table[names[i]]) for i in columns}
                 return Block(self.file.name, arrays, first_row + np.arange(len(table)))
-        try:
-            return self._block_of(_split(text, self.delimiter, strict=True), first_row, columns)
-        except _SplitError as error:
+        rows, is_whole = _split(text, self.delimiter, strict=True)
+        if not is_whole:
             fault = "a quotation mark is not closed. Close it or remove it"
             if '"' not in text:
                 fault = f"a cell is longer than {csv.field_size_limit():,} characters. Correct it"
-            raise ValueError(
-                f"{self.file.name}, row {first_row + error.args[0]}: {fault}."
-            ) from None
-
-
-class _SplitError(Exception):
-    """Carries the number of rows that were read before the fault."""
+            raise ValueError(f"{self.file.name}, row {first_row + len(rows)}: {fault}.")
+        return self._block_of(rows, first_row, columns)
 
 
 def _next_line(stream: IO[str]) -> str:
@@ -158,20 +149,17 @@ def _squeezed(text: str, delimiter: str) -> str:
     return text.replace("\n ", "\n").replace(" \n", "\n").strip(" ")
 
 
-def _split(text: str, delimiter: str, strict: bool) -> Rows:
+def _split(text: str, delimiter: str, strict: bool = False) -> tuple[Rows, bool]:
+    """The rows before any fault, and whether those are all."""
     text = _squeezed(text, delimiter)
     if strict:
         text = re.sub(rf'" +(?={re.escape(delimiter)}|$)', '"', text, flags=re.M)
     rows: Rows = []
-    try:
-        for row in csv.reader(
-            io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict
-        ):
-            rows.append(row)
-    except csv.Error:
-        if strict:
-            raise _SplitError(len(rows)) from None
-    return rows
+    lines = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
+    with suppress(csv.Error):
+        rows.extend(lines)
+        return rows, True
+    return rows, False
 
 
 def _find_delimiter(lines: list[str]) -> str:
@@ -185,7 +173,7 @@ def _find_delimiter(lines: list[str]) -> str:
         return "\t"
 
     def lines_split(delimiter: str) -> int:
-        rows = [row for line in lines for row in _split(line, delimiter, strict=False)]
+        rows = [row for line in lines for row in _split(line, delimiter)[0]]
         return sum(sum(kind(tidy(cell)) != "text" for cell in row[:30]) > 1 for row in rows)
 
     counts = {delimiter: lines_split(delimiter) for delimiter in "\t;|, "}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from ..._protocol.tags import ForecastTags
 from ..._schema.columns import Columns
 from ..._schema.panel import Panel
 from ..._utils.checks import check_option, listing, warn
-from ...exceptions import MissingDataWarning, SuspectDataWarning
+from ...exceptions import MissingDataWarning, ModelWarning, SuspectDataWarning
 from ...features._design import Design, DesignBuilder
 from ...features._targets import Window
 from .._base import BaseHAR
@@ -240,6 +241,14 @@ class AutoHAR(BaseHAR):
         warn_of_enormous_day(universe.names[asset.number], asset, design.days, days)
         warn_of_unseen_events(universe, asset, model, days, self.horizon)
         warn_of_missing_exog(universe, asset, design.days, days)
+        quoted = universe.terms(asset).quoted[:, : len(universe.implied)].any(axis=0)
+        if idle := list(compress(universe.implied, quoted & ~model.useful[0])):
+            warn(
+                f"The implied volatility {listing(idle)} is not used for "
+                f"{universe.names[asset.number]!r}, since its tie to the variance could be luck. "
+                "Check that it is the right series, on the right dates.",
+                ModelWarning,
+            )
         stale = ~sound_quotes(universe, asset, model, Origins(days, 0 * days)) & model.useful
         if stale.any():
             names = listing(
