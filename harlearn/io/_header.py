@@ -149,7 +149,7 @@ def _two_levels(above: Rows, best: int, values: list[int]) -> tuple[list[str], l
     for position, row in enumerate(above):
         row = (row + [""] * len(names))[: len(names)]
         # A merged cell leaves blanks to its right.
-        spread = list(accumulate(row, lambda left, cell: cell or left))
+        spread: list[str] = list(accumulate(row, lambda left, cell: cell or left))
         if len({(spread[i], names[i]) for i in values}) == len(values):
             if position > best and not any(is_known(names[i]) for i in values):
                 return row, names

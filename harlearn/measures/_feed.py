@@ -22,7 +22,7 @@ from .._schema.vocabulary import IMPLIED
 from .._utils.checks import listing, warn
 from ..exceptions import FeedWarning
 
-_WEEK = 5
+_WEEK, _MONTH = 5, 22
 
 
 def warn_of_level_jumps(panel: Panel, assets: Sequence[int]) -> None:
@@ -95,7 +95,7 @@ def warn_of_feed(variances: Any, targets: Sequence[str], exchange: str | None) -
 def _is_due(panel: Panel, column: int) -> bool:
     """Tell a lost value from a series that ended long ago, or that rests on that weekday."""
     rows = np.flatnonzero(~np.isnan(panel.values[:, column]))
-    if rows[-1] < len(panel) - 1 - _WEEK:
+    if rows[-1] < len(panel) - 1 - _MONTH:
         return False
     if panel.index is None or not is_dated(panel.index):
         return True

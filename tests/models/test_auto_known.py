@@ -129,6 +129,7 @@ def test_no_half_day_is_expected_in_data_that_leave_them_out():
 
 
 @pytest.mark.parametrize(("aggregate", "calendar"), [("mean", None), ("last", "XNYS")])
+@pytest.mark.filterwarnings("ignore:.*'own_iv' is not used")
 def test_the_fast_path_equals_plain_refits_on_ragged_data(aggregate, calendar):
     rng = np.random.default_rng(2)
     X = SMALL.X.mask(rng.random(SMALL.X.shape) < 0.04)
