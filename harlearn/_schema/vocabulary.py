@@ -141,7 +141,7 @@ _NUMBERING = re.compile(r"^x?\d\d?[a-z]?(?:[.)] |\.\.)", re.I)
 _BEFORE = "|".join(_keys("price px precio preço prezzo prix cours kurs цена"))
 _AFTER = "|".join(_keys("price prc px kurs preis 价格 价 價 цена"))
 _AROUND = re.compile(f"(?:(?:{_BEFORE})(?:de|di|d)?)?(.+?)(?:s?(?:{_AFTER}))?")
-_ADJUSTMENT = re.compile("^adj(usted)?|adj(usted)?$")
+_ADJUSTMENT = re.compile("^(?!adjusted$)adj(usted)?|(?<=.)adj(usted)?$")
 _KNOWN = {
     *TIME,
     *ASSET,

@@ -136,11 +136,12 @@ def judge_risk(
         except ValueError as error:  # The rest of the comparison must not be lost with it.
             warn(f"The value at risk is not judged. {error}", EvaluationWarning)
             continue
+        shown = risk.dropna(how="all").drop(columns="n_assets", errors="ignore")
         blocks += [
             study.in_rows(
                 f"The {next_days(result.horizon)} {level * 100:g}% value at risk, {how}:"
             ),
-            text_table(readable(risk.drop(columns="n_assets", errors="ignore"))),
+            text_table(readable(shown)),
             paragraph(risk_note(level, result.is_panel)),
         ]
         risk = risk.add_suffix(f"_{level:g}" * (len(levels) > 1))

@@ -114,6 +114,7 @@ def score_log(
     days, targets = int(rows["horizon"].max()), rows.index.unique(0)
     calls = dict(zip(rows["model"], rows["call"], strict=True))
     notes = {name: [f"{name} is {call}."] for name, call in calls.items() if "#" in name}
+    notes[BENCHMARK] = [f"Each outcome ends on {date_of(to_expiry).date()}."] if to_expiry else []
     settings: dict[str, Any] = {"models": {BENCHMARK: describe(benchmark)} | calls, "notes": notes}
     settings |= {"scored": f"each {keep} version"}
     settings |= {"target": targets[0]} if len(targets) == 1 else {}
@@ -123,7 +124,7 @@ def score_log(
             f"The record is too short to tell: {nights} night(s) have outcomes, and at this "
             f"horizon it takes about {needed} to rank models or judge bands."
         )
-        notes[BENCHMARK] = [note]
+        notes[BENCHMARK].append(note)
         warn(note, EvaluationWarning)
 
     def kept(table: Any) -> Any:

@@ -88,6 +88,15 @@ def test_the_loop_from_forecast_to_report(run):
     assert "--window is no option" in run("score f.db feed.csv --window 50", status=1).err
 
 
+def test_quantmods_adjusted_close_undoes_a_split(run):
+    close = 100 * np.exp(DAILY["S0:ret"].cumsum())
+    data = pd.DataFrame(
+        {"S0.Close": close * np.where(np.arange(330) < 320, 2, 1), "S0.Adjusted": close}
+    )
+    line = "forecast feed.csv --models ewma --format csv"
+    assert run(line, data).out == run(line, close.to_frame("S0.Close")).out
+
+
 def test_changed_settings_can_be_scored_apart(run):
     for day, flag in zip(DAILY.index[-3:-1], ["", "--window 100"], strict=True):
         run(f"{FORECAST} --as-of {day.date()} --log f.db {flag}")
