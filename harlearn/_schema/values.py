@@ -8,6 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from .._utils.flat_days import halted
 from .vocabulary import BAR
 
 # Fewer values than this say nothing.
@@ -198,6 +199,8 @@ def frozen_note(label: str, series: np.ndarray) -> str | None:
     series = series[~np.isnan(series)]
     changes = np.flatnonzero(series[1:] != series[:-1])
     if len(changes) < FEWEST or (count := len(series) - 1 - changes[-1]) <= _LONGEST_PAUSE:
+        return None
+    if series[-1] == 0 and not halted(series)[-1]:
         return None
     return (
         f"{label!r} is {series[-1]:.3g} in each of its last {count} rows, as if a halted or "

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
@@ -106,7 +107,6 @@ def find_targets(args: argparse.Namespace, data: Data, given: dict[str, str] | N
     units = [units_of_variance(understood.columns[i].units) for i in chosen]
     per_year = [understood.per_year(i) for i in chosen]
     kinds = {(understood.columns[i].role, understood.columns[i].annualised) for i in chosen}
-    of_returns = {understood.columns[i].units for i in returns_of(understood.columns).values()}
     return Targets(
         daily,
         variances,
@@ -116,10 +116,19 @@ def find_targets(args: argparse.Namespace, data: Data, given: dict[str, str] | N
         per_year,
         understood.row,
         measured=data.measured or prices is not None,
-        return_units=of_returns.pop() if len(of_returns) == 1 else None,
+        return_units=_return_units(understood, variances, units),
         prices=prices,
         as_given=args.annualised is None and kinds == {(VARIANCE, False)},
     )
+
+
+def _return_units(daily: InspectedPanel, variances: pd.DataFrame, units: list[Any]) -> str | None:
+    """Returns that match the variances share their units: alone, wild ones pass for percent."""
+    returns = list(returns_of(daily.columns).values())
+    squares = pd.DataFrame(daily.values[:, returns] ** 2).mean().median()
+    alike = squares / 100 < variances.mean().median() < squares * 100
+    found = set(units) if alike else {daily.columns[i].units for i in returns}
+    return found.pop() if len(found) == 1 else None
 
 
 def _priced_targets(

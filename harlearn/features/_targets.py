@@ -192,7 +192,7 @@ def training_window(
         dated = dated_index(y) is not None
         values = aligned_y(design, read_y(y, panel, horizon, aggregate), dated)
     design.warn_of_zeros()
-    warn_of_odd_values(design.days, design.column)
+    warn_of_odd_values(panel, design.column)
     if sample_weight is None:
         return Window(0, len(design.rows), values, horizon)
     weights, dates = check_weights(sample_weight, len(panel))[design.rows], panel.index

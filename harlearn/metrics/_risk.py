@@ -6,6 +6,7 @@ import math
 from bisect import bisect_left, insort
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -166,7 +167,7 @@ def breach_tests(
 ) -> BreachTests:
     """Test that a value at risk is breached as often as it should be, and not in runs.
 
-    These are arch's likelihood-ratio tests. With few breaches, the test of independence rejects
+    The likelihood-ratio tests match arch's. With few breaches, the test of independence rejects
     less often than its level says. Returns that overlap breach in runs by construction. For them,
     independence is that of breaches a whole horizon apart, and each statistic is divided by the
     factor by which the overlap inflates its counts' variance (Rao and Scott, 1981).
@@ -203,21 +204,16 @@ def breach_tests(
     earned, limit = aligned(returns=returns, var=var, in_time_order=True)
     if (limit.values < 0).all():
         limit.refuse(limit.values < 0, "give the value at risk as a positive loss.")
-    pair = earned.values, limit.values
-    hits = np.asarray(backtest.var_exceptions(*pair), dtype=bool)
-    coverage = backtest.kupiec_pof(*pair, alpha).stat
-    if horizon == 1:
-        independence = backtest.christoffersen_independence(*pair).stat
-        both = backtest.christoffersen_conditional_coverage(*pair, alpha).stat
-    else:
+    hits = earned.values < -limit.values
+    if horizon > 1 or len(hits) == 1:
         check_length(len(hits), horizon)
-        overlap = _autocorrelations(hits, alpha, horizon)
-        coverage /= 1 + 2 * overlap.sum()
-        independence = _dependence(hits, horizon) / (1 + 2 * overlap @ overlap)
-        both = coverage + independence
-    apart = [one[(len(hits) - 1) % horizon :: horizon][-_BASEL_DAYS:] for one in pair]
-    kupiec, runs, joint = chdtrc([1, 1, 2], np.maximum([coverage, independence, both], 0)).tolist()
-    zone = backtest.traffic_light(apart[0], apart[1], alpha, len(apart[0])).zone
+    overlap = _autocorrelations(hits, alpha, horizon)
+    coverage = backtest.kupiec_pof(earned.values, limit.values, alpha).stat / (1 + 2 * sum(overlap))
+    independence = _dependence(hits, horizon) / (1 + 2 * overlap @ overlap)
+    statistics = np.maximum([coverage, independence, coverage + independence], 0)
+    kupiec, runs, joint = chdtrc([1, 1, 2], statistics).tolist()
+    apart = np.arange((len(hits) - 1) % horizon, len(hits), horizon)[-_BASEL_DAYS:]
+    zone = backtest.traffic_light(earned.values[apart], limit.values[apart], alpha, len(apart)).zone
     return BreachTests(float(hits.mean()), kupiec, runs, joint, len(hits), zone)
 
 
@@ -358,17 +354,14 @@ def _past_tails(
     horizon: int,
 ) -> np.ndarray:
     """Give, for each row and level, the :func:`tail` of the draws that are ``complete`` there."""
-    tails, values, seen = np.full((len(draws), len(needed), 2), np.nan), draws.tolist(), 0
-    arrived: list[float] = []
+    tails, known = np.full((len(draws), len(needed), 2), np.nan), ~np.isnan(draws)
+    values, counts = draws[known].tolist(), np.append(0, known.cumsum())[complete].tolist()
     ranked: list[float] = []
-    for row, count in enumerate(complete.tolist()):
-        for draw in values[seen:count]:
-            if not math.isnan(draw):
-                arrived.append(draw)
-                insort(ranked, draw)
-                if window is not None and len(ranked) > window:
-                    del ranked[bisect_left(ranked, arrived[-window - 1])]
-        seen = count
+    for row, (seen, count) in enumerate(pairwise([0, *counts])):
+        for new in range(seen, count):
+            insort(ranked, values[new])
+            if window is not None and new >= window:
+                del ranked[bisect_left(ranked, values[new - window])]
         for place, (alpha, least) in enumerate(needed.items()):
             if len(ranked) >= least:
                 tails[row, place] = tail(ranked, alpha, horizon)

@@ -137,23 +137,13 @@ class Forecaster(HistoryMixin, RegressorMixin, BaseEstimator):
         span = "mean over" if self.aggregate == "mean" else "value in"
         ahead = "next day" if self.horizon == 1 else f"{span} {self.horizon} days"
         self._title = f"{type(self).__name__}: {self._target_label}, {ahead}, {self.scale} scale"
-        replaced = np.zeros(0, dtype=bool)
-        if len(rows := fit.rows[-RECENT_DAYS:]):
-            forecasts, replaced = self._forecast_days(design, fit, rows, 0)
-            outcomes, error_scale = (
-                fit.y[-RECENT_DAYS:],
-                self._error_scale(design, fit, rows),
-            )
-            forecasts = self._held_out(design, fit, rows, forecasts)
-            self._ratios = scenario_ratios(outcomes, forecasts, self.horizon, error_scale)
-            signed = fit.y.min() < 0
-            self._errors = scenarios(outcomes - forecasts, self.horizon) if signed else None
+        replaced = self._learn_bands(design, fit.rows[-RECENT_DAYS:], fit.y[-RECENT_DAYS:])
         self._notes = self._describe(design, fit)
         if self.scale == "log" and len(design.zeros):
             self._allow_for_flat_days(panel, design, y)
         if replaced.any():
             self._notes.append(
-                f"The insanity filter replaced {replaced.sum()} of the last {len(rows)} fits."
+                f"The insanity filter replaced {replaced.sum()} of the last {len(replaced)} fits."
             )
         return self
 
@@ -506,30 +496,33 @@ class Forecaster(HistoryMixin, RegressorMixin, BaseEstimator):
             return moving_shares(series[days], start, stop)
         return moving_shares(y[days], start, stop - (self.horizon - 1))
 
+    def _learn_bands(self, design: Design, days: np.ndarray, outcomes: np.ndarray) -> np.ndarray:
+        """Keep the errors on some training days, and mark the fits that the filter replaced."""
+        if not len(days):
+            return np.zeros(0, dtype=bool)
+        forecasts, replaced = self._forecast_days(design, fit := self._fit, days, 0)
+        error_scale = self._error_scale(design, fit, days)
+        forecasts = self._held_out(design, fit, days, forecasts)
+        self._ratios = scenario_ratios(outcomes, forecasts, self.horizon, error_scale)
+        self._errors = scenarios(outcomes - forecasts, self.horizon) if fit.y.min() < 0 else None
+        return replaced
+
     def _allow_for_flat_days(self, panel: Panel, design: Design, y: Any) -> None:
         """Scale a fit in logs to all days, and make its bands from all days' outcomes."""
-        timing, fit, series = (
-            (self.horizon, self.aggregate),
-            self._fit,
-            panel.values[:, design.column],
-        )
+        timing, fit = (self.horizon, self.aggregate), self._fit
         y = None if y is None else read_y(y, panel, *timing)
         if (share := self._moving_shares(panel, design, y, [0], [len(panel)])[0]) == 1:
             return
         if self.bias_correction:
             fit.moving_share = share
             self._notes.append(f"Forecasts allow for {1 - share:.0%} of outcomes being zero.")
+        series = panel.values[:, design.column]
         outcomes = future_on_own_days(series, *timing) if y is None else y
         rows = np.flatnonzero(~np.isnan(series))
         rows = rows[: len(rows) - (self.horizon - 1)]
         first = design.rows[fit.rows[0] if len(fit.rows) else 0]
         rows = rows[(rows >= first) & ~np.isnan(outcomes[rows])][-RECENT_DAYS:]
-        if len(days := design.positions(rows)):
-            forecasts = self._held_out(
-                design, fit, days, self._forecast_days(design, fit, days, 0)[0]
-            )
-            error_scale = self._error_scale(design, fit, days)
-            self._ratios = scenario_ratios(outcomes[rows], forecasts, self.horizon, error_scale)
+        self._learn_bands(design, design.positions(rows), outcomes[rows])
 
     def _fit_for_filter(self, design: Design, window: Window, previous: Fit | None) -> Fit:
         fit = self._fit_window(design, window, previous)

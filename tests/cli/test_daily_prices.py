@@ -153,3 +153,15 @@ def test_too_few_days_to_judge_the_risk_lose_nothing(run, tmp_path):
 def test_mistakes_get_one_line(run, data, flags, status, message):
     (line,) = run(data, f"forecast {flags}", status)[1]
     assert message in line
+
+
+@pytest.mark.parametrize("measured", [False, True])
+def test_the_risk_of_a_wild_stock_is_not_shown_a_hundred_times_too_small(run, measured):
+    wild = (BARS.iloc[:, :4] / BARS.iloc[0, 0]) ** (0.15 / DAILY["ret"].std())
+    daily = DailyBarVariance().fit_transform(wild)
+    loss = forecast_table(EWMARegressor(), daily, risk=0.05)["value_at_risk"].item()
+    flags = "--models ewma --risk 0.05 --cover returns --units decimal"
+    out, _ = run(daily if measured else wild, f"forecast {flags}")
+    assert loss > 0.1
+    assert f" {loss:.2%} " in out
+    assert "percent squared" not in out

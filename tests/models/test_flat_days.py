@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from harlearn import AutoHAR, EWMARegressor, HARRegressor, PooledHAR, forecast_table, metrics
 from harlearn.datasets import simulate_variance_panel
 from harlearn.evaluation import BacktestResult, backtest
+from harlearn.exceptions import SuspectDataWarning
 from harlearn.model_selection import RollingTimeSeriesSplit, make_xy
 from harlearn.testing import check_forecaster
 
@@ -92,3 +93,14 @@ def test_bands_hold_flat_days(model):
     # The lower end is zero, which no outcome falls below.
     assert_allclose(y[700:].between(band[0.05], band[0.95]).mean(), 0.95, atol=0.03)
     assert_allclose(result.interval_summary()["coverage"], 0.95, atol=0.03)
+
+
+@pytest.mark.parametrize("model", [AutoHAR(), HARRegressor(scale="log"), HARRegressor()])
+def test_a_last_run_of_zeros_is_a_halt_only_where_flat_days_are_rare(model):
+    liquid, thin = FULL.copy(), THIN.copy()
+    liquid.iloc[-8:], thin.iloc[-8:] = 0.0, 0.0
+    with pytest.warns() as caught:
+        forecast_table(model, liquid)
+    (halt,) = (one for one in caught if one.category is SuspectDataWarning)
+    assert "is 0 in each of its last 8 rows" in str(halt.message)
+    assert forecast_table(model, thin)["variance"].item() > 0
