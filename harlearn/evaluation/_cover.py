@@ -35,17 +35,14 @@ class Conversion:
 
     def __init__(self, returns: Any, measure: pd.Series, agenda: EventCalendar | None) -> None:
         following = coming_returns(returns, pd.Series(1.0, measure.index), 1)[0]
-        self._squares = pd.Series(following**2).shift()
-        self._measure, self._agenda = measure.reset_index(drop=True), agenda
-        dummies = np.zeros((len(measure), 0)) if agenda is None else agenda.past
-        self._ordinary = dummies.sum(axis=1) == 0
-        self._level = pd.Series(_recent(measure.to_numpy(float), self._ordinary))
+        self._squares = np.append(np.nan, following[:-1] ** 2)
+        self._measure, self._agenda = measure.to_numpy(float), agenda
+        self._ordinary = np.full(len(measure), True) if agenda is None else ~agenda.past.any(axis=1)
 
     @cached_property
     def ratio(self) -> np.ndarray:
         """Squared returns over the measure on ordinary days, each weighted by 1 / volatility."""
-        squares, measure = self._squares.to_numpy(), self._measure.to_numpy()
-        return returns_ratio(squares, measure, self._ordinary)
+        return returns_ratio(self._squares, self._measure, self._ordinary)
 
     def latest_ratio(self) -> float:
         """Give the last day's :attr:`ratio`."""
@@ -61,10 +58,10 @@ class Conversion:
         if self._agenda is None:
             return np.zeros((len(origins), horizon))
         coming = self._agenda.coming(origins, self._agenda.calendar.outlook(origins, 0, horizon))
-        level, dummies = self._level.to_numpy(), self._agenda.past
-        excess = (self._squares / self.ratio - self._measure) / self._level.shift()
-        days = np.flatnonzero(~self._ordinary & excess.notna())
-        sizes = _gap_sizes(dummies[days], np.minimum(excess.to_numpy()[days], _MOST))
+        level = _recent(self._measure, self._ordinary)
+        excess = (self._squares / self.ratio - self._measure) / np.append(np.nan, level[:-1])
+        days = np.flatnonzero(~self._ordinary & ~np.isnan(excess))
+        sizes = _gap_sizes(self._agenda.past[days], np.minimum(excess[days], _MOST))
         known = sizes[days.searchsorted(origins, side="right")] * level[origins, None]
         return np.einsum("thk,tk->th", coming, np.nan_to_num(known))
 
