@@ -139,16 +139,22 @@ def backtest(
             failures += [(asset, name, f"ValueError: {error}") for name in models]
     if not tasks:
         raise all_failed(failures)
-    settings: dict[str, Any] = {
+    settings = run_settings(models, cv, label, inputs.index, list(outcomes))
+    done = run_tasks(models, routes, inputs, tasks, pool, n_jobs, checkpoint)
+    return assemble(list(models), tasks, done, inputs.index, settings, failures)
+
+
+def run_settings(
+    models: Mapping[Any, Any], cv: Any, label: Any, index: pd.Index, assets: list[Any]
+) -> dict[str, Any]:
+    """Give what a result remembers of its run."""
+    extras = {"priors": prior_ends(models), "events": recorded_events(models, index, assets, label)}
+    return {
         "models": {str(name): describe(model) for name, model in models.items()},
         "cv": describe(cv) if hasattr(cv, "split") else f"{len(cv)} given folds",
         "target": describe(label),
+        **{name: found for name, found in extras.items() if found},
     }
-    if priors := prior_ends(models):
-        settings["priors"] = priors
-    settings |= recorded_events(models, inputs.index, list(outcomes), label)
-    done = run_tasks(models, routes, inputs, tasks, pool, n_jobs, checkpoint)
-    return assemble(list(models), tasks, done, inputs.index, settings, failures)
 
 
 def run_tasks(

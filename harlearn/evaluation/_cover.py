@@ -140,7 +140,7 @@ class Schedule:
 def recorded_events(
     models: Mapping[Any, Any], index: pd.Index, assets: list[Any], label: Any
 ) -> dict[str, Any]:
-    """Give the entry of a result's settings that holds its models' events, if they have any."""
+    """Give the events of those models that have any, as a result's settings hold them."""
     records = {}
     for name, model in models.items():
         own = own_target([model])
@@ -153,4 +153,4 @@ def recorded_events(
                 for kind, by_asset in schedule.events.dates.items()
             ]:
                 records[str(name)] = {"kinds": kinds, "calendar": schedule.exchange, "asset": alone}
-    return {"events": records} if records else {}
+    return records

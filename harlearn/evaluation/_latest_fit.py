@@ -53,11 +53,13 @@ class LatestFit:
         self.route.check(target)
         model = self._copy(None if self.route.is_pooled else target, horizon)
         traded = start + np.flatnonzero(~np.isnan(values[start:]))
+        ahead = pd.Series(future_on_own_days(values, horizon, self.aggregate), self.inputs.index)
         if tags_of(last := steps_of(model)[-1]).is_model and hasattr(last, "forecast"):
-            model.fit(data := self._data(start), self._y(model, values, start))
+            # As in a backtest, y says what to forecast where a step may have rescaled the target.
+            model.fit(data := self._data(start), ahead.iloc[start:] if self.has_steps else None)
             band = np.array(last.forecast(self.coverage))
             return band, model.predict(data)[traded - start] if each_day else None
-        y = future_on_own_days(values[traded], horizon, self.aggregate)
+        y = ahead.to_numpy()[traded]
         if self.route.is_pooled:
             fitted = self._pool(model, horizon, start)[traded, self._cells.place(target)]
         else:
@@ -105,14 +107,6 @@ class LatestFit:
     @cached_property
     def _parameters(self) -> dict[str, Any]:
         return parameters(self.route.estimator)
-
-    def _y(self, model: Any, values: np.ndarray, start: int) -> pd.Series | None:
-        """Say what to forecast where a step may have rescaled the target, as ``backtest`` does."""
-        if not self.has_steps:
-            return None
-        tags = tags_of(steps_of(model)[-1])
-        ahead = future_on_own_days(values[start:], tags.horizon or 1, tags.aggregate or "mean")
-        return pd.Series(ahead, self.inputs.index[start:])
 
     def _data(self, start: int) -> Any:
         data, rows = self.route.data, np.arange(start, len(self.inputs.index))

@@ -23,8 +23,7 @@ from ..exceptions import EvaluationWarning
 from ..metrics._scorers import LossScorer
 from ..model_selection import make_xy
 from ..model_selection._splits import forward_folds
-from ._backtest import assemble, run_tasks
-from ._fingerprint import describe
+from ._backtest import assemble, run_settings, run_tasks
 from ._jobs import Task, common_timing, futures
 from ._outcomes import BacktestData
 from ._result import BacktestResult
@@ -43,11 +42,13 @@ class CandidateRuns:
             if y is None:
                 X, y = make_xy(X, own_target(models), **self.timing)
             self.inputs = BacktestData(X).screened()
-        by_asset = futures(self.models, self.inputs, y, None, self.timing)[1]
+        label, by_asset, _ = futures(self.models, self.inputs, y, None, self.timing)
         days = np.arange(len(self.inputs.index))
         days = days[~np.isnan(by_asset[None])] if y is None else days
         # As in scikit-learn, all the assets have the same folds.
         folds, cells = forward_folds(cv, len(days)), self.inputs.cells
+        splits = cv if hasattr(cv, "split") else folds.start
+        self._recorded = splits, label, self.inputs.index, list(by_asset)
         self.tasks = [Task(a, days, own[days], self.timing, folds) for a, own in by_asset.items()]
         if self.several and cells:
             self.X, self._task, self._day = self.inputs.given, cells.asset, cells.day
@@ -107,7 +108,7 @@ class CandidateRuns:
         done = {
             replace(p, model=renumbered[p.model]): r for p, r in done.items() if p.model in place
         }
-        settings = {"models": {str(name): describe(models[name]) for name in place.values()}}
+        settings = run_settings({name: models[name] for name in place.values()}, *self._recorded)
         return assemble(list(place.values()), tasks, done, self.inputs.index, settings, [])
 
 

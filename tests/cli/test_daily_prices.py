@@ -87,7 +87,8 @@ def test_a_series_that_is_filled_forward_at_its_end_is_named(run, series):
     count = 30 + ("rv" in series)
     assert f"each of its last {count} rows" in " ".join(run(halted, "forecast")[1])
     assert f"each of its last {count} rows" in inspect(halted).suspect[-1]
-    assert inspect(series[:-4].reindex(series.index).ffill()).suspect == []
+    paused = inspect(series[:-4].reindex(series.index).ffill()).suspect
+    assert ["as if that day were repeated" in note for note in paused] == [True] * ("rv" in series)
 
 
 def test_a_panel_is_forecast_whole_unless_a_target_is_named(run):

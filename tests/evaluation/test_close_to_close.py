@@ -8,7 +8,7 @@ from pandas.testing import assert_frame_equal
 
 from harlearn import AutoHAR, EWMARegressor, HARRegressor, forecast_table
 from harlearn.cli import main
-from harlearn.evaluation import BacktestResult, backtest
+from harlearn.evaluation import BacktestResult, BacktestSearchCV, backtest
 from harlearn.metrics import value_at_risk
 from harlearn.model_selection import RollingTimeSeriesSplit
 
@@ -100,6 +100,15 @@ def test_a_backtest_knows_its_events_and_no_later_day(daily, horizon, tmp_path):
     table = result.risk_summary(daily, [0.05, 0.025], n_draws=50)
     assert table.loc[("auto", 0.05), "hit_rate"] == hits["auto"].mean()
     assert table["fz0"].unstack().idxmax().tolist() == ["har", "har"]
+
+
+def test_a_search_has_the_value_at_risk_of_a_backtest(daily):
+    panel = daily[:900].add_prefix("A:").join(2 * daily.add_prefix("B:"))
+    model, cv = AutoHAR("B", events=EVENTS.assign(asset="B")), RollingTimeSeriesSplit(300, 300)
+    searched = BacktestSearchCV(model, {}, cv=cv).fit(panel).result_
+    result = backtest({0: model}, panel, cv=cv)
+    assert_frame_equal(searched.value_at_risk(panel), result.value_at_risk(panel))
+    assert searched.settings == result.settings
 
 
 def test_the_command_converts_and_says_which_hours_it_covers(daily, tmp_path, capsys):
