@@ -141,6 +141,10 @@ def _merit(row: list[str], anchor: int, values: list[int]) -> tuple[float, ...]:
     )
 
 
+def _or_left(left: str, cell: str) -> str:
+    return cell or left
+
+
 def _two_levels(above: Rows, best: int, values: list[int]) -> tuple[list[str], list[str] | None]:
     """Where names repeat, find the row that tells their assets apart."""
     names = above[best]
@@ -149,7 +153,7 @@ def _two_levels(above: Rows, best: int, values: list[int]) -> tuple[list[str], l
     for position, row in enumerate(above):
         row = (row + [""] * len(names))[: len(names)]
         # A merged cell leaves blanks to its right.
-        spread: list[str] = list(accumulate(row, lambda left, cell: cell or left))
+        spread = list(accumulate(row, _or_left))
         if len({(spread[i], names[i]) for i in values}) == len(values):
             if position > best and not any(is_known(names[i]) for i in values):
                 return row, names
