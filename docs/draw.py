@@ -34,7 +34,7 @@ def shrink(path):
 
 
 def draw(name):
-    path = DOCS / "images" / f"{name}.png"
+    path = DOCS / "images" / (f"page-{name}.png" if name in PAGES else f"{name}.png")
     if name in PAGES:
         text = (DOCS / f"{name}.md").read_text(encoding="utf-8")
         exec("".join(re.findall(r"^```python\n(.*?)^```", text, re.M | re.S)), {})

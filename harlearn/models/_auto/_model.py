@@ -87,6 +87,14 @@ class AutoHAR(BaseHAR):
     assets_ : list of str
         The assets that were pooled, the target among them.
 
+    References
+    ----------
+    Corsi (2009). A simple approximate long-memory model of realized volatility. *Journal of
+    Financial Econometrics*.
+
+    Bollerslev, Hood, Huss and Pedersen (2018). Risk everywhere: modeling and managing volatility.
+    *Review of Financial Studies*.
+
     Examples
     --------
     >>> import pandas as pd
