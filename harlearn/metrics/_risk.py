@@ -144,7 +144,7 @@ class BreachTests:
     n_days : int
         The number of days judged.
     traffic_light : {"green", "yellow", "red"}
-        The Basel Committee's (1996) zone, from the last 250 returns that do not overlap, or from
+        The zone of Basel (1996), from the last 250 returns that do not overlap, or from
         as many as there are.
 
     Examples

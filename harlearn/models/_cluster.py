@@ -94,8 +94,8 @@ class ClusterHAR(BaseHAR):
     Yao, Izzeldin and Li (2019). A novel cluster HAR-type model for forecasting realized volatility.
     Working paper.
 
-    Bühlmann, Rütimann, van de Geer and Zhang (2013). Correlated variables in regression: clustering
-    and sparse estimation. *Journal of Statistical Planning and Inference*.
+    Bühlmann et al. (2013). Correlated variables in regression: clustering and sparse estimation.
+    *Journal of Statistical Planning and Inference*.
 
     Examples
     --------
