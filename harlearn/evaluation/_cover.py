@@ -37,7 +37,7 @@ class Conversion:
         following = coming_returns(returns, pd.Series(1.0, measure.index), 1)[0]
         self._squares = np.append(np.nan, following[:-1] ** 2)
         self._measure, self._agenda = measure.to_numpy(float), agenda
-        self._ordinary = np.full(len(measure), True) if agenda is None else ~agenda.past.any(axis=1)
+        self._ordinary = np.ones(len(measure), bool) if agenda is None else agenda.past.sum(1) == 0
 
     @cached_property
     def ratio(self) -> np.ndarray:
