@@ -7,8 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from .._utils.checks import day_label, warn
-from ..exceptions import FeedWarning
+from .._utils.checks import day_label
 from .vocabulary import ASSET, key
 
 T = TypeVar("T")
@@ -144,19 +143,3 @@ def day_of(name: str, date: Any) -> int:
     if dates is None or dates.hasnans:
         raise ValueError(f"{name} must be a date, such as '2024-01-31'; got {date!r}.")
     return int(day_numbers(dates)[0])
-
-
-def sent_by(rows: pd.DataFrame, days: np.ndarray, place: Any, as_of: Any) -> pd.DataFrame:
-    """Keep a file's rows up to ``as_of``, and warn if its last day alone came twice.
-
-    ``place`` is the column that numbers the rows.
-    """
-    last = days[
-        days <= (days.max() if as_of is None else max(day_of("as_of", as_of), days.min()))
-    ].max()
-    tonight = rows[days == last].drop(columns=place)
-    # In a file of a few rows, or one that repeats them all, that says nothing of last night.
-    usual = np.count_nonzero(days == days[days < last].max(initial=last - 30))
-    if last > days.min() + 30 and len(tonight) > usual and tonight.duplicated().any():
-        warn(f"The last day, {date_of(last).date()}, is repeated. Is a day missing?", FeedWarning)
-    return rows if last == days.max() else rows[days <= last]

@@ -10,15 +10,16 @@ from typing import Any
 
 import pandas as pd
 
-from .._schema.dates import day_numbers, day_of, is_dated
+from .._schema.dates import is_dated
 from .._schema.headers import asset_of
 from .._schema.panel import known_on
 from .._utils.checks import day_label, listing, warn
 from ..exceptions import MissingDataWarning
 from ..intraday._cleaner import by_rule
-from ..io import is_intraday, iter_prices, read_daily, read_prices
+from ..io import is_intraday, iter_prices
 from ..io._daily import Loaded, load_daily
 from ..io._options import Options
+from ..io._prices import load_prices
 from ..measures import daily_measures
 from ..measures._from_prices import NoUsableDay
 from ._messages import tell
@@ -61,7 +62,7 @@ def read_data(args: argparse.Namespace, measures: list[str], needs_returns: bool
     loaded = read_measures(args, args.files, measures)
     daily = known_on(loaded.frame, args.as_of)
     with warnings.catch_warnings(action="ignore"):
-        measured = is_intraday(args.files, **given_flags(args, READING, "reading_"))
+        measured = is_intraday(args.files, **_reading(args))
     return Data(daily, daily, measured=measured, layout=loaded.layout)
 
 
@@ -69,11 +70,11 @@ def _day_matrix(args: argparse.Namespace) -> Data:
     from ..intraday import clean_prices, intraday_returns
     from ..measures import TruncatedVariance
 
-    reading = given_flags(args, READING, "reading_")
+    reading = _reading(args)
     with flags_in_errors():
         if args.dataset or not is_intraday(args.files, **reading):
             raise ValueError("double-shrinkage needs a panel of intraday prices, not daily data.")
-        prices = ticks_known(args, read_prices(args.files, **reading))
+        prices = load_prices(args.files, Options(**reading))
         sampling = given_flags(args, SAMPLING, "sampling_")
         if args.clean:
             session = {"hours", "calendar", "tz", "day_start"} & set(sampling)
@@ -94,7 +95,7 @@ def with_factors(args: argparse.Namespace, daily: pd.DataFrame) -> Data:
     from sklearn.preprocessing import FunctionTransformer
 
     with flags_in_errors():
-        factors = known_on(read_daily(args.factors, **spelling(args)), args.as_of)
+        factors = read_other(args, args.factors)
     taken = {asset_of(name).lower() for name in daily}
     if clashes := [name for name in factors if asset_of(name).lower() in taken]:
         raise ValueError(f"{args.factors} and the data both have {listing(clashes)}. Rename one.")
@@ -123,7 +124,7 @@ def read_measures(
     args: argparse.Namespace, files: Sequence[str], measures: Sequence[str] | None
 ) -> Loaded:
     """Read daily files as they are, and compute ``measures`` from intraday ones."""
-    options = given_flags(args, READING, "reading_")
+    options = _reading(args)
     with flags_in_errors():
         if is_intraday(files, **options):
             return Loaded(measure_files(args, files, measures))
@@ -135,7 +136,7 @@ def read_measures(
             raise ValueError(
                 f"{files[0]} has one row a day, or no times; {idle[0]} is for intraday prices."
             )
-        return load_daily(files, Options(**options, as_of=getattr(args, "as_of", None)))
+        return load_daily(files, Options(**options))
 
 
 def measure_files(
@@ -147,8 +148,7 @@ def measure_files(
     """Stream intraday files into measures; ``settings`` are those of `RealizedMeasures`."""
     sampling = given_flags(args, SAMPLING, "sampling_")
     sampling["market_tz"] = sampling.pop("tz", None)
-    read = _with_progress(files, given_flags(args, READING, "reading_"))
-    chunks = filter(len, (ticks_known(args, chunk) for chunk in read))
+    chunks = _with_progress(files, _reading(args))
     try:
         with flags_in_errors():
             daily, removed = daily_measures(
@@ -165,13 +165,21 @@ def measure_files(
     return daily
 
 
-def ticks_known(args: argparse.Namespace, prices: pd.DataFrame) -> pd.DataFrame:
-    """Drop the prices after the day of ``--as-of``, before they can bear on hours or cleaning."""
+def _reading(args: argparse.Namespace, flags: dict[str, Any] | None = None) -> dict[str, Any]:
+    """Add to a reader's flags the moment at which the day of ``--as-of`` ends in the market."""
+    flags = given_flags(args, READING, "reading_") if flags is None else flags
     if getattr(args, "as_of", None) is None:
-        return prices
-    times: Any = prices.index
-    times = times.tz_convert(args.sampling_tz) if times.tz and args.sampling_tz else times
-    return prices[day_numbers(times) <= day_of("--as-of", args.as_of)]
+        return flags
+    midnight = pd.Timestamp(args.as_of) + pd.Timedelta(days=1)
+    zone = Options(tz=args.sampling_tz).tz  # This names an unknown one.
+    return flags | {"before": midnight.tz_localize(zone, True, "shift_forward")}
+
+
+def read_other(args: argparse.Namespace, path: str, file: str | None = None) -> pd.DataFrame:
+    """Read a daily file beside the data, as it stood at ``--as-of``."""
+    return known_on(
+        load_daily(path, Options(**_reading(args, spelling(args, file)))).frame, args.as_of
+    )
 
 
 def _with_progress(files: Sequence[str], reading: dict[str, Any]) -> Iterator[pd.DataFrame]:

@@ -15,14 +15,14 @@ from .._calendar import calendar_of
 from .._schema.columns import Columns
 from .._schema.dates import day_numbers, is_dated
 from .._schema.headers import joined, main_columns
-from .._schema.panel import as_panel, known_on
+from .._schema.panel import as_panel
 from .._schema.vocabulary import EVENT_HEADINGS, IMPLIED, PRICE, key
 from .._utils.checks import day_label, listing, warn
 from ..exceptions import MissingDataWarning
 from ..features._events import EventCalendar, parse_events
 from ..features._missing import LONGEST_CARRY
-from ..io import read_daily, read_events
-from ._data import Data, spelling
+from ..io import read_events
+from ._data import Data, read_other, spelling
 from ._messages import tell
 from ._output import paragraph
 from ._reading import flags_in_errors
@@ -33,9 +33,10 @@ _READER = "auto"
 def with_reader(args: argparse.Namespace, names: list[str], intraday: bool) -> list[str]:
     """Add the model that reads these flags, unless the user chose others."""
     # For intraday prices, the calendar has already served to sample them.
-    # It also counts the days to a horizon that is a date.
+    # It also counts the days to a horizon that is a date, and shows --strict a missing day.
     expires = any(isinstance(horizon, str) for horizon in args.horizons)
-    calendar = not (intraday or expires) and args.sampling_calendar
+    checks = args.models and getattr(args, "strict", False)
+    calendar = not (intraday or expires or checks) and args.sampling_calendar
     flags = {"--implied": args.implied, "--events": args.events, "--calendar": calendar}
     given = [flag for flag, value in flags.items() if value]
     if not given or _READER in names:
@@ -121,7 +122,7 @@ def _implied(args: argparse.Namespace) -> list[str]:
 def _quotes(args: argparse.Namespace, file: str, daily: pd.DataFrame) -> pd.DataFrame:
     """Read a file of implied volatilities, under names that no model takes for a variance."""
     with flags_in_errors("--implied-"):
-        quotes = known_on(read_daily(file, **spelling(args, "implied")), args.as_of)
+        quotes = read_other(args, file, "implied")
     headers = Columns(as_panel(quotes)).headers
     for role in IMPLIED, PRICE:
         # Of an index's daily bars, or of a file of many measures, one column a series counts.

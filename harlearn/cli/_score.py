@@ -48,7 +48,8 @@ def run(args: argparse.Namespace) -> None:
         if getattr(args, name, None) != args.parser.get_default(name):
             raise ValueError(f"--{name.replace('_', '-')} is no option of score. Leave it out.")
     rows = ForecastLog(args.log).read()
-    args.horizons, models = args.horizons or horizons_of(rows), comma_list(args.models) or None
+    args.horizons = args.horizons or horizons_of(rows) or [1]
+    models = comma_list(args.models) or None
     check_destinations(args, "output", each=["report"])
     alphas = _levels(rows)
     # The data are read as they were for the forecasts.

@@ -102,8 +102,8 @@ def forecast_table(
     returns : Series or DataFrame, optional
         The daily returns for ``risk`` and ``cover``, if the data have no ``ret``.
     calendar : str, optional
-        The exchange whose trading days lead up to a date in ``horizons``, such as "XNYS". By
-        default the model's; without one, holidays are inferred from the past.
+        The exchange whose trading days lead up to a date in ``horizons`` and show a missing day,
+        such as "XNYS". By default the model's; without one, holidays are inferred from the past.
     as_of : date, optional
         Forecast as on that evening. Later rows, columns that start later, and events whose
         ``known_from`` is later play no part.
@@ -167,7 +167,7 @@ def forecast_table(
         route = Route("model", model, inputs.X)
     chosen, source = _targets(inputs, targets, outcomes), outcomes.sources[0]
     outcomes.warn_of_jumps(source.column(*chosen.values()) if len(chosen) == 1 else None)
-    late = outcomes.check_last_night(model, chosen.values(), night)
+    late = outcomes.check_last_night(model, chosen.values(), night, calendar)
     names, uses_returns = Columns(source.panel, source.target.columns), levels or cover == "returns"
     assets = [names.asset(source.column(target)) for target in chosen.values()]
     schedule = Schedule.of(model, inputs.index, assets if uses_returns else None)
@@ -206,6 +206,7 @@ def forecast_table(
     table["stale"] |= late
     # A ForecastLog records these.
     table.attrs = {"coverage": coverage, "risk": levels, "cover": cover, "window": window}
+    table.attrs["expiries"] = sorted(ahead.expiries)
     return table.set_index(["target", "horizon"])
 
 

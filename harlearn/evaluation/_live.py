@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
+from .._calendar import date_label
 from .._protocol.composite import parameters, parts
 from .._protocol.rolling import Folds
 from .._schema.columns import Columns
@@ -42,12 +43,10 @@ _OTHER_UNITS = 300
 
 
 def horizons_of(rows: pd.DataFrame) -> list[Any]:
-    """List a log's horizons: numbers of days, and then dates."""
-    # Beside a date every row has an expiry; a number of days is what recurs night after night.
-    often = 2 * rows.groupby("horizon")["origin"].transform("nunique") > rows["origin"].nunique()
-    in_days = rows["expiry"].isna() | often
-    dates = sorted(rows["expiry"][~in_days].unique())
-    return [*sorted(map(int, rows["horizon"][in_days].unique())), *map(day_label, dates)]
+    """List the horizons of a log's forecasts: numbers of days, and then dates."""
+    rows = rows[rows["variance"].notna() & ~rows["stale"]]
+    days, dates = rows["horizon"][rows["expiry"].isna()], rows["expiry"].dropna()
+    return [*sorted(map(int, days.unique())), *map(day_label, sorted(dates.unique()))]
 
 
 def score_log(
@@ -114,7 +113,7 @@ def score_log(
     days, targets = int(rows["horizon"].max()), rows.index.unique(0)
     calls = dict(zip(rows["model"], rows["call"], strict=True))
     notes = {name: [f"{name} is {call}."] for name, call in calls.items() if "#" in name}
-    notes[BENCHMARK] = [f"Each outcome ends on {date_of(to_expiry).date()}."] if to_expiry else []
+    notes[BENCHMARK] = [f"Each outcome ends on {date_label(to_expiry)}."] if to_expiry else []
     settings: dict[str, Any] = {"models": {BENCHMARK: describe(benchmark)} | calls, "notes": notes}
     settings |= {"scored": f"each {keep} version"}
     settings |= {"target": targets[0]} if len(targets) == 1 else {}

@@ -251,7 +251,8 @@ def _rows(table: Any) -> list[tuple[Any, ...]]:
     for target, origin, horizon, expiry, stale, error, *figures in flat.itertuples(index=False):
         pairs = zip(levels, np.reshape(figures[3:], (-1, 2)).tolist(), strict=True)
         risk = json.dumps({f"{level:g}": pair for level, pair in pairs if np.isfinite(pair).all()})
-        when = _date(origin), horizon, _date(expiry)
+        asked = _date(expiry) in table.attrs.get("expiries", [_date(expiry)])
+        when = _date(origin), horizon, _date(expiry) if asked else None
         rows.append((str(target), *when, stale is True, error, *figures[:3], risk))
     return rows
 

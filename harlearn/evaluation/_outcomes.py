@@ -188,19 +188,18 @@ class Outcomes:
         alone = only is not None and not any(one.target.reads_panel for one in self.sources)
         warn_of_level_jumps(panel, [only or 0] if alone else Columns(panel, names).assets())
 
-    def check_last_night(self, model: Any, targets: Iterable[Any], as_of: int | None) -> bool:
+    def check_last_night(self, model: Any, targets: Any, as_of: Any, calendar: Any) -> bool:
         """Warn of faults in the latest values that a model reads; tell if the data end early."""
         source = self.sources[0]
-        known = {
-            k: v for part in parts(model) for k, v in parameters(part).items() if v is not None
-        }
+        known = {k: v for p in parts(model) for k, v in parameters(p).items() if v is not None}
         columns, implied = Columns(source.panel, source.target.columns), []
         with suppress(ValueError):  # A step may make the column; if not, the model will say so.
             implied = columns.several("implied", known.get("implied"), of_each_asset=True)
         read = {source.column(target) for target in targets}
         if any(one.target.reads_panel for one in self.sources):
             read |= set(columns.assets()) - set(implied)
-        return warn_of_last_night(source.panel, sorted(read), implied, known.get("calendar"), as_of)
+        exchange = calendar or known.get("calendar")
+        return warn_of_last_night(source.panel, sorted(read), implied, exchange, as_of)
 
 
 def _named_outcome(outcome: Any, inputs: BacktestData) -> Panel:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._calendar import following_days
+from .._calendar import date_label, following_days
 from .._schema.dates import day_numbers, is_dated, parse_dates
 from .._utils.checks import check_int, listing, warn
 from ..exceptions import ModelWarning
@@ -28,6 +28,7 @@ class Horizons:
         if self.dates and not is_dated(index):
             raise ValueError("A horizon is a date, but X has no dates. Index X by date.")
         self._exchange, self._known = exchange, dict[bytes, dict[int, Any]]()
+        self.expiries: set[str] = set()  # The last trading days up to the dates.
 
     def after(self, days: pd.Index) -> dict[int, Any]:
         """Map each horizon in days to its last day, if any was a date; 0 if no day is left."""
@@ -40,6 +41,7 @@ class Horizons:
             most = max(ends[one] - numbers[-1] if one in ends else one for one in self._given)
             coming = following_days(days, max(int(most), 1), self._exchange)
             counts = {one: day_numbers(coming).searchsorted(ends[one], "right") for one in ends}
+            self.expiries |= {date_label(day_numbers(coming)[n - 1]) for n in counts.values() if n}
             horizons = [int(counts.get(one, one)) for one in self._given]
             self._known[key] = {h: coming[h - 1] if h else None for h in horizons}
         return self._known[key]

@@ -11,20 +11,20 @@ import numpy as np
 import pandas as pd
 
 from .._calendar import weekday
-from .._schema.dates import sent_by
+from .._schema.dates import date_of
 from .._schema.headers import bar_field, panel_labels, two_level_labels
 from .._schema.layouts import Layout, matching
 from .._schema.values import runs_backward
 from .._schema.vocabulary import COUNT, MEASURE_KEY, OTHER, RETURN, named
 from .._utils.checks import listing, warn
-from ..exceptions import FileWarning
+from ..exceptions import FeedWarning, FileWarning
 from . import _limits
 from ._dates import DAY
 from ._file_assets import file_assets
 from ._long import ASSET, FILE, ROW, Assets, find_twins, spread, with_twins_joined, without_repeats
 from ._options import Options, as_list
 from ._preview import Preview
-from ._records import Records, labels_of, open_records
+from ._records import ALL_LATER, Records, labels_of, open_records
 from ._sheets import Block
 from ._time_columns import no_times
 from ._times import UNREAD, Times, local_clock
@@ -49,12 +49,16 @@ def load_daily(source: Any, options: Options) -> Loaded:
     names: list[str] = []
     tickers: set[tuple[int, str]] = set()
     frames, vendors = [], {}
-    for i, records in enumerate(open_records(source, options, False, _SAMPLE_SIZE)):
-        frame, notes = _read_file(records, assets, tickers)
-        frames.append(frame.assign(**{FILE: i}))
+    for records in open_records(source, options, False, _SAMPLE_SIZE):
+        if (read := _read_file(records, assets, tickers)) is None:
+            continue
+        frame, notes = read
+        frames.append(frame.assign(**{FILE: len(frames)}))
         names.append(records.name)
         undated += [] if records.time.positions else [records.name]
         vendors[records.layout.name] = records.layout
+    if not frames:
+        raise ValueError(ALL_LATER)
     vendor = records.layout if len(vendors) == 1 else Layout()
     if undated:
         return Loaded(_numbered(frames, undated[0]), vendor.name, vendor, notes)
@@ -77,7 +81,7 @@ def load_daily(source: Any, options: Options) -> Loaded:
     def is_minor(name: str) -> bool:
         return vendor.role(name) in (COUNT, OTHER) or bar_field(name) == "volume"
 
-    rows = sent_by(rows, rows.index.to_numpy() // DAY, ROW, options.as_of)
+    _warn_of_last_day_twice(rows)
     rows = without_repeats(rows, options.duplicates, names, is_minor=is_minor)
     rows = rows.drop(columns=[FILE, ROW]).sort_index(kind="stable")
     if ASSET in rows:
@@ -95,6 +99,15 @@ def load_daily(source: Any, options: Options) -> Loaded:
         are_headers=not assets.codes,
     )
     return Loaded(with_twins_joined(daily, twins) if twins else daily, layout, vendor, notes)
+
+
+def _warn_of_last_day_twice(rows: pd.DataFrame) -> None:
+    last = (days := rows.index.to_numpy() // DAY).max()
+    tonight = rows[days == last].drop(columns=ROW)
+    usual = np.sum(days == days[days < last].max(initial=days.min()))
+    # In a file of a few rows, or one that repeats them all, that says nothing of last night.
+    if last > days.min() + 30 and len(tonight) > usual and tonight.duplicated().any():
+        warn(f"The last day, {date_of(last).date()}, is repeated. Is a day missing?", FeedWarning)
 
 
 def _numbered(frames: list[pd.DataFrame], file: str) -> pd.DataFrame:
@@ -116,8 +129,8 @@ def _numbered(frames: list[pd.DataFrame], file: str) -> pd.DataFrame:
 
 def _read_file(
     records: Records, assets: Assets, tickers: set[tuple[int, str]]
-) -> tuple[pd.DataFrame, tuple[str, ...]]:
-    """Return the rows, and notes. ``tickers`` gains the names that the assets' keys go by."""
+) -> tuple[pd.DataFrame, tuple[str, ...]] | None:
+    """Return any rows, and notes. ``tickers`` gains the names that the assets' keys go by."""
     preview, free, zone = records.preview, records.free_columns(), records.options.tz
     if records.time.positions and not records.time.has_date:
         raise ValueError(f"{records.name} has times of day but no dates. Read it with read_prices.")
@@ -146,6 +159,8 @@ def _read_file(
         for i in label:
             tickers.update(zip(columns[ASSET].tolist(), labels_of(block.columns[i]), strict=True))
         frames.append(pd.DataFrame({**columns, ROW: block.rows}, local_clock(times, zone)))
+    if not frames:
+        return None
     frame = pd.concat(frames)
     clock = frame.index.to_numpy()
     if _has_many_times_a_day(clock, frame.get(ASSET)):

@@ -37,7 +37,7 @@ class Options:
     duplicates: str = "raise"
     files: str | None = None
     layout: str | None = None
-    as_of: str | None = None  # Only the command sets it.
+    before: pd.Timestamp | None = None  # The end of the day of --as-of. Later rows are not read.
 
     @classmethod
     def of(cls, **options: Any) -> Options:

@@ -43,10 +43,14 @@ class Preview:
         self.may_have_serials = sheet.may_have_serials
         if (top := next(sheet.blocks(self.all, size), None)) is None:
             raise EmptyFile(self.file)
-        self.block = _without_totals(top)
         self.layout = layout_of(self.names, self.options.layout)
         markers = [*as_list(self.options.na_values), *self.layout.missing]
         self.parser = NumberParser(replace(self.options, na_values=markers), self.labels)
+        self.judge(_without_totals(top))
+
+    def judge(self, block: Block) -> None:
+        """Take the columns' kinds from these rows."""
+        self.block = block
         self.kinds = [self._kind(i) for i in self.all]
 
     def _kind(self, i: int) -> str:

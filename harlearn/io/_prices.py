@@ -17,7 +17,7 @@ from ._file_assets import file_assets
 from ._limits import naming_memory
 from ._long import ASSET, FILE, ROW, Assets, find_twins, spread, with_twins_joined, without_repeats
 from ._options import Options, as_list
-from ._records import Records, labels_of, open_records
+from ._records import ALL_LATER, Records, labels_of, open_records
 from ._sheets import Block
 from ._time_columns import no_times
 from ._zones import Zones
@@ -33,7 +33,6 @@ class PriceFile:
     number: int
     records: Records
     fields: Fields
-    in_utc: bool
     first: int = np.iinfo(np.int64).max
     last: int = np.iinfo(np.int64).min
     # Steps forward in time less steps back.
@@ -65,10 +64,7 @@ class PriceReader:
         for number, records in enumerate(open_records(source, options, True, _SAMPLE_SIZE)):
             if not records.time.positions:
                 raise no_times(records.preview)
-            titles = " ".join(records.labels[i] for i in records.time.positions).lower()
-            in_utc = "utc" in titles or "gmt" in titles
-            in_utc &= not any(sign in titles for sign in ("utc+", "utc-", "gmt+", "gmt-"))
-            self.files.append(PriceFile(number, records, find_fields(records), in_utc))
+            self.files.append(PriceFile(number, records, find_fields(records)))
             del records.preview
         self.has_bars = all("close" in map(_field, file.fields.columns) for file in self.files)
 
@@ -84,8 +80,6 @@ class PriceReader:
                 times, block = times.where(~zeros), block.where(~zeros)
                 if zeros.all():
                     continue
-            if file.in_utc and times.offset is None:
-                times.offset = np.zeros_like(times.clock)
             instants = self.zones.instants(times, block)
             may_have_zeros &= bool(instants[0] > _YEAR)
             steps = np.diff(instants, prepend=previous if len(previous) else instants[0])
@@ -133,7 +127,10 @@ class PriceReader:
     def _report_placeholders(self) -> None:
         places = [file.placeholder for file in self.files if file.placeholder]
         if not any(file.has_rows for file in self.files):
-            raise ValueError(f"{places[0]}: every time is the start of 1970. Export it again.")
+            lost = [
+                f"{place}: every time is the start of 1970. Export it again." for place in places
+            ]
+            raise ValueError(lost[0] if lost else ALL_LATER)
         if places:
             others = f", here and in {len(places) - 1} more of the files" * (len(places) > 1)
             warn(

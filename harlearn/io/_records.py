@@ -24,9 +24,10 @@ from ._options import Options
 from ._preview import Preview
 from ._sheets import Block, EmptyFile
 from ._time_columns import find_time_columns
-from ._times import UNREAD, TimeParser, Times
+from ._times import UNREAD, TimeParser, Times, local_clock
 
 _LIKE_A_DATE = re.compile(r"\d|[^\W\d]{3,9}\W{1,2}\d\d?\b")
+ALL_LATER = "The data start after the day of --as-of. Give a later one."
 
 
 class Records:
@@ -46,6 +47,23 @@ class Records:
         self.dayfirst = options.dayfirst
         if options.date is not None and self.time.has_date:
             raise ValueError(f"date= is for files without dates, but {self.name} has them.")
+        if options.before and (known := self._known(self._times(self.preview.block))).any():
+            self.preview.judge(self.preview.block.where(known))
+
+    def _times(self, block: Block) -> Times:
+        times = self.parser.parse(block)
+        titles = " ".join(self.labels[i] for i in self.time.positions).lower()
+        in_utc = re.search("utc|gmt", titles) and not re.search("(utc|gmt)[+-]", titles)
+        if in_utc and self.intraday and times.offset is None:
+            times.offset = np.zeros_like(times.clock)
+        return times
+
+    def _known(self, times: Times) -> np.ndarray:
+        """Mark the rows from before ``options.before``, whose zone is the market's, if any."""
+        end: Any = self.options.before
+        zone = self.options.tz if end.tz is None or times.offset is None else end.tz
+        end = end.tz_convert(zone) if end.tz and zone else end
+        return local_clock(times, zone) < end.tz_localize(None).value
 
     def free_columns(self) -> list[int]:
         """The columns that are neither times nor filler."""
@@ -66,7 +84,9 @@ class Records:
                 )
             if not len(block.rows):
                 continue
-            times = self.parser.parse(block)
+            times = self._times(block)
+            if self.options.before and not (known := self._known(times)).all():
+                times, block, has_rows = times.where(known), block.where(known), True
             dated = times.clock != UNREAD
             if self.layout.first_table and (ends := np.flatnonzero(~dated).tolist()):
                 if dated[ends[0] :].any():

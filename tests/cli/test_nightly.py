@@ -39,13 +39,29 @@ def test_later_rows_do_not_decide_what_the_file_holds(run):
     assert run(f"{line} --as-of {DAILY.index[99].date()}", later) == run(line, DAILY[:100])
 
 
+@pytest.mark.parametrize(("days", "cell"), [(60, "abc"), (300, "1,2,3,4")])
+def test_later_cells_need_not_be_readable(run, tmp_path, days, cell):
+    line, known = f"{FORECAST} --format csv", DAILY[:days]
+    later = "".join(f"{day.date()},{cell},1,1,1,1,1\n" for day in DAILY.index[days:])
+    (tmp_path / "later.csv").write_text(known.to_csv(index_label="date") + later)
+    replay = f"{line.replace('feed', 'later')} --as-of "
+    assert run(f"{replay}{known.index[-1].date()}") == run(line, known)
+    assert "start after" in run(f"{replay}1980-01-01", status=1).err
+
+
 def test_as_of_cuts_intraday_prices_before_they_are_sampled(run):
     days = pd.bdate_range("2024-01-01", periods=45)
     times = days.repeat(13) + pd.to_timedelta(np.tile(600 + 5 * np.arange(13), 45), "min")
     steps = np.random.default_rng(0).normal(0, 0.002, len(times))
     prices = pd.DataFrame({"price": 50 * np.exp(steps.cumsum())}, times)
     line = "forecast feed.csv --models har --format csv"
-    assert run(f"{line} --as-of {days[39].date()}", prices) == run(line, prices[: 40 * 13])
+    spoilt = prices.astype(object)
+    spoilt.iloc[40 * 13] = "abc"
+    assert run(f"{line} --as-of {days[39].date()}", spoilt) == run(line, prices[: 40 * 13])
+    # At 10:00 in Auckland, the file's clock still shows the day before.
+    spoilt, prices = (x.tz_localize("Pacific/Auckland").tz_convert("UTC") for x in (spoilt, prices))
+    line += " --market-tz Pacific/Auckland"
+    assert run(f"{line} --as-of {days[39].date()}", spoilt) == run(line, prices[: 40 * 13])
 
 
 def test_a_failed_target_keeps_its_row(run):
@@ -95,6 +111,20 @@ def test_quantmods_adjusted_close_undoes_a_split(run):
     )
     line = "forecast feed.csv --models ewma --format csv"
     assert run(line, data).out == run(line, close.to_frame("S0.Close")).out
+
+
+def test_the_horizons_scored_are_those_asked_for(run):
+    # The expiry has passed on the last night, and the 2-day horizon starts late.
+    for number, day in enumerate(DAILY.index[-8:-3]):
+        horizons = f"{DAILY.index[-4].date()}" + ",2" * (number > 2)
+        run(f"{FORECAST} --as-of {day.date()} --horizon {horizons} --log f.db")
+    table = pd.read_csv(io.StringIO(run("score f.db feed.csv --format csv").out))
+    assert list(table["horizon"].unique()) == ["2", str(DAILY.index[-4].date())]
+
+
+def test_a_calendar_shows_any_model_a_missing_day(run):
+    data = DAILY.drop(DAILY.index[-3])
+    assert "Missing trading days" in run(f"{FORECAST} --calendar XNYS --strict", data, 3).err
 
 
 def test_changed_settings_can_be_scored_apart(run):
