@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -17,7 +16,7 @@ from .._utils.checks import day_label, listing, warn
 from ..exceptions import MissingDataWarning
 from ..intraday._cleaner import by_rule
 from ..io import is_intraday, iter_prices
-from ..io._daily import Loaded, load_daily
+from ..io._daily import load_daily
 from ..io._options import Options
 from ..io._prices import load_prices
 from ..measures import daily_measures
@@ -59,11 +58,21 @@ def read_data(args: argparse.Namespace, measures: list[str], needs_returns: bool
 
         daily = known_on(getattr(datasets, f"load_{args.dataset}")(), args.as_of)
         return Data(daily, daily, measured=True)
-    loaded = read_measures(args, args.files, measures)
+    options = _reading(args)
+    with flags_in_errors():
+        if is_intraday(args.files, **options):
+            daily = known_on(measure_files(args, args.files, measures), args.as_of)
+            return Data(daily, daily, measured=True)
+        idle = [READING[name][0] for name in _INTRADAY_ONLY if name in options]
+        sampling = given_flags(args, SAMPLING, "sampling_")
+        idle += [SAMPLING[name][0] for name in sampling if name != "calendar"]
+        if idle := idle + ["--clean"] * args.clean:
+            raise ValueError(
+                f"{args.files[0]} has one row a day, or no times; {idle[0]} is for intraday prices."
+            )
+        loaded = load_daily(args.files, Options(**options))
     daily = known_on(loaded.frame, args.as_of)
-    with warnings.catch_warnings(action="ignore"):
-        measured = is_intraday(args.files, **_reading(args))
-    return Data(daily, daily, measured=measured, layout=loaded.layout)
+    return Data(daily, daily, layout=loaded.layout)
 
 
 def _day_matrix(args: argparse.Namespace) -> Data:
@@ -120,25 +129,6 @@ def with_factors(args: argparse.Namespace, daily: pd.DataFrame) -> Data:
     return Data(daily, daily.join(factors), without_factors, names)
 
 
-def read_measures(
-    args: argparse.Namespace, files: Sequence[str], measures: Sequence[str] | None
-) -> Loaded:
-    """Read daily files as they are, and compute ``measures`` from intraday ones."""
-    options = _reading(args)
-    with flags_in_errors():
-        if is_intraday(files, **options):
-            return Loaded(measure_files(args, files, measures))
-        idle = [READING[name][0] for name in _INTRADAY_ONLY if name in options]
-        sampling = given_flags(args, SAMPLING, "sampling_")
-        idle += [SAMPLING[name][0] for name in sampling if name != "calendar"]
-        idle += ["--clean"] * args.clean
-        if idle:
-            raise ValueError(
-                f"{files[0]} has one row a day, or no times; {idle[0]} is for intraday prices."
-            )
-        return load_daily(files, Options(**options))
-
-
 def measure_files(
     args: argparse.Namespace,
     files: Sequence[str],
@@ -177,9 +167,8 @@ def _reading(args: argparse.Namespace, flags: dict[str, Any] | None = None) -> d
 
 def read_other(args: argparse.Namespace, path: str, file: str | None = None) -> pd.DataFrame:
     """Read a daily file beside the data, as it stood at ``--as-of``."""
-    return known_on(
-        load_daily(path, Options(**_reading(args, spelling(args, file)))).frame, args.as_of
-    )
+    options = Options(**_reading(args, spelling(args, file)))
+    return known_on(load_daily(path, options).frame, args.as_of)
 
 
 def _with_progress(files: Sequence[str], reading: dict[str, Any]) -> Iterator[pd.DataFrame]:

@@ -85,18 +85,15 @@ def name_events(
     if given is None:
         return table
     events, cells = parse_events(given, variances.index, variances.columns), []
-    for ((target, model), horizon), failed in zip(
-        table["horizon"].items(), table["variance"].isna(), strict=True
-    ):
-        if failed:
+    for (target, model), horizon, variance in table[["horizon", "variance"]].itertuples():
+        if model != _READER or np.isnan(variance):
             cells.append("")
             continue
         rows = np.flatnonzero(variances[target] > 0)[-(window or 0) :]
         calendar = calendar_of(day_numbers(variances.index), rows, args.sampling_calendar)
         days = horizon if args.aggregate == "mean" else 1
         listed = EventCalendar(calendar, events, target).listed(len(rows) - 1, horizon, days)
-        names = [f"{name} on {day_label(date)}" for date, name in listed.to_numpy()]
-        cells.append(", ".join(names) if model == _READER else "")
+        cells.append(", ".join(f"{name} on {day_label(date)}" for date, name in listed.to_numpy()))
     return table.assign(events=cells)
 
 

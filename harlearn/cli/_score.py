@@ -33,8 +33,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_shared_arguments(parser, models="", window="", dates=True)
     parser.set_defaults(horizons=None)
     for action in parser._actions:
-        unused = action.dest in _UNUSED.split()
-        action.help = argparse.SUPPRESS if unused else _HELP.get(action.dest, action.help)
+        action.help = _HELP.get(action.dest, action.help)
+        for flag in action.option_strings if action.dest in _UNUSED.split() else ():
+            parser._option_string_actions.pop(flag).help = argparse.SUPPRESS
     add = parser.add_argument_group("the score").add_argument
     add("--benchmark", default="har", metavar="NAME", help="the model to refit (default: har)")
     add("--loss", choices=["qlike", "mse", "mae", "utility"], default="qlike", help="of the tests")
@@ -44,14 +45,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Score each logged horizon, and print the tables and the verdicts."""
-    for name in _UNUSED.split():
-        if getattr(args, name, None) != args.parser.get_default(name):
-            raise ValueError(f"--{name.replace('_', '-')} is no option of score. Leave it out.")
     rows = ForecastLog(args.log).read()
     args.horizons = args.horizons or horizons_of(rows) or [1]
-    models = comma_list(args.models) or None
+    models, alphas = comma_list(args.models) or None, _levels(rows)
     check_destinations(args, "output", each=["report"])
-    alphas = _levels(rows)
     # The data are read as they were for the forecasts.
     reading, logged = argparse.Namespace(**vars(args)), rows["target"].unique()
     reading.target = args.target or (logged[0] if len(logged) == 1 else "all")
@@ -71,29 +68,23 @@ def run(args: argparse.Namespace) -> None:
             blocks.append(paragraph(verdicts[-1]))
             continue
         logged = pd.concat(one[LOGGED] for one in result.refits.values())
-        nominal, table = logged["coverage"].dropna().iloc[-1], result.summary(loss=args.loss)
+        nominal, levels = logged["coverage"].dropna().iloc[-1], _levels(logged)
+        table = result.summary(loss=args.loss)
         verdict = " ".join(sentences(table, result.models[0], args.loss))
         table = table.join(result.interval_summary(nominal)).assign(nominal=nominal)
-        risks, table, judged = judge_risk(
-            study, result, returns, _levels(logged), table, "as logged"
-        )
-        enough = [
-            f"The {at * 100:g}% tests take about {fewest_returns(at, result.horizon):,} nights."
-            for at in judged
-        ]
+        risks, table, judged = judge_risk(study, result, returns, levels, table, "as logged")
+        nights = " and ".join(f"{fewest_returns(at, result.horizon):,}" for at in judged)
         blocks += [
             paragraph(f"{study.source}, against {study.names[0]}: {scope(result)}"),
             text_table(readable(_main_columns(table, args.loss))),
             f"In band: outcomes inside the {nominal * 100:g}% band, as it was logged.",
             *risks,
-            paragraph(verdict, *enough),
+            paragraph(verdict + f" The tests of risk take about {nights} nights." * bool(judged)),
         ]
         tables.append(table.assign(horizon=horizon))
         verdicts.append(f"At horizon {horizon}: {verdict}")
         if args.report is not None:
-            risk: dict[str, Any] = (
-                {"returns": returns, "alpha": next(iter(judged))} if judged else {}
-            )
+            risk = {"returns": returns, "alpha": min(judged)} if judged else dict[str, Any]()
             page, title = for_horizon(args, "report", horizon), f"Live record: {study.source}"
             write_report(result, page, loss=args.loss, coverage=nominal, title=title, **risk)
     table = pd.concat(tables) if tables else pd.DataFrame(index=pd.Index([], name="model"))

@@ -37,8 +37,7 @@ BENCHMARK = "benchmark"
 _NIGHTS_TO_TELL = 100
 # An asset's origins among its first days are fitted apart, as each may have too few.
 _YOUNG = 60
-# Between decimals and percent a variance moves by 10,000; no forecast is this far from both a
-# refit and its outcome.
+# No forecast in the right units is this many times off both a refit and its outcome.
 _OTHER_UNITS = 300
 
 
@@ -74,22 +73,16 @@ def score_log(
         traded = day_numbers(inputs.index)[~np.isnan(source.panel.values[:, columns[target]])]
         left = np.sum(traded <= to_expiry) - traded.searchsorted(part["day"], "right")
         rows.loc[part.index, "horizon"] = left * (traded >= to_expiry).any()
-    frames = [
-        frame
-        for days, part in rows.groupby("horizon")
-        for frame in (_outcomes(part, inputs, source, benchmark) if days else ())
-    ]
-    if not frames:
+    each = (part for days, part in rows.groupby("horizon") if days)
+    if not (frames := [one for part in each for one in _outcomes(part, inputs, source, benchmark)]):
         raise TooFewDaysError(
             "The record is too short to tell anything: no logged forecast has a complete outcome "
             f"in the data, which end on {day_label(inputs.index[-1])}."
         )
     scored, rows = pd.concat(frames).set_index(["asset", "date"]), rows.set_index(["target", "day"])
     cells = [scored.index.get_level_values(0), day_numbers(scored.index.get_level_values(1))]
-    own = {
-        name: part.reindex(cells).set_axis(scored.index)
-        for name, part in rows.groupby("model", sort=False)
-    }
+    by_model = rows.groupby("model", sort=False)
+    own = {name: part.reindex(cells).set_axis(scored.index) for name, part in by_model}
     forecasts = scored[[BENCHMARK]].assign(**{name: own[name]["variance"] for name in own})
     # The models are compared on the same nights, unless one has none for an asset.
     shared = (forecasts.notna() | (by_asset(forecasts).transform("count") == 0)).all(axis=1)
@@ -99,15 +92,13 @@ def score_log(
         if not shared.any():
             raise ValueError(f"{left_out}. Score one at a time, with models= or --models.")
         warn(f"{left_out}, and are left out for all the models.", EvaluationWarning)
-    ratios = np.log(scored[[BENCHMARK, "actual"]].where(lambda known: known > 0))
     for name in own:
-        off = ratios.sub(np.log(forecasts[name].where(forecasts[name] > 0)), axis=0).abs()
-        if len(odd := scored.index[(off > np.log(_OTHER_UNITS)).all(axis=1)]):
+        ratios = scored[[BENCHMARK, "actual"]].div(forecasts[name], axis=0).abs()
+        if len(odd := scored.index[(np.maximum(ratios, 1 / ratios) > _OTHER_UNITS).all(axis=1)]):
             warn(
                 f"{len(odd):,} forecast(s) of {name!r} for {listing(odd.unique(0))}, made from "
-                f"{day_label(odd.unique(1).min())} to {day_label(odd.unique(1).max())}, are over "
-                f"{_OTHER_UNITS} times off, and spoil the score. Put the data in the units that "
-                "they had on those nights, or log those nights again and keep the last version.",
+                f"{day_label(odd.unique(1).min())} on, are over {_OTHER_UNITS} times off. Put the "
+                "data in the units that they had then, or log those nights anew and keep the last.",
                 EvaluationWarning,
             )
     days, targets = int(rows["horizon"].max()), rows.index.unique(0)
@@ -119,10 +110,8 @@ def score_log(
     settings |= {"target": targets[0]} if len(targets) == 1 else {}
     nights, needed = scored.index[shared].unique(1).size, max(_NIGHTS_TO_TELL, 20 * days)
     if nights < needed:
-        note = (
-            f"The record is too short to tell: {nights} night(s) have outcomes, and at this "
-            f"horizon it takes about {needed} to rank models or judge bands."
-        )
+        note = f"The record is too short to tell: {nights} night(s) have outcomes, and at this "
+        note += f"horizon it takes about {needed} to rank models or judge bands."
         notes[BENCHMARK].append(note)
         warn(note, EvaluationWarning)
 
@@ -186,19 +175,16 @@ def _outcomes(rows: pd.DataFrame, inputs: BacktestData, source: Any, benchmark: 
         own, scale, actual = np.flatnonzero(~np.isnan(future)), np.ones(len(days)), future
         if first["cover"] == "returns":
             earned = own_returns(Columns(source.panel, source.target.columns), column)
-            traded = ~np.isnan(values)
-            actual = np.full(len(days), np.nan)
+            traded, actual = ~np.isnan(values), np.full(len(days), np.nan)
             actual[traded] = future_values(earned[traded] ** 2, **timing)
             returns, measure = (pd.Series(one, inputs.index) for one in (earned, values))
             scale[traded] = Conversion(returns, measure[traded], None).ratio
         history = pd.Series(actual[own]).expanding().mean().shift(timing["horizon"]).to_numpy()
-        wanted = np.isin(days[own], origins) & ~np.isnan(actual[own])
-        places = np.flatnonzero(wanted)
+        places = np.flatnonzero(np.isin(days[own], origins) & ~np.isnan(actual[own]))
         cuts = np.flatnonzero(places < _YOUNG + timing["horizon"]) + 1
         for at in filter(len, np.split(places, cuts)):
-            tasks.append(
-                Task(target, own, future[own], timing, Folds(0 * at, at, at, at + 1), True)
-            )
+            folds = Folds(0 * at, at, at, at + 1)
+            tasks.append(Task(target, own, future[own], timing, folds, True))
             table = {"asset": target, "date": inputs.index[own[at]], "actual": actual[own[at]]}
             tables.append(table | {"historical_mean": history[at], BENCHMARK: scale[own[at]]})
     route = Route.of(BENCHMARK, models[BENCHMARK], inputs, True)

@@ -116,17 +116,15 @@ class ForecastLog:
                 raise ValueError(f"The forecast log {self.path} is empty.")
             if (verdict := db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
                 raise self._damaged(" ".join(verdict.split()))
-            runs, rows = (
-                pd.read_sql(f"SELECT * FROM {name} ORDER BY rowid", db)
-                for name in ("runs", "forecasts")
-            )
+            runs = pd.read_sql("SELECT * FROM runs", db, index_col="run")
+            rows = pd.read_sql("SELECT * FROM forecasts ORDER BY rowid", db)
         try:
             risk = pd.DataFrame([_risk(text) for text in rows.pop("risk")], rows.index, dtype=float)
             for name in "origin", "expiry":
                 rows[name] = pd.to_datetime(rows[name], format="%Y-%m-%d")
             kinds = dict.fromkeys(["variance", "lower", "upper"], "float64")
             rows = rows.astype(kinds | {"stale": "bool", "horizon": "Int64"}).join(risk)
-            return rows.join(runs.set_index("run"), on="run")
+            return rows.join(runs, on="run")
         except (ValueError, TypeError) as error:
             raise self._damaged(error) from error
 
@@ -179,9 +177,8 @@ class ForecastLog:
                 db.execute("COMMIT")
         except (sqlite3.DatabaseError, pd.errors.DatabaseError) as error:
             # The plain SQLITE_ERROR is that of a missing table or column.
-            if getattr(error, "sqlite_errorname", "SQLITE_ERROR").startswith(
-                ("SQLITE_ERROR", "SQLITE_CORRUPT", "SQLITE_NOTADB")
-            ):
+            code = getattr(error, "sqlite_errorname", "SQLITE_ERROR").split("_")[1]
+            if code in ("ERROR", "CORRUPT", "NOTADB"):
                 raise self._damaged(error.__cause__ or error) from error
             raise OSError(
                 f"Cannot {'write' if write else 'read'} the forecast log {self.path}: {error}. It "
@@ -189,10 +186,8 @@ class ForecastLog:
             ) from error
 
     def _is_blank(self, db: sqlite3.Connection) -> bool:
-        owner, version, page = (
-            db.execute(f"PRAGMA {name}").fetchone()[0]
-            for name in ("application_id", "user_version", "page_size")
-        )
+        pragmas = "pragma_application_id, pragma_user_version, pragma_page_size"
+        owner, version, page = db.execute(f"SELECT * FROM {pragmas}").fetchone()
         if (size := self.path.stat().st_size) % page:
             raise self._damaged("it is cut off")
         if size and owner != _APPLICATION:
@@ -225,13 +220,11 @@ def _run(name: Any, model: Any, made: Mapping[Any, Any]) -> tuple[Any, ...]:
 
 def _call(step: Any) -> str:
     """Spell what makes a model the same one every night, while its assets and events change."""
-    usual = {
-        key: describe(one.default) for key, one in signature(type(step).__init__).parameters.items()
-    }
+    usual = {key: one.default for key, one in signature(type(step).__init__).parameters.items()}
     given = [
         f"{key}={'...' if key in ('events', 'implied') else repr(describe(value))}"
         for key, value in parameters(step).items()
-        if key not in ("target", "horizon") and describe(value) != usual.get(key)
+        if key not in ("target", "horizon") and describe(value) != describe(usual.get(key))
     ]
     return step if isinstance(step, str) else f"{type(step).__name__}({', '.join(given)})"
 
@@ -258,9 +251,7 @@ def _rows(table: Any) -> list[tuple[Any, ...]]:
 
 
 def _date(stamp: Any) -> str | None:
-    if pd.isna(stamp):
-        return None
-    return (stamp.end_time if isinstance(stamp, pd.Period) else stamp).strftime("%Y-%m-%d")
+    return None if pd.isna(stamp) else getattr(stamp, "end_time", stamp).strftime("%Y-%m-%d")
 
 
 def _risk(text: str) -> dict[str, float]:
@@ -272,7 +263,7 @@ def _is_known(db: sqlite3.Connection, run: tuple[Any, ...], row: tuple[Any, ...]
     """Tell whether the log has a row's figures; another machine may round them otherwise."""
     for *band, text in db.execute(_KNOWN, (*run[:2], *row[:5])).fetchall():
         old, new = _risk(text), _risk(row[-1])
-        pair = [*band, *map(old.get, new)], [*row[-4:-1], *new.values()]
-        if np.allclose(np.array(pair[0], float), np.array(pair[1], float), 1e-9, 0, equal_nan=True):
+        pair = np.array([[*band, *map(old.get, new)], [*row[-4:-1], *new.values()]], float)
+        if np.allclose(pair[0], pair[1], 1e-9, 0, equal_nan=True):
             return True
     return False

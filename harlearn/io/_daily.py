@@ -48,7 +48,7 @@ def load_daily(source: Any, options: Options) -> Loaded:
     assets, undated = Assets(), []
     names: list[str] = []
     tickers: set[tuple[int, str]] = set()
-    frames, vendors = [], {}
+    frames, vendors = list[pd.DataFrame](), {}
     for records in open_records(source, options, False, _SAMPLE_SIZE):
         if (read := _read_file(records, assets, tickers)) is None:
             continue

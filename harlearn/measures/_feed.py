@@ -7,13 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._calendar import (
-    ORDINARY_CLOSURE,
-    date_label,
-    missed_sessions,
-    weekday,
-    weekdays_between,
-)
+from .._calendar import ORDINARY_CLOSURE, date_label, missed_sessions, weekday, weekdays_between
 from .._schema.columns import Columns
 from .._schema.dates import day_numbers, is_dated, row_kind
 from .._schema.panel import Panel, as_panel

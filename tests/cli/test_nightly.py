@@ -101,7 +101,7 @@ def test_the_loop_from_forecast_to_report(run):
         assert "too short to tell" in page.read()
     assert "would overwrite" in run("score f.db feed.csv -o f.db", status=1).err
     assert "would overwrite" in run(f"{FORECAST} --log feed.csv", status=1).err
-    assert "--window is no option" in run("score f.db feed.csv --window 50", status=1).err
+    assert "arguments: --window" in run("score f.db feed.csv --window 50", status=2).err
 
 
 def test_quantmods_adjusted_close_undoes_a_split(run):
