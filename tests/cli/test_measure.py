@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from harlearn import HARRegressor
 from harlearn import measures as m
-from harlearn.cli import _reading, main
+from harlearn.cli import _data, main
 from harlearn.intraday import (
     clean_quotes,
     clean_trades,
@@ -34,7 +34,7 @@ def prices():
 @pytest.fixture
 def one(prices, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(_reading, "iter_prices", functools.partial(iter_prices, chunk_size=9000))
+    monkeypatch.setattr(_data, "iter_prices", functools.partial(iter_prices, chunk_size=9000))
     prices["AAA"].rename("price").to_csv("one.csv")
     return prices["AAA"]
 
@@ -87,7 +87,7 @@ def test_each_measure_gets_its_form_of_a_folder_of_assets(prices, one, run, tmp_
 )
 @printed("SuspectDataWarning")
 def test_clean_equals_the_rules_on_the_whole_file(one, run, monkeypatch, kind, flags, hours):
-    monkeypatch.setattr(_reading, "iter_prices", functools.partial(iter_prices, chunk_size=700))
+    monkeypatch.setattr(_data, "iter_prices", functools.partial(iter_prices, chunk_size=700))
     price = one[:2057].mask(np.arange(2057) % 125 == 50, one[:2057] * 2)
     if kind == "trades":
         ticks, clean = price.to_frame("price"), clean_trades
