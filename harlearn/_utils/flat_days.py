@@ -10,8 +10,8 @@ _STRAY = 5
 _USUAL_DAYS, _SHARE_DAYS = 66, 250
 
 
-def halted(values: np.ndarray) -> np.ndarray:
-    """Mark the zeros whose run so far is over five days longer than a quarter's other zeros.
+def halted(values: np.ndarray, memory: int = _USUAL_DAYS) -> np.ndarray:
+    """Mark the zeros whose run so far is over five days longer than the other recent zeros.
 
     No mark depends on a later day.
     """
@@ -19,8 +19,8 @@ def halted(values: np.ndarray) -> np.ndarray:
     if np.count_nonzero(flat) <= _STRAY:
         return np.zeros(len(values), dtype=bool)
     total = flat.cumsum()
-    run = np.minimum(total - np.maximum.accumulate(np.where(flat, 0, total)), _USUAL_DAYS)
-    recent = np.convolve(flat, np.ones(_USUAL_DAYS))[: len(flat)]
+    run = np.minimum(total - np.maximum.accumulate(np.where(flat, 0, total)), memory)
+    recent = np.convolve(flat, np.ones(memory))[: len(flat)]
     return run > _STRAY + recent - run
 
 

@@ -14,8 +14,10 @@ from ..io._weights import load_weights
 from ..metrics._risk import risk_columns
 from ..plotting import plot_contributions
 from . import _models
+from ._data import spelling
 from ._latest import save_figure
 from ._output import emit, paragraph, records, text_table
+from ._reading import flags_in_errors
 from ._study import Defaults, Study
 
 # Weights whose sizes add up to more than this are shown as amounts, not in percent.
@@ -33,7 +35,8 @@ def run(args: argparse.Namespace) -> None:
     ):
         if given:
             raise ValueError(f"--weights does not go with {flag}. Leave one of them out.")
-    weights = load_weights(args.weights, Options.of())
+    with flags_in_errors():
+        weights = load_weights(args.weights, Options.of(**spelling(args)))
     args.target, args.risk = "all", args.risk or 0.01
     study = Study.of(args, Defaults(["auto"], [], bars=["auto"], closes=["auto"]))
     if len(study.names) > 1:
@@ -59,16 +62,14 @@ def _blocks(study: Study, table: pd.DataFrame) -> list[str]:
         rows = rows.droplevel(0).drop(columns="origin")
         in_money = rows["weight"].iloc[1:].abs().sum() > _MOST_LEVERAGE
         shown = rows.map(("{:,.2f}" if in_money else "{:.2%}").format)
-        shown["share"], shown["beta"] = (
-            rows["share"].map("{:.1%}".format),
-            rows["beta"].map("{:.3g}".format),
-        )
+        shown.columns = shown.columns.str.replace("_", " ")
+        shown["share"] = rows["share"].map("{:.1%}".format)
+        shown["beta"] = rows["beta"].map("{:.3g}".format)
         shown.iloc[1:, 1] = rows["volatility"].iloc[1:].map("{:.2%}".format)
+        # Against an amount of money, a beta is a tiny number that misleads.
+        shown = shown.drop(columns="beta") if in_money else shown
         span = "The next day" if horizon == 1 else f"The next {horizon} days"
-        blocks += [
-            study.in_rows(f"{span}:"),
-            text_table(shown.rename(columns=lambda c: c.replace("_", " "))),
-        ]
+        blocks += [study.in_rows(f"{span}:"), text_table(shown)]
     chance = " or ".join(f"{level * 100:g}%" for level in study.levels)
     note = paragraph(
         f"The chance of losing more than the value at risk over the whole horizon is {chance}.",

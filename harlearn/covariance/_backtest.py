@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .._calendar import rows_per_year
 from .._protocol.composite import is_estimator
@@ -90,17 +91,13 @@ def backtest_covariance(
     'Ledoit-Wolf'
     """
     if not isinstance(models, Mapping) or not models or not all(map(is_estimator, models.values())):
-        raise ValueError(
-            f"models must be a dict such as {{'HAR': HARCovariance()}}; got {models!r}."
-        )
+        raise ValueError(f"models must be a dict such as {{'HAR': HARCovariance()}}; got {models}.")
     check_alpha(alpha)
     check_option("keep_forecasts", keep_forecasts, (None, True, False))
     for model in models.values():
         tags_of(model).check()
-    timing, data = (
-        common_timing(models, None, horizon, None),
-        read_assets(X, realized, *models.values()),
-    )
+    timing = common_timing(models, None, horizon, None)
+    data = read_assets(X, realized, *models.values())
     covers = {name: getattr(model, "cover", "returns") for name, model in models.items()}
     if data.has_returns and len(set(covers.values())) > 1:
         raise ValueError(f"The models must forecast one thing, but their cover differs: {covers}.")
@@ -110,9 +107,8 @@ def backtest_covariance(
     (origins, fold), n = folds.origins(), len(data.assets)
     scored = _scored_assets(models, data, folds)
     keep = len(origins) * n * n <= _MOST_KEPT if keep_forecasts is None else keep_forecasts
-    portfolios = (
-        scored / scored.sum(1, keepdims=True).clip(1) if held is None else held + 0 * scored
-    )
+    equal = scored / scored.sum(1, keepdims=True).clip(1)
+    portfolios = equal if held is None else np.broadcast_to(held, scored.shape)
     routes = [
         _Scorer(name, model, data, origins=origins, scored=scored, portfolios=portfolios, keep=keep)
         for name, model in models.items()
@@ -120,9 +116,8 @@ def backtest_covariance(
     size = max(1, _ORIGINS_PER_PIECE * len(folds.start) // len(origins))
     bounds = [(at, min(at + size, fold[-1] + 1)) for at in range(0, fold[-1] + 1, size)]
     pieces = [Piece(model, 0, *bound) for model in range(len(routes)) for bound in bounds]
-    done = run_pieces(
-        routes, [Task(None, origins, np.empty(0), timing, folds)], pieces, n_jobs, None
-    )
+    task = Task(None, origins, np.empty(0), timing, folds)
+    done = run_pieces(routes, [task], pieces, n_jobs, None)
     dates, tables, minimum, matrices = data.index[origins], {}, {}, {}
     # Each day's return is that of the portfolio of the last origin before it.
     holdings = portfolios[np.maximum(origins.searchsorted(np.arange(len(data))) - 1, 0)]
@@ -140,8 +135,7 @@ def backtest_covariance(
             matrices[name] = pd.DataFrame(flat.reshape(-1, n), index, data.assets)
     daily = pd.concat(tables, axis=1, names=["model", "figure"]).swaplevel(axis=1)
     # Where no model has a loss, there was no outcome.
-    traded = ~np.isnan(data.returns if data.has_returns else data.variances)
-    ahead = np.lib.stride_tricks.sliding_window_view(traded, horizon, axis=0)[origins + 1]
+    ahead = sliding_window_view(~np.isnan(data.observed), horizon, axis=0)[origins + 1]
     daily = daily[(ahead.any(axis=2) & scored).any(axis=1)]
     if daily.empty:
         raise ValueError("No origin has an asset with enough history. Use a longer window.")
@@ -167,13 +161,9 @@ def _scored_assets(models: Mapping[str, Any], data: AssetData, folds: Folds) -> 
     origins, fold = folds.origins()
     scored = np.zeros((len(origins), len(data.assets)), dtype=bool)
     all_ours = all(isinstance(model, CovarianceForecaster) for model in models.values())
-    for row, (origin, start, stop) in enumerate(
-        zip(origins, folds.start[fold], folds.stop[fold], strict=True)
-    ):
+    for row, origin, start, stop in zip(scored, origins, *np.array(folds)[:2, fold], strict=True):
         assets = data.eligible(start, origin)
-        scored[row, assets if all_ours else np.intersect1d(assets, data.spanning(start, stop))] = (
-            True
-        )
+        row[assets if all_ours else np.intersect1d(assets, data.spanning(start, stop))] = True
     if len(absent := data.assets[~scored.all(axis=0)]):
         warn(
             f"{listing(absent)} have too little history, or no recent move, at some origins. They "
@@ -202,10 +192,8 @@ class _Scorer(Route):
 
     def roll(self, task: Task, folds: Folds) -> FoldResults:
         horizon, offset, n = task.timing["horizon"], folds.start.min(), len(self.data.assets)
-        data, folds = (
-            self.data.rows(offset, folds.end[-1] + horizon),
-            Folds(*np.array(folds) - offset),
-        )
+        data = self.data.rows(offset, folds.end[-1] + horizon)
+        folds = Folds(*np.array(folds) - offset)
         origins, days = folds.origins()[0], np.full(horizon, 1 / horizon)
         rows = np.full((len(origins), len(_FIGURES) + n + self.keep * n * n), np.nan)
         forecasts = walk(self.estimator, data.rows(0, folds.end[-1]), folds)
@@ -213,7 +201,8 @@ class _Scorer(Route):
             number = self.origins.searchsorted(origin + offset)
             assets, held = np.flatnonzero(self.scored[number]), self.portfolios[number]
             matrix, outcome = forecast.of(assets), data.mean_product(origin + 1, days, assets)
-            least, traded = minimum_variance(matrix), np.diag(outcome) > 0
+            ahead = data.observed[origin + 1 : origin + 1 + horizon, assets]
+            least, traded = minimum_variance(matrix), ~np.isnan(ahead).all(axis=0)
             row[: len(_FIGURES)] = (
                 qlike_loss(data, origin, horizon, assets, matrix),
                 np.sum((matrix - outcome)[traded][:, traded] ** 2),

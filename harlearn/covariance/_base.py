@@ -11,7 +11,7 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._protocol.composite import steps_of
+from .._protocol.composite import has_history, steps_of
 from .._protocol.rolling import Folds
 from .._protocol.tags import ForecastTags
 from .._schema.dates import day_numbers, is_dated
@@ -21,7 +21,7 @@ from ..exceptions import MissingDataWarning
 from ._data import MONTH, AssetData, is_realized, read_assets
 from ._losses import qlike_loss
 
-COVERS = ("returns", "realized")
+_NO_COVARIANCE = "{} sets no covariance_. Pass one that does, such as HARCovariance(AutoHAR())."
 
 
 class Forecast(NamedTuple):
@@ -112,9 +112,7 @@ class CovarianceForecaster(BaseEstimator):
         check_is_fitted(self, "covariance_")
         new, old = self._read(X, realized), self._read(*self._given)
         if len(new) < self.horizon:
-            raise ValueError(
-                f"A score at horizon={self.horizon} needs as many days; got {len(new)}."
-            )
+            raise ValueError(f"A score at horizon={self.horizon} needs more than {len(new)} days.")
         if hasattr(X, "columns") and new.index.isin(old.index).any():
             return constant_score(self.forecast(), new)
         data, known = self._read(*self._joined(X, realized)), len(old)
@@ -135,7 +133,7 @@ class CovarianceForecaster(BaseEstimator):
 
     def _check_parameters(self) -> None:
         check_int("horizon", self.horizon)
-        check_option("cover", self.cover, COVERS)
+        check_option("cover", self.cover, ("returns", "realized"))
 
     def _walk(self, data: AssetData, folds: Folds, every: int = 1) -> Iterator[Forecast]:
         """Yield each origin's forecast of its eligible assets, from rows ``start`` to the origin.
@@ -151,21 +149,19 @@ class CovarianceForecaster(BaseEstimator):
     def _settle(self, data: AssetData, n_fitted: int) -> None:
         last, (few, still) = len(data) - 1, data.shortfalls(0, len(data) - 1)
         reasons = {
-            f"too little history; {MONTH} days are needed": data.assets[few],
-            f"no move in the {MONTH} days to {day_label(data.index[last])}": data.assets[
-                still & ~few
-            ],
+            f"too little history; {MONTH} days of returns or covariances are needed": few,
+            f"no move in the {MONTH} days to {day_label(data.index[last])}": still & ~few,
         }
-        said = "; ".join(
-            f"{listing(names)} ({why})" for why, names in reasons.items() if len(names)
-        )
+        absent = {why: data.assets[marked] for why, marked in reasons.items() if marked.any()}
+        said = "; ".join(f"{listing(names)} ({why})" for why, names in absent.items())
         if (few | still).all():
             raise ValueError(f"No asset can be forecast: {said}. Give more days.")
         (forecast,) = self._walk(data, one_fold(n_fitted, last, last + 1))
         if said:
             warn(f"The covariance leaves out {said}.", MissingDataWarning)
+        data.warn_of_halts(forecast.assets)
         self.covariance_, self.assets_ = forecast.matrix, list(data.assets[forecast.assets])
-        self.excluded_ = {name: why for why, names in reasons.items() for name in names}
+        self.excluded_ = {name: why for why, names in absent.items() for name in names}
         self.location_ = np.zeros(len(self.assets_))
 
     def _joined(self, X: Any, realized: Any) -> tuple[Any, Any]:
@@ -264,10 +260,7 @@ def matrix_of(estimator: Any) -> np.ndarray:
     """Find the ``covariance_`` of a fitted estimator, Pipeline or search."""
     last = steps_of(getattr(estimator, "best_estimator_", estimator))[-1]
     if not hasattr(last, "covariance_"):
-        raise ValueError(
-            f"{type(last).__name__} sets no covariance_. Pass a covariance estimator, as in "
-            "HARCovariance(variance_model=AutoHAR())."
-        )
+        raise ValueError(_NO_COVARIANCE.format(type(last).__name__))
     return np.array(last.covariance_, dtype=float)
 
 
@@ -278,13 +271,14 @@ def walk(estimator: Any, data: AssetData, folds: Folds, every: int = 1) -> Itera
     Between refits it takes in each day if it has ``partial_fit``, and otherwise stays as it is.
     """
     if isinstance(estimator, CovarianceForecaster):
-        yield from estimator._walk(data, folds, every)
+        yield from clone(estimator)._walk(data, folds, every)
         return
+    if has_history(estimator):
+        raise ValueError(_NO_COVARIANCE.format(type(estimator).__name__))
     if not data.has_returns:
         raise ValueError("It is fitted on returns, so it cannot forecast realized covariances.")
-    filled = (
-        data.returns if get_tags(estimator).input_tags.allow_nan else np.nan_to_num(data.returns)
-    )
+    takes_holes = get_tags(estimator).input_tags.allow_nan
+    filled = data.returns if takes_holes else np.nan_to_num(data.returns)
     for start, stop, first, end in zip(*folds, strict=True):
         assets = data.spanning(start, stop)
         days = pd.DataFrame(filled[start:end, assets], data.index[start:end])

@@ -96,12 +96,6 @@ class DCCCovariance(CovarianceForecaster):
     def __init__(self, horizon: int = 1) -> None:
         self.horizon = horizon
 
-    def _settle(self, data: AssetData, n_fitted: int) -> None:
-        self._found: list[tuple[float, float]] = []
-        super()._settle(data, n_fitted)
-        ((self.alpha_, self.beta_),) = self._found
-        del self._found
-
     def _walk(self, data: AssetData, folds: Folds, every: int = 1) -> Iterator[Forecast]:
         from sklearn.covariance import ledoit_wolf_shrinkage
 
@@ -115,8 +109,7 @@ class DCCCovariance(CovarianceForecaster):
             share = ledoit_wolf_shrinkage(sample, assume_centered=True) if len(fitted) > 1 else 0
             own = positive_definite(pairwise(z[:size, fitted], np.ones(size)))
             target[np.ix_(fitted, fitted)] = own = own + share * (np.eye(len(own)) - own)
-            a, b = _fit_dcc(z[:size, fitted], own)
-            getattr(self, "_found", []).append((a, b))
+            a, b = self.alpha_, self.beta_ = _fit_dcc(z[:size, fitted], own)
             q, kept = target, np.mean((a + b) ** np.arange(self.horizon))
             for row, shock in enumerate(z):
                 q = target + a * _surprises(shock, target) + b * (q - target)

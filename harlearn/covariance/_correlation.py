@@ -147,9 +147,8 @@ def from_realized(matrices: np.ndarray, horizon: int, smoothing: float) -> np.nd
     known = np.einsum("tii->ti", matrices) > 0
     products = np.tensordot(weights, np.nan_to_num(normalised(matrices)), 1)
     correlation = _on_shared_days(products, known * weights[:, None], known, weights)
-    return positive_definite(
-        correlation + _REALIZED_SHARE * (one_factor(correlation) - correlation)
-    )
+    correlation += _REALIZED_SHARE * (one_factor(correlation) - correlation)
+    return positive_definite(correlation)
 
 
 def har_forecasts(matrices: np.ndarray, n_fitted: int, horizon: int) -> np.ndarray:

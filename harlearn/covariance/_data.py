@@ -17,7 +17,8 @@ from .._schema.panel import Cells, Panel, as_frame, as_indexed, as_panel, bad_va
 from .._schema.values import is_signed
 from .._schema.vocabulary import PRICE, VARIANCE
 from .._utils.checks import day_label, listing, warn
-from ..exceptions import SuspectDataWarning
+from .._utils.flat_days import halted
+from ..exceptions import FeedWarning, SuspectDataWarning
 from ..measures import DailyBarVariance
 from ._correlation import outer, quotient
 
@@ -52,6 +53,11 @@ class AssetData:
         """The days whose variance is just the squared return."""
         return np.isclose(self.variances, self.returns**2, rtol=1e-6, atol=0)
 
+    @property
+    def observed(self) -> np.ndarray:
+        """The returns, or without them the variances: NaN marks a day without trading."""
+        return self.returns if self.has_returns else self.variances
+
     def rows(self, start: int, end: int) -> AssetData:
         """Keep some consecutive days."""
         return replace(
@@ -69,9 +75,8 @@ class AssetData:
         if self.realized is None:
             raise ValueError("cover='realized' needs realized covariances: pass realized.")
         own = np.einsum("tii->ti", self.realized)
-        others = self.others
-        if self.has_returns:  # They still help to forecast the variances.
-            others = self.panel_with({"ret": self.returns})
+        # The returns still help to forecast the variances.
+        others = self.panel_with({"ret": self.returns}) if self.has_returns else self.others
         nothing = np.full(own.shape, np.nan)
         return replace(self, others=others, returns=nothing, variances=own, has_returns=False)
 
@@ -84,8 +89,7 @@ class AssetData:
     @cached_property
     def _counts(self) -> np.ndarray:
         """Count, before each row, the days with a value and those with a move."""
-        values = self.returns if self.has_returns else self.variances
-        marks = np.stack([~np.isnan(values), np.abs(values) > 0], axis=1)
+        marks = np.stack([~np.isnan(self.observed), np.abs(self.observed) > 0], axis=1)
         return np.cumsum(np.concatenate([marks[:1] * 0, marks]), axis=0, dtype=np.int32)
 
     def shortfalls(self, start: int, origin: int) -> tuple[np.ndarray, np.ndarray]:
@@ -93,6 +97,13 @@ class AssetData:
         counts, end = self._counts, origin + 1
         few = (counts[end] - counts[start])[0] < min(MONTH, (end - start) / 2)
         return few, (counts[end] == counts[max(start, end - MONTH)])[1]
+
+    def warn_of_halts(self, assets: np.ndarray) -> None:
+        """Name those of some assets whose forecasts rest on old news."""
+        month = np.nan_to_num(self.observed[-MONTH:])
+        if stale := [self.assets[asset] for asset in assets if halted(month[:, asset])[-1]]:
+            said = f"{listing(stale)} has not moved for over a week by {day_label(self.index[-1])}"
+            warn(f"{said}, so its risk is stale. Add any missing prices.", FeedWarning)
 
     def eligible(self, start: int, origin: int) -> np.ndarray:
         """List the assets that can be forecast at an origin."""
@@ -109,7 +120,7 @@ class AssetData:
         A hole counts as no move, and each asset is then scaled up to the days that it has.
         """
         days = slice(start, start + len(weights))
-        values = (self.returns if self.has_returns else self.variances)[days][:, assets]
+        values = self.observed[days][:, assets]
         if self.has_returns or self.realized is None:
             total = (x := np.nan_to_num(values)).T * weights @ x
         else:
@@ -171,9 +182,8 @@ def _read_daily(X: Any, models: tuple[Any, ...]) -> AssetData:
         not (h.asset and h.field and h.role == VARIANCE) for h in headers
     ]
     fields = [one for one, moves in zip(headers, signed, strict=True) if one.field and not moves]
-    if not fields and any(
-        signed[i] for i in range(len(headers)) if i not in {*named.values(), *aside}
-    ):
+    free = [i for i in range(len(headers)) if i not in aside]
+    if not fields and signed[np.setdiff1d(free, [*named.values()]).astype(int)].any():
         named = {}
     if not named and any(one.role == PRICE and one.field == "close" for one in fields):
         frame, kept = panel.frame(), sorted(aside)
@@ -185,21 +195,18 @@ def _read_daily(X: Any, models: tuple[Any, ...]) -> AssetData:
         order = dict.fromkeys([*sorted(named, key=named.__getitem__), *measured])
         spelt = {str(asset): asset for asset in (cells.assets if cells else ())}
         assets = [spelt.get(asset, asset or "asset") for asset in order]
-        places = [[found.get(asset, -1) for asset in order] for found in (named, measured)]
+        found = np.array([[one.get(asset, -1) for asset in order] for one in (named, measured)])
     else:
-        places = [[i for i in range(len(headers)) if i not in aside], []]
-        assets = [(panel.names or panel.labels)[i] for i in places[0]]
-        places[1] = [-1] * len(assets)
+        found = np.array([(i, -1) for i in free], int).reshape(-1, 2).T
+        assets = [(panel.names or panel.labels)[i] for i in found[0]]
     padded = np.column_stack([panel.values, np.full(len(panel), np.nan)])
-    returns, variances = (padded[:, found] for found in places)
+    returns, variances = (padded[:, places] for places in found)
     for row, asset in np.argwhere(variances < 0)[:1]:
-        raise ValueError(bad_value(panel, row, places[1][asset], "a covariance forecast"))
+        raise ValueError(bad_value(panel, row, found[1, asset], "a covariance forecast"))
     _refuse_prices(returns, assets, is_labelled=panel.names is not None)
-    rest = sorted(set(range(len(headers))) - {*places[0], *places[1]})
+    rest = sorted(set(range(len(headers))) - set(found.flat))
     others = Panel(panel.values[:, rest], panel.index, [panel.labels[i] for i in rest])
-    return AssetData(
-        pd.Index(assets), others, returns, variances, None, True, np.array(places[1]) >= 0
-    )
+    return AssetData(pd.Index(assets), others, returns, variances, None, True, found[1] >= 0)
 
 
 def _refuse_prices(returns: np.ndarray, assets: list[Any], is_labelled: bool) -> None:

@@ -12,18 +12,12 @@ from .._protocol.composite import all_tags, has_history, is_estimator
 from .._protocol.rolling import Folds
 from .._protocol.tags import ForecastTags
 from .._utils.checks import check_option, check_share
+from ..evaluation._cover import Schedule
 from ..features._averages import running_mean
 from ..models import AutoHAR
+from . import _correlation
 from ._base import CovarianceForecaster, Forecast
-from ._correlation import (
-    SLOW,
-    from_realized,
-    from_returns,
-    har_forecasts,
-    outer,
-    positive_definite,
-    quotient,
-)
+from ._correlation import SLOW, outer, positive_definite, quotient
 from ._data import MONTH, AssetData
 from ._variances import at_horizon, daily_variances, forecast_variances, to_returns, warm_up
 
@@ -138,15 +132,16 @@ class HARCovariance(CovarianceForecaster):
         model = at_horizon(clone(self._variance_model()), self.horizon)
         variances, from_closes = daily_variances(data)
         forecasts = iter(forecast_variances(model, data, variances, fitted, self.horizon))
+        schedule = Schedule.of(model, data.index, [str(asset) for asset in data.assets])
         for begin, start, stop, first, end in zip(fitted.start, *folds, strict=True):
             days, past = data.rows(begin, end), variances[begin:end]
             recent = 0.4 * running_mean(past, 3) + 0.6 * running_mean(past, 30)
-            ratios, gaps = to_returns(model, days, past, first - begin, self.horizon)
-            noise = np.where(np.isnan(past), np.nan, from_closes[begin:end])
-            noise = running_mean(noise, MONTH) if from_closes[begin:end].any() else 0 * recent
-            usual = running_mean(past, _USUAL) if self.smoothing or noise.any() else recent
+            ratios, gaps = to_returns(schedule, days, past, first - begin, self.horizon)
+            if pooled := self.smoothing or from_closes[begin:end].any():
+                noise = running_mean(from_closes[begin:end] + 0 * past, MONTH)
+                usual, ages = running_mean(past, _USUAL), np.cumsum(~np.isnan(past), axis=0)
             if days.realized is not None and self.correlation == "har":
-                by_har = har_forecasts(days.realized, stop + 1 - begin, self.horizon)
+                by_har = _correlation.har_forecasts(days.realized, stop + 1 - begin, self.horizon)
             before = np.empty(0)
             for number, row in enumerate(range(first - begin, end - begin)):
                 assets, level = data.eligible(start, begin + row), next(forecasts)
@@ -158,21 +153,18 @@ class HARCovariance(CovarianceForecaster):
                 elif number % every == 0 or not np.array_equal(assets, before):
                     matrix = self._correlations(days, row, assets, recent, ratios[number])
                 level, before = np.where(np.isnan(level), recent[row], level)[assets], assets
-                level = self._smoothed(level, usual[row, assets], noise[row, assets])
-                common, own = gaps[:, number, assets]
-                scale = ratios[number, assets]
-                covariance = matrix * outer(np.sqrt((level + common) * scale)) + np.diag(
-                    own * scale
-                )
-                yield Forecast(assets, covariance)
+                if pooled:
+                    level = self._smoothed(level, *(x[row, assets] for x in (usual, noise, ages)))
+                (common, own), scale = gaps[:, number, assets], ratios[number, assets]
+                shared = matrix * outer(np.sqrt((level + common) * scale))
+                yield Forecast(assets, shared + np.diag(own * scale))
 
-    def _smoothed(self, level: np.ndarray, usual: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    def _smoothed(self, level: np.ndarray, usual: Any, noise: Any, ages: Any) -> np.ndarray:
         """Pull each asset's departure from its usual variance toward the panel's."""
-        if not (self.smoothing or noise.any()):
-            return level
-        own = level / usual
-        common = np.minimum(own, 10 * np.median(own)).mean()
-        moved = common + (1 - self.smoothing) * (1 - _POOLED * noise) * (own - common)
+        # What is usual for an asset that listed in a crash does not compare with the others'.
+        own, mature = level / usual, np.minimum(ages / min(ages.max(), SLOW), 1)
+        common = np.average(np.minimum(own, 10 * np.median(own)), weights=mature)
+        moved = own + mature * (1 - (1 - self.smoothing) * (1 - _POOLED * noise)) * (common - own)
         return usual * (moved + _DAMPED * noise * (1 - moved))
 
     def _correlations(
@@ -182,13 +174,13 @@ class HARCovariance(CovarianceForecaster):
 
         The variance model's own fitted values would change with every refit, and do no better.
         """
-        rows = np.arange(max(origin + 1 - _MEMORY, 1), origin + 1)
-        expected, intraday = recent[rows - 1][:, assets], None
+        first, end, intraday = max(origin + 1 - _MEMORY, 1), origin + 1, None
         if data.realized is not None:
-            matrices = data.realized[np.ix_(rows[-2 * SLOW :], assets, assets)]
-            intraday = from_realized(matrices, self.horizon, self.smoothing)
+            matrices = data.realized[max(first, end - 2 * SLOW) : end, assets][:, :, assets]
+            intraday = _correlation.from_realized(matrices, self.horizon, self.smoothing)
             if not data.has_returns:
                 return intraday
-        z = quotient(data.returns[rows][:, assets], np.sqrt(expected * ratios[assets]), np.nan)
+        expected = recent[first - 1 : origin, assets] * ratios[assets]
+        z = quotient(data.returns[first:end, assets], np.sqrt(expected), np.nan)
         z = np.clip(z, -_LARGEST_SHOCK, _LARGEST_SHOCK)
-        return from_returns(z, self.horizon, self.smoothing, intraday)
+        return _correlation.from_returns(z, self.horizon, self.smoothing, intraday)

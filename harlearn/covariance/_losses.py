@@ -27,8 +27,7 @@ def qlike_loss(
     data: AssetData, origin: int, horizon: int, assets: np.ndarray, matrix: np.ndarray
 ) -> float:
     """Give log det H + tr(H^-1 Y) for the assets that have an outcome; NaN if H is singular."""
-    days = slice(origin + 1, origin + 1 + horizon)
-    values = (data.returns if data.has_returns else data.variances)[days][:, assets]
+    values = data.observed[origin + 1 : origin + 1 + horizon, assets]
     share = (~np.isnan(values)).mean(axis=0)
     if (factor := cholesky(matrix[share > 0][:, share > 0])) is None:
         return np.nan

@@ -21,6 +21,7 @@ from ._base import CovarianceForecaster, one_fold, walk
 from ._data import MONTH, AssetData, read_assets
 
 PORTFOLIO = "portfolio"
+_COLUMNS = ["weight", "volatility", "contribution", "share", "beta", "hedge_ratio"]
 # The tail is learnt from at most this many earlier forecasts, refitted this often.
 _PAST_DAYS, _REFIT_EVERY = 2500, 500
 
@@ -55,7 +56,8 @@ def portfolio_table(
     risk : float, list of float or None, default=0.01
         The probability of a breach. None leaves out the value at risk, which is the slow part.
     market : str, optional
-        The asset against which betas are taken; by default the portfolio itself.
+        The asset against which betas are taken; by default the portfolio itself, in money if
+        the weights are.
     days_per_year : float, optional
         By default inferred from the dates.
 
@@ -89,6 +91,7 @@ def portfolio_table(
         raise ValueError("A value at risk needs returns and cover='returns'. Or set risk=None.")
     held, listed = read_weights(weights, data.assets)
     against = [] if market is None else list(read_weights({market: 1}, data.assets, "market")[1])
+    data.warn_of_halts(np.intersect1d(np.flatnonzero(held), data.eligible(0, len(data) - 1)))
     year, tables = days_per_year or rows_per_year(data.index), {}
     for horizon in dict.fromkeys(spans):
         own = clone(model).set_params(horizon=horizon) if hasattr(model, "horizon") else model
@@ -120,16 +123,8 @@ def _shares(matrix: np.ndarray, held: np.ndarray, against: list[int], year: floa
     for market in against:
         beta = np.append(with_portfolio[market], matrix[market]) / matrix[market, market]
     share, volatility = np.append(1, held) * shared / variance, annualised_volatility(own, year)
-    return pd.DataFrame(
-        {
-            "weight": np.append(held.sum(), held),
-            "volatility": volatility,
-            "contribution": share * volatility[0],
-            "share": share,
-            "beta": beta,
-            "hedge_ratio": shared / own,
-        }
-    )
+    sizes = [held.sum(), *held], volatility, share * volatility[0], share, beta, shared / own
+    return pd.DataFrame(np.transpose(sizes), columns=_COLUMNS)
 
 
 def _risk(
@@ -165,8 +160,8 @@ def read_weights(
     weights: Any, assets: pd.Index, argument: str = "weights"
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give each asset's weight, and the positions of those that were named."""
-    if isinstance(weights, pd.DataFrame) and weights.shape[1] == 1:
-        weights = weights.iloc[:, 0]
+    if isinstance(weights, pd.DataFrame):
+        weights = (weights.set_index("asset") if "asset" in weights else weights).squeeze(axis=1)
     if not isinstance(weights, Mapping | pd.Series):
         if np.shape(weights) != (len(assets),):
             raise ValueError(
@@ -180,7 +175,7 @@ def read_weights(
     if len(unknown := given.index[found < 0]):
         raise ValueError(
             f"{argument} names {listing(unknown)}, but the assets are {listing(assets)}."
-            f"{suggestion(unknown[0], assets)}"
+            f"{suggestion(unknown[0], assets) or ' Add the data; cash is simply left out.'}"
         )
     values = pd.to_numeric(given, errors="coerce").to_numpy(float, na_value=np.nan)
     for faulty, fault in (

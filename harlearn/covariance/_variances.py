@@ -11,6 +11,7 @@ from .._protocol.composite import parameters, parts
 from .._protocol.rolling import Folds
 from .._schema.headers import joined
 from .._utils.checks import listing, warn
+from .._utils.flat_days import halted
 from ..evaluation._cover import Conversion, Schedule, returns_ratio
 from ..evaluation._jobs import Task
 from ..evaluation._outcomes import BacktestData
@@ -34,7 +35,9 @@ def daily_variances(data: AssetData) -> tuple[np.ndarray, np.ndarray]:
     from_closes = (unmeasured | data.is_squared_return) & ~np.isnan(squares)
     monthly = pd.DataFrame(squares).rolling(MONTH, min_periods=1).mean().to_numpy()
     stand_in = np.where(monthly > 0, squares + _MONTHLY * (monthly - squares), np.nan)
-    return np.where(from_closes, stand_in, data.variances), from_closes
+    # A price that was filled forward through a halt is no sign of calm.
+    halts = np.apply_along_axis(halted, 0, np.fmax(squares, data.variances), MONTH)
+    return np.where(halts, np.nan, np.where(from_closes, stand_in, data.variances)), from_closes
 
 
 def warm_up(data: AssetData, folds: Folds) -> np.ndarray:
@@ -96,7 +99,7 @@ def forecast_variances(
 
 
 def to_returns(
-    model: Any, data: AssetData, variances: np.ndarray, first: int, horizon: int
+    schedule: Schedule, data: AssetData, variances: np.ndarray, first: int, horizon: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give, from row ``first`` on, the returns' ratio to the variances, and events' mean gaps.
 
@@ -107,7 +110,6 @@ def to_returns(
     if not data.has_returns:
         return np.ones(gaps.shape[1:]), gaps
     ordinary, squares = np.ones(variances.shape, dtype=bool), data.returns**2
-    schedule = Schedule.of(model, data.index, [str(asset) for asset in data.assets])
     for column, asset in enumerate(data.assets if schedule.events.dates else ()):
         rows = np.flatnonzero(~np.isnan(variances[:, column] + squares[:, column]))
         if len(rows) < MONTH:

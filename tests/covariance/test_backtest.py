@@ -20,6 +20,7 @@ RETURNS, VARIANCES, REALIZED = market(200)
 HOLES = np.random.default_rng(0).random((200, 3)) < [0, 0.1, 0]
 HOLES[:140, 2] = True
 RAGGED = panel(RETURNS.mask(HOLES), VARIANCES.mask(HOLES))
+HALTED = RETURNS.assign(A1=RETURNS["A1"].mask(np.isin(np.arange(200), range(33, 70)), 0))
 EVENTS = pd.DataFrame({"date": RETURNS.index[5::16], "asset": "A0"})
 
 
@@ -31,6 +32,7 @@ EVENTS = pd.DataFrame({"date": RETURNS.index[5::16], "asset": "A0"})
         (HARCovariance(AutoHAR(events=EVENTS)), RAGGED, 150),
         (HARCovariance(), RETURNS.mask(HOLES), 150),
         (HARCovariance(), RETURNS.iloc[:120], 70),
+        (HARCovariance(), HALTED, 150),
         (HARCovariance(HARRegressor(), correlation="har"), REALIZED, 150),
         (EWMACovariance(), RAGGED, 150),
         (DCCCovariance(horizon=2), RETURNS.mask(HOLES), 150),
@@ -114,3 +116,11 @@ def test_a_singular_matrix_voids_its_own_model_only():
 def test_mistakes_are_refused_by_name(message, models):
     with pytest.raises(ValueError, match=message):
         backtest_covariance(models, RETURNS, cv=RollingTimeSeriesSplit(150), realized=REALIZED)
+
+
+def test_a_return_of_zero_is_an_outcome():
+    returns = market(40)[0]
+    returns.iloc[-1, 0] = 0
+    result = backtest_covariance({"m": EWMACovariance()}, returns, cv=RollingTimeSeriesSplit(35))
+    error = result.forecasts["m"].iloc[-3:] - np.outer(returns.iloc[-1], returns.iloc[-1])
+    assert_allclose(result.losses("frobenius")["m"].iloc[-1], (error**2).sum().sum())

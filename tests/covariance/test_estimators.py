@@ -1,5 +1,7 @@
 """The three covariance forecasters, on every kind of input."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,7 +14,7 @@ from sklearn.utils.estimator_checks import check_estimator
 from harlearn import AutoHAR, HARRegressor, forecast_table
 from harlearn.covariance import DCCCovariance, EWMACovariance, HARCovariance, covariance_scorer
 from harlearn.evaluation import backtest
-from harlearn.exceptions import MissingDataWarning, ModelWarning
+from harlearn.exceptions import FeedWarning, MissingDataWarning, ModelWarning
 from harlearn.measures import DailyBarVariance, RealizedCovarianceMatrix
 from harlearn.model_selection import RollingTimeSeriesSplit
 
@@ -246,3 +248,26 @@ def test_row_numbers_that_start_again_replace_no_day():
 def test_a_measure_that_is_always_zero_gives_way_to_the_returns():
     made = HARCovariance().fit(X.assign(**{"A1:rv": 0.0})).covariance_
     assert_allclose(made, HARCovariance().fit(X.drop(columns="A1:rv")).covariance_)
+
+
+@pytest.mark.parametrize("measured", [False, True])
+def test_a_halt_that_was_filled_forward_is_no_calm(measured):
+    def forecast(fill):
+        returns, variances = RETURNS.copy(), VARIANCES.copy()
+        # The first five days cannot be told from flat ones.
+        returns.iloc[-20:, 1] = variances.iloc[-20:, 1] = [0] * 5 + [fill] * 15
+        with pytest.warns(FeedWarning, match="'A1' has not moved"):
+            model = HARCovariance().fit(panel(returns, variances) if measured else returns)
+        return np.diag(model.covariance_)
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*zero")
+        assert_allclose(forecast(0), forecast(np.nan), rtol=0.01)
+
+
+def test_an_asset_that_lists_in_a_crash_is_not_scaled_by_the_crash_twice():
+    returns = market(600, 5)[0]
+    returns.iloc[-30:] *= 6
+    whole = np.diag(HARCovariance().fit(returns).covariance_)
+    returns.iloc[:-30, 0] = np.nan
+    assert_allclose(np.diag(HARCovariance().fit(returns).covariance_), whole, rtol=0.5)

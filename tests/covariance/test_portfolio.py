@@ -10,8 +10,11 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy.stats import norm
 
+from harlearn import AutoHAR
 from harlearn.cli import main
 from harlearn.covariance import EWMACovariance, HARCovariance, portfolio_table
+from harlearn.io._options import Options
+from harlearn.io._weights import load_weights
 from harlearn.measures import DailyBarVariance
 from harlearn.plotting import plot_contributions, plot_correlations
 
@@ -119,3 +122,43 @@ def test_skfolio_walks_forward_with_routed_variances():
     H = HARCovariance().fit(panel(RETURNS, VARIANCES).iloc[50:250]).covariance_
     least = np.linalg.solve(H, np.ones(3))
     assert_allclose(run[1].weights, least / least.sum(), atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("text", "size"),
+    [
+        (",0\nA2,-0.4\nA0,1.0\n", 1),
+        ("A2,-0.4\nA0,1.0\n", 1),
+        ('asset,weight\nA2,"-400,000"\nA0,"1,000,000"\n', 1e6),
+    ],
+)
+def test_files_of_weights(tmp_path, text, size):
+    (path := tmp_path / "weights.csv").write_text(text)
+    assert_allclose(load_weights(path, Options.of())[list(WEIGHTS)], [-0.4 * size, size])
+    assert len(load_weights(path, Options.of())) == 2
+
+
+def test_a_count_of_shares_is_no_weight(tmp_path):
+    (path := tmp_path / "weights.csv").write_text("Symbol,Shares\nA0,100\nA2,50\n")
+    with pytest.raises(ValueError, match="fractions or money; it has 'Symbol', 'Shares'"):
+        load_weights(path, Options.of())
+
+
+def test_a_position_without_recent_prices_is_named(tmp_path, capsys):
+    closes = 100 * np.exp(RETURNS.cumsum())
+    closes.iloc[-8:, 0] = np.nan
+    closes.to_csv(prices := tmp_path / "prices.csv")
+    (weights := tmp_path / "weights.csv").write_text("asset,weight\nA0,1\n")
+    assert (
+        main(["forecast", str(prices), "--weights", str(weights), "--strict", "--risk", "0.05"])
+        == 3
+    )
+    assert "'A0' has not moved" in capsys.readouterr().err
+
+
+def test_a_table_of_weights_is_taken_and_a_variance_model_is_not():
+    frame = pd.DataFrame({"asset": list(WEIGHTS), "weight": WEIGHTS.values()})
+    table = portfolio_table(EWMACovariance(), RETURNS, frame, risk=None)
+    assert table.loc[1, "weight"].to_dict() == {"portfolio": 0.6, **WEIGHTS}
+    with pytest.raises(ValueError, match=r"AutoHAR sets no covariance_.*HARCovariance"):
+        portfolio_table(AutoHAR(), RETURNS, WEIGHTS)
