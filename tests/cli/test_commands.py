@@ -1,5 +1,6 @@
 import io
 import json
+import re
 import subprocess
 import sys
 
@@ -132,11 +133,13 @@ def test_the_volatility_is_the_same_in_either_unit(run, tmp_path):
 
 @printed("SuspectDataWarning")
 @printed("EvaluationWarning")
-def test_logarithms_are_compared_although_they_have_no_band(run, tmp_path):
+def test_logarithms_are_compared_and_get_a_band(run, tmp_path):
     np.log(read("one.csv")["rv"]).to_csv(path := tmp_path / "logs.csv")
     out, warnings = run("compare --models har,ar --loss mse --refit-every 50", path)
     assert "MSE ratio" in out
-    assert "No forecast from the last day" in warnings[-1]
+    assert "--role log-variance" in warnings[-1]
+    forecast, lower, upper = map(float, re.search(r"rv +har +(\S+) +(\S+) to (\S+)", out).groups())
+    assert lower < forecast < upper < 0
     hint, error = run("compare --models har", path, status=1)[1]
     assert "--role log-variance" in hint
     assert "qlike loss needs variances" in error
@@ -195,7 +198,9 @@ def test_one_assets_failure_does_not_end_a_panel(run, tmp_path):
     assert all(line.startswith("harlearn: warning:") and "=new" in line for line in warnings)
     assert any((tmp_path / "pieces").iterdir())
     out, (warning,) = run("forecast --models har --target all --jobs 2 --format csv", path)
-    assert list(pd.read_csv(io.StringIO(out))["target"]) == list(panel)[:3]
+    table = pd.read_csv(io.StringIO(out))
+    assert list(table["target"]) == [*list(panel)[:3], "'=new"]
+    assert list(table["error"].notna()) == list(table["variance"].isna()) == [False] * 3 + [True]
     assert "har on =new" in warning
 
 
