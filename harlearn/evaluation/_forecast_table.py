@@ -156,7 +156,8 @@ def forecast_table(
     night = None if as_of is None else day_of("as_of", as_of)
     named = targets if targets is not None else own_target([model])
     # A target that is named, or given by position, stays, and fails if it has not started.
-    X = known_on(X, as_of, keep_empty=named is not None and not np.array_equal(named, "all"))
+    every = named is None or (isinstance(named, str) and named == "all")
+    X = known_on(X, as_of, keep_empty=not every)
     model, inputs = _after_measure(model, X)
     model = model if night is None else with_known_events(model, night, inputs.index)
     several = targets is not None or bool(inputs.each_asset([model]))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Sequence
 from operator import itemgetter
 from typing import Any, NamedTuple, Protocol
@@ -180,7 +181,9 @@ def fit_equation(
 
     points = np.pad(guesses, ((0, 0), (0, len(bounds) - count)))
     limits = {"bounds": bounds, "constraints": constraints, "options": _OPTIONS}
-    results = [minimize(objective, x, jac=True, method="SLSQP", **limits) for x in points]
+    # Older versions of SciPy remark on each step that they clip to the bounds.
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        results = [minimize(objective, x, jac=True, method="SLSQP", **limits) for x in points]
     # A search that failed may have left the constraints. At beta = 1 an estimated start never
     # fades: the states then follow the window's trend, and forecasts carry it on without end.
     most = 0.9999 if len(bounds) > count else np.inf

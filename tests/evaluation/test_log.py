@@ -148,7 +148,7 @@ def test_bands_and_breaches_are_the_logged_ones(log, tmp_path):
         options = {"risk": [0.05, 0.3], "cover": "returns", "as_of": day}
         made[day] = forecast_table(LOG_HAR, DAILY, "S1", [1, 3], 0.5, **options)
         log.append(made[day], LOG_HAR)
-    rows = pd.concat(made).xs(("S1", 3), level=(1, 2))[:-3]
+    rows = pd.concat(made).xs(("S1", 3), level=(1, 2))[:-3].set_axis(DAILY.index[-13:-3])
     log.score(DAILY, 3).save(tmp_path / "result.parquet")
     result = BacktestResult.load(tmp_path / "result.parquet")
     actual = (RETURNS["S1"] ** 2).rolling(3).mean().shift(-3)[rows.index]
