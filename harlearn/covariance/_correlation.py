@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import eigh
+from scipy.linalg import eigh, lapack
 
 SLOW, FAST = 250, 5
 # Half-lives and their weights. Over the horizon, a weight halves in so many of its half-lives.
@@ -19,20 +19,15 @@ _FLOOR = 1e-6
 
 def decay(n_days: int, half_life: float) -> np.ndarray:
     """Give exponential weights that sum to one, the largest last."""
-    weights = 0.5 ** (np.arange(n_days)[::-1] / half_life)
+    weights = np.exp2(np.arange(1 - n_days, 1) / half_life)
     return weights / weights.sum()
-
-
-def last_mean(values: np.ndarray, half_life: float) -> np.ndarray:
-    """Average each column exponentially, over the values that it has."""
-    weights, known = decay(len(values), half_life), ~np.isnan(values)
-    return quotient(weights @ np.where(known, values, 0), weights @ known, np.nan)
 
 
 def quotient(top: np.ndarray, bottom: np.ndarray, otherwise: float = 0.0) -> np.ndarray:
     """Divide where the divisor is positive."""
-    out = np.full(np.broadcast_shapes(top.shape, bottom.shape), otherwise)
-    return np.divide(top, bottom, out=out, where=bottom > 0)
+    if (known := bottom > 0).all():
+        return top / bottom
+    return np.where(known, top / np.where(known, bottom, 1), otherwise)
 
 
 def outer(vectors: np.ndarray) -> np.ndarray:
@@ -49,9 +44,7 @@ def positive_definite(correlation: np.ndarray) -> np.ndarray:
     """Mend a correlation matrix that is singular or indefinite, and leave any other alone."""
     correlation = (correlation + correlation.T) / 2
     np.fill_diagonal(correlation, 1)
-    try:
-        np.linalg.cholesky(correlation - _FLOOR * np.eye(len(correlation)))
-    except np.linalg.LinAlgError:
+    if lapack.dpotrf(correlation - _FLOOR * np.eye(len(correlation)))[1]:
         # A negative eigenvalue shows how large the errors are. Zero would promise a free hedge.
         values, vectors = np.linalg.eigh(correlation)
         mended = (vectors * np.maximum(np.abs(values), _FLOOR)) @ vectors.T
@@ -108,10 +101,10 @@ def _pull(horizon: int, smoothing: float) -> float:
 
 
 def _leading(matrix: np.ndarray) -> tuple[float, np.ndarray]:
-    values, vectors = eigh(matrix, subset_by_index=[len(matrix) - 1] * 2, check_finite=False)
-    if not len(values):  # LAPACK may find none among equal eigenvalues.
+    values, vectors, found, *_ = lapack.dsyevr(matrix, range="I", il=len(matrix), iu=len(matrix))
+    if not found:  # LAPACK may find none among equal eigenvalues.
         values, vectors = np.linalg.eigh(matrix)
-    return values[-1], vectors[:, -1]
+    return values[found - 1], vectors[:, found - 1]
 
 
 def _with_strength_of(correlation: np.ndarray, other: np.ndarray, pull: float) -> np.ndarray:
@@ -130,11 +123,12 @@ def _best_share(z: np.ndarray, weights: np.ndarray, slow: np.ndarray, target: np
     In the basis that makes both matrices diagonal, leaving a day out is a rank-one update.
     """
     values, vectors = eigh(slow, target, check_finite=False)
-    x = np.nan_to_num(quotient(z, np.sqrt(last_mean(z * z, SLOW))))
+    x = np.where(known := ~np.isnan(z), z, 0)
+    vectors *= np.sqrt(quotient(weights @ known, weights @ (x * x)))[:, None]
     mixed = np.outer(np.maximum(values, 1e-12), 1 - _SHARES) + _SHARES
     distances = (x @ vectors) ** 2 @ (1 / mixed)
     left = np.maximum(1 - np.outer(weights, 1 - _SHARES) * distances, 1e-3)
-    losses = np.log(mixed).sum(axis=0) + weights @ (np.log(left) + distances / left)
+    losses = np.log(mixed).sum(axis=0) + weights @ np.log(left) + weights @ (distances / left)
     return _SHARES[losses.argmin()]
 
 
@@ -159,7 +153,7 @@ def har_forecasts(matrices: np.ndarray, n_fitted: int, horizon: int) -> np.ndarr
     pairs = np.triu_indices(matrices.shape[1], 1)
     own = np.einsum("tii->ti", matrices)
     daily = np.where(outer(own > 0), normalised(matrices), np.nan)[:, *pairs]
-    mean = last_mean(daily[:n_fitted], np.inf)
+    mean = quotient(np.nansum(daily[:n_fitted], 0), np.isfinite(daily[:n_fitted]).sum(0), np.nan)
     gaps = np.nan_to_num(daily - mean)
     totals, rows = np.cumsum(np.vstack([0 * gaps[:1], gaps]), axis=0), np.arange(1, len(gaps) + 1)
     terms = np.stack([(totals[1:] - totals[np.maximum(rows - k, 0)]) / k for k in (1, 5, 22)], -1)

@@ -182,5 +182,5 @@ class HARCovariance(CovarianceForecaster):
                 return intraday
         expected = recent[first - 1 : origin, assets] * ratios[assets]
         z = quotient(data.returns[first:end, assets], np.sqrt(expected), np.nan)
-        z = np.clip(z, -_LARGEST_SHOCK, _LARGEST_SHOCK)
+        z.clip(-_LARGEST_SHOCK, _LARGEST_SHOCK, out=z)
         return _correlation.from_returns(z, self.horizon, self.smoothing, intraday)

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import cho_solve
+from scipy.linalg import lapack
 
-from ._correlation import normalised
 from ._data import AssetData
 
 # Rounding can leave a singular correlation matrix with a pivot this large.
@@ -14,13 +13,10 @@ _SINGULAR = 1e-7
 
 def cholesky(matrix: np.ndarray) -> np.ndarray | None:
     """Give the lower factor, or None if the matrix is not positive definite, in any units."""
-    if not (np.isfinite(matrix).all() and (np.diag(matrix) > 0).all() and len(matrix)):
+    if not (np.isfinite(matrix).all() and ((own := np.diag(matrix)) > 0).all() and len(matrix)):
         return None
-    try:
-        factor = np.linalg.cholesky(normalised(matrix))
-    except np.linalg.LinAlgError:
-        return None
-    return factor * np.sqrt(np.diag(matrix))[:, None] if np.diag(factor).min() > _SINGULAR else None
+    factor, failed = lapack.dpotrf(matrix, lower=True)
+    return None if failed or (np.diag(factor) / np.sqrt(own)).min() <= _SINGULAR else factor
 
 
 def qlike_loss(
@@ -33,10 +29,10 @@ def qlike_loss(
         return np.nan
     if data.has_returns:
         moves = np.nan_to_num(values[:, share > 0]) / np.sqrt(horizon * share[share > 0])
-        trace = np.sum(cho_solve((factor, True), moves.T) * moves.T)
+        trace = np.sum(lapack.dpotrs(factor, moves.T, lower=True)[0] * moves.T)
     else:
         outcome = data.mean_product(origin + 1, np.full(horizon, 1 / horizon), assets[share > 0])
-        trace = np.trace(cho_solve((factor, True), outcome))
+        trace = np.trace(lapack.dpotrs(factor, outcome, lower=True)[0])
     return float(2 * np.log(np.diag(factor)).sum() + trace)
 
 
@@ -44,5 +40,5 @@ def minimum_variance(matrix: np.ndarray) -> np.ndarray:
     """Give the weights that sum to one and have the least variance; NaN if there are none."""
     if (factor := cholesky(matrix)) is None:
         return np.full(len(matrix), np.nan)
-    weights = cho_solve((factor, True), np.ones(len(matrix)))
+    weights = lapack.dpotrs(factor, np.ones(len(matrix)), lower=True)[0]
     return weights / weights.sum()

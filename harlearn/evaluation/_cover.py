@@ -72,10 +72,11 @@ def returns_ratio(
     """Give :attr:`Conversion.ratio`, down each column."""
     counted, means = ordinary & ~np.isnan(squares + measure), []
     levels = _recent(squares, ordinary), _recent(measure, ordinary)
+    scale = np.where(counted, np.sqrt(levels[1]), np.nan)
     for values, level in zip((squares, measure), levels, strict=True):
         capped = np.concatenate([values[:1], np.fmin(values[1:], _MOST * level[:-1])])
-        means.append(running_mean(np.where(counted, capped / np.sqrt(levels[1]), np.nan), _SLOW))
-    known = (means[0] > 0) & (means[1] > 0) & (counted.cumsum(axis=0) >= fewest)
+        means.append(running_mean(capped / scale, _SLOW))
+    known = (np.minimum(*means) > 0) & (fewest <= 1 or counted.cumsum(axis=0) >= fewest)
     return means[0] / np.where(known, means[1], np.nan)
 
 

@@ -47,19 +47,20 @@ def latest_risk(
     """Give the value at risk of the last of a fit's forecasts."""
     from scipy.stats import norm
 
-    variances = variances.iloc[min(WARM_UP, len(variances) - 1) :]
-    following, complete, scale = coming_returns(returns, variances, horizon)
+    later = variances.iloc[min(WARM_UP, len(variances) - 1) :]
+    following, complete, scale = coming_returns(returns, later, horizon)
     draws = (following / scale.values)[: complete[-1]]
     ranked, alpha = np.sort(draws[~np.isnan(draws)]), min(levels)
+    unused = max(WARM_UP, len(variances) - len(ranked) - horizon)
     if len(ranked) < (least := max(least_returns(alpha), _FEWEST_HORIZONS * horizon)):
         raise ValueError(
             f"A value at risk at alpha={alpha:g} needs {least} past returns after the first "
-            f"{WARM_UP} days, and there are {len(ranked)}. Give more days, or a larger alpha."
+            f"{unused} days, and there are {len(ranked)}. Give more days, or a larger alpha."
         )
     if len(ranked) < (enough := fewest_returns(alpha, horizon)):
         warn(
             f"The value at risk of {name!r} rests on the worst few of only {len(ranked)} returns, "
-            f"and is rough. Give it {enough + WARM_UP + horizon} days or more.",
+            f"and is rough. Give it {enough + unused + horizon} days or more.",
             ModelWarning,
         )
     tails = np.array([tail(ranked, level, horizon) for level in levels])

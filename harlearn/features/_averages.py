@@ -60,6 +60,7 @@ def running_mean(values: np.ndarray, half_life: float) -> np.ndarray:
     from scipy.signal import lfilter
 
     known, poles = ~np.isnan(values), [1, -(0.5 ** (1 / half_life))]
-    total = lfilter([1.0], poles, np.where(known, values, 0), axis=0)
-    count = lfilter([1.0], poles, known[:, :1] if known.ndim > 1 and known.all() else known, axis=0)
+    whole = known.ndim > 1 and known.all()
+    total = lfilter([1.0], poles, values if whole else np.where(known, values, 0), axis=0)
+    count = lfilter([1.0], poles, (known[:, :1] if whole else known).astype(float), axis=0)
     return total / np.where(count > 0, count, np.nan)

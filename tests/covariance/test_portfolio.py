@@ -13,6 +13,7 @@ from scipy.stats import norm
 from harlearn import AutoHAR
 from harlearn.cli import main
 from harlearn.covariance import EWMACovariance, HARCovariance, portfolio_table
+from harlearn.exceptions import ModelWarning
 from harlearn.io._options import Options
 from harlearn.io._weights import load_weights
 from harlearn.measures import DailyBarVariance
@@ -162,3 +163,10 @@ def test_a_table_of_weights_is_taken_and_a_variance_model_is_not():
     assert table.loc[1, "weight"].to_dict() == {"portfolio": 0.6, **WEIGHTS}
     with pytest.raises(ValueError, match=r"AutoHAR sets no covariance_.*HARCovariance"):
         portfolio_table(AutoHAR(), RETURNS, WEIGHTS)
+
+
+def test_the_days_that_a_warning_asks_for_are_enough():
+    returns = market(320)[0]
+    with pytest.warns(ModelWarning, match="Give it 317 days"):
+        portfolio_table(EWMACovariance(), returns.iloc[:316], WEIGHTS)
+    portfolio_table(EWMACovariance(), returns.iloc[:317], WEIGHTS)
