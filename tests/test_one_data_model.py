@@ -56,7 +56,8 @@ def measures(seed=0, days=330):
     rv = simulated.panel(days, 4, seed=seed).set_axis(ASSETS, axis=1).rename_axis("date")
     closed = rng.random(rv.shape) < 0.02
     closed[:15, -1], closed[-1], closed[0, :-1] = True, False, False
-    implied = np.sqrt(252 * rv.rolling(10, min_periods=1).mean())
+    # It knows something of the coming days, or AutoHAR would leave it out.
+    implied = np.sqrt(252 * rv.rolling(5, min_periods=1, center=True).mean())
     every = {"rv": rv, "ret": np.sqrt(rv) * rng.normal(size=rv.shape), "iv": implied}
     return {name: frame.mask(closed) for name, frame in every.items()}
 
